@@ -1,0 +1,49 @@
+"""Relocation plans for shared vehicles under uncertain demand.
+
+The names in `__all__` are the public API. Modules that start with an underscore are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fleetsweep._core.errors import FleetsweepError, InputError
+
+if TYPE_CHECKING:
+    from fleetsweep._api.reading import aggregate, plan, status
+    from fleetsweep._api.running import demo, run
+    from fleetsweep._api.trips import init, inspect
+
+__all__ = [
+    "FleetsweepError",
+    "InputError",
+    "aggregate",
+    "demo",
+    "init",
+    "inspect",
+    "plan",
+    "run",
+    "status",
+]
+
+# Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
+_HOMES = {
+    "aggregate": "reading",
+    "demo": "running",
+    "init": "trips",
+    "inspect": "trips",
+    "plan": "reading",
+    "run": "running",
+    "status": "reading",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("fleetsweep")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fleetsweep' has no attribute '{name}'")
+    return getattr(import_module(f"fleetsweep._api.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

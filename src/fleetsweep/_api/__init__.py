@@ -1,0 +1,1 @@
+"""The functions that `fleetsweep` exports: they mirror the commands."""

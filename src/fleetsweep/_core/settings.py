@@ -1,0 +1,64 @@
+"""The settings that every study has."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_SCENARIOS = 100_000_000
+
+
+class Section(BaseModel):
+    """One table of a study file. A field's docstring is its entry in the settings reference."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+
+class ScenarioSettings(Section):
+    train: int | None = Field(None, ge=1, le=1_000_000)
+    """Scenarios to plan on. Left out, the study chooses: 2,000 for relocation."""
+    test: int = Field(10_000, ge=1, le=MAX_SCENARIOS)
+    """Fresh scenarios on which every policy is evaluated."""
+    gain_precision: float | None = Field(None, gt=0)
+    """Add test scenarios until each gain's 95% interval is within plus or minus this much."""
+    max_test: int = Field(1_000_000, ge=1, le=MAX_SCENARIOS)
+    """Where `gain_precision` stops adding test scenarios."""
+
+
+class RiskSettings(Section):
+    measure: Literal["cvar", "var"] = "cvar"
+    """The mean of the bad tail (`cvar`) or its edge (`var`)."""
+    alpha: float = Field(0.95, gt=0, lt=1)
+    """The bad tail is the worst `1 - alpha` of the scenarios."""
+    weight: float = Field(0.0, ge=0, le=1)
+    """The objective is `(1 - weight) * mean + weight * risk`."""
+
+
+class SolveSettings(Section):
+    method: Literal["decomposed", "extensive"] = "decomposed"
+    """Solve scenarios apart on the workers, or together as one Pyomo model."""
+    solver: Literal["highs", "gurobi"] = "highs"
+    """The LP and MIP solver. Gurobi needs the extra `gurobi`."""
+    gap: float = Field(1e-3, ge=0, lt=1)
+    """Stop once the plan is proven to be within this fraction of the optimum."""
+    time_limit: float = Field(600.0, gt=0)
+    """Seconds per case. The best plan so far is kept, with its true gap."""
+
+
+class StudySettings(Section):
+    """The top level of a study file, less `[sweep]`. Each study extends it."""
+
+    study: str
+    """The decision problem."""
+    seed: int = Field(1, ge=0)
+    """With the same seed, scenario number n is the same in every run."""
+    policies: list[str] | None = Field(None, min_length=1)
+    """The policies to compare. Left out, the study's usual ones."""
+    scenarios: ScenarioSettings = ScenarioSettings()
+    risk: RiskSettings = RiskSettings()
+    solve: SolveSettings = SolveSettings()

@@ -1,0 +1,1 @@
+"""Tables and text for people, JSON and CSV for programs."""

@@ -1,0 +1,1 @@
+"""Trip files, zones, demand models and sampling."""

@@ -1,0 +1,193 @@
+"""Distributions of a day's requests, and sampling from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints, compiled
+from fleetsweep._core.streams import scenario_rng
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The kinds of request that can occur: parallel arrays, sorted by period."""
+
+    periods: int
+    period: Ints
+    origin: Ints
+    destination: Ints
+    vehicle: Ints
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    @cached_property
+    def period_starts(self) -> Ints:
+        return np.searchsorted(self.period, np.arange(self.periods + 1))
+
+
+@dataclass(frozen=True)
+class Days:
+    """The requests of several days. Each is a cell number, and they stand in order of arrival."""
+
+    starts: Ints
+    """Day d's requests are `requests[starts[d]:starts[d + 1]]`."""
+    requests: Ints
+
+    @classmethod
+    def of(cls, days: Iterable[Ints]) -> Days:
+        listed = list(days)
+        starts = np.cumsum([0, *map(len, listed)])
+        return cls(starts, np.concatenate([np.empty(0, np.int32), *listed], dtype=np.int32))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, day: int) -> Ints:
+        return self.requests[self.starts[day] : self.starts[day + 1]]
+
+
+class Demand(Protocol):
+    @property
+    def cells(self) -> Cells: ...
+
+    @property
+    def rates(self) -> Floats:
+        """Expected requests a day, by cell."""
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        """Scenario `index`: cell numbers by period, in random order within each period."""
+
+
+def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) -> Days:
+    return Days.of(demand.day(scenario_rng(seed, stream, index), index) for index in indices)
+
+
+@dataclass(frozen=True)
+class PoissonDemand:
+    """Poisson counts, with all of a day's rates multiplied by one gamma factor of mean 1."""
+
+    cells: Cells
+    rates: Floats
+    day_spread: float = 0.0
+    """The factor's standard deviation. At 0, cells are independent."""
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        variance = self.day_spread**2
+        factor = rng.gamma(1 / variance, variance) if variance else 1.0
+        return self.requests(rng, rng.poisson(factor * self.period_rates))
+
+    def requests(self, rng: np.random.Generator, per_period: Ints) -> Ints:
+        """Draw so many requests in each period.
+
+        A Poisson total split at random is Poisson in each cell. This costs a draw per request
+        where there are far more cells than requests, and leaves them in random order.
+        """
+        uniforms = rng.random(per_period.sum())
+        return _pick_cells(uniforms, per_period, self.cells.period_starts, *self._alias_tables)
+
+    @cached_property
+    def period_rates(self) -> Floats:
+        return np.bincount(self.cells.period, self.rates, self.cells.periods).astype(np.float64)
+
+    @cached_property
+    def _alias_tables(self) -> tuple[Floats, Ints]:
+        return _build_alias_tables(self.rates, self.cells.period_starts)
+
+
+@dataclass(frozen=True)
+class HistoryDemand:
+    """Real days, resampled. Each real trip counts `scale` times, rounded up or down at random."""
+
+    cells: Cells
+    days: Days
+    scale: float = 1.0
+
+    @cached_property
+    def rates(self) -> Floats:
+        counts = np.bincount(self.days.requests, minlength=len(self.cells))
+        return counts * self.scale / len(self.days)
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        requests = self.days[int(rng.integers(len(self.days)))]
+        copies = np.floor(self.scale + rng.random(len(requests))).astype(np.int64)
+        return _in_arrival_order(np.repeat(requests, copies), self.cells, rng)
+
+
+@dataclass(frozen=True)
+class ListedDemand:
+    """A fixed list of scenarios. Only the order of arrival is random."""
+
+    cells: Cells
+    days: Days
+    probabilities: Floats
+
+    @cached_property
+    def rates(self) -> Floats:
+        weights = np.repeat(self.probabilities, np.diff(self.days.starts))
+        return np.bincount(self.days.requests, weights, len(self.cells)).astype(np.float64)
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        return _in_arrival_order(self.days[index], self.cells, rng)
+
+
+def _in_arrival_order(requests: Ints, cells: Cells, rng: np.random.Generator) -> Ints:
+    shuffled = rng.permutation(requests)
+    return shuffled[np.argsort(cells.period[shuffled], kind="stable")]
+
+
+@compiled
+def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Ints]:
+    """Walker's alias table for each period, laid end to end."""
+    keep = np.ones(len(rates))
+    alias = np.arange(len(rates), dtype=np.int32)
+    small = np.empty(len(rates), np.int32)
+    large = np.empty(len(rates), np.int32)
+    for period in range(len(period_starts) - 1):
+        first, end = period_starts[period], period_starts[period + 1]
+        total = rates[first:end].sum()
+        if total == 0:
+            continue
+        smalls = larges = 0
+        for cell in range(first, end):
+            keep[cell] = rates[cell] * (end - first) / total
+            if keep[cell] < 1:
+                small[smalls] = cell
+                smalls += 1
+            else:
+                large[larges] = cell
+                larges += 1
+        while smalls and larges:
+            donor = large[larges - 1]
+            alias[small[smalls - 1]] = donor
+            keep[donor] -= 1 - keep[small[smalls - 1]]
+            if keep[donor] < 1:
+                small[smalls - 1] = donor
+                larges -= 1
+            else:
+                smalls -= 1
+    return keep, alias
+
+
+@compiled
+def _pick_cells(
+    uniforms: Floats, per_period: Ints, period_starts: Ints, keep: Floats, alias: Ints
+) -> Ints:
+    picked = np.empty(len(uniforms), np.int32)
+    request = 0
+    for period in range(len(per_period)):
+        first = period_starts[period]
+        width = period_starts[period + 1] - first
+        for _ in range(per_period[period]):
+            position = uniforms[request] * width
+            slot = min(int(position), width - 1)
+            cell = first + slot
+            other = alias[cell]
+            picked[request] = cell if position - slot < keep[cell] else other
+            request += 1
+    return picked

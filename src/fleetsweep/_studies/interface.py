@@ -1,0 +1,61 @@
+"""The one extension point. Sweeps, Ray, resume, the store and its readers serve any `Study`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.settings import StudySettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._core.results import Decision, Layout, Outcome
+    from fleetsweep._core.workers import Context
+
+SettingsT = TypeVar("SettingsT", bound=StudySettings)
+
+
+class Case(ABC):
+    """One combination of settings, ready to solve. It is picklable and opens no file."""
+
+    layout: Layout
+
+    @abstractmethod
+    def decide(self, context: Context) -> Decision:
+        """Solve on the training scenarios. The result must not depend on `scenarios.test`."""
+
+    @abstractmethod
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        """Try every policy on these test scenarios.
+
+        A scenario's metrics are the same whichever range it is asked for in.
+        """
+
+    def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
+        """Files (name to content) with which to look into a test scenario that fails."""
+        return {}
+
+
+class Study(ABC, Generic[SettingsT]):
+    """A decision problem."""
+
+    settings: type[SettingsT]
+
+    @abstractmethod
+    def load(self, settings: SettingsT, files: InputFiles) -> xr.Dataset:
+        """Read and fit all that comes from files, on the user's machine.
+
+        The result holds numbers, text and JSON attributes. It goes into the store, and to the
+        cluster in place of the files.
+        """
+
+    @abstractmethod
+    def case(self, settings: SettingsT, inputs: xr.Dataset) -> Case:
+        """Build a case from what `load` gave. Cheap, and raises `InputError` for any bad input."""
+
+    def demo(self) -> dict[str, Any]:
+        """The content of a study file that runs with no input files."""
+        raise InputError("This study has no demo. Run it from a study file instead.")

@@ -1,0 +1,25 @@
+"""Finds a study by name, among our own and those that other packages add by entry point."""
+
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, cast
+
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._studies.interface import Study
+
+ENTRY_POINT_GROUP = "fleetsweep.studies"
+
+_BUILT_IN = {
+    "relocation": "fleetsweep._studies.relocation.study:Relocation",
+}
+
+
+def find_study(name: str) -> Study[Any]:
+    if name in _BUILT_IN:
+        entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)
+    else:
+        added = entry_points(group=ENTRY_POINT_GROUP)
+        if name not in added.names:
+            known = [*_BUILT_IN, *sorted(added.names)]
+            raise InputError(f"There is no study '{name}'. {suggestion(name, known)}")
+        entry = added[name]
+    return cast(Study[Any], entry.load()())

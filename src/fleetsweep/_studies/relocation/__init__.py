@@ -1,0 +1,1 @@
+"""Where to move vehicles before demand is known."""
