@@ -1,0 +1,6 @@
+"""`python -m fleetsweep`."""
+
+from fleetsweep._cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+"""The command line. It parses, calls the API and prints."""
+
+import sys
+from importlib import import_module
+
+# Each of these registers its commands on `app`, in the order that `--help` lists them.
+_COMMAND_MODULES: tuple[str, ...] = ()
+
+
+def main() -> None:
+    from fleetsweep._cli.app import app, exit_statuses
+
+    for name in _COMMAND_MODULES:
+        import_module(f"fleetsweep._cli.{name}")
+    with exit_statuses():
+        app(args=sys.argv[1:], prog_name="fleetsweep")
