@@ -1,0 +1,139 @@
+"""A fitted city, as models and simulators use it. Workers import this, so it stays light."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.demand import Cells, Days, Demand, HistoryDemand, PoissonDemand
+from fleetsweep._scenarios.geo import distance_km
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._scenarios.settings import CitySettings, DemandSettings, VehicleSettings
+
+NO_LIMIT = 1_000_000_000
+"""The capacity of a zone whose limit is not known."""
+MAX_REQUESTS_PER_DAY = 20_000_000
+FEW_DAYS = 14
+
+
+@dataclass(frozen=True)
+class City:
+    zones: tuple[str, ...]
+    """H3 cells. A coarser cell stands for its children that are not listed."""
+    places: tuple[str, ...]
+    """The name of each zone's busiest station, or nothing."""
+    lat: Floats
+    """With `lon`, a point in each zone where trips start or end."""
+    lon: Floats
+    vehicles: tuple[str, ...]
+    period_minutes: int
+    distance_km: Floats
+    """By origin and destination, in a straight line."""
+    trip_minutes: Floats
+    """The typical duration by type, origin and destination."""
+    initial: Ints
+    """Vehicles by type and zone before any move."""
+    capacity: Ints | None
+    demand: Demand
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def build_city(
+    settings: CitySettings, vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset
+) -> City:
+    """Apply the settings that need no new fit to what `fit_city` gave."""
+    lat, lon = inputs["lat"].to_numpy(), inputs["lon"].to_numpy()
+    distances = distance_km(lat[:, None], lon[:, None], lat, lon)
+    notes, warnings = _remarks(settings.demand, inputs)
+    return City(
+        zones=tuple(inputs.attrs["zones"]),
+        places=tuple(inputs.attrs["places"]),
+        lat=lat,
+        lon=lon,
+        vehicles=tuple(vehicles),
+        period_minutes=settings.demand.period_minutes,
+        distance_km=distances,
+        trip_minutes=_trip_minutes(inputs, distances),
+        initial=_initial(settings, vehicles, inputs),
+        capacity=inputs["capacity"].to_numpy() if "capacity" in inputs else None,
+        demand=_demand(settings.demand, inputs),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def apportion(total: int, weights: Floats) -> Ints:
+    """Split a whole number in proportion to the weights, by largest remainders."""
+    weights = weights if weights.any() else np.ones(len(weights))
+    exact = total * weights / weights.sum()
+    whole = np.floor(exact).astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
+    return whole
+
+
+def _initial(
+    settings: CitySettings, vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset
+) -> Ints:
+    from_file = settings.fleet.start not in ("history", "even")
+    standing = inputs["positions" if from_file else "overnight"].to_numpy().astype(np.float64)
+    if settings.fleet.start == "even":
+        standing = np.ones_like(standing)
+    rows = []
+    for (name, vehicle), weights in zip(vehicles.items(), standing, strict=True):
+        if vehicle.count is None and not from_file:
+            raise InputError(
+                f"vehicles.{name}.count is missing. Give the number of vehicles, "
+                "or set fleet.start to a file of today's positions."
+            )
+        count = weights.sum() if vehicle.count is None else vehicle.count
+        rows.append(apportion(round(count * settings.fleet.scale), weights))
+    return np.stack(rows)
+
+
+def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
+    parts = (inputs[f"cell_{name}"] for name in ("period", "origin", "destination", "vehicle"))
+    cells = Cells(inputs.attrs["periods"], *(part.to_numpy() for part in parts))
+    rates = inputs["rate"].to_numpy() * settings.scale
+    if rates.sum() > MAX_REQUESTS_PER_DAY:
+        raise InputError(
+            f"demand.scale = {settings.scale:g} gives {rates.sum():,.0f} requests a day, and the "
+            f"limit is {MAX_REQUESTS_PER_DAY:,}. Lower it."
+        )
+    if settings.distribution == "history":
+        starts = np.concatenate([[0], np.cumsum(inputs["day_trips"].to_numpy())])
+        return HistoryDemand(cells, Days(starts, inputs["trip_cell"].to_numpy()), settings.scale)
+    spread = inputs.attrs["day_spread"] if settings.distribution == "day-factor" else 0.0
+    return PoissonDemand(cells, rates, spread)
+
+
+def _trip_minutes(inputs: xr.Dataset, distances: Floats) -> Floats:
+    fixed, pace = inputs["fixed_minutes"].to_numpy(), inputs["minutes_per_km"].to_numpy()
+    minutes: Floats = fixed[:, None, None] + pace[:, None, None] * distances
+    minutes.flat[inputs["route_index"].to_numpy()] = inputs["route_minutes"].to_numpy()
+    return minutes
+
+
+def _remarks(
+    settings: DemandSettings, inputs: xr.Dataset
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    notes, warnings = list(inputs.attrs["notes"]), list(inputs.attrs["warnings"])
+    correction = inputs.attrs["correction"]
+    if correction and settings.distribution != "history":
+        notes.append(correction)
+    elif not inputs.attrs["synthetic"]:
+        notes.append("Demand is a lower bound: a log shows no requests where no vehicle stood.")
+    if (days := inputs.sizes["day"]) < FEW_DAYS:
+        warnings.append(
+            f"Demand is fitted on only {days} day{'s' * (days > 1)}, so the spread between days, "
+            f"and with it every figure of risk, is unreliable. Give {FEW_DAYS} days or more."
+        )
+    return tuple(notes), tuple(warnings)

@@ -1,0 +1,56 @@
+"""How long trips between zones take."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._scenarios.zones import Zoning
+
+_ENOUGH_TRIPS = 5
+_FALLBACK_MINUTES_PER_KM = 5.0
+
+
+def fit_durations(route: Ints, minutes: Floats, zoning: Zoning, types: int) -> xr.Dataset:
+    """Median minutes on well-used routes, and by type a line in distance for all the others.
+
+    A route numbers a (type, origin, destination).
+    """
+    zones = len(zoning.zones)
+    step = len(route) // 2_000_000 + 1
+    by_route = pd.Series(minutes[::step]).groupby(route[::step]).agg(["median", "size"])
+    routes, medians = by_route.index.to_numpy(), by_route["median"].to_numpy(np.float64)
+    trips = by_route["size"].to_numpy()
+    kind, start, end = np.unravel_index(routes, (types, zones, zones))
+    km = distance_km(zoning.lat[start], zoning.lon[start], zoning.lat[end], zoning.lon[end])
+    own = [kind == index if (kind == index).any() else kind >= 0 for index in range(types)]
+    lines = np.array([_line(km[rows], medians[rows], trips[rows]) for rows in own])
+    known = (trips >= _ENOUGH_TRIPS) & (medians > 0) | (trips == trips.max()) & (medians > 0)
+    return xr.Dataset(
+        {
+            "route_index": ("route", routes[known]),
+            "route_minutes": ("route", medians[known]),
+            "fixed_minutes": ("vehicle", lines[:, 0]),
+            "minutes_per_km": ("vehicle", lines[:, 1]),
+        }
+    )
+
+
+def _line(km: Floats, minutes: Floats, trips: Ints) -> tuple[float, float]:
+    """Through the medians of the shorter and the longer half, which joyrides do not sway."""
+
+    def median(values: Floats, rows: Ints) -> float:
+        return float(np.quantile(values[rows], 0.5, weights=trips[rows], method="inverted_cdf"))
+
+    between = np.flatnonzero((km > 0) & (minutes > 0))
+    if not len(between):
+        return max(median(minutes, np.arange(len(km))), 1.0), _FALLBACK_MINUTES_PER_KM
+    middle = median(km, between)
+    near, far = between[km[between] <= middle], between[km[between] > middle]
+    if len(far):
+        pace = (median(minutes, far) - median(minutes, near)) / (median(km, far) - median(km, near))
+        fixed = median(minutes, near) - pace * median(km, near)
+        if pace > 0 and fixed >= 1:
+            return fixed, pace
+    return 1.0, max(median(minutes, between) - 1, 1.0) / middle

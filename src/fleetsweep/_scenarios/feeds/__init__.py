@@ -1,0 +1,1 @@
+"""Vehicle feeds: where vehicles stand, and what changes between snapshots."""

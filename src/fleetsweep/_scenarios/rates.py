@@ -1,0 +1,113 @@
+"""Request rates by period, origin, destination and type, from counts of trips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+
+MAX_UNSEEN_CELLS = 200_000
+"""Smoothing gives a rate to at most this many cells that saw no trip, the likeliest ones."""
+MIN_AVAILABILITY = 0.2
+"""Below this, a few quick rentals of a lone vehicle would pass for a crowd."""
+_DEPARTURES_PRIOR = 0.2
+"""The weight of the pattern in a zone's departures, as a share of `demand.smoothing`."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Trips in each cell that saw any. Cells are numbered in the order of `shape`."""
+
+    shape: tuple[int, int, int, int]
+    """Periods, types, origins, destinations."""
+    cells: Ints
+    trips: Ints
+    days: int
+
+    def departures(self) -> Floats:
+        """Trips by period, type and origin."""
+        periods, types, zones, _ = self.shape
+        totals = np.bincount(self.cells // zones, self.trips, periods * types * zones)
+        return totals.reshape(periods, types, zones).astype(np.float64)
+
+
+def departure_rates(counts: Counts, availability: Floats | None, smoothing: float) -> Floats:
+    """Requests a day by period, type and origin.
+
+    `availability[period, zone]` is the share of time with a vehicle. Trips over that time is the
+    maximum-likelihood rate. A gamma prior draws thin counts towards the zone's level times the
+    city's profile over the day.
+    """
+    trips = counts.departures()
+    share = 1.0 if availability is None else np.maximum(availability, MIN_AVAILABILITY)[:, None]
+    exposure = np.broadcast_to(counts.days * share, trips.shape)
+    prior = smoothing * _DEPARTURES_PRIOR
+    pattern = _level_times_profile(trips, exposure)
+    rates = pattern * _ratio(trips + prior, pattern * exposure + prior)
+    # Smoothing moves trips between zones, and must not add any to a period.
+    return rates * _ratio(trips.sum(axis=2), (rates * exposure).sum(axis=2))[:, :, None]
+
+
+def spread_over_destinations(
+    counts: Counts, departures: Floats, smoothing: float
+) -> tuple[Ints, Floats]:
+    """Sorted cell numbers, and their requests a day.
+
+    A period's own destinations are mixed with those the origin has over the whole day, each
+    weighted by how much it attracts in this period. That keeps the direction of the rush hours.
+    """
+    periods, types, zones, _ = counts.shape
+    per_period = types * zones * zones
+    routes, route_of_cell = np.unique(counts.cells % per_period, return_inverse=True)
+    all_day = np.bincount(route_of_cell, counts.trips)
+    source = routes // zones
+    target = routes // (zones * zones) * zones + routes % zones
+    bounds = np.searchsorted(counts.cells, np.arange(periods + 1) * per_period)
+    cells, rates = [], []
+    for period in range(periods):
+        own = slice(bounds[period], bounds[period + 1])
+        seen = np.bincount(route_of_cell[own], counts.trips[own], len(routes)).astype(np.float64)
+        leaving = departures[period].ravel()[source]
+        usual = _shares(all_day, source)
+        expected = np.bincount(target, usual * np.bincount(source, seen)[source])
+        pull = _ratio(np.bincount(target, seen) + smoothing, expected + smoothing)
+        weights = seen + smoothing * _shares(usual * pull[target], source)
+        # Requests can be known, from app openings, in a period with no trip.
+        weights = np.where(np.bincount(source, weights)[source] > 0, weights, usual)
+        weights = _pruned(weights, leaving, seen, source, MAX_UNSEEN_CELLS // periods)
+        rate = leaving * _shares(weights, source)
+        kept = (rate > 0) | (seen > 0)
+        cells.append(period * per_period + routes[kept])
+        rates.append(rate[kept])
+    return np.concatenate(cells), np.concatenate(rates)
+
+
+def _pruned(weights: Floats, leaving: Floats, seen: Floats, source: Ints, most: int) -> Floats:
+    unseen = np.flatnonzero((seen == 0) & (weights * leaving > 0))
+    if len(unseen) <= most:
+        return weights
+    rates = (leaving * _shares(weights, source))[unseen]
+    pruned = weights.copy()
+    pruned[unseen[np.argsort(-rates, kind="stable")[most:]]] = 0
+    # Every origin keeps its likeliest destination, or its requests would vanish.
+    likeliest = pd.Series(weights).groupby(source).idxmax().to_numpy()
+    pruned[likeliest] = weights[likeliest]
+    return pruned
+
+
+def _level_times_profile(trips: Floats, exposure: Floats) -> Floats:
+    """The Poisson fit of rate = level[type, zone] * profile[period, type]."""
+    profile = np.ones((*trips.shape[:2], 1))
+    for _ in range(20):
+        level = _ratio(trips.sum(axis=0), (profile * exposure).sum(axis=0))
+        profile = _ratio(trips.sum(axis=2), (level * exposure).sum(axis=2))[:, :, None]
+    return level * profile
+
+
+def _shares(weights: Floats | Ints, group: Ints) -> Floats:
+    return _ratio(weights, np.bincount(group, weights)[group])
+
+
+def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
+    return np.asarray(np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0))

@@ -1,0 +1,1 @@
+"""Trip logs: from operators' files to one clean table."""

@@ -1,0 +1,31 @@
+"""Matches what files call a vehicle type with a study's `[vehicles]` tables."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from fleetsweep._core.errors import InputError
+
+Labels = Mapping[str, Sequence[str]]
+"""For each table in order, what else it is called."""
+
+
+def type_numbers(found: Sequence[str], labels: Labels) -> list[int]:
+    """The table of each label, or -1. A lone table that lists no labels takes them all."""
+    if len(labels) == 1 and not any(labels.values()):
+        return [0] * len(found)
+    names = list(labels)
+    owners: dict[str, int] = {}
+    for number, name in enumerate(names):
+        for label in labels[name]:
+            if (owner := owners.setdefault(plain(label), number)) != number:
+                raise InputError(
+                    f"The label '{label}' is in both vehicles.{names[owner]}.labels and "
+                    f"vehicles.{name}.labels. Remove it from one."
+                )
+    owners = {plain(name): number for number, name in enumerate(names)} | owners
+    return [owners.get(plain(label), -1) for label in found]
+
+
+def plain(label: str) -> str:
+    """`E-Bike` and `ebike` are one type."""
+    return re.sub(r"[\W_]+", "", label.casefold())

@@ -1,0 +1,173 @@
+"""H3 zones: which cell a point is in, and which cells make up a city."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import h3.api.basic_int as h3
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.geo import KM_PER_DEGREE, distance_km
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.settings import ZoneSettings
+
+MAX_ZONES = 5_000
+_CHUNK = 2_000_000
+_MANY_POINTS = 50_000
+_BOXES_PER_EDGE = 25
+_SIDES = ("start", "end")
+
+
+@dataclass(frozen=True)
+class Zoning:
+    """The zones of a trip log, and each trip's place among them."""
+
+    zones: tuple[str, ...]
+    places: tuple[str, ...]
+    lat: Floats
+    lon: Floats
+    origin: Ints
+    destination: Ints
+
+
+def zone_trips(trips: pd.DataFrame, settings: ZoneSettings) -> Zoning:
+    cells, ends = trip_cells(trips, settings.resolution)
+    visits = sum(np.bincount(end, minlength=len(cells)) for end in ends)
+    zones, zone_of_cell = np.unique(_merged(cells, visits, settings), return_inverse=True)
+    if len(zones) > MAX_ZONES:
+        raise InputError(
+            f"The trips fall in {len(zones):,} zones, and the limit is {MAX_ZONES:,}. Lower "
+            f"zones.resolution (now {settings.resolution}) or raise zones.merge_below."
+        )
+    origin, destination = (zone_of_cell.astype(np.int32)[end] for end in ends)
+    spots = _meeting_points(trips, origin, destination)
+    return Zoning(
+        tuple(h3.int_to_str(int(zone)) for zone in zones),
+        tuple(spots["name"]),
+        spots["lat"].to_numpy(),
+        spots["lon"].to_numpy(),
+        origin,
+        destination,
+    )
+
+
+def trip_cells(trips: pd.DataFrame, resolution: int) -> tuple[Ints, list[Ints]]:
+    """The cells that trips touch, and the place in that list of each start and of each end."""
+    found = []
+    for side in _SIDES:
+        lat, lon = trips[f"{side}_lat"].to_numpy(), trips[f"{side}_lon"].to_numpy()
+        codes, distinct = pd.factorize(cells_of(lat, lon, resolution), size_hint=1024)
+        found.append((codes.astype(np.int32), distinct))
+    cells = np.union1d(found[0][1], found[1][1])
+    return cells, [np.searchsorted(cells, own).astype(np.int32)[codes] for codes, own in found]
+
+
+def cells_of(lat: Floats, lon: Floats, resolution: int) -> Ints:
+    cells = np.empty(len(lat), np.int64)
+    for first in range(0, len(lat), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        codes, points = pd.factorize(lat[part] + 1j * lon[part], size_hint=1024)
+        find = _cells_by_box if len(points) > _MANY_POINTS else _cells_one_by_one
+        cells[part] = find(points.real, points.imag, resolution)[codes]
+    return cells
+
+
+def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.0) -> Ints:
+    """The zone of each point, or of one outside all zones the nearest `within_km`, or -1."""
+    numbers = {h3.str_to_int(zone): number for number, zone in enumerate(zones)}
+    resolutions = sorted({h3.get_resolution(cell) for cell in numbers}, reverse=True)
+    codes, cells = pd.factorize(cells_of(lat, lon, resolutions[0]), size_hint=1024)
+    lineages = ([h3.cell_to_parent(int(cell), level) for level in resolutions] for cell in cells)
+    owners = [next((numbers[c] for c in lineage if c in numbers), -1) for lineage in lineages]
+    found = np.array(owners, np.int64)[codes]
+    if within_km:
+        centres = np.array([h3.cell_to_latlng(cell) for cell in numbers])
+        reach = np.array([edge_km(h3.get_resolution(cell)) for cell in numbers])
+        for point in np.flatnonzero(found < 0):
+            beyond = distance_km(lat[point], lon[point], *centres.T) - reach
+            found[point] = beyond.argmin() if beyond.min() <= within_km else -1
+    return found
+
+
+def are_cells(names: Sequence[str]) -> bool:
+    try:
+        return all(h3.is_valid_cell(h3.str_to_int(name)) for name in names)
+    except (ValueError, OverflowError):
+        return False
+
+
+def cell_centre(name: str) -> tuple[float, float]:
+    lat, lon = h3.cell_to_latlng(h3.str_to_int(name))
+    return lat, lon
+
+
+def edge_km(resolution: int) -> float:
+    return float(h3.average_hexagon_edge_length(resolution, "km"))
+
+
+def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> None:
+    """Rounded coordinates put trips in the wrong zones, and leave zones between them empty."""
+    sample = trips.iloc[:: len(trips) // 100_000 + 1]
+    points = np.concatenate([sample[[f"{side}_lat", f"{side}_lon"]] for side in _SIDES])
+    for decimals in range(5):
+        step_km = KM_PER_DEGREE / 10**decimals
+        share = (np.abs(points - points.round(decimals)) < 1e-9).all(axis=1).mean()
+        if step_km > edge_km(resolution) and share > 0.1:
+            fits = max((level for level in range(13) if edge_km(level) >= step_km), default=0)
+            remarks.warn(
+                f"Coordinates are coarser than the zones: {share:.0%} are rounded to {decimals} "
+                f"decimals ({step_km:.2g} km), and a zone's edge is {edge_km(resolution):.2g} km. "
+                f"Set zones.resolution = {fits}."
+            )
+            return
+
+
+def _cells_one_by_one(lat: Floats, lon: Floats, resolution: int) -> Ints:
+    points = zip(lat.tolist(), lon.tolist(), strict=True)
+    return np.array([h3.latlng_to_cell(y, x, resolution) for y, x in points], np.int64)
+
+
+def _cells_by_box(lat: Floats, lon: Floats, resolution: int) -> Ints:
+    """Cells are convex, so a small box whose corners share a cell lies wholly in that cell."""
+    step = edge_km(resolution) / KM_PER_DEGREE / _BOXES_PER_EDGE
+    codes, boxes = pd.factorize(np.floor(lat / step) + 1j * np.floor(lon / step))
+    if 2 * len(boxes) > len(lat):
+        return _cells_one_by_one(lat, lon, resolution)
+    corner_codes, corners = pd.factorize((boxes[:, None] + [0, 1, 1j, 1 + 1j]).ravel())
+    at_corners = _cells_one_by_one(corners.real * step, corners.imag * step, resolution)
+    at_corners = at_corners[corner_codes].reshape(-1, 4)
+    cells: Ints = at_corners[codes, 0]
+    split = (at_corners != at_corners[:, :1]).any(axis=1)[codes]
+    cells[split] = _cells_one_by_one(lat[split], lon[split], resolution)
+    return cells
+
+
+def _merged(cells: Ints, visits: Ints | int, settings: ZoneSettings) -> Ints:
+    """Quiet cells give way to their parents (Gottschling 2021, section 5.2)."""
+    merged = cells.copy()
+    if settings.resolution > 0:
+        quiet = visits < np.quantile(visits, settings.merge_below)
+        merged[quiet] = [h3.cell_to_parent(int(cell)) for cell in cells[quiet]]
+    return merged
+
+
+def _meeting_points(trips: pd.DataFrame, origin: Ints, destination: Ints) -> pd.DataFrame:
+    """By zone, its busiest station, or else the real point nearest to the middle of its trips."""
+    sides = []
+    for side, zone in zip(_SIDES, (origin, destination), strict=True):
+        # An even sample of a huge log, with at least one trip from every zone.
+        firsts = np.flatnonzero(~pd.Series(zone).duplicated())
+        rows = np.union1d(np.arange(0, len(trips), len(trips) // 500_000 + 1), firsts)
+        taken = {part: trips[f"{side}_{part}"].iloc[rows].to_numpy() for part in ("lat", "lon")}
+        names = trips[f"{side}_name"].iloc[rows].astype(str).array
+        sides.append(pd.DataFrame({"zone": zone[rows], "name": names, **taken}))
+    visits = pd.concat(sides, ignore_index=True)
+    named = visits["name"] != ""
+    visits["uses"] = visits.groupby(["zone", "name"])["lat"].transform("size").where(named, 0)
+    middle = visits.groupby(["zone", "name"])[["lat", "lon"]].transform("median")
+    visits["off"] = distance_km(visits["lat"], visits["lon"], middle["lat"], middle["lon"])
+    visits = visits[visits["uses"] == visits.groupby("zone")["uses"].transform("max")]
+    visits = visits[visits["off"] == visits.groupby(["zone", "name"])["off"].transform("min")]
+    return visits.sort_values(["zone", "name", "lat", "lon"]).drop_duplicates("zone")
