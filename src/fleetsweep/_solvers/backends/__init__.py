@@ -1,0 +1,27 @@
+"""One interface to the LP and MIP solvers. Each is imported only when it is asked for."""
+
+from importlib.util import find_spec
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._solvers.backends.interface import Model, Solution, SolverError
+from fleetsweep._solvers.linear import LinearProgram
+
+__all__ = ["Model", "Solution", "SolverError", "load_model", "require_solver"]
+
+
+def require_solver(solver: str) -> None:
+    if solver == "gurobi" and find_spec("gurobipy") is None:
+        raise InputError(
+            'solve.solver = "gurobi" needs the package gurobipy. Install it with '
+            '`pip install gurobipy` (the extra `gurobi`), or set solve.solver = "highs".'
+        )
+
+
+def load_model(program: LinearProgram, solver: str) -> Model:
+    if solver == "gurobi":
+        from fleetsweep._solvers.backends.gurobi import GurobiModel
+
+        return GurobiModel(program)
+    from fleetsweep._solvers.backends.highs import HighsModel
+
+    return HighsModel(program)

@@ -1,0 +1,197 @@
+"""HiGHS."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._solvers.backends.interface import (
+    Outcome,
+    Solution,
+    SolverError,
+    Watcher,
+    spread,
+)
+from fleetsweep._solvers.linear import LinearProgram
+
+_Status = highspy.HighsModelStatus
+_OUTCOMES: dict[Any, Outcome] = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kTimeLimit: "stopped",
+    _Status.kSolutionLimit: "stopped",
+}
+_NO_NODE_LIMIT = 2**31 - 1
+_DEVEX_PRICING = 1
+
+
+class HighsModel:
+    def __init__(self, program: LinearProgram) -> None:
+        self._highs = highspy.Highs()
+        # The default pricing spends longer on exact weights after a change than on the pivots.
+        self._set(output_flag=False, threads=1, simplex_dual_edge_weight_strategy=_DEVEX_PRICING)
+        self.replace(program)
+
+    def replace(self, program: LinearProgram, basis: Any = None) -> None:
+        self._integer = np.flatnonzero(program.integer).astype(np.int32)
+        matrix = program.matrix
+        status = self._highs.passModel(
+            program.columns,
+            program.rows,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMaximize),
+            program.offset,
+            program.profit,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            np.zeros(program.columns, np.int32),
+        )
+        self._check(status)
+        if basis is not None:
+            self.restore(basis)
+
+    def add_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = matrix.shape[0]
+        bounds = spread(lower, count), spread(upper, count)
+        self._check(self._highs.addRows(count, *bounds, *_packed(matrix)))
+
+    def add_columns(self, matrix: sparse.csc_array, profit: Floats, upper: Floats) -> None:
+        count = len(profit)
+        self._check(self._highs.addCols(count, profit, np.zeros(count), upper, *_packed(matrix)))
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
+    def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        bounds = spread(lower, count), spread(upper, count)
+        self._check(self._highs.changeColsBounds(count, columns.astype(np.int32), *bounds))
+
+    def set_profit(self, columns: Ints, profit: ArrayLike) -> None:
+        count = len(columns)
+        profits = spread(profit, count)
+        self._check(self._highs.changeColsCost(count, columns.astype(np.int32), profits))
+
+    def relax(self, seconds: float = np.inf) -> Solution:
+        # HiGHS holds an LP's time limit against all the runs of this instance together.
+        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
+        outcome = self._run()
+        if outcome != "optimal":
+            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+        self._solution = self._highs.getSolution()
+        objective = self._highs.getObjectiveValue()
+        return Solution(outcome, np.array(self._solution.col_value), objective, objective)
+
+    def search(
+        self,
+        gap: float,
+        seconds: float = np.inf,
+        start: Floats | None = None,
+        nodes: int | None = None,
+        watcher: Watcher | None = None,
+    ) -> Solution:
+        if not len(self._integer):
+            return self.relax(seconds)
+        # A copy does the search, which would otherwise wipe this model's basis.
+        searcher = highspy.Highs()
+        _set_options(searcher, output_flag=False, threads=1, time_limit=max(seconds, 0.0))
+        _set_options(searcher, mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-7)
+        _set_options(searcher, mip_max_nodes=_NO_NODE_LIMIT if nodes is None else nodes)
+        searcher.passModel(self._highs.getLp())
+        count = len(self._integer)
+        searcher.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
+        if start is not None:
+            searcher.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+        def watch(event: Any) -> None:
+            # Returning to Python here also lets Ctrl-C through.
+            if watcher is not None:
+                watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+
+        searcher.cbMipInterrupt.subscribe(watch)
+        searcher.run()
+        return self._search_result(searcher)
+
+    def reduced_profits(self, count: int) -> Floats:
+        return np.array(self._solution.col_dual[:count])
+
+    def row_prices(self) -> Floats:
+        return np.array(self._solution.row_dual)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        self._check(self._highs.setBasis(basis))
+
+    def write(self, path: Path) -> None:
+        count = len(self._integer)
+        self._highs.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
+        self._check(self._highs.writeModel(str(path)))
+
+    def _search_result(self, searcher: Any) -> Solution:
+        status = searcher.getModelStatus()
+        if status == _Status.kUnboundedOrInfeasible:
+            return Solution("unbounded" if self.relax().outcome == "unbounded" else "infeasible")
+        outcome, info = self._outcome(status), searcher.getInfo()
+        if outcome in ("infeasible", "unbounded"):
+            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            # Stopped in presolve, HiGHS leaves the bound at its initial value.
+            searched = info.mip_node_count > 0 or info.simplex_iteration_count > 0
+            bound = info.mip_dual_bound if searched else np.inf
+            return Solution(outcome, bound=bound if np.isfinite(bound) else np.inf)
+        values = np.array(searcher.getSolution().col_value)
+        values[self._integer] = np.round(values[self._integer])
+        objective, bound = info.objective_function_value, info.mip_dual_bound
+        bound = max(bound, objective) if np.isfinite(bound) else np.inf
+        return Solution(outcome, values, objective, bound)
+
+    def _run(self) -> Outcome:
+        self._highs.run()
+        if self._highs.getModelStatus() not in _OUTCOMES:
+            # An old basis can be too ill-conditioned to continue from.
+            self._highs.clearSolver()
+            self._highs.run()
+        return self._outcome(self._highs.getModelStatus())
+
+    def _outcome(self, status: Any) -> Outcome:
+        if status not in _OUTCOMES:
+            raise SolverError(f"HiGHS ended with '{self._highs.modelStatusToString(status)}'.")
+        return _OUTCOMES[status]
+
+    def _set(self, **options: object) -> None:
+        _set_options(self._highs, **options)
+
+    @staticmethod
+    def _check(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model. Look for huge or missing numbers in it.")
+
+
+def mps_text(program: LinearProgram) -> bytes:
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "program.mps")
+        HighsModel(program).write(path)
+        return path.read_bytes()
+
+
+def _set_options(highs: Any, **options: object) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def _packed(matrix: Any) -> tuple[int, Ints, Ints, Floats]:
+    return matrix.nnz, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -1,0 +1,221 @@
+"""How far a plan can be from the true optimum, after Mak, Morton and Wood (1999).
+
+A sample's optimum is, on average, at least the true one, and the plan's mean on a fresh sample is
+unbiased. So their difference overestimates the plan's true gap, and replications bound its mean.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.settings import RiskSettings, SolveSettings
+from fleetsweep._core.streams import Stream
+from fleetsweep._core.workers import Context, InProcess, Residents, Workers
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.benders import decompose, evaluate
+from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
+from fleetsweep._solvers.two_stage import Solved, TwoStage
+
+CONFIDENCE = 0.95
+_KNOWN_SCENARIOS = 100
+
+
+@dataclass(frozen=True)
+class Candidate(ABC):
+    """A first-stage solution, and the distribution to judge it on. It is picklable."""
+
+    solution: Floats
+    risk: RiskSettings
+    settings: SolveSettings
+    is_exhaustive: bool
+    """The scenarios are a complete list, so `sample` ignores its arguments."""
+    minimises: bool
+    """The problems are the negation of the user's, so results are negated back."""
+
+    @abstractmethod
+    def sample(self, stream: int, size: int) -> TwoStage:
+        """The problem on independent scenarios."""
+
+    @abstractmethod
+    def average(self) -> TwoStage:
+        """The problem with one scenario, in which every random number takes its mean."""
+
+    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
+        # The solver's own gap widens the certificate.
+        tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
+        return decompose(problem, risk, tighter, context)
+
+    def values(self, problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
+        return evaluate(problem, solution, workers)
+
+    def known_value(self, problem: TwoStage, scenario: int) -> float:
+        """The optimum of one scenario that is known in advance."""
+        builder = ProgramBuilder()
+        links = builder.include(problem.first)[problem.links]
+        builder.include(problem.recourse.program(scenario), shared=links)
+        model = load_model(builder.build(), self.settings.solver)
+        return model.search(self.settings.gap / 2, self.settings.time_limit).bound
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    half_width: float
+    """Of the two-sided 95% interval."""
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Values are in the user's own sense. Differences are positive either way."""
+
+    replications: int
+    scenarios: int
+    plan: Estimate
+    """The plan's true objective."""
+    optimistic: Estimate
+    """The mean of the samples' optima, which the true optimum does not beat."""
+    gap: float
+    gap_bound: float
+    """With 95% confidence, the plan is no further than this from the true optimum."""
+    wait_and_see: Estimate
+    perfect_information: Estimate
+    """What knowing each scenario in advance would add to this plan."""
+    stochastic_solution: Estimate
+    """What this plan adds to the one made for the average scenario. Infinite if that one fails."""
+
+
+def certify(
+    candidate: Candidate, replications: int, scenarios: int, context: Context
+) -> Certificate:
+    if candidate.is_exhaustive:
+        return _certify_exactly(candidate, context)
+    if candidate.risk.weight > 0 and candidate.risk.measure == "var":
+        raise InputError(
+            "A sample's value-at-risk can err either way, so replications prove nothing about it. "
+            'Certify a plan made with risk.measure = "cvar" or risk.weight = 0.'
+        )
+    level = _own_level(candidate, scenarios, context.workers)
+    job = _ReplicationJob(candidate, _naive_solution(candidate), scenarios, level)
+    answers = context.workers.map(job, range(replications), {})
+    context.workers.release(job)
+    figures = {name: np.array([a[name] for a in answers]) for name in answers[0]}
+    return _summarise(candidate, figures, replications, scenarios)
+
+
+def _certify_exactly(candidate: Candidate, context: Context) -> Certificate:
+    problem = candidate.sample(Stream.TRAIN, 0)
+    count = len(problem.probabilities)
+    job = _KnownValueJob(candidate, problem)
+    known = np.array([a["value"] for a in context.workers.map(job, range(count), {})])
+    context.workers.release(job)
+    figures = _compare(candidate, problem, _naive_solution(candidate), known, None, context)
+    return _summarise(candidate, {k: v[None] for k, v in figures.items()}, 0, count)
+
+
+def _naive_solution(candidate: Candidate) -> Floats:
+    return candidate.solve(candidate.average(), RiskSettings(), Context(InProcess())).solution
+
+
+def _own_level(candidate: Candidate, scenarios: int, workers: Workers) -> float | None:
+    """CVaR's level is part of the plan, and comes from a sample of its own.
+
+    Fitting it to each replication would flatter the plan, and shrink the gap.
+    """
+    if candidate.risk.weight == 0:
+        return None
+    problem = candidate.sample(Stream.TEST, 4 * scenarios)
+    values = candidate.values(problem, candidate.solution, workers)
+    return value_at_risk(values, problem.probabilities, candidate.risk.alpha)
+
+
+@dataclass(frozen=True)
+class _ReplicationJob:
+    candidate: Candidate
+    naive: Floats
+    scenarios: int
+    level: float | None
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        problem = self.candidate.sample(Stream.REPLICATION + block, self.scenarios)
+        some = range(min(self.scenarios, _KNOWN_SCENARIOS))
+        known = np.array([self.candidate.known_value(problem, scenario) for scenario in some])
+        context = Context(InProcess())
+        return _compare(self.candidate, problem, self.naive, known, self.level, context)
+
+
+@dataclass(frozen=True)
+class _KnownValueJob:
+    candidate: Candidate
+    problem: TwoStage
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        return {"value": np.array(self.candidate.known_value(self.problem, block))}
+
+
+def _compare(
+    candidate: Candidate,
+    problem: TwoStage,
+    naive: Floats,
+    known: Floats,
+    level: float | None,
+    context: Context,
+) -> Arrays:
+    """One sample's figures. `known` has the wait-and-see values of its first scenarios."""
+    risk, probabilities = candidate.risk, problem.probabilities
+
+    def worth(values: Floats) -> float:
+        if not np.isfinite(values).all():
+            return -np.inf
+        shares = probabilities[: len(values)]
+        return risk_adjusted(values, shares / shares.sum(), risk)
+
+    values = candidate.values(problem, candidate.solution, context.workers)
+    if not np.isfinite(values).all():
+        raise InputError(
+            "The plan is infeasible in a fresh scenario, so its true gap is infinite. Plan on more "
+            "scenarios, or let the second stage break its constraints at a cost."
+        )
+    plan = worth(values)
+    if level is not None:
+        tail = level - np.maximum(level - values, 0) / (1 - risk.alpha)
+        plan = weighted_sum((1 - risk.weight) * values + risk.weight * tail, probabilities)
+    solved = candidate.solve(replace(problem, start=candidate.solution), risk, context)
+    figures = {
+        "plan": plan,
+        "optimistic": max(solved.bound, plan),
+        "perfect_information": worth(known) - worth(values[: len(known)]),
+        "stochastic_solution": worth(values)
+        - worth(candidate.values(problem, naive, context.workers)),
+    }
+    return {name: np.array(value) for name, value in figures.items()}
+
+
+def _summarise(
+    candidate: Candidate, figures: Arrays, replications: int, scenarios: int
+) -> Certificate:
+    sign = -1 if candidate.minimises else 1
+    gaps = figures["optimistic"] - figures["plan"]
+    gap = _estimate(gaps, CONFIDENCE)
+    return Certificate(
+        replications,
+        scenarios,
+        plan=_estimate(sign * figures["plan"]),
+        optimistic=_estimate(sign * figures["optimistic"]),
+        gap=gap.mean,
+        gap_bound=gap.mean + gap.half_width,
+        wait_and_see=_estimate(sign * (figures["plan"] + figures["perfect_information"])),
+        perfect_information=_estimate(figures["perfect_information"]),
+        stochastic_solution=_estimate(figures["stochastic_solution"]),
+    )
+
+
+def _estimate(samples: Floats, quantile: float = (1 + CONFIDENCE) / 2) -> Estimate:
+    if len(samples) < 2 or not np.isfinite(samples).all():
+        return Estimate(float(samples.mean()), 0.0)
+    error = samples.std(ddof=1) / np.sqrt(len(samples))
+    return Estimate(float(samples.mean()), float(stdtrit(len(samples) - 1, quantile) * error))

@@ -1,0 +1,59 @@
+"""Puts a risk-adjusted objective on a program that holds all its scenarios."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.settings import RiskSettings
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.risk import PROBABILITY_SLACK, value_at_risk
+
+
+@dataclass(frozen=True)
+class ScenarioValues:
+    """Scenario s is worth `terms[s] @ x`, and at an optimum that lies within the two limits."""
+
+    terms: sparse.csr_array
+    probabilities: Floats
+    lowest: Floats
+    highest: Floats
+
+
+def with_objective(
+    program: LinearProgram, values: ScenarioValues, risk: RiskSettings
+) -> LinearProgram:
+    """The program's own objective is dropped, and its columns keep their numbers."""
+    probabilities = values.probabilities
+    mean = replace(program, profit=(1 - risk.weight) * (values.terms.T @ probabilities), offset=0.0)
+    if risk.weight == 0:
+        return mean
+    builder = ProgramBuilder()
+    builder.include(mean)
+    count = len(probabilities)
+    ceiling = value_at_risk(values.highest, probabilities, risk.alpha)
+    level = builder.columns(1, risk.weight, -np.inf, ceiling)
+    reached = builder.rows(count, upper=0)
+    terms = values.terms.tocoo()
+    builder.entries(reached, level)
+    builder.entries(reached[terms.row], terms.col, -terms.data)
+    if risk.measure == "cvar":
+        shortfalls = builder.columns(count, -risk.weight / (1 - risk.alpha) * probabilities)
+        builder.entries(reached, shortfalls, -1)
+    else:
+        can_give_up = probabilities <= 1 - risk.alpha + PROBABILITY_SLACK
+        given_up = builder.columns(count, upper=can_give_up, integer=True)
+        builder.entries(reached, given_up, -np.maximum(ceiling - values.lowest, 0))
+        add_tail_budget(builder, given_up, probabilities, risk.alpha)
+    return builder.build()
+
+
+def add_tail_budget(
+    builder: ProgramBuilder, given_up: Ints, probabilities: Floats, alpha: float
+) -> None:
+    """The scenarios that value-at-risk ignores have probability `1 - alpha` at most."""
+    # Scaled up, so that the solver's tolerance cannot let one more scenario through.
+    scale = 1e3 * len(probabilities)
+    budget = builder.rows(1, upper=scale * (1 - alpha + PROBABILITY_SLACK))
+    builder.entries(budget, given_up, scale * probabilities)
