@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -50,6 +50,9 @@ class Days:
 
     def __getitem__(self, day: int) -> Ints:
         return self.requests[self.starts[day] : self.starts[day + 1]]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return (self[day] for day in range(len(self)))
 
 
 class Demand(Protocol):
@@ -126,6 +129,8 @@ class ListedDemand:
     cells: Cells
     days: Days
     probabilities: Floats
+    at_random: bool = False
+    """Draw scenarios by their probabilities, in place of going down the list."""
 
     @cached_property
     def rates(self) -> Floats:
@@ -133,6 +138,8 @@ class ListedDemand:
         return np.bincount(self.days.requests, weights, len(self.cells)).astype(np.float64)
 
     def day(self, rng: np.random.Generator, index: int) -> Ints:
+        if self.at_random:
+            index = int(rng.choice(len(self.days), p=self.probabilities))
         return _in_arrival_order(self.days[index], self.cells, rng)
 
 

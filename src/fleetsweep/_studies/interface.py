@@ -9,11 +9,15 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.settings import StudySettings
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
+    import pandas as pd
     import xarray as xr
 
     from fleetsweep._core.files import InputFiles
     from fleetsweep._core.results import Decision, Layout, Outcome
     from fleetsweep._core.workers import Context
+    from fleetsweep._solvers.certificate import Candidate
 
 SettingsT = TypeVar("SettingsT", bound=StudySettings)
 
@@ -37,6 +41,14 @@ class Case(ABC):
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
         """Files (name to content) with which to look into a test scenario that fails."""
         return {}
+
+    def candidate(self, decision: Decision) -> Candidate:
+        """The decision as the first stage of a two-stage program, for `certify`."""
+        raise InputError("This study is not a two-stage program, so it has no certificate.")
+
+    def moves_now(self, decision: Decision, period: int, positions: Path) -> pd.DataFrame:
+        """What the stored policy does before this period, with vehicles where the file says."""
+        raise InputError("This study has no policy that moves vehicles during the day.")
 
 
 class Study(ABC, Generic[SettingsT]):

@@ -65,6 +65,12 @@ class ModelSettings(Section):
     """The fewest vehicles in a zone after tonight's moves: one number, or a table by zone."""
     max_per_zone: _Count | dict[str, _Count] | None = None
     """The most vehicles in a zone after tonight's moves: one number, or a table by zone."""
+    branching: int = Field(2, ge=1, le=100)
+    """For `tree`: the number of outcomes that follow each node."""
+    tree_scenarios: int = Field(4, ge=1, le=1000)
+    """For `tree`: the number of scenarios that k-medoids keeps. An instance file keeps its own."""
+    passes: int = Field(60, ge=1, le=10_000)
+    """For `policy`: rounds of simulating days and updating the value of vehicles."""
 
 
 class RelocationSettings(CitySettings):
@@ -85,4 +91,19 @@ class RelocationSettings(CitySettings):
         for name in ("trips", "zones", "demand", "fleet", "vehicles", "scenarios"):
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"instance takes the place of [{name}]; remove one of them")
+        return self
+
+    @model_validator(mode="after")
+    def _model_can_do_it(self) -> Self:
+        model = self.relocation
+        if model.model == "two-stage" and not model.foresight and any(model.move_before):
+            raise ValueError(
+                "the two-stage model moves vehicles only before period 0; for the later periods in "
+                'relocation.move_before, set relocation.model to "tree" or "policy"'
+            )
+        if model.model == "policy" and not model.foresight and self.risk.weight > 0:
+            raise ValueError(
+                'relocation.model = "policy" learns expected values only; set risk.weight to 0, '
+                'or use "two-stage" or "tree"'
+            )
         return self

@@ -1,0 +1,38 @@
+"""An overnight plan, offered for a certificate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Ints
+from fleetsweep._scenarios.demand import ListedDemand
+from fleetsweep._solvers.certificate import Candidate
+from fleetsweep._solvers.two_stage import TwoStage
+from fleetsweep._studies.relocation.foresight import solve_known_day
+from fleetsweep._studies.relocation.moves import as_solution, tonight
+from fleetsweep._studies.relocation.overnight import two_stage_problem
+from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.recourse import AverageDayRecourse, DayRecourse
+
+
+@dataclass(frozen=True)
+class OvernightCandidate(Candidate):
+    task: Task
+
+    @classmethod
+    def of(cls, task: Task, moves: Ints) -> "OvernightCandidate":
+        solution = as_solution(task.problem, *tonight(task.problem), moves)
+        is_listed = isinstance(task.problem.demand, ListedDemand)
+        return cls(solution, task.risk, task.solve, is_listed, False, task)
+
+    def sample(self, stream: int, size: int) -> TwoStage:
+        return two_stage_problem(replace(self.task, stream=stream, scenarios=size))[0]
+
+    def average(self) -> TwoStage:
+        task = self.task
+        recourse = AverageDayRecourse(task.problem, task.seed, task.stream, task.solve.solver)
+        return replace(two_stage_problem(task)[0], recourse=recourse, probabilities=np.ones(1))
+
+    def known_value(self, problem: TwoStage, scenario: int) -> float:
+        assert isinstance(problem.recourse, DayRecourse)
+        return solve_known_day(self.task, problem.recourse.requests(scenario), whole=True).bound

@@ -1,0 +1,172 @@
+"""One relocation case: plan its policies, then try them in the simulator."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.streams import Stream
+from fleetsweep._core.workers import Context
+from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
+from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies.interface import Case
+from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.policies import (
+    BASELINE,
+    RECOMMENDED,
+    plan_comparison,
+    plan_optimized,
+    rule_of,
+)
+from fleetsweep._studies.relocation.problem import Names
+from fleetsweep._studies.relocation.simulator import Simulation
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import pandas as pd
+
+    from fleetsweep._solvers.certificate import Candidate
+
+METRICS = (
+    Metric("profit", "per day", "Fares less the costs of moves and parking"),
+    Metric("trips", "per day", "Requests served"),
+    Metric("lost_requests", "per day", "Requests that found no vehicle", higher_is_better=False),
+    Metric("moves", "vehicles per day", "Vehicles moved by the operator", higher_is_better=False),
+    Metric("service_level", "share", "Requests served, as a share of all requests"),
+)
+_REQUESTS_PER_BLOCK = 5_000_000
+_SEPARATOR = "__"
+
+
+class RelocationCase(Case):
+    def __init__(
+        self,
+        task: Task,
+        names: Names,
+        policies: tuple[str, ...],
+        notes: Sequence[str],
+        warnings: Sequence[str],
+    ) -> None:
+        self.task, self.names = task, names
+        demand = task.problem.demand
+        periods = tuple(map(str, range(task.problem.periods)))
+        self.layout = Layout(
+            policies,
+            BASELINE,
+            RECOMMENDED if RECOMMENDED in policies else policies[-1],
+            METRICS,
+            profiles=(
+                Profile("lost_by_zone", "zone", names.zones, "Lost requests a day, by origin"),
+                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
+            ),
+            probabilities=demand.probabilities if isinstance(demand, ListedDemand) else None,
+            block_size=_block_size(task),
+            notes=tuple(notes),
+            warnings=tuple(warnings),
+        )
+
+    def decide(self, context: Context) -> Decision:
+        from fleetsweep._studies.relocation.decision import as_decision
+
+        deadline = Deadline(self.task.solve.time_limit)
+        policies, plan, states = self.layout.policies, None, {}
+        others = [policy for policy in policies if policy != RECOMMENDED]
+        if RECOMMENDED in policies:
+            # A comparison that had no time left would flatter the plan.
+            rivals = len({"overnight", "type-by-type"}.intersection(others))
+            plan = plan_optimized(self.task, context, Deadline(deadline.left * (1 - rivals / 4)))
+            states[RECOMMENDED] = plan.state
+        states |= {name: plan_comparison(name, self.task, context, deadline) for name in others}
+        state = {
+            f"{policy}{_SEPARATOR}{name}": array
+            for policy, arrays in states.items()
+            for name, array in arrays.items()
+        }
+        return as_decision(self.task, self.names, plan, states[self.layout.recommended], state)
+
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        problem, days = self.task.problem, self._test_days(scenarios)
+        weights = np.ones(len(days))
+        if self.layout.probabilities is not None:
+            weights = self.layout.probabilities[scenarios.start : scenarios.stop]
+        runs = [
+            Simulation(problem, days, weights).run(
+                rule_of(self.task, policy_state(decision, policy), lambda: days)
+            )
+            for policy in self.layout.policies
+        ]
+        requests = np.diff(days.starts)
+        trips = np.array([run.trips for run in runs], float)
+        metrics: dict[str, Floats] = {
+            "profit": np.array([run.profit for run in runs]),
+            "trips": trips,
+            "lost_requests": requests - trips,
+            "moves": np.array([run.moves for run in runs], float),
+            "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
+        }
+        lost = np.array([run.lost_by_place for run in runs])
+        return Outcome(
+            metrics, {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
+        )
+
+    def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
+        """An instance file with this one day, which runs as a study of its own."""
+        problem = self.task.problem
+        cells = problem.demand.cells
+        used, counts = np.unique(
+            self._test_days(range(scenario, scenario + 1))[0], return_counts=True
+        )
+        columns = (cells.period, cells.origin, cells.destination, cells.vehicle)
+        demand = np.column_stack([*(column[used] for column in columns), counts])
+        tables = ("initial", "trip_profit", "move_cost", "parking_cost")
+        instance = {
+            "zones": self.names.zones,
+            "vehicles": self.names.vehicles,
+            "periods": problem.periods,
+            **{name: getattr(problem, name).tolist() for name in tables},
+            "scenarios": [{"probability": 1.0, "demand": demand.tolist()}],
+        }
+        return {"instance.json": json.dumps(instance).encode()}
+
+    def candidate(self, decision: Decision) -> Candidate:
+        from fleetsweep._studies.relocation.candidate import OvernightCandidate
+
+        if self.task.model.model != "two-stage" or self.task.model.foresight:
+            raise InputError(
+                'Only relocation.model = "two-stage" without foresight can be certified. '
+                "`plan` gives the other models' own bounds."
+            )
+        tonight = policy_state(decision, self.layout.recommended)["tonight"]
+        if self.layout.recommended == BASELINE:
+            raise InputError("The run made no plan to certify. Add 'optimized' to its policies.")
+        return OvernightCandidate.of(self.task, tonight)
+
+    def moves_now(self, decision: Decision, period: int, positions: Path) -> pd.DataFrame:
+        from fleetsweep._studies.relocation.policy.live import moves_now
+
+        state = policy_state(decision, RECOMMENDED)
+        return moves_now(self.task.problem, self.names, state, period, positions)
+
+    def _test_days(self, scenarios: range) -> Days:
+        return draw_days(self.task.problem.demand, self.task.seed, Stream.TEST, scenarios)
+
+
+def policy_state(decision: Decision, policy: str) -> Arrays:
+    prefix = policy + _SEPARATOR
+    return {k.removeprefix(prefix): v for k, v in decision.state.items() if k.startswith(prefix)}
+
+
+def _block_size(task: Task) -> int:
+    """Blocks that take a fraction of a second, and little memory."""
+    if task.model.foresight:
+        return 50
+    if task.model.model != "two-stage":
+        return 250
+    return 1000 if task.problem.demand.rates.sum() * 1000 <= _REQUESTS_PER_BLOCK else 100

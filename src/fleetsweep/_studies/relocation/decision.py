@@ -1,0 +1,63 @@
+"""Turns a solved plan into what the store keeps and the commands print."""
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.results import Decision
+from fleetsweep._solvers.two_stage import relative_gap
+from fleetsweep._studies.relocation.moves import NO_MOVES
+from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.problem import Names
+from fleetsweep._studies.relocation.tables import (
+    describe_tonight,
+    moves_table,
+    tree_moves_table,
+    zones_table,
+)
+from fleetsweep._studies.relocation.tree.rule import TreeRule
+
+
+def as_decision(
+    task: Task, names: Names, plan: Plan | None, recommended: Arrays, state: Arrays
+) -> Decision:
+    problem = task.problem
+    tonight = recommended.get("tonight", NO_MOVES)
+    moves = moves_table(problem, names, tonight, period=0)
+    if "paths" in recommended:
+        moves = tree_moves_table(names, TreeRule.of(problem, recommended))
+    tables = {"decisions": moves, "zones": zones_table(problem, names, tonight)}
+    summary = describe_tonight(problem, names, tonight) if recommended else []
+    if plan is None:
+        return Decision("not_solved", None, None, None, state, tables, tuple(summary))
+    if plan.history:
+        history = pd.DataFrame(plan.history, columns=["objective", "bound"])
+        tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
+    gap = relative_gap(plan.objective, plan.bound)
+    bound, proven = (plan.bound, gap) if np.isfinite(gap) else (None, None)
+    sentences = (*summary, *_describe_model(task, plan))
+    return Decision(
+        plan.status, plan.objective, bound, proven, state, tables, sentences, plan.figures
+    )
+
+
+def _describe_model(task: Task, plan: Plan) -> list[str]:
+    later = ", ".join(str(period) for period in task.problem.move_before if period)
+    if task.model.foresight:
+        return [
+            "With foresight every day has its own moves, so there is no plan to follow. "
+            f"The wait-and-see value is {plan.figures['model_mean']:,.2f} a day."
+        ]
+    if task.model.model == "policy":
+        asking = f"Before periods {later}, ask `fleetsweep moves` with the positions of the moment."
+        ceiling = (
+            "No rule can earn more on the training days than the wait-and-see ceiling of "
+            f"{plan.bound:,.2f} a day, which knows each day in advance and picks its customers."
+        )
+        return [asking, ceiling] if later else [ceiling]
+    value = (
+        f"The model values the plan at {plan.figures['model_mean']:,.2f} a day. That is a ceiling, "
+        "because the model picks its customers; earnings come from the simulator."
+    )
+    branches = f"Moves before period {later} depend on the day so far; `plan` lists them all."
+    return [branches, value] if later else [value]

@@ -1,0 +1,70 @@
+"""The two-stage model: tonight's moves, shared by all scenarios."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.workers import Context
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.benders import decompose, evaluate
+from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
+from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage, status_of
+from fleetsweep._studies.relocation.moves import MoveRound, as_solution, tonight
+from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.proportional import cheapest_moves_towards, morning_shares
+from fleetsweep._studies.relocation.recourse import DayRecourse
+
+
+def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
+    problem = task.problem
+    first, round_ = tonight(problem)
+    start = as_solution(problem, first, round_, cheapest_moves_towards(problem, problem.initial))
+    # The stock that a zone needs is uncertain by about its square root.
+    typical = np.maximum(morning_shares(problem) * problem.fleet[:, None], problem.initial)
+    recourse = DayRecourse(problem, task.seed, task.stream, task.solve.solver)
+    links, step = round_.stock.ravel(), np.sqrt(1 + typical).ravel()
+    return TwoStage(first, links, recourse, task.probabilities, start, step), round_
+
+
+def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
+    two_stage, round_ = two_stage_problem(task)
+    if task.solve.method == "extensive":
+        solved = _solve_extensive(task, two_stage, round_, context, deadline)
+    else:
+        solved = decompose(two_stage, task.risk, task.solve, context, deadline)
+    figures = {
+        "model_mean": weighted_sum(solved.values, task.probabilities),
+        "model_var": value_at_risk(solved.values, task.probabilities, task.risk.alpha),
+    }
+    state = {"tonight": whole_moves(two_stage, round_, solved.solution)}
+    return Plan(solved.status, solved.objective, solved.bound, state, figures, solved.history)
+
+
+def whole_moves(two_stage: TwoStage, round_: MoveRound, solution: Floats) -> Ints:
+    """Equally cheap routes can share a vehicle in the master. A vertex for its stock has none."""
+    moved = solution[round_.moved]
+    if np.abs(moved - np.round(moved)).max(initial=0) > 1e-6:
+        whole = replace(two_stage.first, integer=np.ones(two_stage.first.columns, bool))
+        model = load_model(whole, "highs")
+        model.set_bounds(round_.stock.ravel(), *[solution[round_.stock].ravel()] * 2)
+        solution = model.search(gap=0).require("The moves to the planned stock")
+    return round_.listed(solution)
+
+
+def _solve_extensive(
+    task: Task, two_stage: TwoStage, round_: MoveRound, context: Context, deadline: Deadline
+) -> Solved:
+    from fleetsweep._studies.relocation.extensive import solve_two_stage
+
+    moves, bound = solve_two_stage(task, deadline)
+    assert two_stage.start is not None
+    solution = two_stage.start
+    if moves is not None:
+        solution = as_solution(task.problem, two_stage.first, round_, moves)
+    # A solver that stops early leaves the days' trips short of their best, too.
+    values = evaluate(two_stage, solution, context.workers)
+    objective = risk_adjusted(values, task.probabilities, task.risk)
+    bound = max(bound, objective)
+    status = status_of(objective, bound, task.solve.gap, deadline)
+    return Solved(status, solution, objective, bound, values)

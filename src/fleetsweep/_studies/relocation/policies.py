@@ -1,0 +1,102 @@
+"""The policies that a case compares: how each is planned, and how it then acts."""
+
+from collections.abc import Callable
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._core.workers import Context
+from fleetsweep._scenarios.demand import Days
+from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies.relocation.moves import NO_MOVES
+from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.simulator import Overnight, Rule
+
+# The planners are imported where they are used, so that a worker loads only what its model needs.
+
+BASELINE, RECOMMENDED = "none", "optimized"
+
+
+def chosen_policies(task: Task, asked: list[str] | None) -> tuple[str, ...]:
+    problem, model = task.problem, task.model
+    obstacles = {
+        BASELINE: "",
+        "proportional": "",
+        "type-by-type": _type_by_type_obstacle(task),
+        "overnight": "" if model.model == "policy" else 'needs relocation.model = "policy"',
+        RECOMMENDED: "",
+    }
+    if asked is None:
+        usual = [name for name, obstacle in obstacles.items() if not obstacle]
+        left_out = "overnight" if 0 not in problem.move_before or model.foresight else ""
+        return tuple(name for name in usual if name != left_out)
+    for name in asked:
+        if name not in obstacles:
+            raise InputError(
+                f"policies: there is no policy '{name}'. {suggestion(name, obstacles)}"
+            )
+        if obstacles[name]:
+            raise InputError(f"policies: '{name}' {obstacles[name]}.")
+    return tuple(dict.fromkeys(asked))
+
+
+def _type_by_type_obstacle(task: Task) -> str:
+    if not task.problem.types_compete:
+        return "needs several vehicle types and relocation.substitution = true"
+    if task.model.model == "policy" or task.model.foresight:
+        return "needs the two-stage or the tree model, without foresight"
+    if task.model.model == "tree" and task.problem.limits.any:
+        return "cannot share limits on moves or zones between types in the tree model"
+    return ""
+
+
+def plan_optimized(task: Task, context: Context, deadline: Deadline) -> Plan:
+    if task.model.model == "tree":
+        from fleetsweep._studies.relocation.tree.planner import plan_tree
+
+        return plan_tree(task, context, deadline)
+    if task.model.foresight:
+        from fleetsweep._studies.relocation.foresight import plan_with_foresight
+
+        return plan_with_foresight(task, context, deadline)
+    if task.model.model == "policy":
+        from fleetsweep._studies.relocation.policy.learning import plan_policy
+
+        return plan_policy(task, context, deadline)
+    from fleetsweep._studies.relocation.overnight import plan_overnight
+
+    return plan_overnight(task, context, deadline)
+
+
+def plan_comparison(policy: str, task: Task, context: Context, deadline: Deadline) -> Arrays:
+    if policy == BASELINE:
+        return {"tonight": NO_MOVES}
+    if policy == "proportional":
+        from fleetsweep._studies.relocation.proportional import proportional_moves
+
+        return {"tonight": proportional_moves(task.problem)}
+    if policy == "overnight":
+        from fleetsweep._studies.relocation.overnight import plan_overnight
+
+        return plan_overnight(task.overnight_only(), context, deadline).state
+    from fleetsweep._studies.relocation import type_by_type
+
+    if task.model.model == "tree":
+        return type_by_type.tree_type_by_type(task, context, deadline)
+    return type_by_type.overnight_type_by_type(task, context, deadline)
+
+
+def rule_of(task: Task, state: Arrays, days: Callable[[], Days]) -> Rule:
+    """The state's keys tell which model made it. Foresight keeps none, and is given the days."""
+    if "worth" in state:
+        from fleetsweep._studies.relocation.policy.rule import ValueRule
+
+        return ValueRule.of(task.problem, state)
+    if "paths" in state:
+        from fleetsweep._studies.relocation.tree.rule import TreeRule
+
+        return TreeRule.of(task.problem, state)
+    if "tonight" in state:
+        return Overnight(state["tonight"])
+    from fleetsweep._studies.relocation.foresight import Clairvoyant
+
+    return Clairvoyant.knowing(task, days())

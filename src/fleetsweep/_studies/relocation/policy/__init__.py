@@ -1,0 +1,1 @@
+"""The `policy` model: moves during the day, from learned values of vehicles."""

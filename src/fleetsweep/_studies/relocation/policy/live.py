@@ -1,0 +1,41 @@
+"""A stored policy, asked for the moves to make now."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.demand import Days
+from fleetsweep._scenarios.positions import read_positions
+from fleetsweep._studies.relocation.building import check_reachable
+from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
+from fleetsweep._studies.relocation.problem import Names, Problem
+from fleetsweep._studies.relocation.tables import moves_table
+
+
+def moves_now(
+    problem: Problem, names: Names, state: Arrays, period: int, positions: Path
+) -> pd.DataFrame:
+    if "worth" not in state:
+        raise InputError(
+            'This run learned no policy. Run the study with relocation.model = "policy", '
+            "or use `plan` for its fixed moves."
+        )
+    if period not in problem.move_before:
+        allowed = ", ".join(map(str, problem.move_before)) or "none"
+        raise InputError(
+            f"The policy makes no moves before period {period}. "
+            f"Its periods, from relocation.move_before, are: {allowed}."
+        )
+    stock = read_positions(positions, names.zones, names.vehicles).astype(np.int64)
+    problem = replace(problem, initial=stock)
+    rule = ValueRule.of(problem, state)
+    if period == 0:
+        check_reachable(problem.limits, names, stock.sum(axis=0), may_move=True)
+        moves = TonightModel(problem, rule.zone_slots).moves(rule.worth)
+    else:
+        moves = rule.moves(period, stock[None], lambda: Days.of([]))[:, 1:]
+    return moves_table(problem, names, moves, period)

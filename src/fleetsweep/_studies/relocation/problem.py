@@ -1,0 +1,118 @@
+"""A relocation problem as arrays, whether it came from a trip log or an instance file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.demand import Demand
+
+
+@dataclass(frozen=True)
+class Names:
+    """What people call things, and where they are. An instance file has no geography."""
+
+    zones: tuple[str, ...]
+    vehicles: tuple[str, ...]
+    places: tuple[str, ...] = ()
+    lat: Floats | None = None
+    lon: Floats | None = None
+    distance_km: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The operator's limits. Each counts all vehicle types together."""
+
+    max_moves: float
+    """At one time. Infinite if there is no limit."""
+    min_per_zone: Floats
+    """After tonight's moves."""
+    max_per_zone: Floats
+
+    @classmethod
+    def none(cls, zones: int) -> "Limits":
+        return cls(np.inf, np.zeros(zones), np.full(zones, np.inf))
+
+    @property
+    def any(self) -> bool:
+        return self.restrict_zones or bool(np.isfinite(self.max_moves))
+
+    @property
+    def restrict_zones(self) -> bool:
+        return bool(self.min_per_zone.any() or np.isfinite(self.max_per_zone).any())
+
+
+@dataclass(frozen=True)
+class Problem:
+    initial: Ints
+    """[type, zone]"""
+    trip_profit: Floats
+    """[type, origin, destination]"""
+    move_cost: Floats
+    """[type, origin, destination]"""
+    parking_cost: Floats
+    """[type], per idle vehicle and period."""
+    demand: Demand
+    substitution: bool
+    move_before: tuple[int, ...]
+    limits: Limits
+
+    @property
+    def types(self) -> int:
+        return int(self.initial.shape[0])
+
+    @property
+    def zones(self) -> int:
+        return int(self.initial.shape[1])
+
+    @property
+    def periods(self) -> int:
+        return self.demand.cells.periods
+
+    @property
+    def fleet(self) -> Ints:
+        """Vehicles by type."""
+        fleet: Ints = self.initial.sum(axis=1)
+        return fleet
+
+    @property
+    def types_compete(self) -> bool:
+        return self.substitution and self.types > 1
+
+    @cached_property
+    def detours_pay(self) -> bool:
+        """Whether two moves can be cheaper than the one direct move with the same effect."""
+        direct = self.move_cost * ~np.eye(self.zones, dtype=bool)
+        return any(
+            (direct[:, :, [via]] + direct[:, [via], :] < direct - 1e-12).any()
+            for via in range(self.zones)
+        )
+
+    @cached_property
+    def origin_ranks(self) -> Ints:
+        """[type, origin, destination]: how many origins are cheaper to bring a vehicle from."""
+        return np.argsort(np.argsort(self.move_cost, axis=1, kind="stable"), axis=1)
+
+    @property
+    def least_profit(self) -> float:
+        """A rough floor under any day: every vehicle always does what costs most."""
+        in_period = np.maximum(self.parking_cost, -self.trip_profit.min(axis=(1, 2)))
+        in_moves = len(self.move_before) * self.move_cost.max(axis=(1, 2))
+        return -float((self.fleet * (self.periods * in_period + in_moves)).sum())
+
+    def most_profit(self, requests: Ints) -> float:
+        """A rough ceiling on a day: every request served by its best-paid type, at no cost."""
+        cells = self.demand.cells
+        profits = self.trip_profit[:, cells.origin[requests], cells.destination[requests]]
+        return float(profits.max(axis=0, initial=0).sum())
+
+    def departures(self, periods: range | None = None) -> Floats:
+        """Expected requests by [type, origin], in some periods or all day."""
+        cells, rates = self.demand.cells, self.demand.rates
+        if periods is not None:
+            rates = rates * ((cells.period >= periods.start) & (cells.period < periods.stop))
+        places = cells.vehicle.astype(np.int64) * self.zones + cells.origin
+        totals = np.bincount(places, rates, self.initial.size)
+        return totals.astype(np.float64).reshape(self.initial.shape)

@@ -1,0 +1,38 @@
+"""The rule of thumb: spread each type like its requests in the first half of the day."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.city import apportion
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep._studies.relocation.moves import NO_MOVES, add_move_round
+from fleetsweep._studies.relocation.problem import Problem
+
+
+def morning_shares(problem: Problem) -> Floats:
+    """[type, zone]. A type nobody asks for by noon follows the whole day, or else stays put."""
+    shares = problem.departures(range((problem.periods + 1) // 2))
+    for fallback in (problem.departures(), problem.initial, 1.0):
+        shares = np.where(shares.any(axis=1, keepdims=True), shares, fallback)
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+
+
+def proportional_moves(problem: Problem) -> Ints:
+    return cheapest_moves_towards(problem, morning_shares(problem))
+
+
+def cheapest_moves_towards(problem: Problem, shares: ArrayLike) -> Ints:
+    """Get as near to a spread [type, zone] as the limits allow, at the least cost."""
+    by_type = zip(problem.fleet, np.asarray(shares, float), strict=True)
+    target = np.array([apportion(count, weights) for count, weights in by_type])
+    if not problem.limits.restrict_zones and np.array_equal(target, problem.initial):
+        return NO_MOVES
+    builder = ProgramBuilder()
+    round_ = add_move_round(builder, problem, period=0, whole=True)
+    shortfall = builder.columns(target.shape, -(1 + 2 * problem.move_cost.max()))
+    reached = builder.rows(target.shape, lower=target)
+    builder.entries(reached, round_.stock)
+    builder.entries(reached, shortfall)
+    return round_.best(load_model(builder.build(), "highs"))

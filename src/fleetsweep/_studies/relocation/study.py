@@ -1,0 +1,98 @@
+"""The relocation study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.demand import ListedDemand
+from fleetsweep._scenarios.fitting import fit_city
+from fleetsweep._solvers.backends import require_solver
+from fleetsweep._solvers.risk import thin_tail_warning
+from fleetsweep._studies.interface import Study
+from fleetsweep._studies.relocation.building import build_problem
+from fleetsweep._studies.relocation.case import RelocationCase
+from fleetsweep._studies.relocation.instance import read_instance
+from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.policies import chosen_policies
+from fleetsweep._studies.relocation.settings import RelocationSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._scenarios.survey import Survey
+
+_TRAINING_DAYS = 2000
+_MOST_PYOMO_VARIABLES = 5_000_000
+_MOST_TREE_VARIABLES = 5_000_000
+
+
+class Relocation(Study[RelocationSettings]):
+    settings = RelocationSettings
+
+    def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
+        if settings.instance is None:
+            return fit_city(settings, settings.vehicles, files)
+        path = files.one(settings.instance, "instance")
+        return files.shared(("instance", path), lambda: read_instance(path))
+
+    def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
+        require_solver(settings.solve.solver)
+        built = build_problem(settings, inputs)
+        model, demand = settings.relocation, built.problem.demand
+        if isinstance(demand, ListedDemand):
+            scenarios = len(demand.days)
+        elif model.model == "tree":
+            scenarios = model.tree_scenarios
+        else:
+            scenarios = settings.scenarios.train or _TRAINING_DAYS
+        task = Task(built.problem, model, settings.risk, settings.solve, settings.seed, scenarios)
+        _check_size(task)
+        policies = chosen_policies(task, settings.policies)
+        warnings = built.warnings + thin_tail_warning(settings.risk, scenarios)
+        return RelocationCase(task, built.names, policies, built.notes + _notes(task), warnings)
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep._studies.relocation.template import study_file
+
+        return study_file(survey)
+
+    def demo(self) -> dict[str, Any]:
+        prices = {"fare": 1.0, "fare_per_km": 0.9, "move_cost": 0.3, "move_cost_per_km": 0.25}
+        return {
+            "study": "relocation",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"period_minutes": 120},
+            "vehicles": {"bike": {"count": 900, **prices}},
+            "scenarios": {"train": 1000},
+        }
+
+
+def _notes(task: Task) -> tuple[str, ...]:
+    notes = []
+    if task.model.foresight:
+        notes.append("With foresight, `optimized` knows each day in advance. No operator can.")
+    if 0 not in task.problem.move_before:
+        notes.append("No moves are allowed before period 0, so `proportional` makes none.")
+    return tuple(notes)
+
+
+def _check_size(task: Task) -> None:
+    """Refuse at once what would fill the memory before the solver even starts."""
+    problem, is_tree = task.problem, task.model.model == "tree"
+    per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
+    per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size
+    together = not task.model.foresight and (is_tree or task.solve.method == "extensive")
+    variables = per_day * task.scenarios * together
+    if is_tree and variables > _MOST_TREE_VARIABLES:
+        raise InputError(
+            f"The tree would have about {variables:,.0f} variables, and the limit is "
+            f"{_MOST_TREE_VARIABLES:,}. Use fewer scenarios, zones or move periods, or set "
+            'relocation.model = "policy".'
+        )
+    if variables > _MOST_PYOMO_VARIABLES:
+        raise InputError(
+            f"The extensive form would have about {variables:,.0f} variables, and the limit is "
+            f'{_MOST_PYOMO_VARIABLES:,}. Lower scenarios.train, or set solve.method = "decomposed".'
+        )

@@ -1,0 +1,95 @@
+"""A plan as tables and sentences for the people who carry it out."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Ints
+from fleetsweep._studies.relocation.moves import COUNT, cost_of, stock_after
+from fleetsweep._studies.relocation.problem import Names, Problem
+from fleetsweep._studies.relocation.tree.rule import TreeRule
+
+_MOVES_SPELLED_OUT = 3
+
+
+def moves_table(problem: Problem, names: Names, moves: Ints, period: int) -> pd.DataFrame:
+    """One row per route, largest first."""
+    routes, route = np.unique(moves[:, :COUNT], axis=0, return_inverse=True)
+    counts = np.bincount(route.ravel(), moves[:, COUNT], len(routes)).astype(np.int64)
+    order = np.argsort(-counts, kind="stable")
+    (vehicle, origin, destination), counts = routes[order].T, counts[order]
+    start, end = _places(names, origin), _places(names, destination)
+    columns: dict[str, Any] = {
+        "period": np.full(len(counts), period),
+        "vehicle": _text(names.vehicles, vehicle),
+        "count": counts,
+        **{f"from_{name}": column for name, column in start.items()},
+        **{f"to_{name}": column for name, column in end.items()},
+    }
+    if names.distance_km is not None:
+        columns["km"] = names.distance_km[origin, destination].round(3)
+    columns["cost"] = (counts * problem.move_cost[vehicle, origin, destination]).round(6)
+    return pd.DataFrame(columns)
+
+
+def tree_moves_table(names: Names, rule: TreeRule) -> pd.DataFrame:
+    """Each move applies in the scenarios listed, which together have the given probability."""
+    tree, moves = rule.tree, rule.node_moves
+    everywhere = np.arange(len(tree.paths))
+    parts = [(0, everywhere, rule.tonight)]
+    for node in np.unique(moves[:, 0]):
+        scenarios = everywhere[tree.paths[:, tree.period[node]] == node]
+        parts.append((int(tree.period[node]) + 1, scenarios, moves[moves[:, 0] == node, 1:]))
+    tables = [
+        moves_table(rule.problem, names, listed, period).assign(
+            scenarios=" ".join(map(str, scenarios)), probability=tree.probabilities[scenarios].sum()
+        )
+        for period, scenarios, listed in parts
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def zones_table(problem: Problem, names: Names, tonight: Ints) -> pd.DataFrame:
+    """By zone and type: the vehicles now, those after tonight's moves, and a day's requests."""
+    zone, vehicle = np.divmod(np.arange(problem.initial.size), problem.types)
+    columns = {
+        **_places(names, zone),
+        "vehicle": _text(names.vehicles, vehicle),
+        "before": problem.initial[vehicle, zone],
+        "after": stock_after(problem.initial, tonight)[vehicle, zone],
+        "requests": problem.departures()[vehicle, zone],
+    }
+    return pd.DataFrame(columns)
+
+
+def describe_tonight(problem: Problem, names: Names, tonight: Ints) -> list[str]:
+    if not len(tonight):
+        return ["Move nothing tonight."]
+    table = moves_table(problem, names, tonight, 0)
+    moved, fleet, cost = table["count"].sum(), problem.fleet.sum(), cost_of(problem, tonight)
+    routes = f"{len(table):,} route{'s' * (len(table) > 1)}"
+    largest = [
+        f"{row['count']} {row['vehicle']} from {row.get('from_place') or row['from_zone']} "
+        f"to {row.get('to_place') or row['to_zone']}"
+        for row in table.head(_MOVES_SPELLED_OUT).to_dict("records")
+    ]
+    if problem.types == 1:
+        largest = [move.replace(f" {names.vehicles[0]} from", " from", 1) for move in largest]
+    return [
+        f"Move {moved:,} of {fleet:,} vehicles tonight, on {routes}, at a cost of {cost:,.2f}.",
+        f"Largest moves: {'; '.join(largest)}.",
+    ]
+
+
+def _places(names: Names, zones: Ints) -> dict[str, Any]:
+    columns: dict[str, Any] = {"zone": _text(names.zones, zones)}
+    if any(names.places):
+        columns["place"] = _text(names.places, zones)
+    if names.lat is not None and names.lon is not None:
+        columns |= {"lat": names.lat[zones].round(6), "lon": names.lon[zones].round(6)}
+    return columns
+
+
+def _text(labels: tuple[str, ...], indices: Ints) -> Any:
+    return pd.array([labels[index] for index in indices], dtype="str")

@@ -1,0 +1,1 @@
+"""The `tree` model: moves on a scenario tree, with no request refused while a vehicle idles."""

@@ -1,0 +1,156 @@
+"""Solves the tree model: heuristics for the plan beside a search for the bound."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.settings import RiskSettings
+from fleetsweep._core.workers import Context, InProcess, Progress, Residents
+from fleetsweep._scenarios.demand import ListedDemand
+from fleetsweep._scenarios.tree import DemandTree, sample_tree, tree_of
+from fleetsweep._solvers.backends import Solution, load_model
+from fleetsweep._solvers.risk import risk_adjusted, weighted_sum
+from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap, status_of
+from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.tree.heuristics import Dive, complete, simulate
+from fleetsweep._studies.relocation.tree.program import TreeProgram
+from fleetsweep._studies.relocation.tree.rule import tree_state
+
+# Time kept back from a search, for making its solution whole and reporting it.
+_SEARCH_SHARE_OF_TIME = 0.9
+
+
+@dataclass(frozen=True)
+class SolvedTree:
+    values: Floats
+    """By scenario."""
+    bound: float
+    moves: Ints
+    """Rows of (node, type, origin, destination, count). Node -1 is tonight."""
+    unserved: list[Ints]
+    """By node, a cell for each request that no type served."""
+
+
+def demand_tree(task: Task) -> DemandTree:
+    demand = task.problem.demand
+    if isinstance(demand, ListedDemand):
+        return tree_of(demand.cells, demand.days, demand.probabilities)
+    return sample_tree(demand, task.seed, task.model.branching, task.model.tree_scenarios)
+
+
+def plan_tree(task: Task, context: Context, deadline: Deadline) -> Plan:
+    tree = demand_tree(task)
+    if task.model.foresight:
+        job = _OwnTreeJob(task, tree, deadline)
+        answers = context.workers.map(job, range(len(tree.paths)), {})
+        context.workers.release(job)
+        values, bounds = (np.array([a[name] for a in answers]) for name in ("value", "bound"))
+        bound, state = risk_adjusted(bounds, tree.probabilities, task.risk), {}
+    else:
+        solved = solve_tree(task, tree, context, deadline)
+        values, bound, state = solved.values, solved.bound, tree_state(tree, solved.moves)
+    objective = risk_adjusted(values, tree.probabilities, task.risk)
+    bound = max(bound, objective)
+    figures = {"model_mean": weighted_sum(values, tree.probabilities), "scenarios": len(values)}
+    return Plan(
+        status_of(objective, bound, task.solve.gap, deadline), objective, bound, state, figures
+    )
+
+
+def solve_tree(task: Task, tree: DemandTree, context: Context, deadline: Deadline) -> SolvedTree:
+    model = TreeProgram(task.problem, tree, task.risk)
+    job = _TreeJob(model, task, deadline)
+    best = simulate(model, np.zeros(model.program.columns), task.solve.solver)
+    solution, objective = best.require("The tree with no moves"), best.objective
+    bound = risk_adjusted(model.values.highest, tree.probabilities, task.risk)
+    stages = [(_Lane.PYOMO,)] if task.solve.method == "extensive" else _STAGES
+    for lanes in stages:
+        gap = relative_gap(objective, bound)
+        context.report(Progress("searching the tree", objective, bound, gap))
+        if deadline.passed or gap <= max(task.solve.gap, SMALLEST_GAP):
+            break
+        for answer in context.workers.map(job, [int(lane) for lane in lanes], {"start": solution}):
+            bound = min(bound, float(answer["bound"]))
+            if answer["objective"] > objective:
+                solution, objective = answer["solution"], float(answer["objective"])
+    context.workers.release(job)
+    unserved = [
+        np.repeat(node.demand.cell, np.round(solution[node.unserved[-1]]).astype(np.int64))
+        for node in model.nodes
+    ]
+    return SolvedTree(model.scenario_values(solution), bound, model.moves(solution), unserved)
+
+
+class _Lane(IntEnum):
+    QUICK_DIVE = 0
+    CAREFUL_DIVE = 1
+    ROOT_BOUND = 2
+    SWITCH_SEARCH = 3
+    FULL_SEARCH = 4
+    PYOMO = 5
+
+
+# The lanes of a stage run side by side. Each stops by its own count of work unless time runs out,
+# so the result does not depend on the workers.
+_STAGES: list[tuple[_Lane, ...]] = [
+    (_Lane.QUICK_DIVE,),
+    (_Lane.CAREFUL_DIVE, _Lane.ROOT_BOUND),
+    (_Lane.SWITCH_SEARCH,),
+    (_Lane.FULL_SEARCH,),
+]
+
+
+@dataclass(frozen=True)
+class _TreeJob:
+    model: TreeProgram
+    task: Task
+    deadline: Deadline
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        found, bound = self._run(_Lane(block), request["start"])
+        solution = request["start"] if found.values is None else found.values
+        return {
+            "solution": solution,
+            "objective": np.array(found.objective),
+            "bound": np.array(bound),
+        }
+
+    def _run(self, lane: _Lane, start: Floats) -> tuple[Solution, float]:
+        model, solve = self.model, self.task.solve
+        if lane in (_Lane.QUICK_DIVE, _Lane.CAREFUL_DIVE):
+            dive = Dive(model, self.task.risk, solve.solver, self.deadline)
+            return dive.run(careful=lane == _Lane.CAREFUL_DIVE), dive.bound
+        if lane == _Lane.PYOMO:
+            from fleetsweep._studies.relocation.extensive import solve_tree_form
+
+            guide, bound = solve_tree_form(self.task, model, self.deadline)
+            return simulate(model, guide, solve.solver), bound
+        seconds = _SEARCH_SHARE_OF_TIME * self.deadline.left
+        if lane == _Lane.FULL_SEARCH:
+            found = load_model(model.program, solve.solver).search(solve.gap, seconds, start)
+            return found, found.bound
+        # With the yes-or-no choices whole, the flows nearly always are too.
+        choices = model.program.integer & (np.arange(len(start)) >= len(model.owner))
+        choices[model.switches] = True
+        relaxed = load_model(replace(model.program, integer=choices), solve.solver)
+        found = relaxed.search(solve.gap, seconds, start, 1 if lane == _Lane.ROOT_BOUND else None)
+        if found.values is None or found.objective <= model.program.value(start) + 1e-9:
+            return Solution("stopped"), found.bound
+        return complete(model, found.values, solve.solver, self.deadline), found.bound
+
+
+@dataclass(frozen=True)
+class _OwnTreeJob:
+    """With foresight nothing is shared, so each scenario is a tree of its own."""
+
+    task: Task
+    tree: DemandTree
+    deadline: Deadline
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        alone, task = self.tree.alone(block), replace(self.task, risk=RiskSettings())
+        share = Deadline(self.deadline.left / (len(self.tree.paths) - block))
+        solved = solve_tree(task, alone, Context(InProcess()), share)
+        return {"value": np.array(solved.values[0]), "bound": np.array(solved.bound)}

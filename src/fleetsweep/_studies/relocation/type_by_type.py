@@ -1,0 +1,100 @@
+"""Gottschling's comparison: each type plans alone, for its own requests and those passed on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.workers import Context
+from fleetsweep._scenarios.demand import Cells, Days, Demand
+from fleetsweep._solvers.benders import decompose
+from fleetsweep._solvers.network import NetworkSimplex
+from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies.relocation.day_network import DayNetwork, count_requests, day_network
+from fleetsweep._studies.relocation.overnight import two_stage_problem, whole_moves
+from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.recourse import DayRecourse
+from fleetsweep._studies.relocation.tree.planner import demand_tree, solve_tree
+from fleetsweep._studies.relocation.tree.rule import tree_state
+
+
+def overnight_type_by_type(task: Task, context: Context, deadline: Deadline) -> Arrays:
+    """The whole first stage stays in each step, so that the types keep to the limits together."""
+    two_stage, round_ = two_stage_problem(task)
+    assert two_stage.step is not None
+    steps = two_stage.step.reshape(round_.stock.shape)
+    settled: tuple[tuple[Problem, Floats], ...] = ()
+    for vehicle, links in enumerate(round_.stock):
+        alone = _one_type(task.problem, vehicle)
+        wanted = task.problem.demand.cells.vehicle
+        recourse = _PassedOn(alone, task.seed, task.stream, task.solve.solver, wanted, settled)
+        two_stage = replace(two_stage, links=links, recourse=recourse, step=steps[vehicle])
+        solution = decompose(two_stage, task.risk, task.solve, context, deadline).solution
+        settled += ((alone, solution[links]),)
+        lower, upper = two_stage.first.lower.copy(), two_stage.first.upper.copy()
+        lower[links] = upper[links] = solution[links]
+        first = replace(two_stage.first, lower=lower, upper=upper)
+        two_stage = replace(two_stage, first=first, start=solution)
+    return {"tonight": whole_moves(two_stage, round_, solution)}
+
+
+def tree_type_by_type(task: Task, context: Context, deadline: Deadline) -> Arrays:
+    tree = demand_tree(task)
+    wanted = task.problem.demand.cells.vehicle
+    passed_on: list[Ints] = [np.empty(0, np.int32)] * len(tree.parent)
+    all_moves = []
+    for vehicle in range(task.problem.types):
+        own = [requests[wanted[requests] == vehicle] for requests in tree.requests]
+        requests = Days.of(map(np.concatenate, zip(own, passed_on, strict=True)))
+        alone = replace(task, problem=_one_type(task.problem, vehicle))
+        share = Deadline(deadline.left / (task.problem.types - vehicle))
+        solved = solve_tree(alone, replace(tree, requests=requests), context, share)
+        passed_on = solved.unserved
+        all_moves.append(solved.moves + np.array([0, vehicle, 0, 0, 0]))
+    return tree_state(tree, np.concatenate(all_moves))
+
+
+def _one_type(problem: Problem, vehicle: int) -> Problem:
+    only = slice(vehicle, vehicle + 1)
+    cells = problem.demand.cells
+    return replace(
+        problem,
+        initial=problem.initial[only],
+        trip_profit=problem.trip_profit[only],
+        move_cost=problem.move_cost[only],
+        parking_cost=problem.parking_cost[only],
+        demand=_Untyped(replace(cells, vehicle=np.zeros_like(cells.vehicle)), problem.demand),
+    )
+
+
+@dataclass(frozen=True)
+class _Untyped:
+    """The same demand, with every request open to one type."""
+
+    cells: Cells
+    typed: Demand
+
+    @property
+    def rates(self) -> Floats:
+        return self.typed.rates
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        return self.typed.day(rng, index)
+
+
+@dataclass(frozen=True)
+class _PassedOn(DayRecourse):
+    wanted: Ints
+    """By cell, the type that is asked for."""
+    settled: tuple[tuple[Problem, Floats], ...]
+    """The earlier types, and where their plans put them."""
+
+    def network(self, scenario: int) -> DayNetwork:
+        cells, counts = count_requests(self.requests(scenario))
+        for vehicle, (earlier, stock) in enumerate(self.settled):
+            offered = self.wanted[cells] <= vehicle
+            day = day_network(earlier, cells[offered], counts[offered])
+            counts[offered] -= NetworkSimplex(day.network).flows(stock)[: offered.sum()]
+        offered = (self.wanted[cells] <= len(self.settled)) & (counts > 0)
+        return day_network(self.problem, cells[offered], counts[offered])
