@@ -1,0 +1,159 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv as pa_csv
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.tables.table import (
+    HEADER_SEARCH_ROWS,
+    SAMPLE_ROWS,
+    Table,
+    UnreadableError,
+    column_names,
+    header_row,
+    table_of_rows,
+)
+
+_DELIMITERS = "\t;|,"
+_MAX_LINE = 2**26
+_MAX_COLUMNS = 2_000
+
+
+def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> Table:
+    """`start` is the first stretch of the text, and `blocks` gives all of it."""
+    lines = io.StringIO(start).readlines()
+    delimiter = _delimiter(lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        numbered = [(row, reader.line_num) for row in islice(reader, SAMPLE_ROWS)]
+    except csv.Error:
+        numbered = [(_split(line, delimiter), n) for n, line in enumerate(lines[:SAMPLE_ROWS], 1)]
+    numbered = [(row, line) for row, line in numbered if any(map(str.strip, row))]
+    rows = [row for row, _ in numbered]
+    top = header_row(rows)
+    names = column_names(rows[top])
+    if len(names) > _MAX_COLUMNS:
+        raise UnreadableError(f"has more than {_MAX_COLUMNS:,} columns")
+    skip = sum(map(len, lines[: numbered[top][1]]))
+    body = rows[top + 1 :]
+    # R writes row names as a first column with no heading.
+    if body and all(len(row) == len(names) + 1 and row[-1] for row in body[:-1] or body):
+        numbers = [row[0] for row in body]
+        if len(set(numbers)) == len(body) and all(map(str.isdigit, numbers)):
+            names = column_names(["", *rows[top]])
+
+    def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
+        table.malformed = 0
+        for text in _whole_rows(name, blocks(), skip):
+            batch, malformed = _parse(text, delimiter, names, columns)
+            table.malformed += malformed
+            yield batch
+
+    table = Table(name, table_of_rows(body, names), batches, decimal_comma=delimiter == ";")
+    return table
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    if lines and (declared := re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)):
+        return declared[1] if declared[1].isascii() else ","
+    filled = list(islice(filter(str.strip, lines), HEADER_SEARCH_ROWS))
+
+    def regularity(delimiter: str) -> tuple[bool, int]:
+        rows = [_split(line, delimiter) for line in filled]
+        width, lines_alike = Counter(map(len, rows)).most_common(1)[0] if rows else (1, 0)
+        # Decimal commas split every row alike too, but not the header.
+        worded = (row for row in rows if all(map(_could_be_heading, row)))
+        headed = any(len(row) >= max(width - 1, 2) for row in worded)
+        return width > 1 and headed, (width - 1) * lines_alike
+
+    return max(_DELIMITERS, key=regularity)
+
+
+def _could_be_heading(cell: str) -> bool:
+    return not cell.strip()[:1].isdigit()
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _whole_rows(name: str, blocks: Iterator[str], skip: int) -> Iterator[str]:
+    rest = ""
+    for block in blocks:
+        text, skip = rest + block[skip:], max(skip - len(block), 0)
+        end = _last_row_end(text)
+        if end:
+            yield text[:end]
+        rest = text[end:]
+        if len(rest) > _MAX_LINE:
+            raise InputError(f"{name} has a line of over {_MAX_LINE >> 20} MB, so it is no table.")
+    if rest.strip("\x1a \t"):
+        yield rest + "\n"
+
+
+def _last_row_end(text: str) -> int:
+    """The last line end outside quotes, unless a stray quote hides them all."""
+    last = end = text.rfind("\n") + 1
+    quotes = text.count('"', 0, end)
+    for _ in range(100):
+        if quotes % 2 == 0:
+            return end
+        before = text.rfind("\n", 0, end - 1) + 1
+        quotes -= text.count('"', before, end)
+        end = before
+    return last
+
+
+def _parse(
+    text: str, delimiter: str, names: Sequence[str], columns: Sequence[str]
+) -> tuple[pa.Table, int]:
+    """Arrow reads the regular rows. The others get a slower, more forgiving second try."""
+    irregular: list[str] = []
+
+    def set_aside(row: pa_csv.InvalidRow) -> str:
+        irregular.append(row.text)
+        return "skip"
+
+    content = text.encode()
+    batch = pa_csv.read_csv(
+        pa.BufferReader(content),
+        pa_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+        pa_csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
+        ),
+        pa_csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), include_columns=columns
+        ),
+    )
+    lines = [line for row in irregular for line in row.split("\n")]
+    if len(batch) + len(lines) < text.count("\n") and _has_runaway_quote(text, delimiter, names):
+        batch, lines = batch.slice(0, 0), text.split("\n")
+    rows = [row for line in lines if any(map(str.strip, row := _split(line, delimiter)))]
+    fitting = [row for row in rows if len(row) > 1 and not "".join(row[len(names) :]).strip()]
+    if fitting:
+        batch = pa.concat_tables([batch, table_of_rows(fitting, names).select(columns)])
+    return batch, len(rows) - len(fitting)
+
+
+def _has_runaway_quote(text: str, delimiter: str, names: Sequence[str]) -> bool:
+    """A quote that is never closed swallows whole rows, unlike a line break within a name."""
+    if '"' not in text:
+        return False
+    try:
+        return any(
+            "\n" in cell and cell.count(delimiter) >= len(names) - 1
+            for row in csv.reader(io.StringIO(text), delimiter=delimiter)
+            for cell in row
+        )
+    except csv.Error:
+        return True

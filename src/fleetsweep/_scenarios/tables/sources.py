@@ -1,0 +1,144 @@
+"""The files inside what a user names: plain, compressed, in zips, or at a URL."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http.client import HTTPException
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+from urllib.parse import urlsplit
+from urllib.request import Request, urlopen
+
+from fleetsweep._core.errors import InputError
+
+MAX_EXPANDED_BYTES = 64 * 2**30
+MAX_EXPANSION = 200
+"""Real logs expand 5 to 20 times."""
+ALWAYS_ALLOWED_BYTES = 256 * 2**20
+MAX_IN_MEMORY_BYTES = 2**30
+"""For what cannot be streamed: a JSON document, a download."""
+MAX_ZIP_DEPTH = 3
+_TIMEOUT_SECONDS = 30
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    stream: IO[bytes]
+    """Open until the next source is asked for."""
+    most_bytes: int
+
+    def start(self, size: int) -> bytes:
+        self.stream.seek(0)
+        with self.reading():
+            return self.stream.read(size)
+
+    def blocks(self, size: int) -> Iterator[bytes]:
+        self.stream.seek(0)
+        total = 0
+        with self.reading():
+            while block := self.stream.read(size):
+                total += len(block)
+                _check_size(self.name, total, self.most_bytes)
+                yield block
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            raise InputError(
+                f"{self.name} is damaged or cut short ({error}). Download or export it again."
+            ) from None
+
+
+def is_url(place: object) -> bool:
+    return isinstance(place, str) and place.lower().startswith(("http://", "https://"))
+
+
+def public_name(place: Path | str) -> str:
+    """A URL's query and user part may hold a key, which must not reach messages or stores."""
+    if not is_url(place):
+        return str(place)
+    parts = urlsplit(str(place))
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def open_sources(place: Path | str) -> Iterator[Source]:
+    name = public_name(place)
+    try:
+        stream = io.BytesIO(_download(str(place))) if is_url(place) else Path(place).open("rb")  # noqa: SIM115
+        size = stream.seek(0, io.SEEK_END)
+    except (OSError, HTTPException, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {name}: {cause}. Check the path or address.") from None
+    with stream:
+        most = min(max(size * MAX_EXPANSION, ALWAYS_ALLOWED_BYTES), max(MAX_EXPANDED_BYTES, size))
+        yield from _unpacked(Source(name, stream, most), depth=0)
+
+
+def _download(url: str) -> bytes:
+    request = Request(url, headers={"User-Agent": "fleetsweep"})
+    with urlopen(request, timeout=_TIMEOUT_SECONDS) as response:
+        content: bytes = response.read(MAX_IN_MEMORY_BYTES + 1)
+    if len(content) > MAX_IN_MEMORY_BYTES:
+        raise ValueError(f"it is larger than {MAX_IN_MEMORY_BYTES >> 20:,} MB")
+    return content
+
+
+def _unpacked(source: Source, depth: int) -> Iterator[Source]:
+    start = source.start(8)
+    decompress = next((d for magic, d in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+    if not decompress and not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield source
+        return
+    if depth > MAX_ZIP_DEPTH:
+        raise InputError(f"{source.name} is packed more than {MAX_ZIP_DEPTH} deep. Unpack it.")
+    source.stream.seek(0)
+    with source.reading():
+        if decompress:
+            with decompress(source.stream) as stream:
+                yield from _unpacked(Source(source.name, stream, source.most_bytes), depth + 1)
+        else:
+            yield from _members(source, depth)
+
+
+def _members(source: Source, depth: int) -> Iterator[Source]:
+    with zipfile.ZipFile(source.stream) as archive:
+        members = sorted(archive.infolist(), key=lambda member: member.filename)
+        total = sum(member.file_size for member in members)
+        _check_size(source.name, total, source.most_bytes)
+        if "xl/workbook.xml" in archive.namelist():
+            yield source
+            return
+        for member in members:
+            parts = PurePosixPath(member.filename).parts
+            if member.is_dir() or "__MACOSX" in parts or parts[-1].startswith("."):
+                continue
+            name = f"{source.name}/{member.filename}"
+            if member.flag_bits & 1:
+                raise InputError(f"{name} is protected by a password. Unpack it first.")
+            # Members share the allowance, so that nesting cannot multiply it.
+            share = source.most_bytes * member.file_size // max(total, 1)
+            with archive.open(member) as stream:
+                yield from _unpacked(Source(name, stream, share), depth + 1)
+
+
+def _check_size(name: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(
+            f"{name} expands past the limit of {most >> 20:,} MB ({MAX_EXPANSION} times its size, "
+            f"and at most {MAX_EXPANDED_BYTES >> 30} GB). If it is what you expect, unpack it first."
+        )

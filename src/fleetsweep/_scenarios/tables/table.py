@@ -1,0 +1,75 @@
+"""One table from any kind of file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+SAMPLE_ROWS = 2_000
+BATCH_ROWS = 200_000
+HEADER_SEARCH_ROWS = 100
+
+
+class UnreadableError(Exception):
+    """The file is not a table. The message completes a sentence that starts with its name."""
+
+
+@dataclass
+class Table:
+    """Cells are text, except where the file has types of its own."""
+
+    name: str
+    sample: pa.Table
+    """The first rows, from which columns are recognised."""
+    batches: Callable[[Sequence[str]], Iterator[pa.Table]]
+    """Reads all rows of the given columns, a bounded number at a time."""
+    header: dict[str, Any] = field(default_factory=dict)
+    """What a JSON file says beside its rows. `rows` is the key that they stand under."""
+    malformed: int = 0
+    """Rows that `batches` could not split into the columns."""
+    decimal_comma: bool = False
+    """Whether a comma in a number is more likely a decimal mark than a thousands mark."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.sample.column_names)
+
+    def whole(self, columns: Sequence[str]) -> pa.Table:
+        parts = list(self.batches(list(dict.fromkeys(columns))))
+        return pa.concat_tables(parts) if parts else self.sample
+
+
+def header_row(rows: Sequence[Sequence[str]]) -> int:
+    """The first row, below any titles, that is about as full as the data and is all words."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows[:HEADER_SEARCH_ROWS]]
+    widths = sorted(len(row) for row in filled if row)
+    if not widths:
+        raise UnreadableError("is empty")
+    usual = widths[len(widths) * 3 // 4]
+    full = [index for index, row in enumerate(filled) if len(row) > 0.6 * usual]
+    for index in full[:10]:
+        if sum(any(map(str.isalpha, cell)) for cell in filled[index]) > 0.8 * len(filled[index]):
+            return index
+    return full[0]
+
+
+def column_names(header: Sequence[str]) -> list[str]:
+    """Trimmed and made distinct."""
+    names: dict[str, None] = {}
+    for position, cell in enumerate(header, 1):
+        name = first = " ".join(cell.replace("\ufeff", "").split()) or f"Unnamed: {position}"
+        copy = 1
+        while name in names:
+            copy += 1
+            name = f"{first} {copy}"
+        names[name] = None
+    return list(names)
+
+
+def table_of_rows(rows: Sequence[Sequence[str]], names: Sequence[str]) -> pa.Table:
+    columns = (
+        pa.array([row[index] if index < len(row) else "" for row in rows], pa.string())
+        for index in range(len(names))
+    )
+    return pa.table(dict(zip(names, columns, strict=True)))

@@ -1,0 +1,202 @@
+"""Works out which column of a trip table plays which role."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from fleetsweep._scenarios.remarks import some
+from fleetsweep._scenarios.tables.headings import same_heading, words
+from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.tables.times import DAY
+
+Layout = dict[str, str]
+"""From a role, which is a key of `[trips.columns]`, to a column."""
+
+SIDES = ("start", "end")
+UNITS = ("milliseconds", "seconds", "minutes", "hours")
+_SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
+
+
+def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
+    """An override holds in each table that has its column, because files can differ."""
+    given = {
+        role: column
+        for role, wanted in overrides.items()
+        for column in sorted(table.columns, key=lambda name: name == wanted)
+        if same_heading(column, wanted)
+    }
+    columns = [c for c in profiles(table) if not c.says("rider")]
+    layout: Layout = {}
+    for side in SIDES:
+        own = [c for c in columns if _side(c) == side and not c.says("other")]
+        found = _time_columns(own) | coordinate_columns(own)
+        found |= _station_columns([c for c in own if c.name not in found.values()])
+        layout |= {f"{side}_{role}": name for role, name in found.items()}
+    layout = _unsided_times(columns, layout) | layout
+    layout = _unsided_coordinates(columns, layout) | layout
+    layout |= _other_columns([c for c in columns if c.name not in layout.values()])
+    layout = {role: name for role, name in layout.items() if name not in given.values()} | given
+    return {role: name for role, name in layout.items() if overrides.get(role) != ""}
+
+
+def has_coordinates(layout: Layout, side: str) -> bool:
+    return {f"{side}_lat", f"{side}_lon"} <= layout.keys() or f"{side}_point" in layout
+
+
+def has_stations(layout: Layout, side: str) -> bool:
+    return f"{side}_station" in layout or f"{side}_name" in layout
+
+
+def what_is_missing(table: Table, layout: Layout) -> str | None:
+    """Why this is no usable trip table, as the rest of a sentence."""
+    listed = f"Its columns are: {some(table.columns, 25)}"
+    if not len(table.sample):
+        return "has no rows, so no trips"
+    if "start_time" not in layout:
+        return (
+            "has no column with the start time of trips, as a date and a time of day. "
+            f"Name it in trips.columns.start_time (--column). {listed}"
+        )
+    for side in SIDES:
+        if not (has_coordinates(layout, side) or has_stations(layout, side)):
+            return (
+                f"has no {side} locations: neither latitude and longitude nor stations, so trips "
+                f"cannot be put in zones. If it has them, name them in trips.columns.{side}_lat "
+                f"and {side}_lon, or {side}_station (--column). {listed}"
+            )
+    if "end_time" not in layout and "duration" not in layout:
+        return (
+            "has neither an end time nor a duration. Name one in trips.columns.end_time or "
+            f"trips.columns.duration (--column). {listed}"
+        )
+    return None
+
+
+def _side(column: Profile) -> str | None:
+    start, end = column.says("start"), column.says("end")
+    if start and end:
+        # "Stop" can be a station, and "rent" the trip.
+        return "start" if "stop" in words(column.name) else "end"
+    if start or end:
+        return "start" if start else "end"
+    if column.says("rental") and column.says("time", "date", "station", "location", "lat", "lon"):
+        return "start"
+    if column.says("lat", "lon", "x", "y", "station", "time"):
+        return next((_SIDE_MARKS[word] for word in words(column.name) if word in _SIDE_MARKS), None)
+    return None
+
+
+def _could_be_time(column: Profile) -> bool:
+    if column.says("id", "station", "lat", "lon", "x", "y", "duration", "name"):
+        return False
+    if column.is_number and not column.says("time", "date"):
+        return column.says_only("start", "end", "trip", "utc", *UNITS) and _is_epoch(column)
+    return True
+
+
+def _is_epoch(column: Profile) -> bool:
+    return len(column.cells[0].as_py()) >= 9
+
+
+def _time_columns(columns: list[Profile]) -> Layout:
+    columns = [column for column in columns if _could_be_time(column)]
+    stamp = best((c for c in columns if c.is_stamp), lambda c: c.says("time"))
+    date = best(c for c in columns if c.is_date and not c.is_stamp)
+    clock = best(c for c in columns if c.is_clock)
+    # A bare time that went through a spreadsheet has one made-up date in front.
+    if stamp and date and len(np.unique(stamp.stamps.micros // DAY)) == 1:
+        clock, stamp = (stamp, None) if stamp.says("time") else (clock, stamp)
+    if stamp:
+        return {"time": stamp.name}
+    if date and clock:
+        return {"date": date.name, "time": clock.name}
+    if date and not date.is_number and ":" in date.cells[0].as_py() and not date.says("date"):
+        return {"time": date.name}
+    return {"time": clock.name} if clock else {}
+
+
+def _station_columns(columns: list[Profile]) -> Layout:
+    places = [
+        column
+        for column in columns
+        if not column.says("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
+        and (
+            column.says("station", "location", "id", "name", "address") or column.says_only(*SIDES)
+        )
+        and not (column.is_point or column.is_empty)
+    ]
+    ids = [c for c in places if c.says("id") or (c.looks_like_id and not c.says("name", "address"))]
+    station = best(ids, lambda c: c.says("station"))
+    names = [column for column in places if column not in ids]
+    name = best(names, lambda c: not c.says("address"))
+    return {role: c.name for role, c in (("station", station), ("name", name)) if c}
+
+
+def _unsided_times(columns: list[Profile], layout: Layout) -> Layout:
+    """Times whose headings do not say which end they belong to. The earlier is the start."""
+    plain = [c for c in columns if not _side(c) and not c.says("other") and _could_be_time(c)]
+    if "start_time" in layout:
+        date = best(column for column in plain if column.is_date)
+        bare = any(c.name == layout["start_time"] and c.is_clock for c in columns)
+        return {"start_date": date.name} if date and bare else {}
+    stamps = [column for column in plain if column.is_stamp]
+    if len(stamps) == 2 and "end_time" not in layout:
+        stamps.sort(key=lambda column: np.mean(column.stamps.micros[column.stamps.known] / 1e6))
+        return {"start_time": stamps[0].name, "end_time": stamps[1].name}
+    return {f"start_{role}": name for role, name in _time_columns(plain).items()}
+
+
+def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
+    """Plain `lat` and `lon` are the start if the end has columns of its own."""
+    if has_coordinates(layout, "start") or not has_coordinates(layout, "end"):
+        return {}
+    found = coordinate_columns(column for column in columns if not _side(column))
+    return {f"start_{role}": name for role, name in found.items()}
+
+
+def _other_columns(columns: list[Profile]) -> Layout:
+    columns = [c for c in columns if not c.says("other") and not c.is_empty]
+    plain = [column for column in columns if not _side(column)]
+    vehicle_type = best(
+        (c for c in plain if _is_vehicle_type(c)), lambda c: c.says("vehicle") and c.says("type")
+    )
+    plain = [column for column in plain if column is not vehicle_type]
+    found = {
+        "duration": best(
+            (c for c in columns if _is_duration(c)), lambda c: c.is_number and c.says(*UNITS)
+        ),
+        "vehicle_type": vehicle_type,
+        "vehicle_id": best(
+            (c for c in plain if c.says("vehicle") and c.says_only("vehicle", "id", "name")),
+            lambda c: c.says("id"),
+        ),
+        "trip_id": best(
+            (c for c in plain if c.says("id") and c.says_only("id", "trip", "rental")),
+            lambda c: c.says("trip", "rental"),
+        ),
+        "operator": best(
+            (c for c in plain if c.says("operator") and c.says_only("operator", "name", "id")),
+            lambda c: not c.says("id"),
+        ),
+    }
+    return {role: column.name for role, column in found.items() if column}
+
+
+def _is_vehicle_type(column: Profile) -> bool:
+    if column.says("type"):
+        return column.says("vehicle") or bool(
+            re.fullmatch("form factor|model|modelo|modele?l?", " ".join(words(column.name)))
+        )
+    few = len(column.cells.unique()) <= 8
+    return column.says("vehicle") and column.says_only("vehicle") and few and not column.has_digits
+
+
+def _is_duration(column: Profile) -> bool:
+    if not column.has_digits or column.says("id", "date", "type"):
+        return False
+    if column.says("duration"):
+        return True
+    of_trip = column.says_only("trip", "rental", "time", "count", *UNITS)
+    return of_trip and column.says("trip", *UNITS) and column.says("time", *UNITS)

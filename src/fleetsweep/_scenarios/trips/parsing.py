@@ -1,0 +1,169 @@
+"""Reads a trip table's rows into compact arrays, a batch at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fleetsweep._core.arrays import Arrays, Ints
+from fleetsweep._scenarios.stations import read_coordinates
+from fleetsweep._scenarios.tables import times
+from fleetsweep._scenarios.tables.headings import meanings
+from fleetsweep._scenarios.tables.profile import profiles
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.tables.values import fingerprints, labels, loose_id, texts
+from fleetsweep._scenarios.trips.columns import SIDES, Layout
+from fleetsweep._scenarios.vehicle_types import plain
+
+_MAX_VEHICLES = 1_000_000
+"""More ids than this are not vehicles: the operator makes up a new one for each trip."""
+
+
+class Register:
+    """Numbers values in the order they are met. The blank value is number 0."""
+
+    def __init__(self, blank: Any = "", same: Callable[[Any], Any] = lambda value: value) -> None:
+        self.values = [blank]
+        self._same = same
+        self._numbers = {blank: 0}
+        self._spellings = {blank: 0}
+
+    def numbers(self, values: list[Any]) -> Ints:
+        return np.array([self._number(value) for value in values], np.int32)
+
+    def _number(self, value: Any) -> int:
+        if (number := self._spellings.get(value)) is None:
+            number = self._numbers.setdefault(self._same(value), len(self.values))
+            self._spellings[value] = number
+            if number == len(self.values):
+                self.values.append(value)
+        return number
+
+
+@dataclass
+class Registers:
+    """Shared by all the files of a log."""
+
+    stops: Register = field(default_factory=lambda: Register(("", "")))
+    """Pairs of station id and name."""
+    vehicle_id: Register = field(default_factory=lambda: Register(same=loose_id))
+    vehicle_type: Register = field(default_factory=lambda: Register(same=plain))
+    operator: Register = field(default_factory=lambda: Register(same=plain))
+
+
+@dataclass
+class Part:
+    """One table's rows, parsed but not yet judged."""
+
+    name: str
+    layout: Layout
+    batches: list[Arrays] = field(default_factory=list)
+    malformed: int = 0
+    duration_in_seconds: bool = False
+    end_has_no_date: bool = False
+
+    def stamps(self) -> list[times.Stamps]:
+        """Views of the batches' times."""
+        return [
+            times.Stamps(batch[side], batch[f"{side}_flags"])
+            for batch in self.batches
+            for side in SIDES
+            if side in batch and not (side == "end" and self.end_has_no_date)
+        ]
+
+
+def parse_table(table: Table, layout: Layout, registers: Registers) -> Part:
+    part = Part(table.name, layout)
+    part.end_has_no_date = "end_date" not in layout and any(
+        column.name == layout.get("end_time") and column.is_clock for column in profiles(table)
+    )
+    # With no trip id, any other column may be all that tells two trips apart.
+    telling = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
+    for batch in table.batches(list(dict.fromkeys([*layout.values(), *telling]))):
+        if len(batch := _without_filler(batch, layout)):
+            arrays = _parse_batch(batch, part, registers, thousands=not table.decimal_comma)
+            arrays["identity"] = np.zeros(len(batch), np.uint64)
+            for name in telling:
+                arrays["identity"] = mixed(arrays["identity"], fingerprints(batch[name]))
+            part.batches.append(arrays)
+    part.malformed = table.malformed
+    return part
+
+
+def mixed(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
+    return np.asarray(pd.util.hash_array(hashes ^ pd.util.hash_array(values)))
+
+
+def _spare_columns(table: Table, layout: Layout) -> list[str]:
+    counters = ("unnamed", "index", "row", "__index")
+    return sorted(
+        (
+            n
+            for n in table.columns
+            if n not in layout.values() and not n.lower().startswith(counters)
+        ),
+        key=str.casefold,
+    )
+
+
+def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
+    """Drop empty rows, and the headers that are repeated where files were joined."""
+    start = layout["start_time"]
+    if not pa.types.is_string(batch[start].type):
+        return batch
+    cells = texts(batch[start])
+    filler = np.array(pc.equal(cells, start))
+    blank = np.flatnonzero(np.asarray(pc.equal(cells, "")))
+    others = [np.asarray(pc.equal(texts(column.take(blank)), "")) for column in batch.columns]
+    filler[blank] = np.all(others, axis=0)
+    return batch.filter(~filler) if filler.any() else batch
+
+
+def _parse_batch(batch: pa.Table, part: Part, registers: Registers, thousands: bool) -> Arrays:
+    layout = part.layout
+    arrays: Arrays = {}
+    for side in SIDES:
+        if f"{side}_time" in layout:
+            stamps = _side_stamps(batch, part, side)
+            arrays[side], arrays[f"{side}_flags"] = stamps.micros, stamps.flags
+        arrays[f"{side}_lat"], arrays[f"{side}_lon"] = read_coordinates(batch, layout, f"{side}_")
+        arrays[f"{side}_stop"] = _stops(batch, layout, side, registers.stops)
+    if "duration" in layout:
+        amounts, spelled = times.read_durations(batch[layout["duration"]], thousands)
+        arrays["duration"] = amounts.clip(-1e15, 1e15).astype(np.float32)
+        part.duration_in_seconds |= spelled
+    for role in ("vehicle_id", "vehicle_type", "operator"):
+        register: Register = getattr(registers, role)
+        full = len(register.values) > _MAX_VEHICLES
+        codes, distinct = _labels(batch, None if full else layout.get(role))
+        numbers = register.numbers(distinct)
+        arrays[role] = numbers.astype(np.min_scalar_type(len(register.values)))[codes]
+    return arrays
+
+
+def _side_stamps(batch: pa.Table, part: Part, side: str) -> times.Stamps:
+    name, date = part.layout[f"{side}_time"], part.layout.get(f"{side}_date")
+    if side == "end" and part.end_has_no_date:
+        stamps = times.read_clocks(batch[name])
+    else:
+        stamps = times.read_stamps(batch[name], batch[date] if date else None)
+    if "utc" in meanings(name):
+        stamps.flags |= times.UTC
+    return stamps
+
+
+def _labels(batch: pa.Table, name: str | None) -> tuple[Ints, list[str]]:
+    return labels(batch[name]) if name else (np.zeros(len(batch), np.int32), [""])
+
+
+def _stops(batch: pa.Table, layout: Layout, side: str, register: Register) -> Ints:
+    id_codes, ids = _labels(batch, layout.get(f"{side}_station"))
+    name_codes, names = _labels(batch, layout.get(f"{side}_name"))
+    codes, pairs = pd.factorize(id_codes.astype(np.int64) * len(names) + name_codes, size_hint=1024)
+    stops = [(ids[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    return register.numbers(stops)[codes]

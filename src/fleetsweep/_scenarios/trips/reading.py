@@ -1,0 +1,164 @@
+"""From files to a cleaned trip log."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._scenarios.clock import timezone_at
+from fleetsweep._scenarios.remarks import Remarks, some
+from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep._scenarios.stations import Stations, stations_in
+from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order, shown_order
+from fleetsweep._scenarios.tables.headings import same_heading
+from fleetsweep._scenarios.tables.opening import Opener
+from fleetsweep._scenarios.trips import cleaning, places
+from fleetsweep._scenarios.trips.columns import recognise, what_is_missing
+from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.trips.parsing import Part, Registers, parse_table
+from fleetsweep._scenarios.trips.timing import timing_of
+from fleetsweep._scenarios.vehicle_types import plain
+
+_MUCH_DROPPED = 0.1
+_ADVICE = {
+    "missing_start_time": "Check trips.columns.start_time, and how its dates are written.",
+    "missing_end_time": "Check trips.columns.end_time.",
+    "missing_location": "A station file (--stations) can fill in coordinates.",
+    "unmatched_station": "Use a station file (--stations) from the same time as the trips.",
+    "far_away": "If the service area is that large, raise trips.max_km.",
+    "negative_duration": "Check trips.columns.start_time and end_time, and trips.date_order.",
+    "too_long": "Check trips.date_order and trips.duration_unit, or raise trips.max_hours.",
+    "duplicate": "Check whether the files overlap.",
+}
+
+
+class NoTripTableError(InputError):
+    """None of the files has the columns of a trip log."""
+
+
+def read_trip_files(
+    paths: Sequence[Path], settings: TripSettings, stations: Stations | None, remarks: Remarks
+) -> TripLog:
+    registers = Registers()
+    parts, lists = _parse_files(paths, settings, registers, remarks)
+    for part in parts:
+        places.unswap(part, remarks)
+    lists = [stations] if stations else lists
+    names = places.place_stops(parts, registers.stops.values, lists, remarks)
+    centre = places.centre_of(parts)
+    timezone = settings.timezone or (timezone_at(*centre) if centre else "UTC")
+    if centre:
+        places.warn_if_swapped(centre, settings.timezone, remarks)
+    guesses = _judge(parts, settings, timezone, centre, remarks)
+
+    batches = [batch for part in parts for batch in part.batches]
+    cleaning.mark_duplicates(batches)
+    _keep_operator(batches, registers.operator.values, settings.operator, remarks)
+    dropped, faults = cleaning.count_faults(batches)
+    if malformed := sum(part.malformed for part in parts):
+        dropped["malformed_row"] = faults["malformed_row"] = malformed
+    trips = cleaning.gather(batches, registers, names)
+    columns = {part.name: part.layout for part in parts}
+    log = TripLog(trips, timezone, dropped, faults, columns, guesses, remarks)
+    _check_losses(log)
+    return log
+
+
+def _parse_files(
+    paths: Sequence[Path], settings: TripSettings, registers: Registers, remarks: Remarks
+) -> tuple[list[Part], list[Stations]]:
+    """The trip tables, and any station lists that came with them."""
+    opener = Opener(remarks, settings.encoding)
+    overrides = settings.columns.model_dump(exclude_none=True)
+    parts, lists, headings = [], [], {}
+    for table in opener.tables(paths):
+        headings |= dict.fromkeys(table.columns)
+        layout = recognise(table, overrides)
+        if not (problem := what_is_missing(table, layout)):
+            parts.append(parse_table(table, layout, registers))
+            continue
+        opener.skipped[table.name] = problem
+        if "end_time" in layout:
+            continue
+        if stations := stations_in(table, Remarks()):
+            lists.append(stations)
+    pa.default_memory_pool().release_unused()
+    for role, wanted in overrides.items():
+        if wanted and headings and not any(same_heading(wanted, name) for name in headings):
+            raise InputError(
+                f"trips.columns.{role}: there is no column '{wanted}' in {some(paths)}. "
+                + suggestion(wanted, headings)
+            )
+    if not (parts := [part for part in parts if part.batches]):
+        raise NoTripTableError(f"No trips found. {opener.reasons() or f'{some(paths)} is empty.'}")
+    _report_skipped(opener, lists, remarks)
+    return parts, lists
+
+
+def _report_skipped(opener: Opener, lists: Sequence[Stations], remarks: Remarks) -> None:
+    if lists:
+        remarks.note(f"Read as station lists, not trips: {some([s.source for s in lists])}.")
+    for stations in lists:
+        opener.skipped.pop(stations.source, None)
+    if opener.skipped:
+        opener.skipped = {name: why.split(". ")[0] for name, why in opener.skipped.items()}
+        remarks.warn(f"Skipped: {opener.reasons()}")
+
+
+def _judge(
+    parts: Sequence[Part],
+    settings: TripSettings,
+    timezone: str,
+    centre: tuple[float, float] | None,
+    remarks: Remarks,
+) -> dict[str, str]:
+    """Returns the settings that had to be guessed, where all files got the same guess."""
+    shown = frozenset(filter(None, (shown_order(part.stamps()) for part in parts)))
+    hints = OrderHints(settings.date_order, timezone, shown)
+    guesses: dict[str, set[str | None]] = {"date_order": set(), "duration_unit": set()}
+    for part in parts:
+        guesses["date_order"].add(settle_order(part.name, part.stamps(), hints, remarks))
+        timing = timing_of(part, settings, timezone, remarks)
+        guesses["duration_unit"].add(timing.guessed_unit)
+        cleaning.judge(part, timing, centre, settings)
+    made = {key: [value for value in values if value] for key, values in guesses.items()}
+    return {key: values[0] for key, values in made.items() if len(values) == 1}
+
+
+def _keep_operator(
+    batches: Sequence[Arrays], operators: Sequence[str], wanted: str | None, remarks: Remarks
+) -> None:
+    if wanted is None:
+        if len(operators) > 2:
+            remarks.warn(
+                f"The log has several operators ({some(operators[1:], 8)}), which are taken as "
+                "one fleet. Set trips.operator (--operator) to keep one."
+            )
+        return
+    kept = np.array([plain(name) == plain(wanted) for name in operators])
+    if not kept.any():
+        hint = suggestion(wanted, operators[1:]) if operators[1:] else "See trips.columns.operator."
+        raise InputError(f"trips.operator: the log has no operator '{wanted}'. {hint}")
+    for batch in batches:
+        batch["faults"][~kept[batch["operator"]]] |= np.uint16(cleaning.Fault.OTHER_OPERATOR)
+
+
+def _check_losses(log: TripLog) -> None:
+    losses = {reason: n for reason, n in log.dropped.items() if reason != "other_operator"}
+    lost = sum(losses.values())
+    if lost <= _MUCH_DROPPED * (lost + len(log.trips)) and len(log.trips):
+        return
+    ranked = sorted(losses, key=lambda reason: -losses[reason])
+    account = ", ".join(f"{losses[reason]:,} {reason.replace('_', ' ')}" for reason in ranked)
+    advice = _ADVICE.get(ranked[0], "")
+    if not len(log.trips):
+        raise InputError(
+            f"No usable rows in {some(list(log.columns))}: {account}. {advice}".strip()
+        )
+    share = lost / (lost + len(log.trips))
+    log.remarks.warn(
+        f"{share:.0%} of the rows were dropped ({account}), so demand is too low. {advice}".strip()
+    )
