@@ -1,0 +1,82 @@
+"""A private Ray node in a process of its own: `python -m fleetsweep._cluster.head CPUS FOLDER`.
+
+Being apart lets it start while the driver works, with an environment that is not the user's. It
+ends with all of Ray's processes when its standard input closes, so also when the driver is killed.
+"""
+
+import os
+import shutil
+import signal
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+ADDRESS_FILE = "address"
+_OBJECT_STORE_BYTES = 500_000_000
+
+
+def end_session(leader: int) -> None:
+    """Kill every other process in the leader's session. None holds anything worth saving."""
+    while members := [pid for pid in psutil.pids() if _is_member(pid, leader)]:
+        for pid in members:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+
+
+def _is_member(pid: int, leader: int) -> bool:
+    try:
+        if pid == os.getpid() or os.getsid(pid) != leader:
+            return False
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except (OSError, psutil.Error):
+        return False
+
+
+def _end_with_driver(folder: Path) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    end_session(os.getpid())
+    shutil.rmtree(folder, ignore_errors=True)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+def _leave_out_services() -> None:
+    """Skip what a private node never uses, which is most of Ray's start-up time.
+
+    Ray has no switch for these. Its API server starts even with the dashboard off, and is the
+    process that asks the cloud's metadata address. If a later Ray renames them, it only starts
+    more slowly: the dead proxy in this process's environment still stops that request.
+    """
+    from ray._private import node, utils
+
+    for name in ("start_api_server", "start_monitor", "start_log_monitor"):
+        setattr(node.Node, name, lambda *arguments, **options: None)
+    # Without the dashboard's packages, the node's agent starts in its minimal form.
+    setattr(utils, "get_dashboard_dependency_error", ImportError)  # noqa: B010
+
+
+def _serve(cpus: int, folder: Path) -> None:
+    watcher = threading.Thread(target=_end_with_driver, args=[folder], daemon=True)
+    watcher.start()
+    import ray
+
+    _leave_out_services()
+    context = ray.init(
+        address="local",
+        num_cpus=cpus,
+        num_gpus=0,
+        include_dashboard=False,
+        log_to_driver=False,
+        object_store_memory=_OBJECT_STORE_BYTES,
+        _temp_dir=str(folder),
+    )
+    draft = folder / f"{ADDRESS_FILE}.partial"
+    draft.write_text(context.address_info["gcs_address"])
+    draft.rename(folder / ADDRESS_FILE)
+    watcher.join()
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]), Path(sys.argv[2]))

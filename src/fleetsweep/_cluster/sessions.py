@@ -1,0 +1,200 @@
+"""The two ways to have Ray: a private one on this machine, or a cluster that exists."""
+
+import logging
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import urlsplit
+
+from fleetsweep._cluster import head
+from fleetsweep._cluster.environment import LOOPBACK_ONLY, ONE_THREAD, QUICK_START, borrowed_process
+from fleetsweep._cluster.shipping import package_folders
+from fleetsweep._core.errors import InputError
+
+TOKEN_ADVICE = "Put the cluster's token in RAY_AUTH_TOKEN, or its file in RAY_AUTH_TOKEN_PATH."
+
+# Ray keeps sockets in its folder, and their paths may not be much over 100 bytes long.
+_LONGEST_TEMPORARY_FOLDER = 20
+_CPU_COUNT_SECONDS = 2.0
+
+
+class Session(Protocol):
+    may_grow: bool
+
+    def is_up(self) -> bool:
+        """Whether actors can be started. It does not wait."""
+
+    def cpus(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
+def open_session(workers: int | None, address: str | None) -> closing[Session]:
+    ray = sys.modules.get("ray")
+    if ray is not None and ray.is_initialized():
+        return closing(Joined(None))
+    if address is not None:
+        return closing(Joined(address))
+    return closing(Embedded(workers or _usable_cpus()))
+
+
+class Embedded:
+    may_grow = False
+
+    def __init__(self, cpus: int) -> None:
+        self._cpus = cpus
+        self._connected = self._failed = False
+        short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_FOLDER
+        self._folder = Path(tempfile.mkdtemp(prefix="fs-", dir=None if short else "/tmp"))
+        # Workers must find whatever this process can import.
+        path = {"PYTHONPATH": os.pathsep.join(entry or str(Path.cwd()) for entry in sys.path)}
+        with (self._folder / "log").open("wb") as log:
+            self._head = subprocess.Popen(
+                [sys.executable, "-P", "-m", head.__name__, str(cpus), str(self._folder)],
+                env={**os.environ, **path, **ONE_THREAD, **LOOPBACK_ONLY, **QUICK_START},
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def is_up(self) -> bool:
+        if self._connected or self._failed:
+            return self._connected
+        if self._head.poll() is not None:
+            self._failed = True
+            last = (self._folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
+            warnings.warn(f"Ray did not start, so one process does the work: {last}", stacklevel=1)
+        elif (self._folder / head.ADDRESS_FILE).exists():
+            self._connected = True
+            with _as_loopback_node():
+                _join((self._folder / head.ADDRESS_FILE).read_text())
+        return self._connected
+
+    def cpus(self) -> int:
+        return self._cpus
+
+    def close(self) -> None:
+        try:
+            if self._connected:
+                _leave()
+        finally:
+            head.end_session(self._head.pid)
+            self._head.communicate()
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+class Joined:
+    """A cluster at an address, or with None the one that this process has already joined."""
+
+    may_grow = True
+
+    def __init__(self, address: str | None) -> None:
+        self._address = address
+        self._cpus, self._counted_at = 0, -_CPU_COUNT_SECONDS
+        if address is not None:
+            _check_reachable(address)
+            with borrowed_process({}):
+                _join_cluster(address)
+
+    def is_up(self) -> bool:
+        return True
+
+    def cpus(self) -> int:
+        import ray
+
+        if time.monotonic() - self._counted_at >= _CPU_COUNT_SECONDS:
+            self._cpus = int(ray.cluster_resources().get("CPU", 0))  # type: ignore[no-untyped-call]
+            self._counted_at = time.monotonic()
+        return self._cpus
+
+    def close(self) -> None:
+        if self._address is not None:
+            _leave()
+
+
+def _usable_cpus() -> int:
+    """The CPUs that this process may use, within a container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cpus, int(quota) // int(period)))
+    except (OSError, ValueError):
+        return cpus
+
+
+@contextmanager
+def _as_loopback_node() -> Iterator[None]:
+    # Ray reads this switch from the environment as it is imported, which may have happened.
+    with borrowed_process({}):
+        from ray._private import ray_constants
+
+        before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+        try:
+            yield
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = before
+
+
+def _join(address: str, runtime_env: dict[str, object] | None = None) -> None:
+    import ray
+
+    ray.init(address, runtime_env=runtime_env, log_to_driver=False, logging_level=logging.ERROR)
+
+
+def _leave() -> None:
+    with borrowed_process({}):
+        import ray
+
+        ray.shutdown()
+
+
+def _join_cluster(address: str) -> None:
+    from ray.exceptions import AuthenticationError
+
+    # A submitted job brings its own environment.
+    in_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+    shipped: dict[str, object] = {"py_modules": package_folders(), "env_vars": ONE_THREAD}
+    try:
+        _join(address, None if in_job else shipped)
+    except AuthenticationError as error:
+        raise InputError(f"The cluster at {address} refused access. {TOKEN_ADVICE}") from error
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        _leave()
+        cause = str(error.__cause__ or error).strip()
+        fix = (
+            "Install the cluster's versions of Ray and Python here, or use `fleetsweep submit`."
+            if "mismatch" in cause.lower()
+            else "Run this on one of its nodes, or use `fleetsweep submit` from elsewhere."
+        )
+        raise InputError(f"Cannot join the cluster at {address}: {cause}\n{fix}") from error
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would keep trying for minutes."""
+    if address == "auto":
+        return
+    if address.startswith(("http://", "https://")):
+        raise InputError(
+            f"--address {address} is a Ray Jobs address, which `fleetsweep submit` takes. "
+            "Here, give HOST:PORT of the head node (often port 6379), or auto."
+        )
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if parts.port is None:
+            raise ValueError("it has no port")
+        socket.create_connection((parts.hostname, parts.port), timeout=10).close()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Ray cluster answers at {address}: {error}. Give HOST:PORT of the head node, "
+            "or leave out --address to run on this machine."
+        ) from error

@@ -1,0 +1,111 @@
+"""The records of `plan` as a table, CSV, JSON or GeoJSON."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from enum import StrEnum
+from typing import Any
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._report.formats import (
+    Row,
+    cell,
+    number,
+    plain,
+    print_csv,
+    print_json,
+    print_table,
+    print_text,
+)
+from fleetsweep._report.progress import duration
+from fleetsweep._report.statistics import with_case_columns
+
+_LINE = (("from_lon", "from_lat"), ("to_lon", "to_lat"))
+_POINT = (("lon", "lat"),)
+_COORDINATES = {name for pair in (*_LINE, *_POINT) for name in pair}
+
+
+class PlanFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    GEOJSON = "geojson"
+
+
+def print_plans(plans: Sequence[Row], format: PlanFormat) -> None:
+    if format is PlanFormat.JSON:
+        print_json([{**plan, "decisions": _rows(plan)} for plan in plans])
+    elif format is PlanFormat.CSV:
+        headers = (dict.fromkeys(plan["decisions"].columns) for plan in plans)
+        named = (with_case_columns(p["case"], row) for p, row in zip(plans, headers, strict=True))
+        print_csv(_flat_rows(plans), list(dict.fromkeys(name for row in named for name in row)))
+    elif format is PlanFormat.GEOJSON:
+        print_json(_feature_collection(plans))
+    else:
+        _print_tables(plans)
+
+
+def solve_sentence(plan: Row) -> str:
+    """What is proven about a plan. Its objective is a model's value, never earnings."""
+    if plan["status"] in ("pending", "failed"):
+        return "Not solved yet." if plan["status"] == "pending" else "The solve failed."
+    if plan["objective"] is None:
+        return "No model was solved." if plan["status"] == "not_solved" else ""
+    ending = {"time_limit": "Stopped by solve.time_limit after"}.get(plan["status"], "Solved in")
+    text = f"{ending} {duration(plan['seconds'])}: "
+    text += f"the model values the plan at {number(plan['objective'])} on its training scenarios"
+    if plan["gap"] is None or plan["bound"] is None:
+        return f"{text}, with no proven bound."
+    return f"{text}, with a proven bound of {number(plan['bound'])} (gap {100 * plan['gap']:.2g}%)."
+
+
+def _print_tables(plans: Sequence[Row]) -> None:
+    for place, plan in enumerate(plans):
+        case = ", ".join(f"{key} = {_exact(value)}" for key, value in plan["case"].items())
+        lines = [line for line in (case, *plan["summary"], solve_sentence(plan)) if line]
+        print_text("\n" * (place > 0) + "\n".join(lines))
+        if rows := _rows(plan):
+            print_text("")
+            print_table([{name: _shown(name, value) for name, value in r.items()} for r in rows])
+    if notes := list(dict.fromkeys(note for plan in plans for note in plan["notes"])):
+        print_text("\n".join(["", *notes]))
+
+
+def _exact(value: Any) -> str:
+    return str(value) if type(value) in (int, float) else cell(value)
+
+
+def _shown(column: str, value: Any) -> Any:
+    """Five decimals of a degree are about a metre."""
+    return f"{value:.5f}" if column in _COORDINATES and isinstance(value, float) else value
+
+
+def _rows(plan: Row) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = plain(plan["decisions"].to_dict("records"))
+    return rows
+
+
+def _flat_rows(plans: Sequence[Row]) -> Iterator[Row]:
+    return (with_case_columns(plan["case"], row) for plan in plans for row in _rows(plan))
+
+
+def _feature_collection(plans: Sequence[Row]) -> dict[str, Any]:
+    features = [
+        {"type": "Feature", "geometry": _geometry(row), "properties": row}
+        for row in _flat_rows(plans)
+    ]
+    unplaced = sum(feature["geometry"] is None for feature in features)
+    if features and unplaced == len(features):
+        raise InputError("This plan has no coordinates to put on a map. Use --format csv.")
+    if unplaced:
+        warnings.warn(f"{unplaced:,} rows have no coordinates, so no geometry.", stacklevel=1)
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _geometry(row: Row) -> dict[str, Any] | None:
+    for shape in (_LINE, _POINT):
+        points = [[row.get(lon), row.get(lat)] for lon, lat in shape]
+        if all(isinstance(degrees, int | float) for point in points for degrees in point):
+            if shape is _LINE:
+                return {"type": "LineString", "coordinates": points}
+            return {"type": "Point", "coordinates": points[0]}
+    return None

@@ -1,0 +1,111 @@
+"""What a run found, in plain words."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fleetsweep._core.results import Metric
+from fleetsweep._report.formats import Row, number, print_text, printable
+from fleetsweep._report.plans import solve_sentence
+from fleetsweep._report.statistics import print_statistics_table
+
+
+@dataclass(frozen=True)
+class CaseSummary:
+    plan: Row
+    rows: Sequence[Row]
+    """The main metric's statistics for each policy."""
+    metric: Metric
+    recommended: str
+    scenario_noun: str
+
+    @property
+    def chosen(self) -> Row:
+        return next((row for row in self.rows if row["policy"] == self.recommended), self.rows[-1])
+
+
+def print_summary(cases: Sequence[CaseSummary], notes: Sequence[str]) -> None:
+    if len(cases) == 1:
+        [case] = cases
+        _print_paragraph(case.plan["summary"])
+        if case.chosen["n"]:
+            _print_paragraph([_worth(case), _bad_days(case)])
+            print_statistics_table(case.rows)
+            print_text("")
+        _print_paragraph([solve_sentence(case.plan)])
+    else:
+        _print_sweep(cases)
+    _print_paragraph(notes)
+
+
+def _print_sweep(cases: Sequence[CaseSummary]) -> None:
+    print_statistics_table([case.chosen for case in cases])
+    print_text("")
+    gaps = [case.plan["gap"] for case in cases if case.plan["gap"] is not None]
+    tails = {_tail(case) for case in cases}
+    sentences = [
+        f"Each row is one case, with its {_gain_words(cases[0])}95% intervals (±).",
+        f"VaR is the edge of {tails.pop() if len(tails) == 1 else 'the bad tail'}, "
+        "and CVaR its mean.",
+    ]
+    if gaps:
+        sentences.append(f"The widest proven gap of any plan is {100 * max(gaps):.2g}%.")
+    if stopped := sum(case.plan["status"] == "time_limit" for case in cases):
+        sentences.append(f"solve.time_limit stopped {stopped:,} of the solves.")
+    _print_paragraph([" ".join(sentences)])
+
+
+def _gain_words(case: CaseSummary) -> str:
+    row = case.chosen
+    return "" if row["gain"] is None else f"gain over '{row['baseline']}' and "
+
+
+def _worth(case: CaseSummary) -> str:
+    row, noun = case.chosen, case.scenario_noun
+    text = (
+        f"Over {row['n']:,} test {noun}{'s' * (row['n'] != 1)}, {_name(case.metric)} under "
+        f"'{row['policy']}' averages {number(row['mean'])} per {noun}"
+    )
+    if row["gain"] is None:
+        return f"{text}."
+    way = 1 if row["gain"] >= 0 else -1
+    text += (
+        f": {number(way * row['gain'])} {'more' if way > 0 else 'less'} than '{row['baseline']}'"
+    )
+    if row["gain_ci_low"] in (None, row["gain"]):
+        return f"{text}."
+    low, high = sorted([way * row["gain_ci_low"], way * row["gain_ci_high"]])
+    doubt = " That difference may be chance." if low <= 0 else ""
+    return f"{text} (95% interval {number(low)} to {number(high)}).{doubt}"
+
+
+def _bad_days(case: CaseSummary) -> str:
+    row = case.chosen
+    side = "less" if case.metric.higher_is_better else "more"
+    text = (
+        f"On {_tail(case)} it is {number(row['var'])} or {side}, and averages {number(row['cvar'])}"
+    )
+    base = next((each for each in case.rows if each["policy"] == row["baseline"]), row)
+    return (
+        f"{text}."
+        if base is row
+        else f"{text}, against {number(base['cvar'])} for '{base['policy']}'."
+    )
+
+
+def _tail(case: CaseSummary) -> str:
+    return f"the worst {100 * (1 - case.chosen['alpha']):.6g}% of {case.scenario_noun}s"
+
+
+def _name(metric: Metric) -> str:
+    return metric.name.replace("_", " ")
+
+
+def _print_paragraph(sentences: Sequence[str]) -> None:
+    width = min(100, shutil.get_terminal_size((100, 0)).columns)
+    lines = [
+        textwrap.fill(printable(each), width, break_on_hyphens=False) for each in sentences if each
+    ]
+    if lines:
+        print_text("\n".join([*lines, ""]))

@@ -1,0 +1,103 @@
+"""A prepared run from end to end: open the store, do what it lacks, and close the books."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+
+from fleetsweep._cluster.pool import Pool
+from fleetsweep._core.errors import InputError
+from fleetsweep._runs.assignment import FAILURES, error_text
+from fleetsweep._runs.extension import extend, new_manifest
+from fleetsweep._runs.journal import JOURNALS
+from fleetsweep._runs.preparation import PreparedRun
+from fleetsweep._runs.scheduler import Scheduler
+from fleetsweep._runs.tracker import Standing, Tracker
+from fleetsweep._storage.blocks import encode_probabilities
+from fleetsweep._storage.layout import check_names
+from fleetsweep._storage.ledger import CaseLedger, Ledger
+from fleetsweep._storage.manifest import Manifest
+from fleetsweep._storage.objects import StorageError
+from fleetsweep._storage.store import Store, open_store
+from fleetsweep._storage.writer import Writer, open_writer
+
+WORKER_MODULES = ("xarray", "fleetsweep._runs.evaluation")
+
+
+def execute(
+    run: PreparedRun,
+    out: str | os.PathLike[str],
+    pool: Pool,
+    *,
+    overwrite: bool = False,
+    show: Callable[[Standing], None] = lambda standing: None,
+) -> Store:
+    """Failed cases and scenarios are in the ledger of the store that this returns."""
+    wanted = new_manifest(run)
+    check_names(wanted)
+    pool.preload(*WORKER_MODULES, type(run.study).__module__)
+    with open_writer(out) as writer:
+        store = _open(run, wanted, writer, overwrite=overwrite)
+        tracker = Tracker(writer, store.ledger, show)
+        try:
+            scheduler = Scheduler(run, store, writer, pool, tracker)
+            scheduler.run()
+            writer.objects.delete(JOURNALS)
+            writer.consolidate(store.manifest)
+        except BaseException as error:
+            _close_early(writer, tracker, error)
+            raise
+        has_failures = any(case.failures for case in store.ledger.cases.values())
+        store.ledger.state = "failed" if has_failures else "complete"
+        tracker.save()
+    # Some bad input shows only in the solve. If that is all there is, it is reported as such.
+    refusals = [error for error in scheduler.errors if isinstance(error, InputError)]
+    if len(refusals) == len(run.cases):
+        raise InputError(f"{run.source.name}: {refusals[0]}")
+    return open_store(out)
+
+
+def _open(run: PreparedRun, wanted: Manifest, writer: Writer, *, overwrite: bool) -> Store:
+    """The store as this run sees it, with a ledger that the run keeps current."""
+    earlier = None if overwrite else writer.existing()
+    store = Store(writer.objects)
+    if earlier is None:
+        writer.clear()
+        store.manifest = wanted
+    else:
+        store.manifest = extend(earlier.manifest, wanted, store.name)
+    store.ledger = _starting_ledger(store, earlier.ledger if earlier else Ledger())
+    for case in run.cases:
+        if case.layout.probabilities is not None and not store.progress(case.record).solved:
+            cell = store.manifest.cell(case.record)
+            writer.objects.write(encode_probabilities(cell, case.layout.probabilities))
+    writer.lay_out(store.manifest, run.inputs, store.ledger)
+    writer.objects.delete(FAILURES)
+    return store
+
+
+def _starting_ledger(store: Store, earlier: Ledger) -> Ledger:
+    """What failed is tried again, and so is a block whose chunk has gone."""
+    ledger, solved = Ledger(), store.solved_cases()
+    chunks = store.chunk_keys() if solved else set()
+    for record in store.manifest.cases:
+        cell = store.manifest.cell(record)
+        before = earlier.cases.get(cell.name) if cell.name in solved else None
+        before = before or CaseLedger(record.scenarios)
+        case = CaseLedger(max(record.scenarios, before.target), cell.name in solved, before.edges)
+        for block in range(cell.blocks(max(before.edges, default=0))):
+            keys = (key for metric in record.metrics for key in cell.keys(metric.name, block))
+            if block in before.failed or not chunks.issuperset(keys):
+                case.mark(cell.scenarios(block, case.target), evaluated=False)
+        ledger.cases[cell.name] = case
+    return ledger
+
+
+def _close_early(writer: Writer, tracker: Tracker, error: BaseException) -> None:
+    writer.objects.stop_waiting()
+    if isinstance(error, Exception):
+        tracker.ledger.state, tracker.ledger.error = "failed", error_text(error)
+    else:
+        tracker.ledger.state = "interrupted"
+    # The store may be the very thing that failed. Its last ledger is then still true.
+    with suppress(StorageError):
+        tracker.save()

@@ -1,0 +1,122 @@
+"""Records the workers' answers to a solve, and replays them when it resumes.
+
+An entry's key hashes the question and every question before it. A solve that takes another path
+therefore finds nothing further to replay, and segments need no order.
+"""
+
+import hashlib
+import json
+import struct
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.workers import Job, Workers
+from fleetsweep._storage.chunks import compress, decompress
+from fleetsweep._storage.objects import Blobs
+
+JOURNALS = "run/journals"
+
+_LENGTH = struct.Struct("<Q")
+_SECONDS = struct.Struct("<d")
+
+
+def journal_folder(case_name: str) -> str:
+    return f"{JOURNALS}/{case_name}"
+
+
+class Journal:
+    """Stands in for `Workers`. `drain` may be called from another thread than `map`."""
+
+    def __init__(self, workers: Workers, case_name: str, segments: Iterable[bytes]) -> None:
+        self._workers = workers
+        self._folder = journal_folder(case_name)
+        self._recorded = {key: entry for each in segments for key, entry in _entries(each)}
+        self._unsaved: deque[tuple[bytes, bytes]] = deque()
+        self._jobs: dict[int, tuple[Job, int]] = {}
+        self._jobs_seen = 0
+        self._key = b""
+        self._began = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        """Time spent on this solve, with that of the runs before."""
+        return time.monotonic() - self._began
+
+    def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
+        question = [type(job).__qualname__, self._number(job), [int(block) for block in blocks]]
+        asked = self._key + json.dumps(question).encode() + _pack([request])
+        self._key = hashlib.sha256(asked).digest()
+        if (entry := self._recorded.pop(self._key, None)) is not None:
+            self._began = min(self._began, time.monotonic() - _SECONDS.unpack_from(entry)[0])
+            return _unpack(entry[_SECONDS.size :])
+        self._recorded.clear()
+        answers = self._workers.map(job, blocks, request)
+        self._unsaved.append((self._key, _SECONDS.pack(self.seconds) + _pack(answers)))
+        return answers
+
+    def release(self, job: Job) -> None:
+        self._jobs.pop(id(job), None)
+        self._workers.release(job)
+
+    def close(self) -> None:
+        """Free the jobs that the solve did not release."""
+        for job, _ in list(self._jobs.values()):
+            self.release(job)
+
+    def drain(self) -> Blobs:
+        """The entries since the last call, as one segment."""
+        entries = [self._unsaved.popleft() for _ in range(len(self._unsaved))]
+        if not entries:
+            return {}
+        segment = compress(_join(part for entry in entries for part in entry))
+        return {f"{self._folder}/{entries[0][0].hex()[:32]}": segment}
+
+    def _number(self, job: Job) -> int:
+        if id(job) not in self._jobs:
+            self._jobs_seen += 1
+            self._jobs[id(job)] = (job, self._jobs_seen)
+        return self._jobs[id(job)][1]
+
+
+def _entries(segment: bytes) -> Iterator[tuple[bytes, bytes]]:
+    try:
+        parts = _split(decompress(segment))
+    except (RuntimeError, ValueError):
+        # A damaged segment only costs the work that it recorded.
+        parts = []
+    return zip(parts[::2], parts[1::2], strict=True)
+
+
+def _pack(answers: Sequence[Arrays]) -> bytes:
+    """NumPy's own format takes too long over the hundreds of small arrays in each answer."""
+    arrays = [{name: np.asarray(each) for name, each in answer.items()} for answer in answers]
+    if any(each.dtype.hasobject for answer in arrays for each in answer.values()):
+        raise TypeError("A job's requests and answers must be numeric arrays.")
+    header = [[(name, a.dtype.str, a.shape) for name, a in answer.items()] for answer in arrays]
+    data = (each.tobytes() for answer in arrays for each in answer.values())
+    return _join([json.dumps(header).encode(), *data])
+
+
+def _unpack(packed: bytes) -> list[Arrays]:
+    parts = iter(_split(packed))
+    return [
+        {name: np.frombuffer(next(parts), kind).reshape(shape).copy() for name, kind, shape in one}
+        for one in json.loads(next(parts))
+    ]
+
+
+def _join(parts: Iterable[bytes]) -> bytes:
+    return b"".join(piece for part in parts for piece in (_LENGTH.pack(len(part)), part))
+
+
+def _split(joined: bytes) -> list[bytes]:
+    parts, start = [], 0
+    while start < len(joined):
+        stop = start + _LENGTH.size + _LENGTH.unpack_from(joined, start)[0]
+        parts.append(joined[start + _LENGTH.size : stop])
+        start = stop
+    return parts

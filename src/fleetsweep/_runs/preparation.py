@@ -1,0 +1,153 @@
+"""Validates, loads and builds every case, before anything is solved or written."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import xarray as xr
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._core.results import Layout
+from fleetsweep._core.settings import StudySettings
+from fleetsweep._runs.keys import describe
+from fleetsweep._runs.study_file import StudyFile
+from fleetsweep._runs.validation import validate
+from fleetsweep._storage.groups import digest
+from fleetsweep._storage.manifest import CaseRecord
+from fleetsweep._studies.interface import Study
+from fleetsweep._studies.registry import find_study
+
+_RECORDED_PACKAGES = ("fleetsweep", "highspy", "numba", "numpy", "pylmcf", "ray", "scipy", "zarr")
+
+
+@dataclass(frozen=True)
+class PreparedCase:
+    record: CaseRecord
+    settings: StudySettings
+    layout: Layout
+
+
+@dataclass(frozen=True)
+class PreparedRun:
+    """It needs no file any more. Built cases are not kept, as thousands might not fit."""
+
+    source: StudyFile
+    study: Study[Any]
+    cases: list[PreparedCase]
+    inputs: dict[str, xr.Dataset]
+    input_files: dict[str, str]
+    versions: dict[str, str]
+
+
+def prepare(source: StudyFile) -> PreparedRun:
+    with naming(source, {}):
+        name = source.settings.get("study")
+        if not isinstance(name, str):
+            raise InputError('study is missing. Start the file with: study = "relocation"')
+        study = find_study(name)
+    files, shelf = InputFiles(source.folder), _InputShelf()
+    cases = []
+    for swept, settings in validated_cases(source, study):
+        with naming(source, swept):
+            name = shelf.add(study.load(settings, files))
+            cases.append(build_case(study, swept, settings, name, shelf.datasets[name]))
+    for warning in dict.fromkeys(each for case in cases for each in _warnings(case)):
+        warnings.warn(warning, stacklevel=1)
+    hashes = {_relative(path, source.folder): _file_hash(path) for path in files.used}
+    return PreparedRun(source, study, cases, shelf.datasets, hashes, package_versions())
+
+
+def validated_cases(source: StudyFile, study: Study[Any]) -> list[tuple[dict[str, Any], Any]]:
+    cases = []
+    for swept, given in source.cases():
+        with naming(source, swept):
+            cases.append((swept, validate(study.settings, given)))
+    return cases
+
+
+def build_case(
+    study: Study[Any], swept: dict[str, Any], settings: StudySettings, name: str, inputs: xr.Dataset
+) -> PreparedCase:
+    layout = study.case(settings, inputs).layout
+    fixed = layout.probabilities
+    record = CaseRecord(
+        swept=swept,
+        settings=settings.model_dump(mode="json"),
+        inputs=name,
+        scenarios=settings.scenarios.test if fixed is None else len(fixed),
+        policies=layout.policies,
+        baseline=layout.baseline,
+        recommended=layout.recommended,
+        metrics=layout.metrics,
+        scenario_noun=layout.scenario_noun,
+        weighted=fixed is not None,
+        exact=layout.exact,
+        notes=layout.notes,
+    )
+    return PreparedCase(record, settings, layout)
+
+
+def can_refine(record: CaseRecord) -> bool:
+    """Whether there are gains that more test scenarios would make more precise."""
+    return not record.weighted and record.baseline in record.policies and len(record.policies) > 1
+
+
+def package_versions() -> dict[str, str]:
+    found = {"python": python_version()}
+    for package in _RECORDED_PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            found[package] = "unknown"
+    return found
+
+
+@contextmanager
+def naming(source: StudyFile, swept: Mapping[str, Any]) -> Iterator[None]:
+    """Put the file and the case in front of an input error."""
+    try:
+        yield
+    except InputError as error:
+        place = f"{source.name} (case {describe(swept)})" if swept else source.name
+        raise InputError(f"{place}: {error}") from error
+
+
+class _InputShelf:
+    """Keeps one copy of each distinct dataset, under its digest."""
+
+    def __init__(self) -> None:
+        self.datasets: dict[str, xr.Dataset] = {}
+        self._names: dict[int, str] = {}
+
+    def add(self, dataset: xr.Dataset) -> str:
+        name = self._names.get(id(dataset)) or digest(dataset)
+        if self.datasets.setdefault(name, dataset) is dataset:
+            self._names[id(dataset)] = name
+        return name
+
+
+def _warnings(case: PreparedCase) -> Iterator[str]:
+    yield from case.layout.warnings
+    if case.settings.scenarios.gain_precision is not None and not can_refine(case.record):
+        yield (
+            "scenarios.gain_precision has no effect: it needs sampled test scenarios, "
+            f"the policy '{case.record.baseline}' and another policy."
+        )
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """So that a study can move with its data and still resume."""
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

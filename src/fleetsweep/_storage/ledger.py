@@ -1,0 +1,61 @@
+"""What is done. A block enters the ledger only after its chunks are durable."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+State = Literal["running", "complete", "interrupted", "failed"]
+
+
+@dataclass
+class Failure:
+    error: str
+    saved: str
+    """The folder in the store with the full error and the subproblem."""
+    scenario: int | None = None
+    """The test scenario, or None if the solve failed."""
+
+
+@dataclass
+class CaseLedger:
+    target: int
+    """The test scenarios that the case is to have."""
+    solved: bool = False
+    edges: list[int] = field(default_factory=list)
+    """Where the stretches of evaluated scenarios start and stop, in turn."""
+    failed: dict[int, int] = field(default_factory=dict)
+    """Block to the number of its scenarios that failed. Those count as evaluated, and are NaN."""
+    failures: list[Failure] = field(default_factory=list)
+    """The first few."""
+
+    @property
+    def evaluated(self) -> int:
+        return sum(self.edges[1::2]) - sum(self.edges[::2])
+
+    @property
+    def done(self) -> int:
+        return self.evaluated - sum(self.failed.values())
+
+    def stretches(self) -> Iterator[range]:
+        return map(range, self.edges[::2], self.edges[1::2])
+
+    def covers(self, scenarios: range) -> bool:
+        place = bisect_right(self.edges, scenarios.start)
+        return place % 2 == 1 and scenarios.stop <= self.edges[place]
+
+    def mark(self, scenarios: range, *, evaluated: bool = True) -> None:
+        low = bisect_left(self.edges, scenarios.start)
+        high = bisect_right(self.edges, scenarios.stop)
+        ends = ((scenarios.start, low), (scenarios.stop, high))
+        self.edges[low:high] = [edge for edge, place in ends if place % 2 != evaluated]
+
+
+@dataclass
+class Ledger:
+    state: State = "running"
+    cases: dict[str, CaseLedger] = field(default_factory=dict)
+    seconds_left: float | None = None
+    stage: str = ""
+    error: str | None = None
+    """Why the run as a whole stopped."""

@@ -1,0 +1,155 @@
+"""One writer at a time, on any storage.
+
+A writer leaves a claim and renews it. It owns the store if, having written its claim, it finds no
+other. A claim is dead once its process has gone or, from another machine, once it stops changing.
+"""
+
+import json
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._storage.objects import Objects, StorageError
+
+CLAIMS = "run/writers"
+RENEW_SECONDS = 3.0
+EXPIRY_SECONDS = 30.0
+# Beyond this age a claim is dead, however far apart two machines' clocks are likely to be.
+_CLOCK_SLACK_SECONDS = 120.0
+
+
+class Lock:
+    def __init__(self, objects: Objects) -> None:
+        self.key = f"{CLAIMS}/{uuid.uuid4().hex}.json"
+        self._objects = objects
+        self._released = threading.Event()
+        self._renewer = threading.Thread(target=self._keep, daemon=True)
+        self._lost = False
+
+    def acquire(self) -> None:
+        while True:
+            for key in _claims(self._objects):
+                _clear_if_dead(self._objects, key)
+            self._write()
+            if _claims(self._objects) == [self.key]:
+                break
+            # Two came at once. Both step back, and chance picks the first to return.
+            self._objects.delete(self.key)
+            time.sleep(random.uniform(0.02, 0.5))
+        self._renewer.start()
+
+    def check(self) -> None:
+        if self._lost:
+            raise StorageError(
+                f"This run no longer holds {self._objects.name}: the store was removed, or "
+                "another writer took it over while this one was out of reach."
+            )
+
+    def release(self) -> None:
+        self._released.set()
+        if self._renewer.is_alive():
+            self._renewer.join()
+        # A claim that cannot be removed expires.
+        with suppress(StorageError):
+            self._objects.delete(self.key)
+
+    def _write(self) -> None:
+        claim = {
+            "host": socket.gethostname(),
+            "machine": _machine(),
+            "pid": os.getpid(),
+            "started": _start_time(psutil.Process()),
+            "renewed": time.time(),
+        }
+        self._objects.write({self.key: json.dumps(claim).encode()})
+
+    def _keep(self) -> None:
+        while not self._lost and not self._released.wait(RENEW_SECONDS):
+            # The run's own writes report a storage failure.
+            with suppress(StorageError):
+                if self._objects.read(self.key) is None:
+                    self._lost = True
+                else:
+                    self._write()
+
+
+def has_live_writer(objects: Objects) -> bool:
+    claims = [_read(objects, key) for key in _claims(objects)]
+    return any(
+        _is_running(claim) if claim["machine"] == _machine() else _age(claim) < EXPIRY_SECONDS
+        for claim in claims
+        if claim is not None
+    )
+
+
+def _claims(objects: Objects) -> list[str]:
+    return [f"{CLAIMS}/{name}" for name in objects.children(CLAIMS) if name.endswith(".json")]
+
+
+def _read(objects: Objects, key: str) -> dict[str, Any] | None:
+    try:
+        claim: dict[str, Any] = json.loads(objects.read(key) or b"")
+    except ValueError:
+        return None
+    return claim
+
+
+def _clear_if_dead(objects: Objects, key: str) -> None:
+    claim = _read(objects, key)
+    if claim is not None:
+        here = claim["machine"] == _machine()
+        if _is_running(claim) if here else _is_renewed(objects, key, claim):
+            raise InputError(
+                f"{objects.name} is being written by process {claim['pid']} on {claim['host']}. "
+                "Wait for it (`fleetsweep status` shows its progress), stop it, "
+                "or choose another --out."
+            )
+    objects.delete(key)
+
+
+def _is_renewed(objects: Objects, key: str, claim: dict[str, Any]) -> bool:
+    """Watch the claim, which takes no trust in the other machine's clock."""
+    if _age(claim) > EXPIRY_SECONDS + _CLOCK_SLACK_SECONDS:
+        return False
+    deadline = time.monotonic() + EXPIRY_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(RENEW_SECONDS / 6)
+        if (latest := _read(objects, key)) != claim:
+            return latest is not None
+    return False
+
+
+def _age(claim: dict[str, Any]) -> float:
+    return time.time() - float(claim["renewed"])
+
+
+def _is_running(claim: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(claim["pid"])
+        same = abs(_start_time(process) - claim["started"]) < 2
+        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _start_time(process: Any) -> float:
+    """Seconds from boot, which stay the same when the clock is set. It tells reused ids apart."""
+    return float(process.create_time() - psutil.boot_time())
+
+
+def _machine() -> str:
+    """Processes with the same answer can see each other. Containers may share a host name."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return socket.gethostname()

@@ -1,0 +1,75 @@
+"""What a store holds: its axes, and each case's settings and outputs."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from fleetsweep._core.results import Metric
+from fleetsweep._storage.chunks import Cell
+
+FORMAT_VERSION = 1
+
+
+def identity(value: Any) -> str:
+    """Equal for equal swept values: 1 and 1.0 are the same, but true is not."""
+    whole = isinstance(value, float) and value.is_integer()
+    return json.dumps(int(value) if whole else value, sort_keys=True)
+
+
+def dimension_name(key: str) -> str:
+    return key.replace(".", "_").replace('"', "").replace("/", "_")
+
+
+@dataclass(frozen=True)
+class CaseRecord:
+    swept: dict[str, Any]
+    settings: dict[str, Any]
+    """Resolved: every default is filled in."""
+    inputs: str
+    """Names the group under `inputs`."""
+    scenarios: int
+    """The test scenarios asked for. `gain_precision` may add to them."""
+    policies: tuple[str, ...]
+    baseline: str
+    recommended: str
+    metrics: tuple[Metric, ...]
+    scenario_noun: str
+    weighted: bool
+    exact: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    study: str
+    sweep: dict[str, list[Any]]
+    """The axes. An extension adds its values at the end."""
+    policies: tuple[str, ...]
+    policy_chunk: int
+    block_size: int
+    input_files: dict[str, str]
+    """Path to SHA-256."""
+    versions: dict[str, str]
+    cases: tuple[CaseRecord, ...]
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        return {metric.name: metric for case in self.cases for metric in case.metrics}
+
+    def cell(self, case: CaseRecord) -> Cell:
+        index = tuple(self._places[key][identity(case.swept[key])] for key in self.sweep)
+        return Cell(
+            name="-".join(map(str, index)) or "0",
+            index=index,
+            policies=tuple(self.policies.index(policy) for policy in case.policies),
+            policy_chunk=self.policy_chunk,
+            block_size=self.block_size,
+        )
+
+    @cached_property
+    def _places(self) -> dict[str, dict[str, int]]:
+        return {
+            key: {identity(value): place for place, value in enumerate(values)}
+            for key, values in self.sweep.items()
+        }
