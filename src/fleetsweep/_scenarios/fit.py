@@ -199,7 +199,7 @@ def _daily_openings(
 
 def _by_time_and_zone(
     points: pd.DataFrame, zoning: Zoning, days: Ints, setting: str, remarks: Remarks
-) -> tuple[Ints, Ints]:
+) -> tuple[Ints, Floats]:
     on_fitted_days = np.isin(seconds_of(points["time"]) // DAY, days)
     if on_fitted_days.any():
         points = points[on_fitted_days]
@@ -210,7 +210,7 @@ def _by_time_and_zone(
         )
     zone = locate(points["lat"].to_numpy(), points["lon"].to_numpy(), zoning.zones)
     times, row = np.unique(seconds_of(points["time"]), return_inverse=True)
-    totals = np.zeros((len(times), len(zoning.zones)), np.int64)
+    totals = np.zeros((len(times), len(zoning.zones)))
     np.add.at(totals, (row[zone >= 0], zone[zone >= 0]), points["count"].to_numpy()[zone >= 0])
     if not totals.any():
         raise InputError(

@@ -1,33 +1,145 @@
 """Reads what a study's settings name, and fits a city to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import pandas as pd
 import xarray as xr
 
+from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.fit import fit_log
+from fleetsweep._scenarios.clock import to_local
+from fleetsweep._scenarios.feeds.flows import placed_series
+from fleetsweep._scenarios.feeds.movements import log_from_snapshots
+from fleetsweep._scenarios.feeds.openings import read_openings
+from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
+from fleetsweep._scenarios.fit import Evidence, fit_log
+from fleetsweep._scenarios.positions import count_positions, read_capacity
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
-from fleetsweep._scenarios.stations import read_stations
+from fleetsweep._scenarios.settings import CitySettings, TripSettings, VehicleSettings
+from fleetsweep._scenarios.stations import Stations, read_stations
 from fleetsweep._scenarios.synthetic import synthetic_log
-from fleetsweep._scenarios.trips.reading import read_trip_files
+from fleetsweep._scenarios.tables.sources import is_url, public_name
+from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_files
 
 
 def fit_city(
     settings: CitySettings, vehicles: Mapping[str, VehicleSettings], files: InputFiles
 ) -> xr.Dataset:
-    labels = {name: vehicle.labels for name, vehicle in vehicles.items()}
-    trips = settings.trips
-    if trips.synthetic:
-        return fit_log(synthetic_log(list(labels)), settings, labels)
+    """Cases that differ only in what `build_city` applies get the same dataset."""
+    labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
+    positions = None if settings.fleet.start in ("history", "even") else settings.fleet.start
+    key = (
+        "city",
+        settings.trips.model_dump_json(),
+        settings.zones.model_dump_json(),
+        settings.demand.model_dump_json(exclude={"scale", "distribution"}),
+        tuple(labels.items()),
+        positions,
+    )
+    return files.shared(key, lambda: _fit(settings, labels, positions, files))
+
+
+def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
+    """The trips in `trips.files`, which are trip logs or else snapshots of a feed."""
+
+    def read() -> TripLog:
+        remarks = Remarks()
+        paths = files.expand(settings.files, "trips.files")
+        try:
+            return read_trip_files(paths, settings, _stations(settings, files, remarks), remarks)
+        except NoTripTableError as no_trips:
+            if no_trips.partly_recognised:
+                raise
+            try:
+                snapshots = load_snapshots(paths, settings, files, remarks)
+            except NoSnapshotError:
+                raise no_trips from None
+            if not snapshots.rows["time"].any():
+                raise
+        return log_from_snapshots(snapshots, settings.max_km, remarks)
+
+    return files.shared(("log", settings.model_dump_json(exclude={"days"})), read)
+
+
+def load_snapshots(
+    places: Sequence[Place], settings: TripSettings, files: InputFiles, remarks: Remarks
+) -> Snapshots:
+    snapshots = read_snapshots(places, remarks, settings, _stations(settings, files, remarks))
+    files.used.update(dict.fromkeys(snapshots.companions))
+    return snapshots.of_operator(settings.operator)
+
+
+def _fit(
+    settings: CitySettings,
+    labels: Mapping[str, Sequence[str]],
+    positions: str | None,
+    files: InputFiles,
+) -> xr.Dataset:
+    if settings.trips.synthetic and settings.trips.files:
+        raise InputError("trips.synthetic takes the place of trips.files. Remove one of them.")
+    if settings.trips.synthetic:
+        log = files.shared(("synthetic", *labels), lambda: synthetic_log(list(labels)))
+    else:
+        log = load_log(settings.trips, files)
     remarks = Remarks()
-    stations = (
-        read_stations(files.one(trips.stations, "trips.stations"), remarks)
-        if trips.stations
-        else None
+    city = fit_log(log, settings, labels, _evidence(settings, log.timezone, files, remarks))
+    zones = city.attrs["zones"]
+    if positions:
+        places = _start_places(positions, files)
+        snapshots = load_snapshots(places, settings.trips, files, remarks)
+        standing = count_positions(public_name(positions), snapshots, zones, labels, remarks)
+        city["positions"] = ("vehicle", "zone"), standing
+    if settings.zones.capacity:
+        place = _place(settings.zones.capacity, "zones.capacity", files)
+        city["capacity"] = "zone", read_capacity(place, zones, remarks)
+    for kind, added in (("notes", remarks.notes), ("warnings", remarks.warnings)):
+        city.attrs[kind] = [_without_folder(text, files) for text in city.attrs[kind] + added]
+    return city
+
+
+def _evidence(
+    settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
+) -> Evidence:
+    demand = settings.demand
+    if demand.correct and demand.openings:
+        paths = files.expand(demand.openings, "demand.openings")
+        return Evidence(openings=read_openings(paths, settings.trips, timezone, remarks))
+    if not (demand.correct and demand.snapshots):
+        return Evidence()
+    paths = files.expand(demand.snapshots, "demand.snapshots")
+    rows = placed_series(load_snapshots(paths, settings.trips, files, remarks))
+    rentable = pd.DataFrame(
+        {
+            "time": to_local(rows["time"].to_numpy(), timezone).astype("datetime64[s]"),
+            "lat": rows["lat"],
+            "lon": rows["lon"],
+            "count": rows["count"] * rows["in_service"],
+        }
     )
-    paths = files.expand(trips.files, "trips.files")
-    log = files.shared(
-        trips.model_dump_json(), lambda: read_trip_files(paths, trips, stations, remarks)
-    )
-    return fit_log(log, settings, labels)
+    return Evidence(snapshots=rentable)
+
+
+def _start_places(start: str, files: InputFiles) -> Sequence[Place]:
+    if is_url(start):
+        return [start]
+    try:
+        return files.expand([start], "fleet.start")
+    except InputError as error:
+        raise InputError(f'{error}. Give "history", "even", or a file or URL.') from None
+
+
+def _place(given: str, setting: str, files: InputFiles) -> Place:
+    return given if is_url(given) else files.one(given, setting)
+
+
+def _stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Stations | None:
+    if settings.stations is None:
+        return None
+    place = _place(settings.stations, "trips.stations", files)
+    return read_stations(place, remarks, settings.encoding)
+
+
+def _without_folder(text: str, files: InputFiles) -> str:
+    """What is stored must not change when the study's folder moves."""
+    return text.replace(f"{files.folder}/", "") if len(files.folder.parts) > 1 else text

@@ -23,7 +23,7 @@ def availability_from_stays(stays: Stays, days: Ints, periods: int, zones: int) 
     return share
 
 
-def availability_from_snapshots(times: Ints, vehicles: Ints, periods: int) -> Floats:
+def availability_from_snapshots(times: Ints, vehicles: Floats, periods: int) -> Floats:
     """The same from `vehicles[snapshot, zone]`. What no snapshot saw is taken as available."""
     period = times % DAY // (DAY // periods)
     empty = np.zeros((periods, vehicles.shape[1]))

@@ -107,8 +107,8 @@ def edge_km(resolution: int) -> float:
     return float(h3.average_hexagon_edge_length(resolution, "km"))
 
 
-def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> None:
-    """Rounded coordinates put trips in the wrong zones, and leave zones between them empty."""
+def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> int:
+    """Rounded coordinates put trips in the wrong zones. Returns a resolution that suits them."""
     sample = trips.iloc[:: len(trips) // 100_000 + 1]
     points = np.concatenate([sample[[f"{side}_lat", f"{side}_lon"]] for side in _SIDES])
     for decimals in range(5):
@@ -121,7 +121,8 @@ def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> No
                 f"decimals ({step_km:.2g} km), and a zone's edge is {edge_km(resolution):.2g} km. "
                 f"Set zones.resolution = {fits}."
             )
-            return
+            return fits
+    return resolution
 
 
 def _cells_one_by_one(lat: Floats, lon: Floats, resolution: int) -> Ints:

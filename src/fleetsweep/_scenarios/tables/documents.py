@@ -14,8 +14,8 @@ from fleetsweep._scenarios.tables.table import SAMPLE_ROWS, Table, UnreadableErr
 Record = dict[str, Any]
 
 _BATCH_RECORDS = 20_000
-_FEED_KEYS = ("bikes", "vehicles", "stations", "vehicle_types", "feeds")
-_ROW_KEYS = ("trips", *_FEED_KEYS, "features", "records", "results")
+FEED_KEYS = ("bikes", "vehicles", "stations", "vehicle_types", "feeds")
+_ROW_KEYS = ("trips", *FEED_KEYS, "features", "records", "results")
 _ENVELOPES = ("data", "result", "network", "payload")
 
 
@@ -24,7 +24,7 @@ def json_tables(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> I
     whole_lines = [line for line in first_lines if isinstance(line, dict)]
     if len(first_lines) < 2 or not whole_lines or start.lstrip().startswith("["):
         yield _document_table(name, _document(name, blocks()))
-    elif _rows_of(whole_lines[0])[0] in _FEED_KEYS:
+    elif _rows_of(whole_lines[0])[0] in FEED_KEYS:
         # An archive with one snapshot of a feed on each line.
         for number, line in enumerate(_lines(blocks()), 1):
             yield _document_table(f"{name}:{number}", _document(f"{name}:{number}", [line]))
@@ -109,7 +109,7 @@ def _table(
             yield _columns(rows, columns)
 
     # Optional keys can first appear far down, so a feed is sampled whole.
-    wanted = max(SAMPLE_ROWS, min(sample_rows, 50_000) if header.get("rows") in _FEED_KEYS else 0)
+    wanted = max(SAMPLE_ROWS, min(sample_rows, 50_000) if header.get("rows") in FEED_KEYS else 0)
     sample = [row for row in map(_flat_record, islice(records(), wanted)) if row is not None]
     names = list(dict.fromkeys(key for row in sample for key in row))[:2_000]
     table = Table(name, _columns(sample, names), batches, header)

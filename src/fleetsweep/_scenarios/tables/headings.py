@@ -8,13 +8,13 @@ from fleetsweep._scenarios.tables.values import unaccented
 # Lower case and without accents. A word may have several meanings.
 _VOCABULARY = {
     "start": """start started starting starts begin began beginning from origin orig source src
-        departure depart departed dep checkout pickup pu unlock unlocked rent rented out first
+        departure depart departed dep checkout pickup pu unlock unlocked rent rented out
         inicio inicial origen retiro salida desde desanclaje debut origine emprunt sortie prise
         beginn anfang von abfahrt ausleihe ausleih ausleihen abhol abholung miet entleih
         origem retirada partida saida fra fran avgang avreise afgang alku lahto aloitus
         inizio partenza prelievo vertrek wynajmu wypozyczenia unplug""",
     "end": """end ended ending ends stop stopped finish finished to until till destination dest dst
-        arrival arrive arrived arr return returned checkin dropoff drop do lock locked last
+        arrival arrive arrived arr return returned checkin dropoff drop do lock locked
         completed fin final destino arribo llegada hasta devolucion anclaje arrivee retour
         restitution ende bis nach ziel ankunft ruckgabe rueckgabe abgabe fim chegada devolucao
         termino slutt slut til ankomst stopp retur loppu paluu palautus lopetus fine arrivo

@@ -140,5 +140,5 @@ def _check_size(name: str, size: int, most: int) -> None:
     if size > most:
         raise InputError(
             f"{name} expands past the limit of {most >> 20:,} MB ({MAX_EXPANSION} times its size, "
-            f"and at most {MAX_EXPANDED_BYTES >> 30} GB). If it is what you expect, unpack it first."
+            f"and at most {MAX_EXPANDED_BYTES >> 30} GB). If that is right, unpack it first."
         )

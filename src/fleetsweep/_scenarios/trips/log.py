@@ -28,6 +28,7 @@ class TripLog:
     """Keys of `[trips]` that the files left open, with the values taken."""
     remarks: Remarks = field(default_factory=Remarks)
     synthetic: bool = False
+    from_snapshots: bool = False
 
     @property
     def rows(self) -> int:

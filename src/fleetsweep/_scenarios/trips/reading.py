@@ -13,6 +13,7 @@ from fleetsweep._scenarios.remarks import Remarks, some
 from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import Stations, stations_in
 from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order, shown_order
+from fleetsweep._scenarios.tables.documents import FEED_KEYS
 from fleetsweep._scenarios.tables.headings import same_heading
 from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.trips import cleaning, places
@@ -37,6 +38,9 @@ _ADVICE = {
 
 class NoTripTableError(InputError):
     """None of the files has the columns of a trip log."""
+
+    partly_recognised = False
+    """Some table has starts and ends, so it is a faulty log and not a file of another kind."""
 
 
 def read_trip_files(
@@ -73,7 +77,8 @@ def _parse_files(
     """The trip tables, and any station lists that came with them."""
     opener = Opener(remarks, settings.encoding)
     overrides = settings.columns.model_dump(exclude_none=True)
-    parts, lists, headings = [], [], {}
+    parts, lists, partly = [], [], False
+    headings: dict[str, None] = {}
     for table in opener.tables(paths):
         headings |= dict.fromkeys(table.columns)
         layout = recognise(table, overrides)
@@ -81,9 +86,12 @@ def _parse_files(
             parts.append(parse_table(table, layout, registers))
             continue
         opener.skipped[table.name] = problem
-        if "end_time" in layout:
-            continue
-        if stations := stations_in(table, Remarks()):
+        if (
+            any(role.startswith("end_") for role in layout)
+            and table.header.get("rows") not in FEED_KEYS
+        ):
+            partly = True
+        elif stations := stations_in(table, Remarks()):
             lists.append(stations)
     pa.default_memory_pool().release_unused()
     for role, wanted in overrides.items():
@@ -93,7 +101,11 @@ def _parse_files(
                 + suggestion(wanted, headings)
             )
     if not (parts := [part for part in parts if part.batches]):
-        raise NoTripTableError(f"No trips found. {opener.reasons() or f'{some(paths)} is empty.'}")
+        error = NoTripTableError(
+            f"No trips found. {opener.reasons() or f'{some(paths)} is empty.'}"
+        )
+        error.partly_recognised = partly
+        raise error
     _report_skipped(opener, lists, remarks)
     return parts, lists
 

@@ -1,0 +1,70 @@
+"""Reads app openings: when and where people looked for a vehicle."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.clock import to_local
+from fleetsweep._scenarios.remarks import Remarks, counted, some
+from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep._scenarios.stations import is_on_globe, read_coordinates
+from fleetsweep._scenarios.tables import times
+from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
+from fleetsweep._scenarios.tables.opening import Opener
+from fleetsweep._scenarios.tables.profile import best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.tables.values import numbers
+
+
+def read_openings(
+    paths: Sequence[Path], settings: TripSettings, timezone: str, remarks: Remarks
+) -> pd.DataFrame:
+    """Local `time`, `lat`, `lon` and `count`. No other column is read."""
+    opener = Opener(remarks, settings.encoding)
+    found = []
+    for table in opener.tables(paths):
+        if (rows := _openings_in(table, settings, timezone, remarks)) is not None:
+            found.append(rows)
+        else:
+            opener.skipped[table.name] = (
+                "needs rows with a date and time, latitude and longitude. "
+                f"Its columns are: {some(table.columns, 25)}"
+            )
+    if not found:
+        raise InputError(f"demand.openings: no app openings found. {opener.reasons()}")
+    if opener.skipped:
+        remarks.warn(f"Skipped: {opener.reasons()}")
+    return pd.concat(found, ignore_index=True)
+
+
+def _openings_in(
+    table: Table, settings: TripSettings, timezone: str, remarks: Remarks
+) -> pd.DataFrame | None:
+    columns = profiles(table)
+    where = coordinate_columns(columns)
+    dates = [c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date]
+    when = best(dates, lambda c: c.is_stamp)
+    clock = best(c for c in columns if c.says("time") and c.is_clock)
+    count = best(
+        c for c in columns if c.says_only("count", "unknown") and c.says("count") and c.is_number
+    )
+    if not where or not when or not (when.is_stamp or clock):
+        return None
+    timing = [column.name for column in (None if when.is_stamp else clock, when) if column]
+    whole = table.whole([*where.values(), *timing, *([count.name] if count else [])])
+    stamps = times.read_stamps(*(whole[name] for name in timing))
+    settle_order(table.name, [stamps], OrderHints(settings.date_order, timezone), remarks)
+    lat, lon = read_coordinates(whole, where)
+    counts = numbers(whole[count.name], not table.decimal_comma) if count else np.ones(len(lat))
+    usable = stamps.known & is_on_globe(lat, lon) & (counts >= 0)
+    if not usable.all():
+        remarks.note(f"{table.name}: left out {counted((~usable).sum(), 'unusable row')}.")
+    seconds = stamps.micros[usable] // times.SECOND
+    in_utc = stamps.has(times.UTC)[usable] | (settings.clock == "utc") | when.says("utc")
+    local = np.where(in_utc, to_local(seconds, timezone), seconds).astype("datetime64[s]")
+    return pd.DataFrame(
+        {"time": local, "lat": lat[usable], "lon": lon[usable], "count": counts[usable]}
+    )

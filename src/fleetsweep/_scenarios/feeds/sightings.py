@@ -1,0 +1,210 @@
+"""One table of a feed as rows of "so many vehicles stood here at this time"."""
+
+import json
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fleetsweep._core.arrays import Bools, Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.stations import cell_texts, read_coordinates
+from fleetsweep._scenarios.tables import times
+from fleetsweep._scenarios.tables.headings import words
+from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.tables.values import numbers
+
+_TRUE = ("true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "verdadero", "ja")
+_FALSE = ("false", "0", "0.0", "no", "n", "f", "falsch", "faux", "falso", "nein")
+# The vehicle states of MDS 1 and 2 other than "available".
+_OUT_OF_SERVICE = (
+    *("reserved", "on_trip", "stopped", "non_operational", "removed", "elsewhere", "missing"),
+    *("unknown", "non_contactable", "unavailable", "disabled"),
+)
+_MAX_COUNT = 10_000_000
+_STAMP_IN_NAME = re.compile(
+    r"(?<!\d)(?:(20\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-:h_]?(\d\d)(?:[-:m_]?(\d\d))?(Z?)"
+    r"|(1\d{9}(?:\d{3})?))(?!\d)"
+)
+
+
+@dataclass
+class Sightings:
+    name: str
+    rows: pd.DataFrame
+    """`lat`, `lon`, `count`, `in_service` and `renting`; and as text, with "" for none,
+    `vehicle`, `station`, `zone`, `vehicle_type` and `operator`.
+    """
+    stamps: times.Stamps
+
+
+def sightings_in(table: Table) -> Sightings | None:
+    """None if the table does not tell where vehicles stood."""
+    columns = [column for column in profiles(table) if not column.says("rider")]
+    where = coordinate_columns(c for c in columns if not c.says("end"))
+    roles = _roles([column for column in columns if column.name not in where.values()])
+    placed = where or roles.keys() & {"station", "zone"}
+    lists_stations = "station" in roles and not roles.keys() & {"count", "vehicle"}
+    has_docks = any(c.says("capacity") for c in columns) and not roles.keys() & {"count", "vehicle"}
+    if not placed or lists_stations or has_docks:
+        return None
+    if table.header.get("rows") == "stations" and "count" not in roles:
+        return None
+    whole = table.whole([*where.values(), *roles.values()])
+    if len(whole):
+        whole = whole.filter(np.any([np.array(cell_texts(c)) != "" for c in whole.columns[:3]], 0))
+    rows = _rows(table, whole, where, roles)
+    stamps = _snapshot_times(table, whole, roles, rows)
+    if "by_type" in roles:
+        rows = _split_by_type(rows, cell_texts(whole[roles["by_type"]]))
+        stamps = times.Stamps(stamps.micros[rows.index], stamps.flags[rows.index])
+    return Sightings(table.name, rows.reset_index(drop=True), stamps)
+
+
+def _roles(columns: list[Profile]) -> dict[str, str]:
+    def worded(*any_of: str) -> Profile | None:
+        return best(c for c in columns if set(any_of) & set(words(c.name)) and not c.says("count"))
+
+    zone = next(
+        (c for c in columns if words(c.name) in (["zone"], ["zone", "id"], ["h", "3"])), None
+    )
+    counts = [c for c in columns if c is not zone and _is_count(c)]
+    vehicles = [c for c in columns if c.says("vehicle") and c not in counts]
+    ids = [c for c in columns if c.says("id") and c.says_only("vehicle", "id") and c not in counts]
+    stations = [c for c in columns if c.says("station") and c.says_only("station", "id", "name")]
+    types = [c for c in columns if c.says("type") and c.says_only("vehicle", "type", "id")]
+    bare = [c for c in vehicles if c.says_only("vehicle")]
+    types += [c for c in bare if counts or not c.looks_like_id]
+    ids += [c for c in bare if c not in types]
+    found = {
+        "zone": zone,
+        "count": best(counts, lambda c: c.says("vehicle") and "available" in words(c.name)),
+        "station": best((c for c in stations if c is not zone), lambda c: c.says("id")),
+        "vehicle": None if counts else best(ids, lambda c: c.says("vehicle")),
+        "vehicle_type": best(types),
+        "by_type": next((c for c in columns if c.name == "vehicle_types_available"), None),
+        "operator": best(c for c in columns if c.says("operator")),
+        "time": best(
+            (c for c in columns if _is_time(c)),
+            lambda c: not _is_per_vehicle(c.name) and c.is_stamp,
+        ),
+        "clock": best(c for c in columns if c.says("time") and c.is_clock),
+        "disabled": worded("disabled"),
+        "reserved": worded("reserved"),
+        "installed": worded("installed"),
+        "renting": worded("renting"),
+        "state": worded("state", "status"),
+    }
+    if counts and found["disabled"] and not found["disabled"].name.lower().startswith("is"):
+        found["disabled"] = None  # `num_bikes_disabled` counts others than those available
+    return {role: column.name for role, column in found.items() if column}
+
+
+def _is_count(column: Profile) -> bool:
+    listed = words(column.name)
+    if column.says("capacity", "type", "other", "time") or "disabled" in listed:
+        return False
+    plural = listed[-1:] in (["vehicles"], ["bikes"], ["scooters"], ["cars"]) and column.is_number
+    return plural or (column.says("count") and column.says_only("count", "vehicle", "id"))
+
+
+def _is_time(column: Profile) -> bool:
+    named = column.says("time", "date") or _is_per_vehicle(column.name)
+    return column.is_date and (named or not column.is_number or "updated" in words(column.name))
+
+
+def _is_per_vehicle(name: str) -> bool:
+    return bool({"reported", "seen", "event", "telemetry", "until"} & set(words(name)))
+
+
+def _rows(
+    table: Table, whole: pa.Table, where: dict[str, str], roles: dict[str, str]
+) -> pd.DataFrame:
+    def text(role: str) -> list[str]:
+        return cell_texts(whole[roles[role]]) if role in roles else [""] * len(whole)
+
+    def among(role: str, spellings: tuple[str, ...]) -> Bools:
+        return pd.Series(text(role), dtype=str).str.lower().isin(spellings).to_numpy()
+
+    lat, lon = read_coordinates(whole, where)
+    out = among("disabled", _TRUE) | among("reserved", _TRUE) | among("installed", _FALSE)
+    named = ("vehicle", "station", "zone", "vehicle_type", "operator")
+    return pd.DataFrame(
+        {
+            "lat": lat,
+            "lon": lon,
+            "count": _counts(table, whole, roles.get("count")),
+            "in_service": ~(out | among("state", _OUT_OF_SERVICE)),
+            "renting": ~among("renting", _FALSE),
+            **{role: pd.array(text(role), dtype=str) for role in named},
+        }
+    )
+
+
+def _counts(table: Table, whole: pa.Table, name: str | None) -> Floats:
+    if name is None:
+        return np.ones(len(whole))
+    counts, cells = numbers(whole[name], not table.decimal_comma), cell_texts(whole[name])
+    counts[np.array(cells) == ""] = 0
+    wrong = np.flatnonzero(~((counts >= 0) & (counts <= _MAX_COUNT) & (counts == counts.round())))
+    if len(wrong):
+        raise InputError(
+            f"{table.name}, data row {wrong[0] + 1}: {name} is '{cells[wrong[0]][:40]}'. "
+            f"Give a whole number from 0 to {_MAX_COUNT:,}."
+        )
+    return counts
+
+
+def _split_by_type(rows: pd.DataFrame, lists: list[str]) -> pd.DataFrame:
+    """One row for each entry of GBFS's `vehicle_types_available`."""
+    split = [
+        (row, *entry)
+        for row, (text, total) in enumerate(zip(lists, rows["count"], strict=True))
+        for entry in _type_counts(text, total)
+    ]
+    source, types, counts = (list(part) for part in zip(*split, strict=True)) if split else [[]] * 3
+    return rows.iloc[source].assign(vehicle_type=types, count=counts)
+
+
+def _type_counts(text: str, total: float) -> list[tuple[str, float]]:
+    try:
+        entries = [(str(e["vehicle_type_id"]), float(e["count"])) for e in json.loads(text)]
+    except (ValueError, TypeError, KeyError):
+        entries = []
+    entries = [(kind, count) for kind, count in entries if 0 < count <= _MAX_COUNT]
+    rest = total - sum(count for _, count in entries)
+    return entries + [("", rest)] * (rest > 0 or not entries)
+
+
+def _snapshot_times(
+    table: Table, whole: pa.Table, roles: dict[str, str], rows: pd.DataFrame
+) -> times.Stamps:
+    """From the feed's header, or else a column, or else the file's name."""
+    stated = times.read_stamps(pa.array([str(table.header.get("last_updated", ""))]))
+    if not stated.known[0] and "time" in roles:
+        dated = [whole[roles[role]] for role in ("clock", "time") if role in roles]
+        column = times.read_stamps(*dated)
+        if "utc" in words(roles["time"]):
+            column.flags |= times.UTC
+        keys = rows["vehicle"] + rows["station"]
+        repeats = keys[keys != ""].duplicated().any()
+        shared = 2 * len(pd.unique(column.micros)) <= len(rows) and not _is_per_vehicle(
+            roles["time"]
+        )
+        if repeats or shared or (keys == "").all() or not len(rows):
+            return column
+        latest = [column.micros.argmax()]
+        stated = times.Stamps(column.micros[latest], column.flags[latest])
+    if not stated.known[0]:
+        stated = times.read_stamps(pa.array([_stamp_in(table.name)]))
+    return times.Stamps(stated.micros.repeat(len(rows)), stated.flags.repeat(len(rows)))
+
+
+def _stamp_in(name: str) -> str:
+    found = _STAMP_IN_NAME.search(re.split(r"[/\\]", name)[-1])
+    if not found:
+        return ""
+    return found[8] or "{}-{}-{}T{}:{}:{}{}".format(*found.groups("00")[:7])

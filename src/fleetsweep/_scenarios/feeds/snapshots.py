@@ -1,0 +1,201 @@
+"""Reads GBFS feeds and tables of vehicle positions, one snapshot or a series."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._scenarios.clock import timezone_at, to_utc
+from fleetsweep._scenarios.feeds.sightings import Sightings, sightings_in
+from fleetsweep._scenarios.remarks import Remarks, counted, some
+from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep._scenarios.stations import Stations, cell_texts, is_on_globe, stations_in
+from fleetsweep._scenarios.tables import times
+from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
+from fleetsweep._scenarios.tables.opening import Opener
+from fleetsweep._scenarios.tables.sources import is_url, public_name
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.trips.places import busiest_point, warn_if_swapped
+from fleetsweep._scenarios.vehicle_types import plain
+
+Place = Path | str
+"""A file, or a URL as text."""
+
+_POSITION_FEEDS = ("free_bike_status", "vehicle_status", "station_status")
+_COMPANION_FEEDS = ("station_information", "vehicle_types")
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    rows: pd.DataFrame
+    """The columns of `Sightings`, in order of `time`: seconds since 1970 in UTC, or 0 if unknown.
+
+    `form_factor` is what GBFS's `vehicle_types` says of the type.
+    """
+    timezone: str
+    companions: tuple[Path, ...]
+    """Files beside the given ones that were read too."""
+
+    def of_operator(self, wanted: str | None) -> "Snapshots":
+        operators = list(self.rows["operator"].unique())
+        if wanted is None or len(operators) < 2:
+            return self
+        own = [name for name in operators if plain(name) == plain(wanted)]
+        if not own:
+            hint = suggestion(wanted, operators)
+            raise InputError(f"trips.operator: the feed has no operator '{wanted}'. {hint}")
+        return Snapshots(self.rows[self.rows["operator"].isin(own)], self.timezone, self.companions)
+
+
+class NoSnapshotError(InputError):
+    """None of the files tells where vehicles stood."""
+
+
+@dataclass
+class FeedFiles:
+    """Sorts tables into sightings, station lists and vehicle types."""
+
+    opener: Opener
+    sightings: list[Sightings] = field(default_factory=list)
+    lists: list[Stations] = field(default_factory=list)
+    form_factors: dict[str, str] = field(default_factory=dict)
+    companions: list[Path] = field(default_factory=list)
+
+    def read(self, place: Place, follow: bool = True) -> None:
+        for table in self.opener.tables([place]):
+            kind = table.header.get("rows")
+            if kind == "feeds" and follow and is_url(place):
+                self._follow(table)
+            elif kind == "vehicle_types" and {"vehicle_type_id", "form_factor"} <= set(
+                table.columns
+            ):
+                self.form_factors |= _pairs(table, "vehicle_type_id", "form_factor")
+            elif found := sightings_in(table):
+                self.sightings.append(found)
+            elif stations := stations_in(table, self.opener.remarks):
+                self.lists.append(stations)
+                self.opener.skipped[table.name] = "lists stations, but not their vehicles"
+            elif kind in ("bikes", "vehicles") and not len(table.sample):
+                self.opener.skipped[table.name] = "lists no vehicles"
+            else:
+                self.opener.skipped[table.name] = (
+                    "has neither latitude and longitude, nor counts by station or zone. "
+                    f"Its columns are: {some(table.columns, 25)}"
+                )
+
+    def read_beside(self, place: Place, feed: str) -> None:
+        """GBFS keeps a system's files side by side, under fixed names."""
+        if isinstance(place, Path):
+            for path in sorted(place.parent.glob(f"{feed}*"))[-1:]:
+                self.companions.append(path)
+                self.read(path, follow=False)
+        elif (url := re.sub("|".join(_POSITION_FEEDS), feed, place)) != place:
+            try:
+                self.read(url, follow=False)
+            except InputError as error:
+                self.opener.remarks.note(f"Went on without {feed}. {error}")
+
+    def _follow(self, table: Table) -> None:
+        urls = _pairs(table, "name", "url") if {"name", "url"} <= set(table.columns) else {}
+        for name in (*_POSITION_FEEDS, *_COMPANION_FEEDS):
+            if is_url(urls.get(name)):
+                self.read(urls[name], follow=False)
+        if not self.sightings:
+            self.opener.skipped[table.name] = f"lists none of {some(_POSITION_FEEDS)}"
+
+
+def read_snapshots(
+    places: Sequence[Place],
+    remarks: Remarks,
+    settings: TripSettings | None = None,
+    stations: Stations | None = None,
+) -> Snapshots:
+    settings = settings or TripSettings()
+    files = FeedFiles(Opener(remarks, settings.encoding))
+    for place in places:
+        files.read(place)
+    if not (found := [each for each in files.sightings if len(each.rows)]):
+        empty = f"{some([public_name(place) for place in places])} has no rows."
+        raise NoSnapshotError(f"No vehicle positions found. {files.opener.reasons() or empty}")
+    for name, reason in files.opener.skipped.items():
+        if reason.startswith("is "):
+            remarks.warn(f"Skipped: {name} {reason}.")
+    rows = pd.concat([each.rows for each in found], ignore_index=True)
+    if (rows["vehicle_type"] != "").any() and not files.form_factors:
+        files.read_beside(places[0], "vehicle_types")
+    rows["form_factor"] = rows["vehicle_type"].map(files.form_factors).fillna("").astype(str)
+    _place_stations(rows, files, places[0], stations)
+    centre = busiest_point(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+    timezone = settings.timezone or (timezone_at(*centre) if centre else "UTC")
+    if centre:
+        warn_if_swapped(centre, settings.timezone, remarks)
+    rows["time"] = np.concatenate([_utc(each, settings, timezone, remarks) for each in found])
+    folders = [Path(each.name).parent.name for each in found]
+    folder = np.repeat(folders, [len(each.rows) for each in found])
+    rows["operator"] = rows["operator"].where(rows["operator"] != "", _operators(folder, rows))
+    return Snapshots(_counted_once(rows), timezone, tuple(files.companions))
+
+
+def _pairs(table: Table, key: str, value: str) -> dict[str, str]:
+    whole = table.whole([key, value])
+    return dict(zip(cell_texts(whole[key]), cell_texts(whole[value]), strict=True))
+
+
+def _place_stations(
+    rows: pd.DataFrame, files: FeedFiles, first: Place, given: Stations | None
+) -> None:
+    placed = is_on_globe(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+    bare = ~placed & (rows["station"] != "") & (rows["zone"] == "")
+    if not bare.any():
+        return
+    if not given and not files.lists:
+        files.read_beside(first, "station_information")
+    lists = [given] if given else files.lists
+    if not lists and not placed.any():
+        raise InputError(
+            f"{public_name(first)} names stations but has no coordinates for them. Put "
+            "station_information beside it, or give a station file in trips.stations (--stations)."
+        )
+    codes, ids = pd.factorize(rows["station"][bare])
+    points = np.full((len(ids), 2), np.nan)
+    for stations in lists:
+        match = stations.match(list(ids), [""] * len(ids))
+        points[match >= 0] = np.column_stack([stations.lat, stations.lon])[match[match >= 0]]
+    rows.loc[bare, ["lat", "lon"]] = points[codes]
+    if unknown := list(ids[np.isnan(points[:, 0])]):
+        files.opener.remarks.warn(
+            f"{public_name(first)}: no coordinates for {counted(len(unknown), 'station')} "
+            f"({some(unknown)}). Give a newer station file in trips.stations (--stations)."
+        )
+
+
+def _utc(found: Sightings, settings: TripSettings, timezone: str, remarks: Remarks) -> NDArray[Any]:
+    stamps = found.stamps
+    settle_order(found.name, [stamps], OrderHints(settings.date_order, timezone), remarks)
+    seconds = np.where(stamps.known, stamps.micros // times.SECOND, 0)
+    as_given = stamps.has(times.UTC) | ~stamps.known | (settings.clock == "utc")
+    return np.where(as_given, seconds, to_utc(seconds, timezone))
+
+
+def _operators(folder: NDArray[Any], rows: pd.DataFrame) -> NDArray[Any]:
+    """Folders that cover the same hours are operators. Folders that follow each other are not."""
+    spans = rows["time"].groupby(folder).agg(["min", "max"]).sort_values("min")
+    gaps = spans["min"].to_numpy()[1:] - spans["max"].to_numpy()[:-1]
+    dated = all(re.search(r"\d\d", str(name)) for name in spans.index)
+    return folder if (gaps <= 0).any() or not dated else np.full(len(folder), "")
+
+
+def _counted_once(rows: pd.DataFrame) -> pd.DataFrame:
+    """Docked vehicles are in both `vehicle_status` and `station_status`, and files can repeat."""
+    of_station = (rows["vehicle"] == "") & (rows["station"] != "")
+    counted_there = rows["station"].isin(rows["station"][of_station].unique())
+    rows = rows[of_station | ~counted_there]
+    named = (rows["vehicle"] != "") | ((rows["station"] != "") & (rows["time"] > 0))
+    again = rows.duplicated(["operator", "time", "vehicle", "station", "vehicle_type"])
+    return rows[~(named & again)].sort_values("time", kind="stable", ignore_index=True)

@@ -1,0 +1,112 @@
+"""What a trip log says at first sight: for `inspect` to print, and for `init` to start from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fleetsweep._core.arrays import Ints
+from fleetsweep._scenarios import fleet
+from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, is_of_kind, seconds_of
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.settings import DayKind, TripSettings, ZoneSettings
+from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.zones import trip_cells, warn_if_coarse
+
+UNTYPED = "vehicle"
+"""The type of trips whose log gives none."""
+MAX_TYPES = 8
+"""More labels than this are models or serial numbers, and not kinds of vehicle."""
+_ENOUGH_WEEKDAYS = 5
+_COMFORTABLE_ZONES = 400
+_TRIPS_PER_VEHICLE_DAY = 2.0
+
+
+@dataclass(frozen=True)
+class TypeSurvey:
+    label: str
+    """As the log spells it, or "" for trips with no type."""
+    trips: int
+    count: int
+    """The estimated number of vehicles."""
+    counted: bool
+    """Whether `count` comes from vehicle ids, or only from the number of trips."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    trips: TripSettings
+    """What the user gave, with paths as the study file must spell them."""
+    log: TripLog
+    days: DayKind
+    """The days that are best fitted on."""
+    resolution: int
+    """The finest usual resolution that suits the coordinates and keeps the model small."""
+    zones: int
+    types: tuple[TypeSurvey, ...]
+    """The most used first."""
+
+
+def describe(log: TripLog) -> dict[str, Any]:
+    trips, remarks = log.trips, Remarks()
+    remarks.extend(log.remarks)
+    start, resolution = seconds_of(trips["start"]), ZoneSettings().resolution
+    days = dates_of(np.unique(start // DAY))
+    fitting_days(start, "all", remarks)
+    warn_if_coarse(trips, resolution, remarks)
+    types: dict[str, int] = {}
+    for label, count in trips["vehicle_type"].value_counts().items():
+        types[str(label) or UNTYPED] = types.get(str(label) or UNTYPED, 0) + int(count)
+    return {
+        "rows": log.rows,
+        "trips": len(trips),
+        "dropped": log.dropped,
+        "first_day": days[0],
+        "last_day": days[-1],
+        "days": len(days),
+        "timezone": log.timezone,
+        "vehicles": types,
+        "trips_by_hour": np.bincount(start % DAY // 3600, minlength=24).tolist(),
+        "zones": len(trip_cells(trips, resolution)[0]),
+        "faults": log.faults,
+        "columns": log.columns,
+        "notes": remarks.notes,
+        "warnings": remarks.warnings,
+    }
+
+
+def survey(log: TripLog, settings: TripSettings) -> Survey:
+    trips = log.trips
+    weekdays = is_of_kind(fitting_days(seconds_of(trips["start"]), "all", Remarks()), "weekdays")
+    resolution = warn_if_coarse(trips, ZoneSettings().resolution, Remarks())
+    cells, ends = trip_cells(trips, resolution)
+    while len(cells) > _COMFORTABLE_ZONES and resolution:
+        resolution -= 1
+        cells, ends = trip_cells(trips, resolution)
+    labels, codes = trips["vehicle_type"].cat.categories, trips["vehicle_type"].cat.codes.to_numpy()
+    groups = {str(label): codes == code for code, label in enumerate(labels[: MAX_TYPES + 1])}
+    if len(labels) > MAX_TYPES:
+        groups = {"": codes >= 0}
+    types = [
+        _type_survey(log, label, np.flatnonzero(rows), ends, len(cells))
+        for label, rows in groups.items()
+    ]
+    return Survey(
+        settings,
+        log,
+        "weekdays" if weekdays.sum() >= _ENOUGH_WEEKDAYS else "all",
+        resolution,
+        len(cells),
+        tuple(sorted(types, key=lambda found: -found.trips)),
+    )
+
+
+def _type_survey(log: TripLog, label: str, rows: Ints, ends: list[Ints], zones: int) -> TypeSurvey:
+    vehicle, start = log.trips["vehicle"].to_numpy(), seconds_of(log.trips["start"])[rows]
+    if (fleet.has_lasting_ids(vehicle) or log.from_snapshots) and (
+        in_use := fleet.vehicles_in_use(vehicle[rows], start)
+    ):
+        return TypeSurvey(label, len(rows), in_use, counted=True)
+    needed = fleet.left_by_each_day(log.trips, ends[0], ends[1], rows, zones).sum(axis=1)
+    usual = len(rows) / len(needed) / _TRIPS_PER_VEHICLE_DAY
+    return TypeSurvey(label, len(rows), max(int(needed.max()), round(usual)), counted=False)
