@@ -11,13 +11,14 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 if TYPE_CHECKING:
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.running import demo, run
-    from fleetsweep._api.trips import init, inspect
+    from fleetsweep._api.trips import flows, init, inspect
 
 __all__ = [
     "FleetsweepError",
     "InputError",
     "aggregate",
     "demo",
+    "flows",
     "init",
     "inspect",
     "plan",
@@ -29,6 +30,7 @@ __all__ = [
 _HOMES = {
     "aggregate": "reading",
     "demo": "running",
+    "flows": "trips",
     "init": "trips",
     "inspect": "trips",
     "plan": "reading",

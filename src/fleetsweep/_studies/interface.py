@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fleetsweep._core.files import InputFiles
     from fleetsweep._core.results import Decision, Layout, Outcome
     from fleetsweep._core.workers import Context
+    from fleetsweep._scenarios.survey import Survey
     from fleetsweep._solvers.certificate import Candidate
 
 SettingsT = TypeVar("SettingsT", bound=StudySettings)
@@ -67,6 +68,10 @@ class Study(ABC, Generic[SettingsT]):
     @abstractmethod
     def case(self, settings: SettingsT, inputs: xr.Dataset) -> Case:
         """Build a case from what `load` gave. Cheap, and raises `InputError` for any bad input."""
+
+    def template(self, survey: Survey) -> str:
+        """The text of a study file that runs on the surveyed trip log, for `init` to write."""
+        raise InputError("This study does not start from a trip log. Write its study file by hand.")
 
     def demo(self) -> dict[str, Any]:
         """The content of a study file that runs with no input files."""
