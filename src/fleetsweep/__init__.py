@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from fleetsweep._core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
+    from fleetsweep._api.jobs import cancel, logs, submit
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.running import demo, run
     from fleetsweep._api.trips import flows, init, inspect
@@ -17,25 +18,31 @@ __all__ = [
     "FleetsweepError",
     "InputError",
     "aggregate",
+    "cancel",
     "demo",
     "flows",
     "init",
     "inspect",
+    "logs",
     "plan",
     "run",
     "status",
+    "submit",
 ]
 
 # Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
 _HOMES = {
     "aggregate": "reading",
+    "cancel": "jobs",
     "demo": "running",
     "flows": "trips",
     "init": "trips",
     "inspect": "trips",
+    "logs": "jobs",
     "plan": "reading",
     "run": "running",
     "status": "reading",
+    "submit": "jobs",
 }
 
 

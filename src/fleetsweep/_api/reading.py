@@ -1,6 +1,7 @@
 """`aggregate`, `plan` and `status`."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -63,9 +64,16 @@ def plan(
     return pd.DataFrame([with_case_columns(record["case"], record) for record in records])
 
 
-def status(store: Location) -> "pd.Series[Any]":
-    """The run's `state`, its test scenarios `done` of the `total`, its failures and time left."""
-    return pd.Series(status_record(open_store(store)), dtype=object)
+def status(store: Location, *, address: str | None = None) -> "pd.Series[Any]":
+    """The run's `state`, its test scenarios `done` of the `total`, its failures and time left.
+
+    With the `address` of a cluster's dashboard, `store` may be the id of a submitted job.
+    """
+    if address is None and not re.fullmatch("fleetsweep-[0-9a-f]{8}", os.fspath(store)):
+        return pd.Series(status_record(open_store(store)), dtype=object)
+    from fleetsweep._api.jobs import job_status
+
+    return pd.Series(job_status(store, address), dtype=object)
 
 
 def summaries(store: Store) -> list[CaseSummary]:

@@ -30,6 +30,12 @@ WorkersOption = Annotated[
         metavar="N", help="The most workers to use: every CPU by default. 0 stays in one process."
     ),
 ]
+JobsAddressOption = Annotated[
+    str | None,
+    typer.Option(
+        "--address", metavar="URL", help="The cluster's dashboard, such as http://127.0.0.1:8265."
+    ),
+]
 OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace the results that the store holds.")
 ]

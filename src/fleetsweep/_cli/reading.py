@@ -28,11 +28,13 @@ def aggregate(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show statistics for each case and policy."""
-    from fleetsweep._api import reading
+    from fleetsweep._api.reading import notes
+    from fleetsweep._runs.aggregation import aggregate_rows
+    from fleetsweep._storage.store import open_store
 
-    opened = reading.open_store(store)
-    rows = reading.aggregate_rows(opened, metric, alpha, baseline, options.conditions(where))
-    print_statistics(rows, format, reading.notes(opened))
+    opened = open_store(store)
+    rows = aggregate_rows(opened, metric, alpha, baseline, options.conditions(where))
+    print_statistics(rows, format, notes(opened))
 
 
 @app.command()
@@ -47,16 +49,24 @@ def plan(
     ] = PlanFormat.TABLE,
 ) -> None:
     """Show the decisions, with their objective, bound and gap."""
-    from fleetsweep._api import reading
+    from fleetsweep._runs.standing import plan_records
+    from fleetsweep._storage.store import open_store
 
-    records = reading.plan_records(reading.open_store(store), options.conditions(where), table)
-    print_plans(records, format)
+    print_plans(plan_records(open_store(store), options.conditions(where), table), format)
 
 
 @app.command()
-def status(store: options.StoreArgument, format: FormatOption = Format.TABLE) -> None:
+def status(
+    store: Annotated[
+        str,
+        typer.Argument(metavar="STORE", help="A store, or with --address a job's id or store."),
+    ],
+    address: options.JobsAddressOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
     """Show a run's progress, failures and time left."""
     from fleetsweep._api import reading
     from fleetsweep._report.status import print_status
 
-    print_status(reading.status_record(reading.open_store(store)), format)
+    found = reading.status(store, address=address)
+    print_status({str(key): value for key, value in found.items()}, format)

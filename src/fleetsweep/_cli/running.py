@@ -11,6 +11,7 @@ import typer
 from fleetsweep._cli import options
 from fleetsweep._cli.app import FormatOption, app, say
 from fleetsweep._report.formats import Format
+from fleetsweep._runs.study_file import read_study_file
 
 if TYPE_CHECKING:
     from fleetsweep._storage.store import Store
@@ -60,7 +61,7 @@ def run(
     """
     from fleetsweep._api import running
 
-    source = running.read_study_file(study, options.changes(set_), options.axes(sweep))
+    source = read_study_file(study, options.changes(set_), options.axes(sweep))
     with interruptible(resumable=True):
         store = running.run_source(
             source, out, workers, address, overwrite=overwrite, progress=True

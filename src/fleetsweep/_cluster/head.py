@@ -63,7 +63,7 @@ def _serve(cpus: int, folder: Path) -> None:
     import ray
 
     _leave_out_services()
-    context = ray.init(
+    ray.init(
         address="local",
         num_cpus=cpus,
         num_gpus=0,
@@ -73,7 +73,7 @@ def _serve(cpus: int, folder: Path) -> None:
         _temp_dir=str(folder),
     )
     draft = folder / f"{ADDRESS_FILE}.partial"
-    draft.write_text(context.address_info["gcs_address"])
+    draft.write_text(ray.get_runtime_context().gcs_address)
     draft.rename(folder / ADDRESS_FILE)
     watcher.join()
 

@@ -17,7 +17,6 @@ from urllib.parse import urlsplit
 
 from fleetsweep._cluster import head
 from fleetsweep._cluster.environment import LOOPBACK_ONLY, ONE_THREAD, QUICK_START, borrowed_process
-from fleetsweep._cluster.shipping import package_folders
 from fleetsweep._core.errors import InputError
 
 TOKEN_ADVICE = "Put the cluster's token in RAY_AUTH_TOKEN, or its file in RAY_AUTH_TOKEN_PATH."
@@ -113,7 +112,7 @@ class Joined:
         import ray
 
         if time.monotonic() - self._counted_at >= _CPU_COUNT_SECONDS:
-            self._cpus = int(ray.cluster_resources().get("CPU", 0))  # type: ignore[no-untyped-call]
+            self._cpus = int(ray.cluster_resources().get("CPU", 0))
             self._counted_at = time.monotonic()
         return self._cpus
 
@@ -160,6 +159,8 @@ def _leave() -> None:
 
 def _join_cluster(address: str) -> None:
     from ray.exceptions import AuthenticationError
+
+    from fleetsweep._cluster.shipping import package_folders
 
     # A submitted job brings its own environment.
     in_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ

@@ -114,7 +114,8 @@ def _figures(
     if case.weighted:
         values, weights = _weighted_values(store, case, ledger, metric)
         if not len(weights):
-            return _Figures(*[Moments(rows).estimate()] * 2, [(math.nan, math.nan)] * rows)
+            unknown = Moments(rows).estimate()
+            return _Figures(unknown, unknown, [(math.nan, math.nan)] * rows)
         exact = case.exact and len(weights) == case.scenarios
         own = statistics.weighted_estimate(values, weights, exact=exact)
         gains = statistics.weighted_estimate(values - values[base], weights, exact=exact)

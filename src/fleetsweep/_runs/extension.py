@@ -101,7 +101,7 @@ def _setting_differences(stored: CaseRecord, wanted: CaseRecord) -> Iterator[str
         if key not in _MAY_CHANGE and old.get(key) != new.get(key):
             yield f"{key} was {show(old.get(key))} and is now {show(new.get(key))}"
     if wanted.scenarios < stored.scenarios and not stored.weighted:
-        yield f"scenarios.test was {stored.scenarios} and is now {wanted.scenarios}; it can only grow"
+        yield f"scenarios.test fell from {stored.scenarios} to {wanted.scenarios}; it may only grow"
 
 
 def _file_differences(stored: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[str]:

@@ -104,7 +104,8 @@ def decode_dataset(blobs: Mapping[str, bytes]) -> xr.Dataset:
     stored: dict[str, Any] = {key: Buffer.from_bytes(blob) for key, blob in blobs.items()}
     store = MemoryStore(stored, read_only=True)
     attributes = json.loads(blobs[METADATA])["attributes"]
-    variables, coordinates = {}, {}
+    variables: dict[str, xr.Variable] = {}
+    coordinates: dict[str, xr.Variable] = {}
     for entry in attributes.pop(_INDEX):
         array = zarr.open_array(store, path=_node_name(entry["name"]), mode="r", zarr_format=3)
         if array.nchunks_initialized < array.nchunks and array.size:

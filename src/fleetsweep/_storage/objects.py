@@ -165,7 +165,7 @@ class RemoteObjects(Objects):
         try:
             self._fs, root = fsspec.url_to_fs(url, **_defaults(url), **options)
         except ImportError as error:
-            fix = "Install it with: pip install 'fleetsweep[s3]'" if _is_s3(url) else error
+            fix = "Install it with: pip install 'fleetsweep[s3]'" if is_s3(url) else error
             raise InputError(f"{self.name} needs a package that is missing. {fix}") from error
         except (ValueError, OSError) as error:
             raise InputError(f"Cannot open {self.name}: {self._cause(error)}") from error
@@ -239,10 +239,10 @@ def server_variables(location: str) -> dict[str, str]:
     """The variables of this environment that say where the store's server is. None is a secret."""
     names = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "FSSPEC_S3_ENDPOINT_URL")
     found = {name: without_secrets(os.environ[name]) for name in names if os.environ.get(name)}
-    return found if _is_s3(location) else {}
+    return found if is_s3(location) else {}
 
 
-def _is_s3(url: str) -> bool:
+def is_s3(url: str) -> bool:
     return urlsplit(url).scheme in ("s3", "s3a")
 
 
@@ -251,7 +251,7 @@ def _defaults(url: str) -> dict[str, Any]:
 
     # Other processes write to the store, so a remembered listing would be wrong.
     options: dict[str, Any] = {"use_listings_cache": False}
-    if _is_s3(url) and "config_kwargs" not in fsspec.config.conf.get("s3", {}):
+    if is_s3(url) and "config_kwargs" not in fsspec.config.conf.get("s3", {}):
         # `_attempt` does the waiting, and can be interrupted.
         options["config_kwargs"] = {"retries": {"max_attempts": 1}}
     return options

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import fields
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,15 +25,12 @@ from fleetsweep._storage.objects import Blobs, Objects, StorageError, open_objec
 
 MANIFEST = "run/manifest.json"
 LEDGER = "run/ledger.json"
+MANIFEST_JSON = TypeAdapter(Manifest)
+LEDGER_JSON = TypeAdapter(Ledger)
 
 _SLAB_SCENARIOS = 1 << 17
 _SLAB_BLOCKS = 512
 _Value = TypeVar("_Value")
-
-
-@cache
-def adapter(kind: type[_Value]) -> TypeAdapter[_Value]:
-    return TypeAdapter(kind)
 
 
 def is_store(objects: Objects) -> bool:
@@ -72,7 +69,7 @@ class Store:
     @cached_property
     def manifest(self) -> Manifest:
         blob = self.objects.read(MANIFEST) or b""
-        return self._decode(MANIFEST, lambda: adapter(Manifest).validate_json(blob))
+        return self._decode(MANIFEST, lambda: MANIFEST_JSON.validate_json(blob))
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -80,7 +77,7 @@ class Store:
         # In this order, a run that ends between the two reads is not taken for interrupted.
         live = has_live_writer(self.objects)
         blob = self.objects.read(LEDGER) or b"{}"
-        ledger = self._decode(LEDGER, lambda: adapter(Ledger).validate_json(blob))
+        ledger = self._decode(LEDGER, lambda: LEDGER_JSON.validate_json(blob))
         if ledger.state == "running" and not live:
             ledger.state = "interrupted"
         return ledger

@@ -27,7 +27,7 @@ from fleetsweep._storage.objects import (
     open_objects,
     server_variables,
 )
-from fleetsweep._storage.store import LEDGER, MANIFEST, Store, adapter, is_store
+from fleetsweep._storage.store import LEDGER, LEDGER_JSON, MANIFEST, MANIFEST_JSON, Store, is_store
 
 PATIENCE_VARIABLE = "FLEETSWEEP_STORAGE_WAIT"
 _DEFAULT_PATIENCE_SECONDS = 900.0
@@ -113,7 +113,7 @@ class Writer:
             if self.objects.read(f"inputs/{name}/{METADATA}") is None:
                 self.objects.commit(under(f"inputs/{name}", groups.encode_dataset(dataset)))
         self.objects.write(encode_ledger(ledger))
-        self._write_changed({MANIFEST: adapter(Manifest).dump_json(manifest)})
+        self._write_changed({MANIFEST: MANIFEST_JSON.dump_json(manifest)})
         self.resize(manifest, max(case.target for case in ledger.cases.values()))
 
     def resize(self, manifest: Manifest, scenarios: int) -> None:
@@ -152,7 +152,7 @@ class Writer:
 
 
 def encode_ledger(ledger: Ledger) -> Blobs:
-    return {LEDGER: adapter(Ledger).dump_json(ledger)}
+    return {LEDGER: LEDGER_JSON.dump_json(ledger)}
 
 
 def _rooted(members: Blobs) -> Blobs:
