@@ -13,6 +13,7 @@ from fleetsweep._solvers.linear import LinearProgram
 
 # Solvers work to tolerances, so a gap this small counts as closed.
 SMALLEST_GAP = 1e-8
+_SMALLEST_DIFFERENCE = 1e-6
 
 
 class Cuts(NamedTuple):
@@ -84,7 +85,9 @@ def relative_gap(objective: float, bound: float) -> float:
     """How far the bound lies above the objective, as a fraction of the objective's size."""
     if not np.isfinite(objective) or not np.isfinite(bound):
         return np.inf
-    return 0.0 if bound - objective <= 1e-9 else (bound - objective) / max(abs(objective), 1e-9)
+    if bound - objective <= _SMALLEST_DIFFERENCE:
+        return 0.0
+    return (bound - objective) / max(abs(objective), _SMALLEST_DIFFERENCE)
 
 
 class Deadline:

@@ -17,8 +17,6 @@ class MeanObjective:
     measure. Until the first cuts arrive, the columns that would be unbounded are held at 0.
     """
 
-    is_concave = True
-
     def __init__(self, builder: ProgramBuilder, oracle: Oracle, risk: RiskSettings) -> None:
         self._oracle = oracle
         self._risk = risk

@@ -1,5 +1,7 @@
 """The search: a trust region on the relaxation, then rounding, then an integer master."""
 
+import hashlib
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,9 +28,11 @@ from fleetsweep._solvers.two_stage import (
 
 _SMALLEST_SAMPLE = 40
 _SAMPLE_GROWTH = 5
-_SAMPLE_GAP = 1e-3
-# The relaxation may use this share of the gap. The rest is left for rounding.
-_RELAXATION_SHARE = 0.6
+_SAMPLE_GAP = 5e-4
+# With the relaxation this near its optimum, as a share of the gap, an integer master takes over.
+_RELAXATION_SHARE = 0.1
+_ROUNDING_TURNS = 3
+_OUTWARDS = 0.15
 _DIVES = 3
 _HUGE_RADIUS = 1e15
 
@@ -71,6 +75,7 @@ class Search:
         """The best solution, whole or not."""
         self.best: Trial | None = None
         """The best whole solution."""
+        self._tried: set[bytes] = set()
         self._history: list[tuple[float, float]] = []
         self._last_infeasible: Evaluation | None = None
 
@@ -109,57 +114,56 @@ class Search:
         while self.try_solution(start).objective == -np.inf:
             start = self._require_feasible(self._step_from(start))
 
-    def improve_relaxation(self, gap: float) -> None:
-        """Linderoth and Wright's box trust region, until the center is within `gap` of the bound.
+    def climb(self, gap: float) -> None:
+        """Linderoth and Wright's box trust region, until the box promises less than `gap`."""
+        while not self.deadline.passed and not self.is_done and self._step(gap):
+            pass
 
-        An objective that is not concave has no bound here, and stops when the box promises little.
-        """
-        while not self.deadline.passed and not self.is_done:
+    def converge(self) -> None:
+        """Improve the solution and the bound together, until only rounding keeps them apart."""
+        for turn in itertools.count(1):
             assert self.center is not None
-            center = self.center
-            step = self._step_from(center.solution)
-            if relative_gap(center.objective, step.objective) <= gap / 2:
-                if not self.objective.is_concave or self._is_sample:
-                    return
-                if relative_gap(center.objective, self.update_bound()) <= gap:
-                    return
+            outside = self.master.relax()
+            self._tighten(outside.bound)
+            left = relative_gap(self.center.objective, self.bound)
+            is_tight = left <= max(self.gap * _RELAXATION_SHARE, SMALLEST_GAP)
+            if self.deadline.passed or self.is_done or is_tight:
+                return
+            # Values bend at whole numbers, so a rounded center is often the better one.
+            if (turn % _ROUNDING_TURNS == 0 or left <= self.gap) and self._round_once():
+                continue
+            if self._step(min(self.gap, left) / 2):
+                continue
+            if outside.values is None:
                 self._widen(2.0)
                 continue
-            trial = self.try_solution(step.require("The master problem"))
-            self._adapt(center, trial, step.objective)
+            # The box is used up, and only cuts from beyond it can lower the bound.
+            inside = self.center.solution
+            between = inside + _OUTWARDS * (outside.values[: len(inside)] - inside)
+            if self.try_solution(between) is self.center:
+                self.radius = min(2 * self.radius, max(self.radius, 1.0))
 
     def round(self) -> None:
         """Look for a whole solution next to the center. It tries once even with no time left."""
-        for attempt in range(_DIVES):
-            if self.is_done or (attempt and self.deadline.passed):
+        for _ in range(_DIVES):
+            if self.is_done or (self.best and self.deadline.passed) or not self._round_once():
                 return
-            assert self.center is not None
-            values = self.master.dive(self.center.solution)
-            if values is None or not self._promises_more(values):
-                return
-            self.try_solution(values)
 
     def close_gap(self) -> None:
         """Solve the master in whole numbers, until its bound meets the best solution."""
-        tried: set[bytes] = set()
         while not self.is_done and not self.deadline.passed:
             found = self.master.model.search(self.gap / 2, self.deadline.left)
             if found.outcome == "infeasible" and self.best is None:
                 self._require_feasible(found)
             if found.outcome != "infeasible":
-                self.bound = min(self.bound, found.bound)
+                self._tighten(found.bound)
             if found.values is None or self.is_done:
                 return
-            links = found.values[self.problem.links].tobytes()
-            if links in tried:
+            if not self._try_if_new(found.values):
                 return
-            tried.add(links)
-            self.try_solution(found.values)
 
-    def update_bound(self) -> float:
-        self.bound = min(self.bound, self.master.relax().bound)
-        self._report()
-        return self.bound
+    def update_bound(self) -> None:
+        self._tighten(self.master.relax().bound)
 
     def result(self) -> Solved:
         if self.best is None:
@@ -175,11 +179,34 @@ class Search:
             [*self._history, (objective, bound)],
         )
 
-    def _promises_more(self, values: Floats) -> bool:
-        if self.best is None:
-            return True
-        links = self.problem.links
-        return not np.array_equal(values[links], self.best.solution[links])
+    def _tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        self._report()
+
+    def _step(self, least_promise: float) -> bool:
+        center = self.center
+        assert center is not None
+        step = self._step_from(center.solution)
+        if relative_gap(center.objective, step.objective) <= least_promise:
+            return False
+        self._adapt(center, self.try_solution(step.require("The master problem")), step.objective)
+        return True
+
+    def _round_once(self) -> bool:
+        assert self.center is not None
+        if not self.problem.first.integer.any():
+            return False
+        values = self.master.dive(self.center.solution)
+        return values is not None and self._try_if_new(values)
+
+    def _try_if_new(self, whole: Floats) -> bool:
+        key = (whole[: self.problem.first.columns].round(9) + 0.0).tobytes()
+        digest = hashlib.sha256(key).digest()
+        if digest in self._tried:
+            return False
+        self._tried.add(digest)
+        self.try_solution(whole)
+        return True
 
     def _any_solution(self) -> Floats:
         first = self.problem.first
@@ -250,7 +277,7 @@ def solve_concave(
         search.radius = radius
         search.begin(start)
         if scenarios.step > 1:
-            search.improve_relaxation(_SAMPLE_GAP)
+            search.climb(_SAMPLE_GAP)
             assert search.center is not None
             start, radius = search.center.solution, search.radius
         else:
@@ -260,12 +287,8 @@ def solve_concave(
 
 
 def _finish(search: Search) -> None:
-    search.improve_relaxation(_RELAXATION_SHARE * search.gap)
+    search.converge()
     search.round()
-    if not search.is_done:
-        # The relaxation is cheap to tighten, next to an integer master.
-        search.improve_relaxation(search.gap / 10)
-        search.round()
     search.close_gap()
     if search.best is None and search.problem.start is not None:
         search.try_solution(search.problem.start)

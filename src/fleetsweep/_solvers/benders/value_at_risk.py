@@ -50,7 +50,7 @@ def solve_value_at_risk(
         neutral = solve_concave(from_here, RiskSettings(), loose, context, deadline)
         search.bound = _quantile_bound(neutral, risk, settings.solver, context)
         search.try_solution(neutral.result().solution)
-    search.improve_relaxation(max(search.gap / 4, 1e-6))
+    search.climb(max(search.gap / 8, 1e-6))
     search.round()
     if is_bounded:
         search.objective.open_choice(search.master)
@@ -64,7 +64,6 @@ def solve_value_at_risk(
 class _VarObjective(MeanObjective):
     """A level that lies under the cuts of every scenario but those given up."""
 
-    is_concave = False
     link_range: tuple[Floats, Floats]
 
     def __init__(self, builder: ProgramBuilder, oracle: Oracle, risk: RiskSettings) -> None:
