@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.figures import Figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,6 +82,8 @@ class Decision:
     """Plain sentences that say what to do."""
     figures: dict[str, float] = field(default_factory=dict)
     """Further results of the solve, such as the number of iterations."""
+    charts: tuple[Figure, ...] = ()
+    """What the report draws from the tables and profiles, most telling first."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.figures import encode_figures
 from fleetsweep._core.results import Decision, Layout
 from fleetsweep._storage import groups
 from fleetsweep._storage.chunks import PROBABILITY, Cell
@@ -83,6 +84,7 @@ def encode_decision(cell: Cell, decision: Decision, seconds: float) -> Blobs:
         "seconds": seconds,
         "summary": decision.summary,
         "figures": decision.figures,
+        "charts": encode_figures(decision.charts),
         "tables": list(decision.tables),
     }
     return under(f"cases/{cell.name}", blobs | {METADATA: group_metadata(record)})

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.figures import decode_figures
 from fleetsweep._core.results import Decision
 from fleetsweep._storage import groups
 from fleetsweep._storage.chunks import read_chunks
@@ -113,6 +114,7 @@ class Store:
         if (record := self.solve_record(case)) is None:
             return None
         record["summary"] = tuple(record["summary"])
+        record["charts"] = decode_figures(record.get("charts", ()))
         record["state"] = self._group(f"{self._folder(case)}/state", groups.decode_arrays)
         record["tables"] = {name: self.table(case, name) for name in record["tables"]}
         return Decision(**{each.name: record[each.name] for each in fields(Decision)})

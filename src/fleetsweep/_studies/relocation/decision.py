@@ -6,6 +6,7 @@ import pandas as pd
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.results import Decision
 from fleetsweep._solvers.two_stage import relative_gap
+from fleetsweep._studies.relocation.figures import report_figures
 from fleetsweep._studies.relocation.moves import NO_MOVES
 from fleetsweep._studies.relocation.planning import Plan, Task
 from fleetsweep._studies.relocation.problem import Names
@@ -28,8 +29,9 @@ def as_decision(
         moves = tree_moves_table(names, TreeRule.of(problem, recommended))
     tables = {"decisions": moves, "zones": zones_table(problem, names, tonight)}
     summary = describe_tonight(problem, names, tonight) if recommended else []
+    charts = report_figures(problem, names, moves)
     if plan is None:
-        return Decision("not_solved", None, None, None, state, tables, tuple(summary))
+        return Decision("not_solved", None, None, None, state, tables, tuple(summary), {}, charts)
     if plan.history:
         history = pd.DataFrame(plan.history, columns=["objective", "bound"])
         tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
@@ -37,7 +39,7 @@ def as_decision(
     bound, proven = (plan.bound, gap) if np.isfinite(gap) else (None, None)
     sentences = (*summary, *_describe_model(task, plan))
     return Decision(
-        plan.status, plan.objective, bound, proven, state, tables, sentences, plan.figures
+        plan.status, plan.objective, bound, proven, state, tables, sentences, plan.figures, charts
     )
 
 

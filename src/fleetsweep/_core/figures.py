@@ -1,0 +1,86 @@
+"""What a study wants drawn in its report, as plain data that is stored with the decision.
+
+A figure's `source` names one of the decision's tables, or a profile. A profile reads as a table
+with the columns `policy`, the profile's dimension, and its name, which holds the mean.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    label: str
+    """What the axis or heading says, with the unit."""
+    shown_as: dict[str, str] = field(default_factory=dict)
+    """Other words for some of its values, such as a time of day for a period's number."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figure:
+    title: str
+    source: str
+    caption: str = ""
+    where: dict[str, int | float | str] = field(default_factory=dict)
+    """Only the rows with these values."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Figure):
+    columns: tuple[Column, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lines(Figure):
+    """Rows with the same `x` and series are added up."""
+
+    x: Column
+    y: Column
+    series: str | None = None
+    """The column whose values each get a line."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bars(Figure):
+    """Largest first. Rows with the same category and series are added up."""
+
+    category: Column
+    value: Column
+    series: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heatmap(Figure):
+    """A grid, such as prices by period and zone. Rows in the same cell are added up."""
+
+    x: Column
+    y: Column
+    value: Column
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZoneMap(Figure):
+    """The source has the columns `zone` (an H3 cell), `lat` and `lon`, and may have `place`."""
+
+    shade: Column
+    """A column of the source, or a profile by zone, which gives one map a policy."""
+    moves: str | None = None
+    """A table with `count`, and with `zone`, `lat` and `lon` after both `from_` and `to_`."""
+    moves_where: dict[str, int | float | str] = field(default_factory=dict)
+
+
+_KINDS = {kind.__name__: kind for kind in (Table, Lines, Bars, Heatmap, ZoneMap)}
+
+
+def encode_figures(figures: Iterable[Figure]) -> list[dict[str, Any]]:
+    return [{"kind": type(figure).__name__, **asdict(figure)} for figure in figures]
+
+
+def decode_figures(records: Iterable[Mapping[str, Any]]) -> tuple[Figure, ...]:
+    """Kinds that only a later version knows are left out, so that the store still opens."""
+    from pydantic import TypeAdapter
+
+    known = [record for record in records if record["kind"] in _KINDS]
+    return tuple(TypeAdapter(_KINDS[each["kind"]]).validate_python(each) for each in known)
