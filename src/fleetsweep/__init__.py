@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from fleetsweep._core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
+    from fleetsweep._api.analysis import certify, moves
     from fleetsweep._api.jobs import cancel, logs, submit
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.running import demo, run
@@ -19,11 +20,13 @@ __all__ = [
     "InputError",
     "aggregate",
     "cancel",
+    "certify",
     "demo",
     "flows",
     "init",
     "inspect",
     "logs",
+    "moves",
     "plan",
     "run",
     "status",
@@ -34,11 +37,13 @@ __all__ = [
 _HOMES = {
     "aggregate": "reading",
     "cancel": "jobs",
+    "certify": "analysis",
     "demo": "running",
     "flows": "trips",
     "init": "trips",
     "inspect": "trips",
     "logs": "jobs",
+    "moves": "analysis",
     "plan": "reading",
     "run": "running",
     "status": "reading",

@@ -89,16 +89,21 @@ class Certificate:
     """What this plan adds to the one made for the average scenario. Infinite if that one fails."""
 
 
-def certify(
-    candidate: Candidate, replications: int, scenarios: int, context: Context
-) -> Certificate:
-    if candidate.is_exhaustive:
-        return _certify_exactly(candidate, context)
-    if candidate.risk.weight > 0 and candidate.risk.measure == "var":
+def check(candidate: Candidate) -> None:
+    risk = candidate.risk
+    if risk.weight > 0 and risk.measure == "var" and not candidate.is_exhaustive:
         raise InputError(
             "A sample's value-at-risk can err either way, so replications prove nothing about it. "
             'Certify a plan made with risk.measure = "cvar" or risk.weight = 0.'
         )
+
+
+def certify(
+    candidate: Candidate, replications: int, scenarios: int, context: Context
+) -> Certificate:
+    check(candidate)
+    if candidate.is_exhaustive:
+        return _certify_exactly(candidate, context)
     level = _own_level(candidate, scenarios, context.workers)
     job = _ReplicationJob(candidate, _naive_solution(candidate), scenarios, level)
     answers = context.workers.map(job, range(replications), {})

@@ -9,8 +9,6 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.settings import StudySettings
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import pandas as pd
     import xarray as xr
 
@@ -47,8 +45,8 @@ class Case(ABC):
         """The decision as the first stage of a two-stage program, for `certify`."""
         raise InputError("This study is not a two-stage program, so it has no certificate.")
 
-    def moves_now(self, decision: Decision, period: int, positions: Path) -> pd.DataFrame:
-        """What the stored policy does before this period, with vehicles where the file says."""
+    def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
+        """What the stored policy does before this period, with vehicles where a file or URL says."""
         raise InputError("This study has no policy that moves vehicles during the day.")
 
 

@@ -27,7 +27,10 @@ def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Built:
         return _from_instance(settings.relocation, inputs)
     city = build_city(settings, settings.vehicles, inputs)
     priced = list(settings.vehicles.values())
-    names = Names(city.zones, city.vehicles, city.places, city.lat, city.lon, city.distance_km)
+    labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
+    names = Names(
+        city.zones, city.vehicles, city.places, city.lat, city.lon, city.distance_km, labels
+    )
     problem = Problem(
         city.initial.astype(np.int64),
         np.array([_trip_profit(prices, city, number) for number, prices in enumerate(priced)]),
@@ -146,7 +149,7 @@ def check_reachable(limits: Limits, names: Names, now: Ints, may_move: bool) -> 
             f"No plan can meet the limits: relocation.max_per_zone and the zones' capacities leave "
             f"room for {most.sum():,.0f} vehicles, and the fleet has {fleet:,}. Raise them."
         )
-    needed = max(np.maximum(fewest - now, 0).sum(), np.maximum(now - most, 0).sum())
+    needed = limits.moves_needed(now)
     if needed > (limits.max_moves if may_move else 0):
         obstacle = (
             f"relocation.max_moves is {limits.max_moves:,.0f}"

@@ -28,8 +28,6 @@ from fleetsweep._studies.relocation.problem import Names
 from fleetsweep._studies.relocation.simulator import Simulation
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import pandas as pd
 
     from fleetsweep._solvers.certificate import Candidate
@@ -42,6 +40,7 @@ METRICS = (
     Metric("service_level", "share", "Requests served, as a share of all requests"),
 )
 _REQUESTS_PER_BLOCK = 5_000_000
+_COMPARISON_SHARE_OF_TIME = 0.25
 _SEPARATOR = "__"
 
 
@@ -76,14 +75,14 @@ class RelocationCase(Case):
         from fleetsweep._studies.relocation.decision import as_decision
 
         deadline = Deadline(self.task.solve.time_limit)
-        policies, plan, states = self.layout.policies, None, {}
-        others = [policy for policy in policies if policy != RECOMMENDED]
-        if RECOMMENDED in policies:
-            # A comparison that had no time left would flatter the plan.
-            rivals = len({"overnight", "type-by-type"}.intersection(others))
-            plan = plan_optimized(self.task, context, Deadline(deadline.left * (1 - rivals / 4)))
+        plan, states = None, {}
+        for policy in self.layout.policies:
+            if policy != RECOMMENDED:
+                share = Deadline(_COMPARISON_SHARE_OF_TIME * deadline.left)
+                states[policy] = plan_comparison(policy, self.task, context, share)
+        if RECOMMENDED in self.layout.policies:
+            plan = plan_optimized(self.task, context, deadline)
             states[RECOMMENDED] = plan.state
-        states |= {name: plan_comparison(name, self.task, context, deadline) for name in others}
         state = {
             f"{policy}{_SEPARATOR}{name}": array
             for policy, arrays in states.items()
@@ -98,19 +97,15 @@ class RelocationCase(Case):
             weights = self.layout.probabilities[scenarios.start : scenarios.stop]
         runs = [
             Simulation(problem, days, weights).run(
-                rule_of(self.task, policy_state(decision, policy), lambda: days)
+                rule_of(self.task, policy_state(decision, policy), days)
             )
             for policy in self.layout.policies
         ]
-        requests = np.diff(days.starts)
-        trips = np.array([run.trips for run in runs], float)
-        metrics: dict[str, Floats] = {
-            "profit": np.array([run.profit for run in runs]),
-            "trips": trips,
-            "lost_requests": requests - trips,
-            "moves": np.array([run.moves for run in runs], float),
-            "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
-        }
+        profit, trips, moves = (
+            np.array([getattr(run, name) for run in runs], np.float64)
+            for name in ("profit", "trips", "moves")
+        )
+        metrics = day_metrics(profit, trips, np.diff(days.starts).astype(np.float64), moves)
         lost = np.array([run.lost_by_place for run in runs])
         return Outcome(
             metrics, {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
@@ -148,7 +143,7 @@ class RelocationCase(Case):
             raise InputError("The run made no plan to certify. Add 'optimized' to its policies.")
         return OvernightCandidate.of(self.task, tonight)
 
-    def moves_now(self, decision: Decision, period: int, positions: Path) -> pd.DataFrame:
+    def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
         from fleetsweep._studies.relocation.policy.live import moves_now
 
         state = policy_state(decision, RECOMMENDED)
@@ -156,6 +151,18 @@ class RelocationCase(Case):
 
     def _test_days(self, scenarios: range) -> Days:
         return draw_days(self.task.problem.demand, self.task.seed, Stream.TEST, scenarios)
+
+
+def day_metrics(
+    profit: Floats, trips: Floats, requests: Floats, moves: Floats
+) -> dict[str, Floats]:
+    return {
+        "profit": profit,
+        "trips": trips,
+        "lost_requests": requests - trips,
+        "moves": moves,
+        "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
+    }
 
 
 def policy_state(decision: Decision, policy: str) -> Arrays:

@@ -76,12 +76,18 @@ def day_network(
     has_node[period, vehicle, origin] = True
     node, idle_tail, idle_head = _number_nodes(has_node)
     profit = problem.trip_profit[vehicle, origin, destination] + problem.parking_cost[vehicle]
+    trip_head = node[period + 1, vehicle, destination]
+    waiting = np.zeros(len(idle_tail))
+    if problem.end_value is not None:
+        sink = len(idle_tail)
+        profit += (trip_head == sink) * problem.end_value[vehicle, destination]
+        waiting = (idle_head == sink) * np.broadcast_to(problem.end_value, has_node.shape)[has_node]
     network = Network(
         len(idle_tail) + 1,
         np.concatenate([node[period, vehicle, origin], idle_tail]),
-        np.concatenate([node[period + 1, vehicle, destination], idle_head]),
+        np.concatenate([trip_head, idle_head]),
         np.concatenate([counts, np.full(len(idle_tail), np.inf)]),
-        np.concatenate([profit, np.zeros(len(idle_tail))]),
+        np.concatenate([profit, waiting]),
     )
     return DayNetwork(network, node, route, vehicle)
 

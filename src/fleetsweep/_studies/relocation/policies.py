@@ -1,7 +1,5 @@
 """The policies that a case compares: how each is planned, and how it then acts."""
 
-from collections.abc import Callable
-
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._core.workers import Context
@@ -85,7 +83,7 @@ def plan_comparison(policy: str, task: Task, context: Context, deadline: Deadlin
     return type_by_type.overnight_type_by_type(task, context, deadline)
 
 
-def rule_of(task: Task, state: Arrays, days: Callable[[], Days]) -> Rule:
+def rule_of(task: Task, state: Arrays, days: Days | None = None) -> Rule:
     """The state's keys tell which model made it. Foresight keeps none, and is given the days."""
     if "worth" in state:
         from fleetsweep._studies.relocation.policy.rule import ValueRule
@@ -99,4 +97,5 @@ def rule_of(task: Task, state: Arrays, days: Callable[[], Days]) -> Rule:
         return Overnight(state["tonight"])
     from fleetsweep._studies.relocation.foresight import Clairvoyant
 
-    return Clairvoyant.knowing(task, days())
+    assert days is not None
+    return Clairvoyant.knowing(task, days)

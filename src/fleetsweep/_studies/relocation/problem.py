@@ -1,6 +1,6 @@
 """A relocation problem as arrays, whether it came from a trip log or an instance file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,8 @@ class Names:
     lat: Floats | None = None
     lon: Floats | None = None
     distance_km: Floats | None = None
+    labels: dict[str, list[str]] | None = None
+    """By type, what else feeds call it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Limits:
     @classmethod
     def none(cls, zones: int) -> "Limits":
         return cls(np.inf, np.zeros(zones), np.full(zones, np.inf))
+
+    def moves_needed(self, now: Ints) -> float:
+        """To bring the vehicles in each zone `now` within the zones' limits."""
+        short, over = self.min_per_zone - now, now - self.max_per_zone
+        return float(max(np.maximum(short, 0).sum(), np.maximum(over, 0).sum()))
 
     @property
     def any(self) -> bool:
@@ -58,6 +65,8 @@ class Problem:
     substitution: bool
     move_before: tuple[int, ...]
     limits: Limits
+    end_value: Floats | None = None
+    """[type, zone]: what a vehicle that ends the day there is worth to later days. At most 0."""
 
     @property
     def types(self) -> int:
@@ -107,6 +116,13 @@ class Problem:
         cells = self.demand.cells
         profits = self.trip_profit[:, cells.origin[requests], cells.destination[requests]]
         return float(profits.max(axis=0, initial=0).sum())
+
+    def starting_from(self, stock: Ints) -> "Problem":
+        """The same with another fleet. If it is too far off, the zones' limits are let go."""
+        now, limits = stock.sum(axis=0), self.limits
+        if limits.moves_needed(now) > (limits.max_moves if 0 in self.move_before else 0):
+            limits = replace(Limits.none(self.zones), max_moves=limits.max_moves)
+        return replace(self, initial=stock, limits=limits)
 
     def departures(self, periods: range | None = None) -> Floats:
         """Expected requests by [type, origin], in some periods or all day."""

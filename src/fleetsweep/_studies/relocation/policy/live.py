@@ -10,6 +10,7 @@ from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._scenarios.positions import read_positions
+from fleetsweep._scenarios.tables.sources import is_url
 from fleetsweep._studies.relocation.building import check_reachable
 from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
 from fleetsweep._studies.relocation.problem import Names, Problem
@@ -17,7 +18,7 @@ from fleetsweep._studies.relocation.tables import moves_table
 
 
 def moves_now(
-    problem: Problem, names: Names, state: Arrays, period: int, positions: Path
+    problem: Problem, names: Names, state: Arrays, period: int, positions: str
 ) -> pd.DataFrame:
     if "worth" not in state:
         raise InputError(
@@ -30,7 +31,10 @@ def moves_now(
             f"The policy makes no moves before period {period}. "
             f"Its periods, from relocation.move_before, are: {allowed}."
         )
-    stock = read_positions(positions, names.zones, names.vehicles).astype(np.int64)
+    if not is_url(positions) and not Path(positions).exists():
+        raise InputError(f"--positions: {positions} does not exist. Check the path.")
+    place = positions if is_url(positions) else Path(positions)
+    stock = read_positions(place, names.zones, names.vehicles, labels=names.labels).astype(np.int64)
     problem = replace(problem, initial=stock)
     rule = ValueRule.of(problem, state)
     if period == 0:

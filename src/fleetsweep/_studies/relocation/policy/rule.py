@@ -78,7 +78,7 @@ def _greedy_moves(
 ) -> Ints:
     """One vehicle at a time, always the move that gains most."""
     types, zones = stocks.shape[1:]
-    moves = []
+    moves = [(0, 0, 0, 0, 0)]  # Numba cannot make an array of an empty list.
     one_more = np.empty((types, zones))
     for day in range(len(stocks)):
         stock, movable = stocks[day].copy(), stocks[day] > 0
@@ -109,7 +109,7 @@ def _greedy_moves(
             one_more[vehicle, origin] = caps[vehicle * zones + destination] = -np.inf
             if stock[vehicle, origin] == 0:
                 caps[place] = -np.inf
-    return np.array(moves, np.int64).reshape(-1, 5)
+    return np.array(moves, np.int64)[1:]
 
 
 @compiled

@@ -1,0 +1,120 @@
+"""`certify` and `moves`: further answers from a finished store."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fleetsweep._cluster import connect
+from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._core.workers import Context
+from fleetsweep._report.statistics import with_case_columns
+from fleetsweep._runs.stored import StoredCase, stored_cases
+from fleetsweep._solvers import certificate
+
+Location = str | os.PathLike[str]
+
+_MOST_REPLICATIONS, _MOST_SCENARIOS = 10_000, 1_000_000
+
+
+def certify(
+    store: Location,
+    *,
+    replications: int = 10,
+    scenarios: int = 500,
+    where: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> pd.DataFrame:
+    """Bound how far each case's plan can be from the true optimum, with 95% confidence.
+
+    One row per case, which is also kept in the store. The column `gap_bound` has the bound.
+
+    Args:
+        store: What `run` wrote for a two-stage study.
+        replications: Independent samples to solve. More make the bound steadier.
+        scenarios: The size of each sample. More make the bound tighter.
+        where: Swept keys, and the value that each must have.
+        workers: The most Ray workers to use. 0 stays in this process.
+        address: An existing Ray cluster.
+    """
+    rows = certificate_rows(store, replications, scenarios, where, workers, address)
+    return pd.DataFrame([with_case_columns(row["case"], row) for row in rows])
+
+
+def certificate_rows(
+    store: Location,
+    replications: int,
+    scenarios: int,
+    where: Mapping[str, Any] | None,
+    workers: int | None,
+    address: str | None,
+) -> list[dict[str, Any]]:
+    if not 2 <= replications <= _MOST_REPLICATIONS:
+        raise InputError(f"--replications is {replications}. Give 2 to {_MOST_REPLICATIONS:,}.")
+    if not 1 <= scenarios <= _MOST_SCENARIOS:
+        raise InputError(f"--scenarios is {scenarios}. Give 1 to {_MOST_SCENARIOS:,}.")
+    for stored in stored_cases(store, where):
+        certificate.check(stored.case.candidate(stored.decision))
+    rows = []
+    with connect(workers, address) as pool:
+        for stored in stored_cases(store, where):
+            candidate = stored.case.candidate(stored.decision)
+            row = _flat(certificate.certify(candidate, replications, scenarios, Context(pool)))
+            _keep(stored, row)
+            rows.append({"case": stored.swept, **row})
+    return rows
+
+
+def _flat(found: certificate.Certificate) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for name in (field.name for field in fields(found)):
+        value = getattr(found, name)
+        if isinstance(value, certificate.Estimate):
+            row[name] = value.mean
+            row[f"{name}_ci_low"] = value.mean - value.half_width
+            row[f"{name}_ci_high"] = value.mean + value.half_width
+        else:
+            row[name] = value
+    return row
+
+
+def _keep(stored: StoredCase, row: dict[str, Any]) -> None:
+    try:
+        stored.save_table("certificate", pd.DataFrame([row]))
+    except FleetsweepError as error:
+        warnings.warn(f"The certificate is not kept in the store: {error}", stacklevel=1)
+
+
+def moves(
+    store: Location,
+    *,
+    period: int,
+    positions: Location | pd.DataFrame,
+    where: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """The moves that a stored policy makes now, one row per route.
+
+    Args:
+        store: What `run` wrote with `relocation.model = "policy"`.
+        period: The period that is about to start, from 0 at midnight.
+        positions: Where the idle vehicles stand: a vehicle feed, or a file or table with the
+            columns `zone`, `vehicle` and `count`, or with coordinates.
+        where: Picks the case, if the store has several.
+    """
+    cases = stored_cases(store, where)
+    stored = next(cases)
+    if next(cases, None) is not None:
+        keys = ", ".join(stored.swept)
+        raise InputError(f"{store} has several cases. Pick one with --where, by {keys}.")
+    if not isinstance(positions, pd.DataFrame):
+        return stored.case.moves_now(stored.decision, period, os.fspath(positions))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "positions.csv")
+        positions.to_csv(path, index=False)
+        return stored.case.moves_now(stored.decision, period, str(path))

@@ -1,0 +1,58 @@
+"""`certify` and `moves`."""
+
+from typing import Annotated
+
+import typer
+
+from fleetsweep._cli import options
+from fleetsweep._cli.app import FormatOption, app, say
+from fleetsweep._report.formats import Format, print_rows
+
+
+@app.command()
+def certify(
+    store: options.StoreArgument,
+    replications: Annotated[
+        int, typer.Option(metavar="N", help="Independent samples to solve.")
+    ] = 10,
+    scenarios: Annotated[int, typer.Option(metavar="N", help="The size of each sample.")] = 500,
+    where: options.WhereOption = None,
+    workers: options.WorkersOption = None,
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Use this Ray cluster, not one of our own."),
+    ] = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Bound how far a plan can be from the true optimum."""
+    from fleetsweep._api.analysis import certificate_rows
+    from fleetsweep._report.certificates import print_certificates
+
+    chosen = options.conditions(where)
+    rows = certificate_rows(store, replications, scenarios, chosen, workers, address)
+    print_certificates(rows, format)
+
+
+@app.command()
+def moves(
+    store: options.StoreArgument,
+    period: Annotated[
+        int, typer.Option(metavar="N", help="The period about to start, from 0 at midnight.")
+    ],
+    positions: Annotated[
+        str,
+        typer.Option(metavar="FILE", help="A vehicle feed, or a table of zone, vehicle and count."),
+    ],
+    where: options.WhereOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Ask a learned policy for the moves to make now."""
+    from fleetsweep._api import analysis
+
+    chosen = options.conditions(where)
+    table = analysis.moves(store, period=period, positions=positions, where=chosen)
+    if table.empty and format is Format.TABLE:
+        say("No move pays now.")
+        return
+    rows = [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
+    print_rows(rows, format, list(table.columns))
