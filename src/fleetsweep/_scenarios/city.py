@@ -75,7 +75,7 @@ def apportion(total: int, weights: Floats) -> Ints:
     """Split a whole number in proportion to the weights, by largest remainders."""
     weights = weights if weights.any() else np.ones(len(weights))
     exact = total * weights / weights.sum()
-    whole = np.floor(exact).astype(np.int64)
+    whole: Ints = np.floor(exact).astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
     return whole
 

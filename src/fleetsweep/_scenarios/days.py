@@ -47,6 +47,12 @@ def fitting_days(starts: Ints, kind: DayKind, remarks: Remarks) -> Ints:
     return days[wanted]
 
 
+def is_stray(days: Ints, counts: Ints) -> Bools:
+    """Dates at an edge of the log with next to no trips, as where a file ends at midnight UTC."""
+    at_edge = ~np.isin(days - 1, days) | ~np.isin(days + 1, days)
+    return np.asarray(at_edge & (counts < 0.02 * _usual_trips(counts)))
+
+
 def day_spread(totals: Ints) -> float:
     """The standard deviation of a daily factor that explains what Poisson noise does not."""
     if len(totals) < 2:
@@ -61,9 +67,10 @@ def _cut_short(starts: Ints, days: Ints, firsts: Ints, counts: Ints) -> Bools:
     through = by_minute.cumsum()
     before, after = (through - by_minute)[minute[firsts]], 1 - through[minute[firsts + counts - 1]]
     missed = before * ~np.isin(days - 1, days) + after * ~np.isin(days + 1, days)
-    # The day that the median trip is on: a run of near-empty days does not pull this down.
+    return is_stray(days, counts) | ((missed > 0.25) & (missed * _usual_trips(counts) > 10))
+
+
+def _usual_trips(counts: Ints) -> int:
+    """On the day that the median trip is on. A run of near-empty days does not pull this down."""
     ranked = np.sort(counts)
-    usual = ranked[np.searchsorted(ranked.cumsum(), len(starts) / 2)]
-    isolated = ~np.isin(days - 1, days) | ~np.isin(days + 1, days)
-    stray = isolated & (counts < 0.02 * usual)
-    return np.asarray(stray | ((missed > 0.25) & (missed * usual > 10)))
+    return int(ranked[np.searchsorted(ranked.cumsum(), counts.sum() / 2)])

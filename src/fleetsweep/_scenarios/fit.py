@@ -36,6 +36,10 @@ def fit_log(
     """Fit on `log.trips` alone, so that a log cut off at some day tells nothing of later ones."""
     trips, remarks = log.trips, Remarks()
     remarks.extend(log.remarks)
+    if log.dropped:
+        remarks.note(
+            f"Dropped {log.rows - len(trips):,} of {log.rows:,} rows. `fleetsweep inspect` says why."
+        )
     warn_if_coarse(trips, settings.zones.resolution, remarks)
     zoning = zone_trips(trips, settings.zones)
     shape = _shape(settings.demand, len(labels), len(zoning.zones))

@@ -28,7 +28,7 @@ class Stays:
 
 def has_lasting_ids(vehicle: Ints) -> bool:
     known = vehicle[vehicle >= 0]
-    distinct = np.count_nonzero(np.bincount(known))
+    distinct = int(np.count_nonzero(np.bincount(known)))
     return bool(len(known) >= max(0.9 * len(vehicle), MIN_TRIPS_PER_VEHICLE * distinct, 1))
 
 

@@ -1,9 +1,11 @@
 """Request rates by period, origin, destination and type, from counts of trips."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Floats, Ints
 
@@ -109,5 +111,5 @@ def _shares(weights: Floats | Ints, group: Ints) -> Floats:
     return _ratio(weights, np.bincount(group, weights)[group])
 
 
-def _ratio(above: Floats | Ints, below: Floats | Ints) -> Floats:
+def _ratio(above: NDArray[Any], below: NDArray[Any]) -> Floats:
     return np.asarray(np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._scenarios import fleet
-from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, is_of_kind, seconds_of
+from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, is_of_kind, is_stray, seconds_of
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import DayKind, TripSettings, ZoneSettings
 from fleetsweep._scenarios.trips.log import TripLog
@@ -51,7 +51,7 @@ def describe(log: TripLog) -> dict[str, Any]:
     trips, remarks = log.trips, Remarks()
     remarks.extend(log.remarks)
     start, resolution = seconds_of(trips["start"]), ZoneSettings().resolution
-    days = dates_of(np.unique(start // DAY))
+    days, daily_trips = np.unique(start // DAY, return_counts=True)
     fitting_days(start, "all", remarks)
     warn_if_coarse(trips, resolution, remarks)
     types: dict[str, int] = {}
@@ -61,9 +61,9 @@ def describe(log: TripLog) -> dict[str, Any]:
         "rows": log.rows,
         "trips": len(trips),
         "dropped": log.dropped,
-        "first_day": days[0],
-        "last_day": days[-1],
-        "days": len(days),
+        "first_day": dates_of(days)[0],
+        "last_day": dates_of(days)[-1],
+        "days": int(np.count_nonzero(~is_stray(days, daily_trips))),
         "timezone": log.timezone,
         "vehicles": types,
         "trips_by_hour": np.bincount(start % DAY // 3600, minlength=24).tolist(),

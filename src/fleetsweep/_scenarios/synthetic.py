@@ -82,7 +82,7 @@ def _stations(rng: np.random.Generator) -> pd.DataFrame:
     luck = rng.lognormal(0, 0.35, (3, len(cells)))
     return pd.DataFrame(
         {
-            "name": "Demo " + district + " " + number.astype(str),
+            "name": [f"Demo {name} {n}" for name, n in zip(district, number, strict=True)],
             "lat": lat,
             "lon": lon,
             "homes": luck[0] * (0.2 + radius) * np.exp(0.25 * north),

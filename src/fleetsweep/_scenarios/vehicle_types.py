@@ -1,6 +1,7 @@
 """Matches what files call a vehicle type with a study's `[vehicles]` tables."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 from fleetsweep._core.errors import InputError
@@ -28,4 +29,4 @@ def type_numbers(found: Sequence[str], labels: Labels) -> list[int]:
 
 def plain(label: str) -> str:
     """`E-Bike` and `ebike` are one type."""
-    return re.sub(r"[\W_]+", "", label.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", label).casefold())

@@ -58,7 +58,7 @@ def _openings_in(
     stamps = times.read_stamps(*(whole[name] for name in timing))
     settle_order(table.name, [stamps], OrderHints(settings.date_order, timezone), remarks)
     lat, lon = read_coordinates(whole, where)
-    counts = numbers(whole[count.name], not table.decimal_comma) if count else np.ones(len(lat))
+    counts = numbers(whole[count.name], table.thousands) if count else np.ones(len(lat))
     usable = stamps.known & is_on_globe(lat, lon) & (counts >= 0)
     if not usable.all():
         remarks.note(f"{table.name}: left out {counted((~usable).sum(), 'unusable row')}.")

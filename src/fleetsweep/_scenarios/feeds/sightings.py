@@ -136,7 +136,7 @@ def _rows(
         {
             "lat": lat,
             "lon": lon,
-            "count": _counts(table, whole, roles.get("count")),
+            "count": _counts(table, whole, roles.get("count"), "station" in roles),
             "in_service": ~(out | among("state", _OUT_OF_SERVICE)),
             "renting": ~among("renting", _FALSE),
             **{role: pd.array(text(role), dtype=str) for role in named},
@@ -144,11 +144,12 @@ def _rows(
     )
 
 
-def _counts(table: Table, whole: pa.Table, name: str | None) -> Floats:
+def _counts(table: Table, whole: pa.Table, name: str | None, of_stations: bool) -> Floats:
     if name is None:
         return np.ones(len(whole))
-    counts, cells = numbers(whole[name], not table.decimal_comma), cell_texts(whole[name])
-    counts[np.array(cells) == ""] = 0
+    counts, cells = numbers(whole[name], table.thousands), cell_texts(whole[name])
+    if of_stations:
+        counts[np.array(cells) == ""] = 0  # A station that is offline reports nothing.
     wrong = np.flatnonzero(~((counts >= 0) & (counts <= _MAX_COUNT) & (counts == counts.round())))
     if len(wrong):
         raise InputError(

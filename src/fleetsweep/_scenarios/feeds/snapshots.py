@@ -129,7 +129,7 @@ def read_snapshots(
     rows = pd.concat([each.rows for each in found], ignore_index=True)
     if (rows["vehicle_type"] != "").any() and not files.form_factors:
         files.read_beside(places[0], "vehicle_types")
-    rows["form_factor"] = rows["vehicle_type"].map(files.form_factors).fillna("").astype(str)
+    rows["form_factor"] = rows["vehicle_type"].map(lambda label: files.form_factors.get(label, ""))
     _place_stations(rows, files, places[0], stations)
     centre = busiest_point(rows["lat"].to_numpy(), rows["lon"].to_numpy())
     timezone = settings.timezone or (timezone_at(*centre) if centre else "UTC")

@@ -56,7 +56,9 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
             table.malformed += malformed
             yield batch
 
-    table = Table(name, table_of_rows(body, names), batches, decimal_comma=delimiter == ";")
+    table = Table(
+        name, table_of_rows(body, names), batches, thousands="." if delimiter == ";" else ","
+    )
     return table
 
 
@@ -71,7 +73,7 @@ def _delimiter(lines: Sequence[str]) -> str:
         # Decimal commas split every row alike too, but not the header.
         worded = (row for row in rows if all(map(_could_be_heading, row)))
         headed = any(len(row) >= max(width - 1, 2) for row in worded)
-        return width > 1 and headed, (width - 1) * lines_alike
+        return headed, (width - 1) * lines_alike + any(len(row) > 1 for row in rows)
 
     return max(_DELIMITERS, key=regularity)
 
@@ -132,7 +134,7 @@ def _parse(
             delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
         ),
         pa_csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()), include_columns=columns
+            column_types=dict.fromkeys(names, pa.string()), include_columns=list(columns)
         ),
     )
     lines = [line for row in irregular for line in row.split("\n")]

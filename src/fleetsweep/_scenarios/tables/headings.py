@@ -64,7 +64,7 @@ _VOCABULARY = {
     "other": """is battery charge fuel range odometer distance km meters census tract community ward
         council district area city county state region week weekday month year adjusted cost fee
         price accuracy altitude speed heading publication modified slot arrondissement""",
-    "": "de da del du des la le of the local ciclo",
+    "": "de da del du des la le of the local ciclo details",
 }
 _MEANINGS: dict[str, set[str]] = {}
 for _meaning, _words in _VOCABULARY.items():
@@ -88,7 +88,7 @@ def meanings(heading: str) -> frozenset[str]:
     for position, word in enumerate(listed):
         if word == "do" and 0 < position < len(listed) - 1:
             continue  # Portuguese "of the", and not a drop-off
-        for part in _parts(word):
+        for part in () if word.isdigit() else _parts(word):
             found |= _MEANINGS.get(part, {"unknown"})
     return frozenset(found - {""})
 

@@ -34,7 +34,7 @@ class Profile:
 
     @cached_property
     def is_number(self) -> bool:
-        return _mostly(~np.isnan(numbers(self.cells, thousands=True)))
+        return _mostly(~np.isnan(numbers(self.cells, thousands=",")))
 
     @cached_property
     def is_degrees(self) -> bool:

@@ -28,8 +28,8 @@ class Table:
     """What a JSON file says beside its rows. `rows` is the key that they stand under."""
     malformed: int = 0
     """Rows that `batches` could not split into the columns."""
-    decimal_comma: bool = False
-    """Whether a comma in a number is more likely a decimal mark than a thousands mark."""
+    thousands: str = ","
+    """The mark that groups digits, if any does. Beside semicolons it is the point."""
 
     @property
     def columns(self) -> list[str]:

@@ -58,7 +58,7 @@ def _wide_encoding(start: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd > len(start) / 400:
+    if even + odd > max(len(start) / 400, 4) or start.startswith((b"\x89PNG", b"\xff\xd8")):
         raise UnreadableError("is not text, Excel or Parquet")
     return None
 

@@ -93,7 +93,7 @@ def swap_day_and_month(micros: Ints) -> Ints:
     )
 
 
-def read_durations(column: Column, thousands: bool) -> tuple[Floats, bool]:
+def read_durations(column: Column, thousands: str) -> tuple[Floats, bool]:
     """Amounts, and whether the cells carry their unit. If they do, the amounts are seconds."""
     if pa.types.is_duration(column.type):
         return numbers(pc.cast(pc.cast(column, pa.duration("ns")), pa.int64())) / 1e9, True
@@ -124,7 +124,7 @@ def _stamps(column: Column) -> Stamps:
 
 def _micros(stamps: Column) -> Ints:
     whole = pc.cast(pc.cast(stamps, pa.timestamp("us", stamps.type.tz), safe=False), pa.int64())
-    return np.array(pc.fill_null(whole, MISSING))
+    return np.asarray(pc.fill_null(whole, MISSING)).copy()
 
 
 def _iso(cells: pa.Array, pattern: str, zone: str | None) -> Stamps:
@@ -151,6 +151,7 @@ def _split_at_space(cells: pa.Array) -> Stamps:
 
 
 def _split_anywhere(cells: pa.Array) -> Stamps:
+    cells = pc.utf8_normalize(cells, "NFKC")
     # As JavaScript and Unix write it, the year comes after the time.
     cells = pc.replace_substring_regex(cells, r"^(\D+\d+) (\d+:\d\d.*) (\d{4})$", r"\1 \3 \2")
     cells = pc.replace_substring_regex(cells, r"^(\d{8})[T_ ](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4")
@@ -168,7 +169,7 @@ def _joined(dates: pa.Array, clocks: pa.Array) -> Stamps:
 
 def _numeric(cells: pa.Array) -> Stamps:
     """Epoch times from seconds to nanoseconds, Excel's day numbers, and 20240131235959."""
-    value = numbers(cells, thousands=True)
+    value = numbers(cells, thousands=",")
     micros, flags = np.full(len(value), MISSING), np.full(len(value), HAS_CLOCK | UTC, np.uint8)
     for per_second in (1, 1e3, 1e6, 1e9):
         scaled = value * (SECOND / per_second)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -54,18 +55,18 @@ def each_distinct(cells: pa.Array, read: Callable[[str], Any], width: int) -> ND
     """Apply a slow reader once to each distinct cell. It gives `width` whole numbers."""
     encoded = pc.dictionary_encode(cells)
     results = np.array([read(text) for text in encoded.dictionary.to_pylist()], np.int64)
-    return results.reshape(-1, width)[np.asarray(encoded.indices)].T
+    return np.asarray(results.reshape(-1, width)[np.asarray(encoded.indices)].T)
 
 
-def numbers(column: Column, thousands: bool = False) -> Floats:
-    """NaN where a cell is no number. With `thousands`, 1,234 is above a thousand."""
+def numbers(column: Column, thousands: str = "") -> Floats:
+    """NaN where a cell is no number. `thousands` is the mark that may group digits in threes."""
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
-        column = texts(column)
+        column = _ungrouped(texts(column), thousands) if thousands else texts(column)
         column = pc.if_else(pc.equal(column, ""), None, column)
     try:
         values = pc.cast(column, pa.float64(), safe=False)
     except pa.ArrowInvalid:
-        values = pc.cast(_respelled(column, thousands), pa.float64())
+        values = pc.cast(_respelled(column), pa.float64())
     result = np.array(values.to_numpy(zero_copy_only=False), np.float64)
     result[np.isinf(result)] = np.nan
     return result
@@ -89,6 +90,9 @@ def fingerprints(column: Column) -> NDArray[np.uint64]:
 
 def loose_id(text: str) -> str:
     """What is left of an id that a spreadsheet took for a number: 5379.10 and 01445.0 shrink."""
+    text = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d?", text):
+        text = f"{Decimal(text.replace(',', '.')):f}"
     if number := re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text):
         return f"{number[1]}.{number[2]}" if number[2] else number[1]
     return text.casefold()
@@ -112,18 +116,20 @@ def _as_text(cell: object) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def _respelled(cells: pa.Array, thousands: bool) -> pa.Array:
-    if thousands:
-        grouped = pc.match_substring_regex(cells, r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
-        cells = pc.if_else(grouped, pc.replace_substring(cells, ",", ""), cells)
+def _ungrouped(cells: pa.Array, mark: str) -> pa.Array:
+    marked = cells.filter(pc.match_substring(cells, mark))
+    grouped = matches(marked, rf"^-?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^{mark}\d]\d*)?$")
+    return pc.replace_substring(cells, mark, "") if len(marked) and grouped.mean() > 0.95 else cells
+
+
+def _respelled(cells: pa.Array) -> pa.Array:
     cells = pc.replace_substring(pc.replace_substring(cells, ",", "."), "\u2212", "-")
     odd = pc.fill_null(pc.invert(pc.match_substring_regex(cells, _NUMBER)), False)
-    repaired = pc.filter(cells, odd)
+    repaired = pc.utf8_normalize(pc.filter(cells, odd), "NFKC")
     for pattern, replacement in (
         (r"[\s\x{a0}\x{202f}'\x{2019}°=\"]", ""),
         (r"^([\d.]+)[NnEe]$", r"\1"),
         (r"^([\d.]+)[SsWw-]$|^\(([\d.]+)\)$", r"-\1\2"),
-        (r"^(-?\d{1,3})\.(\d{3})(\.\d+)$", r"\1\2\3" if thousands else "x"),
     ):
         repaired = pc.replace_substring_regex(repaired, pattern, replacement)
     repaired = pc.if_else(pc.match_substring_regex(repaired, _NUMBER), repaired, None)

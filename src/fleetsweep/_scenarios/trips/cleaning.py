@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntFlag, auto
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +120,7 @@ def gather(batches: Sequence[Arrays], registers: Registers, names: Sequence[str]
 
 def _categories(codes: Ints, texts: Sequence[str]) -> pd.Categorical:
     used = np.flatnonzero(np.bincount(codes, minlength=len(texts)))
-    distinct = sorted({texts[code] for code in used})
+    distinct = sorted({texts[code] for code in used.tolist()})
     position = pd.Index(distinct).get_indexer(pd.Index(texts)).astype(np.int32)
     return pd.Categorical.from_codes(position[codes], pd.Index(distinct, dtype=str))
 
@@ -141,6 +142,6 @@ def _tell_twins_apart(part: Part) -> None:
         batch["key"] = mixed(batch["key"], numbers)
 
 
-def _split_like(values: NDArray[np.generic], batches: Sequence[Arrays]) -> list[Ints]:
+def _split_like(values: NDArray[Any], batches: Sequence[Arrays]) -> list[NDArray[Any]]:
     ends = np.cumsum([len(batch["faults"]) for batch in batches])
-    return np.split(values, ends[:-1])  # type: ignore[arg-type]
+    return np.split(values, ends[:-1])

@@ -169,7 +169,11 @@ def _other_columns(columns: list[Profile]) -> Layout:
         ),
         "vehicle_type": vehicle_type,
         "vehicle_id": best(
-            (c for c in plain if c.says("vehicle") and c.says_only("vehicle", "id", "name")),
+            (
+                c
+                for c in plain
+                if c.says("vehicle") and c.says_only("vehicle", "id", "name", "rental")
+            ),
             lambda c: c.says("id"),
         ),
         "trip_id": best(

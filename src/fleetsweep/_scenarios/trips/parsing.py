@@ -86,7 +86,7 @@ def parse_table(table: Table, layout: Layout, registers: Registers) -> Part:
     telling = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
     for batch in table.batches(list(dict.fromkeys([*layout.values(), *telling]))):
         if len(batch := _without_filler(batch, layout)):
-            arrays = _parse_batch(batch, part, registers, thousands=not table.decimal_comma)
+            arrays = _parse_batch(batch, part, registers, table.thousands)
             arrays["identity"] = np.zeros(len(batch), np.uint64)
             for name in telling:
                 arrays["identity"] = mixed(arrays["identity"], fingerprints(batch[name]))
@@ -124,7 +124,7 @@ def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
     return batch.filter(~filler) if filler.any() else batch
 
 
-def _parse_batch(batch: pa.Table, part: Part, registers: Registers, thousands: bool) -> Arrays:
+def _parse_batch(batch: pa.Table, part: Part, registers: Registers, thousands: str) -> Arrays:
     layout = part.layout
     arrays: Arrays = {}
     for side in SIDES:

@@ -121,6 +121,6 @@ def _stations_seen(parts: Sequence[Part], stops: Sequence[Stop]) -> Stations | N
     seen = 1 + np.flatnonzero(~np.isnan(lat[1:]))
     if not len(seen):
         return None
-    ids, names = ([stops[stop][half] for stop in seen] for half in (0, 1))
+    ids, names = ([stops[stop][half] for stop in seen.tolist()] for half in (0, 1))
     capacity = np.full(len(seen), np.nan)
     return Stations("the other trip files", lat[seen], lon[seen], capacity, [ids], [names])

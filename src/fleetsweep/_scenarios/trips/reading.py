@@ -112,7 +112,7 @@ def _parse_files(
 
 def _report_skipped(opener: Opener, lists: Sequence[Stations], remarks: Remarks) -> None:
     if lists:
-        remarks.note(f"Read as station lists, not trips: {some([s.source for s in lists])}.")
+        remarks.note(f"Station lists, and not trips: {some([s.source for s in lists])}.")
     for stations in lists:
         opener.skipped.pop(stations.source, None)
     if opener.skipped:

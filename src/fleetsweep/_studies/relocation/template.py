@@ -45,7 +45,7 @@ def study_file(survey: Survey) -> str:
         "",
         "[relocation]",
         setting("model", "two-stage", "two-stage | tree | policy"),
-        "# " + setting("max_moves", 100, "the most that the crew can move in a night"),
+        setting("# max_moves", 100, "the most that the crew can move in a night"),
         "",
         "[risk]",
         setting("weight", 0.0, "above 0, give up mean profit for better bad days"),

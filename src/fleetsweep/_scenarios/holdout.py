@@ -1,0 +1,113 @@
+"""A log's last days held out, each with a city that is fitted on the days before it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fleetsweep._core.arrays import Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, seconds_of
+from fleetsweep._scenarios.fitting import fit_city, study_log
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep._scenarios.vehicle_types import type_numbers
+from fleetsweep._scenarios.zones import locate
+
+FEWEST_EARLIER_DAYS = 5
+_TRIP_FIELDS = ("start", "end", "origin", "destination", "vehicle")
+
+
+@dataclass(frozen=True)
+class RealTrips:
+    """One day's trips in order of their start. Times are seconds after its midnight."""
+
+    start: Ints
+    end: Ints
+    origin: Ints
+    destination: Ints
+    vehicle: Ints
+
+
+@dataclass(frozen=True)
+class HeldOutDay:
+    date: str
+    city: xr.Dataset
+    """As `fit_city` gives it."""
+    trips: RealTrips
+    from_yesterday: Ints
+    """For each zone of the day before, its zone today. Zones follow the trips seen so far."""
+
+
+def hold_out(
+    settings: CitySettings, vehicles: Mapping[str, VehicleSettings], files: InputFiles, count: int
+) -> xr.Dataset:
+    """The fits and trips of the last `count` days of the kind in `trips.days`, in one dataset."""
+    log = study_log(settings.trips, list(vehicles), files)
+    starts = seconds_of(log.trips["start"])
+    days = fitting_days(starts, settings.trips.days, Remarks())
+    if len(days) < count + FEWEST_EARLIER_DAYS:
+        raise InputError(
+            f"A backtest of {count} days needs {FEWEST_EARLIER_DAYS} more before them, and the log "
+            f'has {len(days)} with trips.days = "{settings.trips.days}". Lower --test-days.'
+        )
+    held, parts, attributes = days[-count:], [], []
+    yesterday = None
+    for number, day in enumerate(held):
+        first, end = np.searchsorted(starts, [day * DAY, (day + 1) * DAY])
+        earlier = replace(log, trips=log.trips.iloc[:first])
+        city = fit_city(_for_replay(settings, int(day)), vehicles, files, earlier)
+        today = _real_trips(log.trips.iloc[first:end], int(day), city, vehicles)
+        yesterday = city if yesterday is None else yesterday
+        carried = _nearest(yesterday["lat"], yesterday["lon"], city)
+        part = city.assign({f"real_{name}": ("real", column) for name, column in today.items()})
+        part["from_yesterday"] = "earlier_zone", carried
+        if settings.demand.distribution != "history":
+            part = part.drop_vars("trip_cell")
+        parts.append(part.rename({name: f"day{number}_{name!s}" for name in [*part, *part.dims]}))
+        attributes.append(city.attrs)
+        yesterday = city
+    merged = xr.merge(parts, combine_attrs="drop")
+    return merged.assign_attrs(dates=dates_of(held), fits=attributes)
+
+
+def held_out_day(inputs: xr.Dataset, number: int) -> HeldOutDay:
+    prefix = f"day{number}_"
+    part = inputs[[name for name in inputs if str(name).startswith(prefix)]]
+    part = part.rename({name: str(name).removeprefix(prefix) for name in [*part, *part.dims]})
+    part.attrs = inputs.attrs["fits"][number]
+    trips = RealTrips(*(part[f"real_{name}"].to_numpy() for name in _TRIP_FIELDS))
+    return HeldOutDay(inputs.attrs["dates"][number], part, trips, part["from_yesterday"].to_numpy())
+
+
+def _for_replay(settings: CitySettings, day: int) -> CitySettings:
+    """A replay holds only the requests that were served, so the forecast must be of those too."""
+    changes: dict[str, object] = {"correct": False}
+    if settings.demand.weekday != "any":
+        changes["weekday"] = pd.Timestamp(day, unit="D").day_name().lower()
+    return settings.model_copy(update={"demand": settings.demand.model_copy(update=changes)})
+
+
+def _real_trips(
+    trips: pd.DataFrame, day: int, city: xr.Dataset, vehicles: Mapping[str, VehicleSettings]
+) -> dict[str, Ints]:
+    labels = {name: vehicle.labels for name, vehicle in vehicles.items()}
+    found = trips["vehicle_type"].cat
+    tables = np.array(type_numbers(list(found.categories), labels))
+    is_untyped = list(found.categories) == [""]
+    vehicle = np.zeros(len(trips), np.int64) if is_untyped else tables[found.codes.to_numpy()]
+    start = seconds_of(trips["start"]) - day * DAY
+    # A trip whose end is rounded down to its start still leaves before it arrives.
+    seconds = np.maximum(np.round(60 * trips["minutes"].to_numpy(np.float64)), 1).astype(np.int64)
+    origin = _nearest(trips["start_lat"], trips["start_lon"], city)
+    destination = _nearest(trips["end_lat"], trips["end_lon"], city)
+    columns = (start, start + seconds, origin, destination, vehicle)
+    return {name: column[vehicle >= 0] for name, column in zip(_TRIP_FIELDS, columns, strict=True)}
+
+
+def _nearest(lat: object, lon: object, city: xr.Dataset) -> Ints:
+    points = np.asarray(lat, np.float64), np.asarray(lon, np.float64)
+    return locate(*points, city.attrs["zones"], within_km=np.inf)
