@@ -1,0 +1,101 @@
+import codecs
+
+import pytest
+
+from fleetsweep import InputError
+from fleetsweep._runs.keys import parse_assignments
+from fleetsweep._runs.study_file import read_study_file
+from tests.support.runs import files_of
+
+TEXT = 'study = "newsvendor"\n# Tromsø\n[shop]\nprice = 2.5\n'
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        codecs.BOM_UTF8 + TEXT.encode(),
+        TEXT.encode("utf-16"),
+        TEXT.encode("utf-16-le"),
+        TEXT.encode("cp1252"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+    ],
+)
+def test_files_are_read_as_editors_save_them(tmp_path, data):
+    (tmp_path / "s.toml").write_bytes(data)
+    settings = read_study_file(tmp_path / "s.toml").settings
+    assert settings == {"study": "newsvendor", "shop": {"price": 2.5}}
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ('name = "Tromsø"'.encode("cp1252"), "Save it again as UTF-8"),
+        ("name = \u201cKiosk\u201d\n".encode(), "straight quotes"),
+        (b'file = "C:\\data\\trips.csv"\n', "single quotes"),
+        (b"price = 2,5\n", "decimal point"),
+        (b"sweep = 3\n", "sweep must be a table"),
+        (b"[sweep]\nseed = 3\n", "Give a list"),
+        (b"[sweep]\nseed = [1, 1.0]\n", "twice"),
+        (b"[sweep]\nstudy = ['a']\n", "cannot be swept"),
+        (f"[sweep]\na = {[*range(101)]}\nb = {[*range(100)]}".encode(), "10,100 cases"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fix(tmp_path, data, message):
+    (tmp_path / "s.toml").write_bytes(data)
+    with pytest.raises(InputError, match=rf"(?s)s\.toml.*{message}"):
+        read_study_file(tmp_path / "s.toml")
+
+
+def test_sweeps_multiply_and_flags_overrule_the_file(tmp_path):
+    (tmp_path / "s.toml").write_text('[sweep]\nshop.price = [2, 3]\nseed = [1, 2]\n"a.b" = [0]\n')
+    source = read_study_file(tmp_path / "s.toml", {"seed": 9}, {"a.b": [[0], [0, 3]]})
+    assert [settings for _, settings in source.cases()] == [
+        {"seed": 9, "shop": {"price": price}, "a": {"b": b}}
+        for price in (2, 3)
+        for b in ([0], [0, 3])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1,2.5,.5,1e-3", [1, 2.5, 0.5, 0.001]),
+        ("true,False", [True, False]),
+        ("day-factor, St. John's,x", ["day-factor", "St. John's", "x"]),
+        ("[0],[0,3],[]", [[0], [0, 3], []]),
+        ('[none,optimized],["a,b"]', [["none", "optimized"], ["a,b"]]),
+        ("{a=1,b=2},2024-05-01", [{"a": 1, "b": 2}, "2024-05-01"]),
+    ],
+)
+def test_swept_values_are_read_as_shells_pass_them(text, values):
+    assert parse_assignments([f"key={text}"], "--sweep", lists=True) == {"key": values}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--set", "shop.prise=2"], "unknown key 'shop.prise'. Did you mean 'shop.price'?"),
+        (["--set", "gap=0.1"], "Did you mean 'solve.gap'?"),
+        (["--set", "shpo.price=2"], "Did you mean 'shop'?"),
+        (["--set", "risk.alpha=1.5"], "risk.alpha is 1.5, but it should be less than 1"),
+        (["--set", "risk.alpha=nan"], "finite number"),
+        (["--set", "policies=usual,half"], 'Write it as ["usual", "half"]'),
+        (["--set", "study=newsvender"], "Did you mean 'newsvendor'?"),
+        (["--set", "shop.sales=nowhere.txt"], "nowhere.txt does not exist"),
+        (["--set", "scenarios.test.x=1"], "is a value, not a table"),
+        (["--set", "seed"], "KEY=VALUE"),
+        (["--set", "seed=1", "--sweep", "seed=1,2"], "both set and swept"),
+        (["--sweep", "shop.price=3,0.5"], "(case shop.price = 0.5): shop.price is below the cost"),
+    ],
+)
+def test_bad_input_exits_2_before_any_work_or_harm(shop, cli, flags, message):
+    shop.run(set={"scenarios.test": 10})
+    before = files_of(shop.store)
+    shop.forget_trace()
+    refused = cli("run", shop.file, "--out", shop.store, "--workers", 0, "--overwrite", *flags)
+
+    assert refused.status == 2
+    assert message in refused.err
+    assert shop.trace() == []
+    assert files_of(shop.store) == before
