@@ -32,7 +32,8 @@ def inspect(
     """Say what was read from trip files, and what was dropped and why.
 
     `files` are paths, folders or glob patterns. `settings` are further keys of a study file's
-    `[trips]`, such as `date_order` or `columns`. The result has the keys of `inspect`'s JSON.
+    `[trips]`, such as `date_order` or `columns`. The result has the keys of `inspect`'s JSON,
+    and also `columns`, `notes` and `warnings`.
     """
     trips = _settings(files, stations, timezone, settings).trips
     summary = describe(load_log(trips, InputFiles(Path())))

@@ -16,13 +16,16 @@ from fleetsweep._report.formats import (
 )
 
 _BAR_WIDTH = 30
+_ABOUT_THE_FILES = ("columns", "notes", "warnings")
+"""Left out of JSON and CSV, which are the same however the trips were saved."""
 
 
 def print_inspection(summary: Mapping[str, Any], format: Format) -> None:
+    counts = {key: value for key, value in summary.items() if key not in _ABOUT_THE_FILES}
     if format is Format.JSON:
-        print_json(summary)
+        print_json(counts)
     elif format is Format.CSV:
-        print_csv({"key": key, "value": value} for key, value in _flat("", summary))
+        print_csv({"key": key, "value": value} for key, value in _flat("", counts))
     else:
         _print_for_people(summary)
 

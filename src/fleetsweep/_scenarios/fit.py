@@ -37,9 +37,8 @@ def fit_log(
     trips, remarks = log.trips, Remarks()
     remarks.extend(log.remarks)
     if log.dropped:
-        remarks.note(
-            f"Dropped {log.rows - len(trips):,} of {log.rows:,} rows. `fleetsweep inspect` says why."
-        )
+        dropped = counted(sum(log.dropped.values()), "row")
+        remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
     warn_if_coarse(trips, settings.zones.resolution, remarks)
     zoning = zone_trips(trips, settings.zones)
     shape = _shape(settings.demand, len(labels), len(zoning.zones))

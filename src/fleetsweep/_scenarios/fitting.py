@@ -114,7 +114,7 @@ def _evidence(
             "time": to_local(rows["time"].to_numpy(), timezone).astype("datetime64[s]"),
             "lat": rows["lat"],
             "lon": rows["lon"],
-            "count": rows["count"] * rows["in_service"],
+            "count": rows["count"] * (rows["in_service"] & rows["renting"]),
         }
     )
     return Evidence(snapshots=rentable)

@@ -16,6 +16,7 @@ Layout = dict[str, str]
 
 SIDES = ("start", "end")
 UNITS = ("milliseconds", "seconds", "minutes", "hours")
+_AXES = ("lat", "lon")
 _SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
 
 
@@ -37,7 +38,9 @@ def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
     layout = _unsided_times(columns, layout) | layout
     layout = _unsided_coordinates(columns, layout) | layout
     layout |= _other_columns([c for c in columns if c.name not in layout.values()])
-    layout = {role: name for role, name in layout.items() if name not in given.values()} | given
+    replaced = {f"{side}_{axis}" for side in SIDES for axis in _AXES if f"{side}_point" in given}
+    layout = {r: n for r, n in layout.items() if n not in given.values() and r not in replaced}
+    layout |= given
     return {role: name for role, name in layout.items() if overrides.get(role) != ""}
 
 
@@ -62,8 +65,8 @@ def what_is_missing(table: Table, layout: Layout) -> str | None:
     for side in SIDES:
         if not (has_coordinates(layout, side) or has_stations(layout, side)):
             return (
-                f"has no {side} locations: neither latitude and longitude nor stations, so trips "
-                f"cannot be put in zones. If it has them, name them in trips.columns.{side}_lat "
+                f"has no {side} locations: neither latitude and longitude in degrees nor stations, "
+                f"so trips cannot be put in zones. If it has them, name them in trips.columns.{side}_lat "
                 f"and {side}_lon, or {side}_station (--column). {listed}"
             )
     if "end_time" not in layout and "duration" not in layout:
