@@ -46,7 +46,7 @@ class Case(ABC):
         raise InputError("This study is not a two-stage program, so it has no certificate.")
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
-        """What the stored policy does before this period, with vehicles where a file or URL says."""
+        """What the stored policy does before this period, given a file or URL of positions."""
         raise InputError("This study has no policy that moves vehicles during the day.")
 
 

@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep._solvers.network import Network, NetworkSimplex
+from fleetsweep._solvers.sifting import sift
+
+NODES, SOURCES = 9, 4
+
+
+def random_network(rng):
+    """Whole profits, so that ties and degenerate bases are common."""
+    tail = rng.integers(0, NODES - 1, 20)
+    return Network(
+        NODES,
+        np.append(tail, np.arange(NODES - 1)),
+        np.append(rng.integers(tail + 1, NODES), np.full(NODES - 1, NODES - 1)),
+        np.append(rng.integers(1, 3, 20), np.full(NODES - 1, np.inf)),
+        np.append(rng.integers(-1, 4, 20), -rng.integers(0, 2, NODES - 1)).astype(float),
+    )
+
+
+def optimum(network, supplies):
+    arcs = np.arange(len(network.tail))
+    balance = np.zeros((NODES, len(arcs)))
+    balance[network.tail, arcs], balance[network.head, arcs] = 1, -1
+    right = np.pad(supplies, (0, NODES - 1 - SOURCES))
+    bounds = np.column_stack([0 * arcs, network.capacity])
+    return -linprog(-network.profit, A_eq=balance[:-1], b_eq=right, bounds=bounds).fun
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cut_touches_the_optimum_and_lies_above_it_elsewhere(seed):
+    rng = np.random.default_rng(seed)
+    network = random_network(rng)
+    solver = NetworkSimplex(network)
+    points = rng.integers(0, 7, (5, SOURCES)) / 2
+    optima = np.array([optimum(network, point) for point in points])
+    for point, best in zip(points, optima, strict=True):
+        intercept, slopes = solver.cut(point)
+        assert intercept + slopes @ point == pytest.approx(best)
+        assert (intercept + points @ slopes >= optima - 1e-9).all()
+        assert solver.flows(point) @ network.profit == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_warm_solve_gives_the_bits_of_a_cold_one(seed):
+    rng = np.random.default_rng(seed)
+    network = random_network(rng)
+    warm = NetworkSimplex(network)
+    for point in rng.integers(0, 4, (10, SOURCES)).astype(float):
+        assert (
+            np.hstack(warm.cut(point)).tolist()
+            == np.hstack(NetworkSimplex(network).cut(point)).tolist()
+        )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sifting_brings_in_the_columns_that_pay(seed):
+    rng = np.random.default_rng(seed)
+    network, supplies = random_network(rng), rng.integers(1, 4, SOURCES).astype(float)
+    builder = ProgramBuilder()
+    arcs = network.add_to(builder, builder.columns(SOURCES, 0, supplies, supplies))
+    program = replace(builder.build(), offset=2.0)
+    solution = sift(program, np.isin(np.arange(program.columns), arcs[:20]), "highs")
+    assert solution.objective == pytest.approx(optimum(network, supplies) + 2)
+    assert program.value(solution.values) == pytest.approx(solution.objective)
