@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fleetsweep._api.analysis import certify, moves
     from fleetsweep._api.jobs import cancel, logs, submit
     from fleetsweep._api.reading import aggregate, plan, status
+    from fleetsweep._api.reporting import report
     from fleetsweep._api.running import demo, run
     from fleetsweep._api.trips import flows, init, inspect
 
@@ -28,6 +29,7 @@ __all__ = [
     "logs",
     "moves",
     "plan",
+    "report",
     "run",
     "status",
     "submit",
@@ -45,6 +47,7 @@ _HOMES = {
     "logs": "jobs",
     "moves": "analysis",
     "plan": "reading",
+    "report": "reporting",
     "run": "running",
     "status": "reading",
     "submit": "jobs",

@@ -1,0 +1,58 @@
+"use strict";
+
+const charts = JSON.parse(document.getElementById("charts").textContent);
+const family = getComputedStyle(document.body).fontFamily;
+const hasMouse = matchMedia("(pointer: fine)").matches;
+const drawnWidths = new WeakMap();
+
+function draw(element) {
+  const width = element.clientWidth;
+  if (!width || drawnWidths.get(element) === width) return Promise.resolve();
+  drawnWidths.set(element, width);
+  // plotly.js writes into what it is given, and each width needs the ranges as they were.
+  const { data, layout } = structuredClone(charts[element.dataset.chart]);
+  const isMap = element.classList.contains("map");
+  Object.assign(layout, { width, height: element.clientHeight });
+  layout.font.family = family;
+  // A finger on a map must still scroll the page.
+  if (isMap && hasMouse) layout.dragmode = "pan";
+  return Plotly.react(element, data, layout, {
+    displaylogo: false,
+    displayModeBar: isMap && "hover",
+    modeBarButtons: [["pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
+    showTips: false,
+  });
+}
+
+const plots = [...document.querySelectorAll(".plot")];
+
+// One chart at a time, so that the top of the page can be read while the rest is drawn.
+async function drawInTurn() {
+  document.body.ariaBusy = "true";
+  for (const element of plots.filter((each) => each.clientWidth)) {
+    await draw(element);
+    await new Promise((resume) => setTimeout(resume));
+  }
+  document.body.ariaBusy = "false";
+}
+
+function setPrinting(printing) {
+  document.body.classList.toggle("printing", printing);
+  plots.forEach(draw);
+}
+
+document.getElementById("case")?.addEventListener("change", ({ target }) => {
+  document.querySelectorAll("article").forEach((article, place) => {
+    article.hidden = place !== target.selectedIndex;
+  });
+  drawInTurn();
+});
+
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(drawInTurn, 100);
+});
+addEventListener("beforeprint", () => setPrinting(true));
+addEventListener("afterprint", () => setPrinting(false));
+drawInTurn();

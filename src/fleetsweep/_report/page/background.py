@@ -1,0 +1,127 @@
+"""Where the numbers come from: the data, what was wrong with it, and every assumption."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fleetsweep._report.page import grids, plotting, words
+from fleetsweep._report.page.parts import Grid, Panel, Plot, Section
+from fleetsweep._report.page.plotting import axis, layout, tip
+from fleetsweep._report.page.results import CaseResults
+from fleetsweep._scenarios.tables.sources import is_url, public_name
+
+_MOST_REMARKS = 40
+_HASH_DIGITS = 12
+_DAY_MILLISECONDS = 86_400_000
+_FROM_A_LOG = ("trips", "zones", "demand", "fleet", "vehicles", "scenarios")
+_FIRST = ("vehicles", "fleet", "demand")
+"""Prices and the fleet are what a reader should question first."""
+
+
+def background(cases: Sequence[CaseResults], shown: CaseResults) -> Section:
+    """Cases of a sweep may differ in their data. That of `shown` is described."""
+    panels = [*_trip_log(shown, cases), *_remarks(shown, cases), _settings(shown, cases)]
+    return Section("Data and assumptions", [*panels, *_files(shown)])
+
+
+def file_name(path: str) -> str:
+    """A page is forwarded, so it tells nothing of the author's folders or keys."""
+    return public_name(path) if is_url(path) else PureWindowsPath(path).name or path
+
+
+def _trip_log(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
+    inputs = case.inputs
+    if "day_trips" not in inputs or "days" not in inputs.attrs:
+        return []
+    differ = len({each.record.inputs for each in cases}) > 1
+    caption = f"For {words.case_name(case.record.swept)}." if differ else ""
+    facts = Grid([], list(_facts(case, inputs)), [False, True])
+    return [Panel("The trip log", caption, grid=facts, half=True), _daily_trips(inputs)]
+
+
+def _facts(case: CaseResults, inputs: xr.Dataset) -> Iterator[tuple[str, str]]:
+    attrs, trips = inputs.attrs, inputs["day_trips"].to_numpy()
+    yield "Source", "synthetic" if case.is_synthetic else "recorded trips"
+    yield "Days", f"{len(trips):,}, from {attrs['days'][0]} to {attrs['days'][-1]}"
+    yield "Trips on those days", f"{trips.sum():,}"
+    yield "Trips a day", f"{trips.mean():,.0f} (from {trips.min():,} to {trips.max():,})"
+    yield "Zones", f"{len(attrs['zones']):,}"
+    yield "Time zone", str(attrs["timezone"])
+    for reason, count in attrs.get("dropped", {}).items():
+        yield f"Rows dropped: {words.spoken(reason)}", f"{count:,}"
+
+
+def _daily_trips(inputs: xr.Dataset) -> Panel:
+    days, trips = inputs.attrs["days"], inputs["day_trips"].to_numpy()
+    texts = (
+        tip(f"{pd.Timestamp(day):%a} {day}", f"Trips: {count:,}")
+        for day, count in zip(days, trips, strict=True)
+    )
+    bars = {"type": "bar", "x": days, "y": trips, "width": 0.85 * _DAY_MILLISECONDS}
+    bars |= {"marker": {"color": plotting.BASELINE.color}, **plotting.tips(texts)}
+    x = axis("Day", type="date", showgrid=False, nticks=6)
+    plot = Plot([bars], layout(x, axis("Trips (per day)")), 220)
+    return Panel("Trips on each day used", plots=[plot], half=True)
+
+
+def _remarks(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
+    warnings = [f"Warning: {text}" for text in case.inputs.attrs.get("warnings", ())]
+    notes = [note for each in cases for note in each.record.notes]
+    remarks = list(dict.fromkeys([*warnings, *notes]))
+    caption = f"The first {_MOST_REMARKS} of {len(remarks):,}." * (len(remarks) > _MOST_REMARKS)
+    return [Panel("What to keep in mind", caption, points=remarks[:_MOST_REMARKS])] * bool(remarks)
+
+
+def _settings(case: CaseResults, cases: Sequence[CaseResults]) -> Panel:
+    settings = case.record.settings
+    # An instance file takes the place of these tables, whose defaults were never used.
+    unused = _FROM_A_LOG if settings.get("instance") else ()
+    names = sorted(settings, key=lambda name: name not in _FIRST)
+    values = dict(_flat({name: settings[name] for name in names if name not in unused}))
+    for key in case.record.swept:
+        tried = dict.fromkeys(_shown(each.record.swept[key]) for each in cases)
+        if len(tried) > 1:
+            values[key] = f"swept: {'; '.join(tried)}"
+    groups: dict[str, list[str]] = {}
+    for key, value in values.items():
+        table, _, name = key.rpartition(".")
+        groups.setdefault(table or "general", []).append(f"{name} = {words.shortened(value, 300)}")
+    rows = [(table, ",  ".join(entries)) for table, entries in groups.items()]
+    caption = (
+        "The results hold only as far as these do. They include the defaults, and money is in "
+        "the currency of the study's prices."
+    )
+    return Panel("Settings", caption, grid=Grid([], rows, [False, False], folded=False))
+
+
+def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{above}{name}.")
+        elif value is not None and value != []:
+            yield f"{above}{name}", _shown(value)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, str) and (is_url(value) or _is_absolute(value)):
+        return file_name(value)
+    return words.setting(value)
+
+
+def _is_absolute(path: str) -> bool:
+    return PurePosixPath(path).is_absolute() or PureWindowsPath(path).is_absolute()
+
+
+def _files(case: CaseResults) -> list[Panel]:
+    files = case.store.manifest.input_files
+    rows = [(file_name(path), digest[:_HASH_DIGITS]) for path, digest in files.items()]
+    grid = Grid(["File", "SHA-256 starts with"], rows[: grids.MOST_ROWS], [False, False])
+    if len(rows) > grids.MOST_ROWS:
+        grid = replace(grid, footnote=f"The first {grids.MOST_ROWS} of {len(rows):,} files.")
+    return [Panel("Input files", grid=grid)] if rows else []

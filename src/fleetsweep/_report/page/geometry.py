@@ -1,0 +1,57 @@
+"""Hexagons and arrows on a flat map, in kilometres from the middle of the city."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import h3
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._scenarios.geo import KM_PER_DEGREE
+
+
+@dataclass(frozen=True)
+class Projection:
+    lat: float
+    lon: float
+
+    @classmethod
+    def around(cls, lat: Floats, lon: Floats) -> "Projection":
+        # Counting from one of the points keeps a city on the date line in one piece.
+        return cls(float(np.median(lat)), float(lon[0] + np.median(_wrapped(lon - lon[0]))))
+
+    def points(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
+        """[point, (east, north)]"""
+        east = _wrapped(np.asarray(lon, float) - self.lon) * np.cos(np.radians(self.lat))
+        return KM_PER_DEGREE * np.column_stack([east, np.asarray(lat, float) - self.lat])
+
+    def hexagon(self, cell: str) -> Floats:
+        return self.points(*np.array(h3.cell_to_boundary(cell)).T)
+
+
+def arrow(start: Floats, end: Floats, width: float, least_head: float) -> Floats:
+    """An outline that widens from its tail, so that direction shows where heads overlap."""
+    length = float(np.hypot(*(end - start)))
+    along = (end - start) / length
+    across = np.array([-along[1], along[0]])
+    wing = width / 2 + max(0.55 * width, least_head)
+    neck = length - min(2.2 * wing, 0.6 * length)
+    side = np.array([(0, width / 6), (neck, width / 2), (neck, wing)])
+    outline = np.vstack([side, [(length, 0)], side[::-1] * (1, -1)])
+    corners: Floats = start + outline[:, :1] * along + outline[:, 1:] * across
+    return corners
+
+
+def joined(outlines: Iterable[Floats]) -> tuple[list[float | None], list[float | None]]:
+    """Many outlines as the x and y of one trace, to the metre."""
+    x, y = list[float | None](), list[float | None]()
+    for outline in outlines:
+        closed = np.vstack([outline, outline[:1]]).round(3)
+        x += [*closed[:, 0].tolist(), None]
+        y += [*closed[:, 1].tolist(), None]
+    return x, y
+
+
+def _wrapped(degrees: Floats) -> Floats:
+    return (degrees + 180) % 360 - 180

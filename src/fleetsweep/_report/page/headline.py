@@ -1,0 +1,124 @@
+"""The top of a case: the decision, and what it is worth on the test scenarios.
+
+No figure here comes from the solve, whose objective flatters the plan.
+"""
+
+from fleetsweep._report.formats import Row
+from fleetsweep._report.page import words
+from fleetsweep._report.page.histograms import Spread
+from fleetsweep._report.page.parts import Headline, Tile
+from fleetsweep._report.page.results import CaseResults
+from fleetsweep._report.page.words import amount, quoted
+from fleetsweep._scenarios.remarks import counted
+
+_LONGEST_TITLE = 110
+_UNSOLVED = {"pending": "There is no plan yet.", "failed": "The solve failed, so there is no plan."}
+
+
+def case_headline(case: CaseResults, spread: Spread | None) -> Headline:
+    title = _UNSOLVED.get(case.solve["status"]) or _title(case)
+    if spread is None:
+        lead = "No test scenario has been evaluated, so nothing is known of what a plan is worth."
+        return Headline(title, lead, caveats=case.own_notes)
+    tiles = [_mean_tile(case), _bad_tile(case)]
+    if case.baseline:
+        tiles = [_gain_tile(case, case.baseline), *tiles, _wins_tile(case, spread)]
+    lead = words.sentences(_worth(case), _doubt(case), _rival(case))
+    return Headline(title, lead, tiles, [*case.own_notes, *_limits(case)])
+
+
+def further_sentences(case: CaseResults) -> list[str]:
+    """What the study says of its decision, less the sentence that became the title."""
+    return [sentence for sentence in case.solve["summary"] if sentence != _title(case)]
+
+
+def _title(case: CaseResults) -> str:
+    if case.is_backtest:
+        return f"The plan, replayed on {counted(case.chosen['n'], case.noun)}."
+    summary = case.solve["summary"]
+    if summary and len(summary[0]) <= _LONGEST_TITLE:
+        return str(summary[0])
+    return f"What {quoted(case.record.recommended)} is worth."
+
+
+def _worth(case: CaseResults) -> str:
+    row, noun = case.chosen, case.record.scenario_noun
+    text = (
+        f"Over {counted(row['n'], case.noun)}, {words.spoken(case.metric.name)} under "
+        f"{quoted(row['policy'])} averages {amount(row['mean'])} a {noun}"
+    )
+    if case.baseline is None:
+        return f"{text}."
+    other = f"under {quoted(case.record.baseline)}"
+    if row["gain"] == 0:
+        return f"{text}, the same as {other}."
+    way = "more" if row["gain"] > 0 else "less"
+    return f"{text}, which is {amount(abs(row['gain']))} {way} than {other}."
+
+
+def _doubt(case: CaseResults) -> str:
+    low, high = words.ends(case.chosen, "gain")
+    if not case.chosen["gain"]:
+        return ""
+    if low is None or high is None or low <= 0 <= high:
+        return "That difference may be chance."
+    return "The plan does worse." if case.direction * case.chosen["gain"] < 0 else ""
+
+
+def _rival(case: CaseResults) -> str:
+    """A gain over doing nothing means little if a simpler policy gains more."""
+    compared = (case.record.recommended, case.record.baseline)
+    others = [row for policy, row in case.rows.items() if policy not in compared]
+    if not others:
+        return ""
+    best = max(others, key=lambda row: case.direction * row["mean"])
+    ahead = case.direction * (best["mean"] - case.chosen["mean"]) > 0
+    name, mean = quoted(best["policy"]), amount(best["mean"])
+    return f"But {name} averages better, at {mean}." if ahead else f"Under {name} it is {mean}."
+
+
+def _limits(case: CaseResults) -> list[str]:
+    limits = []
+    if case.solve["status"] == "time_limit":
+        limits.append("The solve stopped at its time limit, so a better plan may exist.")
+    if not (case.is_backtest or case.record.exact):
+        limits.append("Intervals cover sampling error only, not errors in the assumptions.")
+    return limits
+
+
+def _gain_tile(case: CaseResults, baseline: Row) -> Tile:
+    row = case.chosen
+    interval = words.span(*words.ends(row, "gain"), signed=True)
+    without = "exact for these scenarios" if row["gain_ci_low"] is not None else "no interval yet"
+    return Tile(
+        f"{words.heading(case.metric.name)} against {quoted(baseline['policy'])}",
+        amount(row["gain"], signed=True),
+        f"95% interval {interval}" if interval else without,
+    )
+
+
+def _mean_tile(case: CaseResults) -> Tile:
+    label = f"Average {case.record.scenario_noun}"
+    if case.baseline:
+        return Tile(label, amount(case.chosen["mean"]), _against(case.baseline, "mean"))
+    interval = words.span(*words.ends(case.chosen, "mean"))
+    return Tile(label, amount(case.chosen["mean"]), interval and f"95% interval {interval}")
+
+
+def _bad_tile(case: CaseResults) -> Tile:
+    share = words.tail_share(case.chosen["alpha"])
+    return Tile(
+        f"Bad {case.record.scenario_noun} (mean of worst {share})",
+        amount(case.chosen["cvar"]),
+        _against(case.baseline, "cvar") if case.baseline else "",
+    )
+
+
+def _wins_tile(case: CaseResults, spread: Spread) -> Tile:
+    return Tile(
+        f"Beats {quoted(case.record.baseline)} on", words.percent(spread.better), f"of {case.noun}s"
+    )
+
+
+def _against(baseline: Row, field: str) -> str:
+    return f"{amount(baseline[field])} under {quoted(baseline['policy'])}"

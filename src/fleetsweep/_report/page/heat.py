@@ -1,0 +1,54 @@
+"""A grid of coloured cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._report.formats import number
+from fleetsweep._report.page import plotting
+from fleetsweep._report.page.parts import Plot, Spec
+from fleetsweep._report.page.plotting import inert, named_axis, tip
+from fleetsweep._report.page.words import amount, decimals_for
+
+Labels = tuple[str, Sequence[str]]
+"""An axis title, and the names along it."""
+
+_BLUES = [[0, "#dcebf5"], [0.5, "#5ba3d0"], [1, "#0b3c66"]]
+_EITHER_SIDE = [[0, "#a84300"], [0.5, "#f4f2ee"], [1, "#0b4c80"]]
+_MOST_WRITTEN = (20, 8)
+_MOST_ROW_NAMES = 30
+
+
+def heat_plot(values: Floats, x: Labels, y: Labels, title: str) -> Plot:
+    """`values` is [y, x], with NaN for an empty cell."""
+    texts = [
+        [
+            ""
+            if np.isnan(value)
+            else tip(f"{title}: {number(value)}", f"{y[0]}: {row}", f"{x[0]}: {column}")
+            for column, value in zip(x[1], line, strict=True)
+        ]
+        for row, line in zip(y[1], values, strict=True)
+    ]
+    bar = {"title": {"text": inert(title), "side": "right"}, "thickness": 10, "outlinewidth": 0}
+    trace = {"type": "heatmap", "z": values, "xgap": 1, "ygap": 1, "hoverongaps": False}
+    trace |= {"colorbar": bar, **_colors(values), **_written(values), **plotting.tips(texts)}
+    down = named_axis(*y, _MOST_ROW_NAMES, autorange="reversed")
+    height = int(np.clip(70 + 26 * len(values), 280, 620))
+    return Plot([trace], plotting.layout(named_axis(*x), down), height)
+
+
+def _colors(values: Floats) -> Spec:
+    if (values < 0).any() and (values > 0).any():
+        return {"colorscale": _EITHER_SIDE, "zmid": 0}
+    return {"colorscale": _BLUES}
+
+
+def _written(values: Floats) -> Spec:
+    if (np.array(values.shape) > _MOST_WRITTEN).any():
+        return {}
+    known = values[~np.isnan(values)]
+    decimals = 0 if (known % 1 == 0).all() else decimals_for(known)
+    text = [["" if np.isnan(value) else amount(value, decimals) for value in row] for row in values]
+    return {"text": text, "texttemplate": "%{text}", "textfont": {"size": 11}}

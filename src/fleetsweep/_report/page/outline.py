@@ -1,0 +1,97 @@
+"""Which sections a page has, and in what order. A section with no panels is left out."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+
+import numpy as np
+
+from fleetsweep._report.page import words
+from fleetsweep._report.page.background import background, file_name
+from fleetsweep._report.page.backtest import backtest_panels
+from fleetsweep._report.page.declared import declared_panels
+from fleetsweep._report.page.distribution import comparison_panels
+from fleetsweep._report.page.frontier import frontier_panels
+from fleetsweep._report.page.headline import case_headline, further_sentences
+from fleetsweep._report.page.histograms import spread_of
+from fleetsweep._report.page.html import chart_data
+from fleetsweep._report.page.parts import Banner, Page, Panel, Section, Story
+from fleetsweep._report.page.results import CaseResults
+from fleetsweep._report.page.solving import solve_panels
+from fleetsweep._report.page.sweeps import Sweep, cases_panel, sweep_headline, sweep_panels
+
+_MOST_CASES_IN_DETAIL = 12
+_DETAIL_BYTES = 1_500_000
+
+
+def outline(cases: Sequence[CaseResults]) -> Page:
+    if len(cases) == 1:
+        shown, main, details = cases[0], _case_story(cases[0]), []
+    else:
+        sweep = Sweep(cases)
+        shown, main, details = sweep.reference, _sweep_story(sweep), _details(sweep)
+    manifest = shown.store.manifest
+    kind = "backtest" if shown.is_backtest else "study"
+    subject = [f"{words.heading(manifest.study)} {kind}", file_name(shown.store.name), main.name]
+    return Page(
+        " \N{MIDDLE DOT} ".join(part for part in subject if part),
+        _banners(cases),
+        main,
+        details,
+        len(cases),
+        background(cases, shown),
+        f"Computed by fleetsweep {manifest.versions['fleetsweep']}, and drawn by fleetsweep "
+        f"{version('fleetsweep')} with plotly.js (MIT licence).",
+    )
+
+
+def _case_story(case: CaseResults) -> Story:
+    spread = spread_of(case)
+    plan = declared_panels(case)
+    if said := further_sentences(case):
+        plan.append(Panel("In words", points=said))
+    sections = _sections(
+        ("Day by day", backtest_panels(case)),
+        ("The plan", plan),
+        ("What it is worth", comparison_panels(case, spread)),
+        ("How close to optimal", solve_panels(case)),
+    )
+    return Story(words.case_name(case.record.swept), case_headline(case, spread), sections)
+
+
+def _sweep_story(sweep: Sweep) -> Story:
+    sections = _sections(
+        ("The frontier", frontier_panels(sweep)),
+        ("The sweep", [*sweep_panels(sweep), cases_panel(sweep)]),
+    )
+    return Story("", sweep_headline(sweep), sections)
+
+
+def _sections(*parts: tuple[str, list[Panel]]) -> list[Section]:
+    return [Section(title, panels) for title, panels in parts if panels]
+
+
+def _details(sweep: Sweep) -> list[Story]:
+    """The reference case, then as many others as keep the page small, evenly spread."""
+    first = _case_story(sweep.reference)
+    room = min(_MOST_CASES_IN_DETAIL, _DETAIL_BYTES // len(chart_data(first.plots))) - 1
+    others = [case for case in sweep.evaluated if case is not sweep.reference]
+    places = np.linspace(0, len(others) - 1, max(0, min(room, len(others)))).round().astype(int)
+    return [first, *(_case_story(others[place]) for place in places)]
+
+
+def _banners(cases: Sequence[CaseResults]) -> list[Banner]:
+    banners = []
+    one_per_input = {case.record.inputs: case for case in cases}.values()
+    if any(case.is_synthetic for case in one_per_input):
+        text = "These results come from generated data, and say nothing of any real operation."
+        banners.append(Banner("Synthetic data", text))
+    if missing := sum(case.chosen["missing"] for case in cases):
+        total = missing + sum(case.chosen["n"] for case in cases)
+        failed = sum(case.chosen["failed"] for case in cases)
+        text = (
+            f"{missing:,} of {total:,} test scenarios are missing"
+            + (f", {failed:,} of them by failure" if failed else "")
+            + f", and the figures leave them out. The run's state is {cases[0].store.ledger.state}."
+        )
+        banners.append(Banner("Partial results", text))
+    return banners

@@ -1,0 +1,105 @@
+"""What a page is made of. All text here is plain, and the template escapes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Spec = dict[str, Any]
+"""A trace, an axis or a layout as plotly.js takes it. Its text has been through `inert`."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    traces: Sequence[Spec]
+    layout: Spec
+    height: int = 320
+    aspect: float | None = None
+    """Width over height, in place of `height`. Such a plot is a map, and can be zoomed."""
+    heading: str = ""
+
+
+@dataclass(frozen=True)
+class Key:
+    """One entry of a legend. Legends are HTML, which wraps on a phone."""
+
+    label: str
+    color: str
+    shape: Literal["box", "line", "arrow", "ring", "none"] = "box"
+    dash: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table, ready to print."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
+    highlighted: int | None = None
+    footnote: str = ""
+    folded: bool = True
+    """A long table shows its first rows until the reader asks for the rest."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    caption: str = ""
+    plots: Sequence[Plot] = ()
+    keys: Sequence[Key] = ()
+    grid: Grid | None = None
+    points: Sequence[str] = ()
+    half: bool = False
+    """Shares a row with its neighbour on a wide screen."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Headline:
+    title: str
+    lead: str
+    tiles: Sequence[Tile] = ()
+    caveats: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Story:
+    """A headline and what backs it up, for one case or for a whole sweep."""
+
+    name: str
+    headline: Headline
+    sections: Sequence[Section]
+
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for part in self.sections for panel in part.panels for plot in panel.plots]
+
+
+@dataclass(frozen=True)
+class Banner:
+    label: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Page:
+    subject: str
+    banners: Sequence[Banner]
+    main: Story
+    cases: Sequence[Story]
+    """Of a sweep, the cases that the reader can open."""
+    total_cases: int
+    background: Section
+    colophon: str

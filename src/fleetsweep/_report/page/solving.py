@@ -1,0 +1,84 @@
+"""What is proven about a plan: the solver's bounds, and the certificate if there is one."""
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._report.page import grids, plotting, words
+from fleetsweep._report.page.parts import Panel, Plot
+from fleetsweep._report.page.plotting import axis, layout, tip
+from fleetsweep._report.page.results import CaseResults
+from fleetsweep._report.plans import solve_sentence
+
+_MOST_STEPS = 300
+_CURVES = {
+    "objective": ("Best plan so far", plotting.LEADING),
+    "bound": ("Proven bound", plotting.Pen("#e69f00", "7px,3px", "diamond")),
+}
+
+
+def solve_panels(case: CaseResults) -> list[Panel]:
+    panels = []
+    if case.solve["objective"] is not None:
+        caption = words.sentences(
+            solve_sentence(case.solve),
+            "These are the model's own values, which judge the solve. They are not earnings.",
+        )
+        panels.append(Panel("The solve", caption))
+    history = case.table("convergence")
+    if history is not None and len(history) > 1 and set(_CURVES) <= set(history):
+        steps = np.unique(np.linspace(0, len(history) - 1, _MOST_STEPS).round().astype(int))
+        history = history.iloc[steps].set_axis(steps + 1)
+        panels += [_bounds(history), *_gaps(case, history)]
+    if (certificate := case.table("certificate")) is not None:
+        panels.append(_certificate(certificate))
+    return panels
+
+
+def _bounds(history: pd.DataFrame) -> Panel:
+    traces = [
+        plotting.line(
+            history.index.tolist(),
+            history[column].tolist(),
+            pen,
+            (tip(name, f"Iteration {i}: {words.amount(v)}") for i, v in history[column].items()),
+        )
+        for column, (name, pen) in _CURVES.items()
+    ]
+    plot = Plot(traces, layout(_iterations(history), axis("Model objective", zeroline=False)), 260)
+    keys = [pen.key(name) for name, pen in _CURVES.values()]
+    caption = "The optimum on the training scenarios lies between the lines."
+    return Panel("Convergence of the bounds", caption, [plot], keys, half=True)
+
+
+def _gaps(case: CaseResults, history: pd.DataFrame) -> list[Panel]:
+    gaps = (history["bound"] - history["objective"]).abs() / history["objective"].abs()
+    gaps = gaps[np.isfinite(gaps) & (gaps > 1e-9)]
+    if len(gaps) < 2:
+        return []
+    texts = (tip(f"Iteration {step}", f"Gap {words.gap(gap)}") for step, gap in gaps.items())
+    steps, target = gaps.index.tolist(), case.record.settings["solve"]["gap"]
+    traces = [plotting.line(steps, (100 * gaps).tolist(), plotting.LEADING, texts)]
+    keys = [plotting.LEADING.key("Gap")]
+    if target > 0:
+        ends, name = history.index[[0, -1]].tolist(), f"Asked for: {words.gap(target)}"
+        level = [100 * target] * 2
+        traces.append(plotting.line(ends, level, plotting.BASELINE, [tip(name)] * 2, mode="lines"))
+        keys.append(plotting.BASELINE.key(name))
+    decades = np.ptp(np.log10([*gaps, target or gaps.min()]))
+    y = axis("Gap (%, logarithmic)", type="log", tickformat=",~g", dtick=1 if decades > 2 else "D2")
+    plot = Plot(traces, layout(_iterations(history), y), 260)
+    caption = "The distance between the lines, as a share of the objective."
+    return [Panel("The proven gap", caption, [plot], keys, half=True)]
+
+
+def _iterations(history: pd.DataFrame) -> dict[str, object]:
+    step = max(1, plotting.round_step(history.index[-1] / 7))
+    return axis("Iteration", dtick=step, zeroline=False, showgrid=False)
+
+
+def _certificate(table: pd.DataFrame) -> Panel:
+    caption = (
+        "How far the plan can be from the true optimum, not only from its sample's. "
+        "These too are the model's values."
+    )
+    return Panel("Certificate", caption, grid=grids.table_grid(table))
