@@ -67,7 +67,7 @@ def build_city(
         capacity=inputs["capacity"].to_numpy() if "capacity" in inputs else None,
         demand=_demand(settings.demand, inputs),
         notes=notes,
-        warnings=warnings,
+        warnings=warnings + _unused_counts(vehicles, inputs),
     )
 
 
@@ -94,9 +94,22 @@ def _initial(
                 f"vehicles.{name}.count is missing. Give the number of vehicles, "
                 "or set fleet.start to a file of today's positions."
             )
-        count = weights.sum() if vehicle.count is None else vehicle.count
+        count = weights.sum() if from_file or vehicle.count is None else vehicle.count
         rows.append(apportion(round(count * settings.fleet.scale), weights))
     return np.stack(rows)
+
+
+def _unused_counts(vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset) -> tuple[str, ...]:
+    """Today's positions overrule a count, because a crew can only move vehicles that are there."""
+    if "positions" not in inputs:
+        return ()
+    totals = inputs["positions"].to_numpy().sum(axis=1)
+    return tuple(
+        f"vehicles.{name}.count is {vehicle.count:,}, but fleet.start has {total:,} vehicles of "
+        "that type, and those are used. Remove the count, or change the fleet with fleet.scale."
+        for (name, vehicle), total in zip(vehicles.items(), totals, strict=True)
+        if vehicle.count not in (None, total)
+    )
 
 
 def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:

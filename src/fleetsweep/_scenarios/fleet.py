@@ -45,23 +45,27 @@ def stays_between_trips(trips: pd.DataFrame, origin: Ints, destination: Ints) ->
     stayed = same & (destination[order] == np.roll(origin[order], -1))
     if stayed.sum() < _MIN_CONTINUITY * same.sum():
         return None
-    start, end = seconds_of(trips["start"])[order], seconds_of(trips["end"])[order]
-    gap = np.maximum(np.roll(start, -1) - end, 0)
-    stay = np.where(stayed, gap, np.where(same, np.minimum(gap // 2, _UNSEEN_STAY), _UNSEEN_STAY))
-    del gap
+    start, end = seconds_of(trips["start"]), seconds_of(trips["end"])
+    stay = start[np.roll(order, -1)]
+    stay -= end[order]
+    stay = stay.clip(0, np.iinfo(np.int32).max).astype(np.int32)
+    stay[~stayed] = np.minimum(stay[~stayed] // 2, _UNSEEN_STAY)
+    stay[~same] = _UNSEEN_STAY
     appears = np.flatnonzero(~np.roll(stayed, 1))
+    since = np.concatenate([end[order], start[order[appears]] - stay[appears - 1]])
     return Stays(
         trip=np.concatenate([order, order[appears]]),
         zone=np.concatenate([destination[order], origin[order[appears]]]),
-        since=np.concatenate([end, start[appears] - stay[appears - 1]]),
-        until=np.concatenate([end + stay, start[appears]]),
+        since=since,
+        until=since + np.concatenate([stay, stay[appears - 1]]),
     )
 
 
 def standing_at_midnight(stays: Stays, kind: Ints, days: Ints, shape: tuple[int, int]) -> Floats:
     """Mean vehicles by type and zone at the end of these days. `kind` is each trip's type."""
     midnights = (days + 1) * DAY
-    nights = np.searchsorted(midnights, stays.until) - np.searchsorted(midnights, stays.since)
+    nights = np.searchsorted(midnights, stays.until)
+    nights -= np.searchsorted(midnights, stays.since)
     over = np.flatnonzero((nights > 0) & (kind[stays.trip] >= 0))
     standing = np.zeros(shape)
     np.add.at(standing, (kind[stays.trip[over]], stays.zone[over]), nights[over])

@@ -45,7 +45,7 @@ def count_positions(
 ) -> Ints:
     rows = _latest(name, snapshots.rows, remarks)
     if idle := int(rows["count"][~rows["in_service"]].sum()):
-        remarks.note(f"{name}: left out {counted(idle, 'vehicle')} disabled or reserved.")
+        remarks.note(f"{name}: left out {counted(idle, 'vehicle')} that cannot be rented.")
     rows = rows[rows["in_service"]]
     count = rows["count"].to_numpy(np.int64)
     zone, kind = _zones_of(name, rows, zones), _types_of(name, rows, labels, remarks)

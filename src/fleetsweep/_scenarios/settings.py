@@ -153,7 +153,7 @@ class FleetSettings(Section):
 
 class VehicleSettings(Section):
     count: int | None = Field(None, ge=0, le=10_000_000)
-    """Vehicles of this type. It may be left out when `fleet.start` is a file."""
+    """Vehicles of this type. When `fleet.start` is a file or URL, its vehicles count instead."""
     labels: list[str] = []
     """What logs and feeds call this type, besides the table's own name."""
 

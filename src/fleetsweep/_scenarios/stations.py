@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,9 @@ class Stations:
         """The row of each (id, name), or -1. A name counts only where there is no id."""
         weights = np.ones(len(ids)) if uses is None else uses
         by_name = np.full(len(ids), -1)
-        for column in self.names + self.ids:
+        pairs = product(self.ids[:2], self.names[:1])
+        numbered = [[f"{key} {name}" for key, name in zip(*pair, strict=True)] for pair in pairs]
+        for column in self.names + self.ids + numbered:
             rows = _rows([name or key for key, name in zip(ids, names, strict=True)], column, plain)
             by_name = np.where(by_name < 0, rows, by_name)
 

@@ -89,7 +89,9 @@ def test_a_system_at_a_url_counts_docked_vehicles_once(tmp_path, monkeypatch):
 
 
 def test_counts_by_named_zone(tmp_path):
-    (path := tmp_path / "now.csv").write_text("Zone;Vehicle;Count\nb;car;2\nA;bike;5\nA;bike;1\n")
+    (path := tmp_path / "now.csv").write_text(
+        "Counted by;night shift\nZone;Vehicle;Count\nb;car;2\nA;bike;5\nA;bike;1\n"
+    )
     assert read_positions(path, ["A", "B"], ["bike", "car"]).tolist() == [[6, 0], [0, 2]]
 
 
@@ -121,10 +123,11 @@ def test_a_feed_gives_a_study_its_start_and_capacities(tmp_path):
     (tmp_path / "t.csv").write_text(as_csv(rows_of(PLAIN)))
     tables = {"trips": {"files": ["t.csv"]}, "zones": {"capacity": status}}
     settings = CitySettings(study="x", fleet={"start": status}, **tables)
-    vehicles, files = {"bike": VehicleSettings()}, InputFiles(tmp_path)
+    vehicles, files = {"bike": VehicleSettings(count=50)}, InputFiles(tmp_path)
     city = build_city(settings, vehicles, fit_city(settings, vehicles, files))
     order = [city.zones.index(zone) for zone in ZONES]
     assert city.initial[0, order].tolist() == [4, 0, 0, 0]
+    assert "count is 50, but fleet.start has 4" in city.warnings[-1]
     assert city.capacity[order].tolist() == [10, 11, 12, NO_LIMIT]
     assert tmp_path / "station_information.json" in files.used
 

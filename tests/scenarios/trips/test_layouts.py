@@ -71,6 +71,23 @@ LAYOUTS = {
     "|Ziellängengrad={b.lon}|Fahrradnummer={bike}",
     "portuguese": "DataRetirada={s:%d/%m/%Y}|HoraRetirada={s:%H:%M}|Duração={span}"
     "|Estação de origem={a.id}|Estação de destino={b.id}",
+    "spanish": "tiempo_inicio={s}|tiempo_fin={e}|Latitud origen={a.lat}|Longitud origen={a.lon}"
+    "|Latitud destino={b.lat}|Longitud destino={b.lon}",
+    "call a bike": "BOOKING_HAL_ID={n}|VEHICLE_HAL_ID=x{n}|CUSTOMER_HAL_ID=c|DATE_BOOKING={s}"
+    "|DATE_FROM={s}|DATE_UNTIL={e}|START_RENTAL_ZONE={a.name}|START_RENTAL_ZONE_HAL_ID={a.id}"
+    "|END_RENTAL_ZONE={b.name}|END_RENTAL_ZONE_HAL_ID={b.id}|CITY_RENTAL_ZONE=Köln",
+    "wroclaw": "UID wynajmu={n}|Numer roweru={bike}|Data wynajmu={s}|Data zwrotu={e}"
+    "|Stacja wynajmu={a.name}|Stacja zwrotu={b.name}|Czas trwania={min}",
+    "social bicycles": "RouteID={n}|PaymentPlan=Casual|StartHub={a.name}|StartLatitude={a.lat}"
+    "|StartLongitude={a.lon}|StartDate={s:%m/%d/%Y}|StartTime={s:%H:%M}|EndHub={b.name}"
+    "|EndLatitude={b.lat}|EndLongitude={b.lon}|EndDate={e:%m/%d/%Y}|EndTime={e:%H:%M}"
+    "|TripType=|BikeID={bike}|BikeName=0{n} TOWN|Distance_Miles=1.2|Duration={span}",
+    "toronto": "Trip Id={n}|Trip  Duration={sec}|Start Station Id={a.id}"
+    "|Start Time={s:%m/%d/%Y %H:%M}|End Station Id={b.id}|End Time={e:%m/%d/%Y %H:%M}"
+    "|Bike Id={bike}|User Type=Annual Member",
+    "vancouver": "Departure={s}|Return={e}|Bike={bike}|Electric bike=FALSE"
+    "|Departure station={a.id} {a.name}|Return station={b.id} {b.name}|Departure temperature (C)=9"
+    "|Departure battery voltage (mV)=3900|Stopover duration (sec.)=0|Duration (sec.)={sec}",
     "norwegian": "Starttidspunkt={s}|Sluttidspunkt={e}|Startstasjon={a.id}|Sluttstasjon={b.id}",
     "swedish": "Starttid={s}|Sluttid={e}|Från station={a.name}|Till station={b.name}",
     "finnish": "Lähtöaika={s}|Paluuaika={e}|Lähtöasema={a.name}|Palautusasema={b.name}",

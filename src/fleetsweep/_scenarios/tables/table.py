@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import pyarrow as pa
@@ -48,10 +49,18 @@ def header_row(rows: Sequence[Sequence[str]]) -> int:
         raise UnreadableError("is empty")
     usual = widths[len(widths) * 3 // 4]
     full = [index for index, row in enumerate(filled) if len(row) > 0.6 * usual]
-    for index in full[:10]:
-        if sum(any(map(str.isalpha, cell)) for cell in filled[index]) > 0.8 * len(filled[index]):
-            return index
-    return full[0]
+    first = next((index for index in full[:10] if _is_worded(filled[index])), full[0])
+    # A title of a few cells can pass too, but then a fuller row without figures follows.
+    below = takewhile(lambda index: not _has_figures(filled[index]), full[full.index(first) + 1 :])
+    return max([first, *below], key=lambda index: len(filled[index]))
+
+
+def _has_figures(cells: Sequence[str]) -> bool:
+    return any(cell.strip(" -")[:1].isdigit() for cell in cells)
+
+
+def _is_worded(cells: Sequence[str]) -> bool:
+    return sum(any(map(str.isalpha, cell)) for cell in cells) > 0.8 * len(cells)
 
 
 def column_names(header: Sequence[str]) -> list[str]:

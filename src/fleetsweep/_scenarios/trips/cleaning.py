@@ -14,7 +14,7 @@ from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import is_on_globe
 from fleetsweep._scenarios.tables.times import MISSING
 from fleetsweep._scenarios.trips.columns import SIDES, has_coordinates
-from fleetsweep._scenarios.trips.parsing import Part, Registers, mixed
+from fleetsweep._scenarios.trips.parsing import Part, Registers, mixed, releasable
 from fleetsweep._scenarios.trips.timing import Timing, local_times
 
 _COORDINATES = ("start_lat", "start_lon", "end_lat", "end_lon")
@@ -62,13 +62,9 @@ def judge(
                 (Fault.FAR_AWAY, ~absent & ~zero & (far | ~usable)),
             ]
         faults = np.bitwise_or.reduce([rows * np.uint16(fault) for fault, rows in found])
-        part.batches[index] = {name: batch[name] for name in (*_COORDINATES, *_CODES)} | {
-            "start": start,
-            "end": end,
-            "minutes": (seconds / 60).astype(np.float32),
-            "key": _keys(batch),
-            "faults": faults,
-        }
+        kept = {name: batch[name] for name in (*_COORDINATES, *_CODES)}
+        timed = {"start": start, "end": end, "minutes": (seconds / 60).astype(np.float32)}
+        part.batches[index] = kept | releasable(timed | {"key": _keys(batch), "faults": faults})
     if timing.rounded and not {"trip_id", "vehicle_id"} & part.layout.keys():
         _tell_twins_apart(part)
 
@@ -98,13 +94,12 @@ def count_faults(batches: Sequence[Arrays]) -> tuple[dict[str, int], dict[str, i
 
 def gather(batches: Sequence[Arrays], registers: Registers, names: Sequence[str]) -> pd.DataFrame:
     """Empties the batches a column at a time, so that the log is never in memory twice."""
-    good = [batch.pop("faults") == 0 for batch in batches]
 
     def column(name: str) -> Ints:
-        return np.concatenate([b.pop(name)[rows] for b, rows in zip(batches, good, strict=True)])
+        return np.concatenate([batch.pop(name) for batch in batches])
 
-    start = column("start")
-    order = np.argsort(start, kind="stable")
+    start, order = column("start"), np.flatnonzero(column("faults") == 0)
+    order = order[np.argsort(start[order], kind="stable")]
     start = start[order]
     table = {
         "start": start.view("datetime64[s]"),

@@ -66,8 +66,8 @@ def what_is_missing(table: Table, layout: Layout) -> str | None:
         if not (has_coordinates(layout, side) or has_stations(layout, side)):
             return (
                 f"has no {side} locations: neither latitude and longitude in degrees nor stations, "
-                f"so trips cannot be put in zones. If it has them, name them in trips.columns.{side}_lat "
-                f"and {side}_lon, or {side}_station (--column). {listed}"
+                "so trips cannot be put in zones. If it has them, name them in "
+                f"trips.columns.{side}_lat and {side}_lon, or {side}_station (--column). {listed}"
             )
     if "end_time" not in layout and "duration" not in layout:
         return (
@@ -92,8 +92,11 @@ def _side(column: Profile) -> str | None:
 
 
 def _could_be_time(column: Profile) -> bool:
-    if column.says("id", "station", "lat", "lon", "x", "y", "duration", "name"):
+    if column.says("id", "station", "lat", "lon", "x", "y", "name"):
         return False
+    if column.says("duration"):
+        # In Romance languages one word serves for both a time and a duration.
+        return not column.is_number and column.is_date
     if column.is_number and not column.says("time", "date"):
         return column.says_only("start", "end", "trip", "utc", *UNITS) and _is_epoch(column)
     return True
@@ -171,14 +174,7 @@ def _other_columns(columns: list[Profile]) -> Layout:
             (c for c in columns if _is_duration(c)), lambda c: c.is_number and c.says(*UNITS)
         ),
         "vehicle_type": vehicle_type,
-        "vehicle_id": best(
-            (
-                c
-                for c in plain
-                if c.says("vehicle") and c.says_only("vehicle", "id", "name", "rental")
-            ),
-            lambda c: c.says("id"),
-        ),
+        "vehicle_id": best(filter(_is_vehicle_id, plain), lambda c: c.says("id")),
         "trip_id": best(
             (c for c in plain if c.says("id") and c.says_only("id", "trip", "rental")),
             lambda c: c.says("trip", "rental"),
@@ -189,6 +185,10 @@ def _other_columns(columns: list[Profile]) -> Layout:
         ),
     }
     return {role: column.name for role, column in found.items() if column}
+
+
+def _is_vehicle_id(column: Profile) -> bool:
+    return column.says("vehicle") and column.says_only("vehicle", "id", "name", "rental")
 
 
 def _is_vehicle_type(column: Profile) -> bool:

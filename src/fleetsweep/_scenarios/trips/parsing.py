@@ -1,5 +1,6 @@
 """Reads a trip table's rows into compact arrays, a batch at a time."""
 
+import mmap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ from fleetsweep._scenarios.tables.values import fingerprints, labels, loose_id, 
 from fleetsweep._scenarios.trips.columns import SIDES, Layout
 from fleetsweep._scenarios.vehicle_types import plain
 
+_SMALL_BYTES = 2**17
 _MAX_VEHICLES = 1_000_000
 """More ids than this are not vehicles: the operator makes up a new one for each trip."""
 
@@ -90,9 +92,22 @@ def parse_table(table: Table, layout: Layout, registers: Registers) -> Part:
             arrays["identity"] = np.zeros(len(batch), np.uint64)
             for name in telling:
                 arrays["identity"] = mixed(arrays["identity"], fingerprints(batch[name]))
-            part.batches.append(arrays)
+            part.batches.append(releasable(arrays))
     part.malformed = table.malformed
     return part
+
+
+def releasable(arrays: Arrays) -> Arrays:
+    """Copies whose memory goes back to the system when they are dropped.
+
+    The allocator keeps blocks of a batch's size, which would double the peak for a large log.
+    """
+    copies = dict(arrays)
+    for name, array in arrays.items():
+        if array.nbytes > _SMALL_BYTES:
+            copies[name] = np.frombuffer(mmap.mmap(-1, array.nbytes), array.dtype)
+            copies[name][:] = array
+    return copies
 
 
 def mixed(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
