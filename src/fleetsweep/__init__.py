@@ -10,6 +10,7 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
     from fleetsweep._api.analysis import certify, moves
+    from fleetsweep._api.exporting import export
     from fleetsweep._api.jobs import cancel, logs, submit
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.reporting import report
@@ -23,6 +24,7 @@ __all__ = [
     "cancel",
     "certify",
     "demo",
+    "export",
     "flows",
     "init",
     "inspect",
@@ -41,6 +43,7 @@ _HOMES = {
     "cancel": "jobs",
     "certify": "analysis",
     "demo": "running",
+    "export": "exporting",
     "flows": "trips",
     "init": "trips",
     "inspect": "trips",

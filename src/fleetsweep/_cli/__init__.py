@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 # Each of these registers its commands on `app`, in the order that `--help` lists them.
-_COMMAND_MODULES = ("trips", "running", "reading", "reporting", "analysis", "jobs")
+_COMMAND_MODULES = ("trips", "running", "reading", "reporting", "analysis", "exporting", "jobs")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fleetsweep._core.arrays import Arrays, Floats
-from fleetsweep._core.errors import InputError
+from fleetsweep._core.errors import InputError, ScenarioError
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, InProcess, Residents, Workers
@@ -42,8 +42,8 @@ class Candidate(ABC):
         """The problem on independent scenarios."""
 
     @abstractmethod
-    def average(self) -> TwoStage:
-        """The problem with one scenario, in which every random number takes its mean."""
+    def average(self) -> TwoStage | None:
+        """The problem with one scenario, in which every random number takes its mean, if any."""
 
     def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
         # The solver's own gap widens the certificate.
@@ -86,7 +86,10 @@ class Certificate:
     perfect_information: Estimate
     """What knowing each scenario in advance would add to this plan."""
     stochastic_solution: Estimate
-    """What this plan adds to the one made for the average scenario. Infinite if that one fails."""
+    """What this plan adds to the one made for the average scenario.
+
+    Infinite if that plan fails in some scenario, and NaN if there is no such plan.
+    """
 
 
 def check(candidate: Candidate) -> None:
@@ -122,8 +125,14 @@ def _certify_exactly(candidate: Candidate, context: Context) -> Certificate:
     return _summarise(candidate, {k: v[None] for k, v in figures.items()}, 0, count)
 
 
-def _naive_solution(candidate: Candidate) -> Floats:
-    return candidate.solve(candidate.average(), RiskSettings(), Context(InProcess())).solution
+def _naive_solution(candidate: Candidate) -> Floats | None:
+    average = candidate.average()
+    if average is None:
+        return None
+    try:
+        return candidate.solve(average, RiskSettings(), Context(InProcess())).solution
+    except ScenarioError:
+        return None
 
 
 def _own_level(candidate: Candidate, scenarios: int, workers: Workers) -> float | None:
@@ -141,7 +150,7 @@ def _own_level(candidate: Candidate, scenarios: int, workers: Workers) -> float 
 @dataclass(frozen=True)
 class _ReplicationJob:
     candidate: Candidate
-    naive: Floats
+    naive: Floats | None
     scenarios: int
     level: float | None
 
@@ -165,7 +174,7 @@ class _KnownValueJob:
 def _compare(
     candidate: Candidate,
     problem: TwoStage,
-    naive: Floats,
+    naive: Floats | None,
     known: Floats,
     level: float | None,
     context: Context,
@@ -175,7 +184,7 @@ def _compare(
 
     def worth(values: Floats) -> float:
         if not np.isfinite(values).all():
-            return -np.inf
+            return float(values[~np.isfinite(values)].min())
         shares = probabilities[: len(values)]
         return risk_adjusted(values, shares / shares.sum(), risk)
 
@@ -194,9 +203,11 @@ def _compare(
         "plan": plan,
         "optimistic": max(solved.bound, plan),
         "perfect_information": worth(known) - worth(values[: len(known)]),
-        "stochastic_solution": worth(values)
-        - worth(candidate.values(problem, naive, context.workers)),
+        "stochastic_solution": np.nan,
     }
+    if naive is not None:
+        naive_values = candidate.values(problem, naive, context.workers)
+        figures["stochastic_solution"] = worth(values) - worth(naive_values)
     return {name: np.array(value) for name, value in figures.items()}
 
 

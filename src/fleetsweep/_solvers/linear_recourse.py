@@ -8,10 +8,17 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import ScenarioError
-from fleetsweep._solvers.backends import Model, load_model
+from fleetsweep._solvers.backends import Model, Solution, load_model
 from fleetsweep._solvers.backends.highs import mps_text
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.two_stage import Cuts, Recourse
+
+# A master keeps to its cuts only up to a tolerance, so it could never cut off a smaller violation.
+_FORGIVEN_VIOLATION = 1e-6
+
+
+class InfeasibleScenarioError(ScenarioError):
+    """Under one first stage at least. It may be feasible under others."""
 
 
 class LinearSubproblems:
@@ -35,23 +42,38 @@ class LinearSubproblems:
     def cuts(self, point: Floats, anchor: Floats) -> Cuts:
         model = load_model(self._programs[0], self._solver)
         if self._anchor is None or not np.array_equal(anchor, self._anchor):
-            self._bases = [_basis_at(model, program, anchor) for program in self._programs]
+            self._bases = _bases_at(model, self._programs, anchor)
             self._anchor = anchor
         count = len(self._programs)
         cuts = Cuts(np.empty(count), np.empty((count, len(point))), np.ones(count, bool))
         for number, program in enumerate(self._programs):
             fixed = with_links_fixed(program, point)
             model.replace(fixed, self._bases[number])
-            solution = model.relax()
+            solution = relax_leniently(model, fixed)
             if solution.outcome == "infeasible":
                 cuts.feasible[number] = False
-                model.replace(_least_violation(fixed))
                 solution = model.relax()
             if solution.outcome != "optimal":
                 raise unsolvable(self._scenarios[number], solution.outcome, fixed)
             cuts.slopes[number] = model.reduced_profits(len(point))
             cuts.intercepts[number] = solution.objective - (cuts.slopes[number] * point).sum()
         return cuts
+
+
+def relax_leniently(model: Model, program: LinearProgram) -> Solution:
+    """Solve the program in the model. If it is infeasible, the model holds its least violation."""
+    solution = model.relax()
+    if solution.outcome != "infeasible":
+        return solution
+    model.replace(_least_violation(program))
+    violation = -model.relax().objective
+    if violation > _FORGIVEN_VIOLATION:
+        return solution
+    slack = 2 * _FORGIVEN_VIOLATION
+    model.replace(
+        replace(program, row_lower=program.row_lower - slack, row_upper=program.row_upper + slack)
+    )
+    return model.relax()
 
 
 def with_links_fixed(program: LinearProgram, point: Floats) -> LinearProgram:
@@ -66,12 +88,19 @@ def unsolvable(scenario: int, outcome: str, program: LinearProgram) -> ScenarioE
         "unbounded": "Look for a missing bound, or a cost with the wrong sign.",
     }.get(outcome, "")
     message = f"Scenario {scenario} is {outcome}. {cause}".strip()
-    return ScenarioError(message, scenario, {"subproblem.mps": mps_text(program)})
+    kind = InfeasibleScenarioError if outcome == "infeasible" else ScenarioError
+    return kind(message, scenario, {"subproblem.mps": mps_text(program)})
 
 
-def _basis_at(model: Model, program: LinearProgram, point: Floats) -> Any:
-    model.replace(with_links_fixed(program, point))
-    return model.basis() if model.relax().outcome == "optimal" else None
+def _bases_at(model: Model, programs: list[LinearProgram], point: Floats) -> list[Any]:
+    """A scenario laid out like the one before it starts from that one's basis."""
+    bases: list[Any] = []
+    layouts = [(program.matrix.shape, program.matrix.nnz) for program in programs]
+    for number, program in enumerate(programs):
+        is_alike = number > 0 and layouts[number] == layouts[number - 1]
+        model.replace(with_links_fixed(program, point), bases[-1] if is_alike else None)
+        bases.append(model.basis() if model.relax().outcome == "optimal" else None)
+    return bases
 
 
 def _least_violation(program: LinearProgram) -> LinearProgram:

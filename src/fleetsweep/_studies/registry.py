@@ -9,7 +9,9 @@ from fleetsweep._studies.interface import Study
 ENTRY_POINT_GROUP = "fleetsweep.studies"
 
 _BUILT_IN = {
+    "pyomo": "fleetsweep._studies.pyomo.study:Pyomo",
     "relocation": "fleetsweep._studies.relocation.study:Relocation",
+    "smps": "fleetsweep._studies.smps.study:Smps",
 }
 
 

@@ -3,10 +3,10 @@
 from importlib.util import find_spec
 
 from fleetsweep._core.errors import InputError
-from fleetsweep._solvers.backends.interface import Model, Solution, SolverError
+from fleetsweep._solvers.backends.interface import Model, NoOptimumError, Solution, SolverError
 from fleetsweep._solvers.linear import LinearProgram
 
-__all__ = ["Model", "Solution", "SolverError", "load_model", "require_solver"]
+__all__ = ["Model", "NoOptimumError", "Solution", "SolverError", "load_model", "require_solver"]
 
 
 def require_solver(solver: str) -> None:

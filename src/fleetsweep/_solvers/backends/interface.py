@@ -21,6 +21,17 @@ class SolverError(FleetsweepError):
     """The solver gave up, or found no solution where one was needed."""
 
 
+class NoOptimumError(SolverError):
+    """The problem as a whole is infeasible or unbounded."""
+
+    def __init__(self, outcome: str, message: str = "") -> None:
+        super().__init__(outcome, message)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return str(self.args[1] or f"The problem is {self.outcome}.")
+
+
 @dataclass(frozen=True)
 class Solution:
     outcome: Outcome
@@ -30,9 +41,10 @@ class Solution:
     bound: float = np.inf
 
     def require(self, problem: str) -> Floats:
+        if self.values is None and self.outcome == "stopped":
+            raise SolverError(f"{problem} ran out of time.")
         if self.values is None:
-            ending = "ran out of time" if self.outcome == "stopped" else f"is {self.outcome}"
-            raise SolverError(f"{problem} {ending}.")
+            raise NoOptimumError(self.outcome, f"{problem} is {self.outcome}.")
         return self.values
 
 

@@ -45,6 +45,19 @@ class Master:
         self.model.add_rows(rows, -np.inf, planes[:, 0])
         self._idle = np.append(self._idle, np.full(count, -np.inf if lasting else 0.0))
 
+    def cap_second_stage(self, plane: Floats) -> None:
+        """Hold all that the objective adds to the first stage under a plane, for good."""
+        profit = self._program.profit
+        later = [column for column in np.flatnonzero(profit) if column >= self._first.columns]
+        self.add_cuts(plane[None], [(column, profit[column]) for column in later], lasting=True)
+
+    def most_from_second_stage(self) -> float:
+        columns = np.arange(self._first.columns)
+        self.model.set_profit(columns, 0.0)
+        most = self.model.relax().bound - self._program.offset
+        self.model.set_profit(columns, self._first.profit)
+        return most
+
     def drop_idle_cuts(self) -> None:
         idle = self._idle > _IDLE_SOLVES
         if idle.any():

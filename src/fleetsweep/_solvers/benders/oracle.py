@@ -32,14 +32,18 @@ class Evaluation:
         return not len(self.barriers)
 
 
+def group_edges(scenarios: int) -> Ints:
+    groups = max(min(GROUPS, scenarios), -(-scenarios // LARGEST_GROUP))
+    return np.arange(groups + 1) * scenarios // groups
+
+
 class Oracle:
     """A group is also the block of work, so the cuts do not depend on the number of workers."""
 
     def __init__(self, problem: TwoStage, scenarios: range, workers: Workers) -> None:
         chosen = problem.probabilities[scenarios.start : scenarios.stop : scenarios.step]
         self.probabilities = chosen / chosen.sum()
-        groups = max(min(GROUPS, len(scenarios)), -(-len(scenarios) // LARGEST_GROUP))
-        edges = np.arange(groups + 1) * len(scenarios) // groups
+        edges = group_edges(len(scenarios))
         self.group_probabilities = np.add.reduceat(self.probabilities, edges[:-1])
         of_group = np.repeat(self.group_probabilities, np.diff(edges))
         shares = self.probabilities / np.where(of_group > 0, of_group, 1.0)
@@ -47,15 +51,18 @@ class Oracle:
         self._job = _CutJob(problem.recourse, members, edges, shares)
         self._workers = workers
         self._anchor: Floats | None = None
+        self._is_anchored = False
 
     def evaluate(self, point: Floats) -> Evaluation:
-        if self._anchor is None:
+        if not self._is_anchored:
             self._anchor = point
         answers = self._ask(point, range(len(self.group_probabilities)), {})
         values, means, barriers = (
             np.concatenate([answer[name] for answer in answers])
             for name in ("values", "mean", "barriers")
         )
+        # An infeasible scenario has no basis to start from.
+        self._is_anchored |= not len(barriers)
         return Evaluation(point, values, means, barriers)
 
     def tails(self, at: Evaluation, level: float) -> tuple[Ints, Floats, Floats]:

@@ -2,15 +2,15 @@
 
 import hashlib
 import itertools
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context, Progress
-from fleetsweep._solvers.backends import Solution, SolverError
+from fleetsweep._solvers.backends import NoOptimumError, Solution, SolverError
 from fleetsweep._solvers.benders.master import Master
 from fleetsweep._solvers.benders.objectives import CvarObjective, MeanObjective
 from fleetsweep._solvers.benders.oracle import Evaluation, Oracle
@@ -34,7 +34,9 @@ _RELAXATION_SHARE = 0.1
 _ROUNDING_TURNS = 3
 _OUTWARDS = 0.15
 _DIVES = 3
-_HUGE_RADIUS = 1e15
+_HUGE_RADIUS = 1e12
+_HUGE_LINK = 1e12
+_IDLE_TURNS = 100
 
 
 @dataclass(frozen=True)
@@ -121,13 +123,18 @@ class Search:
 
     def converge(self) -> None:
         """Improve the solution and the bound together, until only rounding keeps them apart."""
+        reached, reached_at = (-np.inf, np.inf), 0
         for turn in itertools.count(1):
             assert self.center is not None
             outside = self.master.relax()
             self._tighten(outside.bound)
             left = relative_gap(self.center.objective, self.bound)
             is_tight = left <= max(self.gap * _RELAXATION_SHARE, SMALLEST_GAP)
-            if self.deadline.passed or self.is_done or is_tight:
+            if (self.center.objective, self.bound) != reached:
+                reached, reached_at = (self.center.objective, self.bound), turn
+            # A gap as small as the solver's tolerances may never close.
+            is_stuck = turn - reached_at > _IDLE_TURNS + len(self.problem.links)
+            if self.deadline.passed or self.is_done or is_tight or is_stuck:
                 return
             # Values bend at whole numbers, so a rounded center is often the better one.
             if (turn % _ROUNDING_TURNS == 0 or left <= self.gap) and self._round_once():
@@ -187,6 +194,12 @@ class Search:
         center = self.center
         assert center is not None
         step = self._step_from(center.solution)
+        if step.outcome == "unbounded" or np.abs(center.evaluation.point).max() > _HUGE_LINK:
+            raise NoOptimumError(
+                "unbounded",
+                "The objective grows without limit as the first-stage variables grow. "
+                "Look for a missing bound, or a cost with the wrong sign.",
+            )
         if relative_gap(center.objective, step.objective) <= least_promise:
             return False
         self._adapt(center, self.try_solution(step.require("The master problem")), step.objective)
@@ -218,10 +231,13 @@ class Search:
         links = solution[self.problem.links]
         scale = np.ones(len(links)) if self.problem.step is None else self.problem.step
         step = self.master.relax_within(links, self.radius * scale)
-        if step.outcome == "infeasible" and self.master.relax().outcome != "infeasible":
-            self._widen(4.0)
-            return self._step_from(solution)
-        return step
+        if step.outcome != "infeasible":
+            return step
+        anywhere = self.master.relax()
+        if anywhere.outcome == "infeasible" or self.radius == _HUGE_RADIUS:
+            return anywhere
+        self._widen(4.0)
+        return self._step_from(solution)
 
     def _adapt(self, center: Trial, trial: Trial, promised: float) -> None:
         kept = (trial.objective - center.objective) / (promised - center.objective)
@@ -233,12 +249,7 @@ class Search:
             self.radius /= min(1.5 - kept / 2, 4.0)
 
     def _widen(self, factor: float) -> None:
-        self.radius *= factor
-        if self.radius > _HUGE_RADIUS:
-            raise FleetsweepError(
-                "The objective grows without limit as the first-stage variables grow. "
-                "Look for a missing bound, or a cost with the wrong sign."
-            )
+        self.radius = min(self.radius * factor, _HUGE_RADIUS)
 
     def _require_feasible(self, found: Solution) -> Floats:
         at = self._last_infeasible
@@ -268,7 +279,21 @@ def solve_concave(
     context: Context,
     deadline: Deadline,
 ) -> Search:
-    """Optimise the mean and CVaR, on ever larger samples so that few passes touch all scenarios."""
+    """Optimise the mean and CVaR."""
+    search = warmed_up(problem, risk, settings, context, deadline)
+    _finish(search)
+    search.oracle.release()
+    return search
+
+
+def warmed_up(
+    problem: TwoStage,
+    risk: RiskSettings,
+    settings: SolveSettings,
+    context: Context,
+    deadline: Deadline,
+) -> Search:
+    """A search begun where ever larger samples led, so that few passes touch all scenarios."""
     objective = CvarObjective if risk.weight > 0 else MeanObjective
     risk = risk.model_copy(update={"measure": "cvar"})
     start, radius = problem.start, 1.0
@@ -277,12 +302,12 @@ def solve_concave(
         search.radius = radius
         search.begin(start)
         if scenarios.step > 1:
-            search.climb(_SAMPLE_GAP)
-            assert search.center is not None
-            start, radius = search.center.solution, search.radius
-        else:
-            _finish(search)
-        search.oracle.release()
+            # A sample can be unbounded where the whole is not.
+            with suppress(NoOptimumError):
+                search.climb(_SAMPLE_GAP)
+                assert search.center is not None
+                start, radius = search.center.solution, search.radius
+            search.oracle.release()
     return search
 
 

@@ -1,0 +1,1 @@
+../src/fleetsweep/_studies/pyomo/demo/farmer.py

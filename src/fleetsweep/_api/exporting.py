@@ -1,0 +1,69 @@
+"""`export`."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._runs.preparation import naming, prepare
+from fleetsweep._runs.study_file import read_study_file
+from fleetsweep._studies.relocation.case import RelocationCase
+from fleetsweep._studies.relocation.smps_export import smps_files
+
+
+def export(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    set: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a relocation study's two-stage model and training scenarios as SMPS.
+
+    Args:
+        study: The study file.
+        out: The core file, ending in `.cor`. The time and stoch files go beside it.
+        set: Dotted keys and the values that replace those in the file.
+        overwrite: Replace files of those names.
+
+    Returns:
+        The core, time and stoch files.
+    """
+    core = Path(out).expanduser()
+    if core.suffix != ".cor":
+        raise InputError(f"--out {core} must name a core file. End it in .cor.")
+    source = read_study_file(study, set)
+    with naming(source, {}):
+        if source.settings.get("study") != "relocation":
+            raise InputError('only study = "relocation" can be exported.')
+        if source.sweep:
+            raise InputError(
+                f"SMPS holds one case. Choose it with --set {min(source.sweep)}=VALUE."
+            )
+    prepared = prepare(source)
+    [chosen] = prepared.cases
+    case = prepared.study.case(chosen.settings, prepared.inputs[chosen.record.inputs])
+    assert isinstance(case, RelocationCase)
+    with naming(source, {}):
+        files = {core.with_suffix(end): lines for end, lines in smps_files(case.task).items()}
+    for path in files:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
+    _write_together(files, core.parent)
+    return list(files)
+
+
+def _write_together(files: Mapping[Path, Iterable[str]], folder: Path) -> None:
+    """No file is replaced until all are written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".fleetsweep-") as scratch:
+            for path, lines in files.items():
+                with Path(scratch, path.name).open("w", encoding="ascii") as file:
+                    file.writelines(f"{line}\n" for line in lines)
+            for path in files:
+                Path(scratch, path.name).replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Check --out.") from error

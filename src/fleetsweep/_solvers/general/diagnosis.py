@@ -1,0 +1,76 @@
+"""Finds the scenario that makes a problem infeasible or unbounded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.errors import FleetsweepError, ScenarioError
+from fleetsweep._core.workers import Progress, Residents
+from fleetsweep._solvers.backends import Solution, load_model
+from fleetsweep._solvers.backends.highs import mps_text
+from fleetsweep._solvers.general.limits import alone
+from fleetsweep._solvers.general.plans import plan_values, tidied
+from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.linear import LinearProgram
+from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
+from fleetsweep._solvers.two_stage import TwoStage
+
+_BATCH = 64
+_NODES = 1000
+
+
+def diagnosis(task: Task, outcome: str) -> FleetsweepError:
+    task.context.report(Progress(f"looking for the {outcome} scenario"))
+    problem = task.problem
+    job = _AloneJob(problem, task.settings.solver, outcome)
+    for first in task.scenarios[::_BATCH]:
+        batch = task.scenarios[first : first + _BATCH]
+        for scenario, answer in zip(batch, task.context.workers.map(job, batch, {}), strict=True):
+            if answer["is_cause"]:
+                return unsolvable(scenario, outcome, alone(problem, scenario))
+    if outcome == "infeasible" and (conflict := _conflict(task)):
+        return conflict
+    return FleetsweepError(
+        f"The problem is {outcome}, though no scenario is on its own. Look for numbers of very "
+        'different sizes in the model, or try solve.method = "extensive".'
+    )
+
+
+def _conflict(task: Task) -> ScenarioError | None:
+    problem = task.problem
+    found = _any_solution(alone(problem, 0), task.settings.solver).values
+    if found is None:
+        return None
+    solution = tidied(problem.first, found)
+    values = plan_values(problem, solution, task.settings, task.context.workers)
+    if np.isfinite(values).all():
+        return None
+    scenario = int(np.argmin(values))
+    program = with_links_fixed(problem.recourse.program(scenario), solution[problem.links])
+    message = (
+        f"Scenario {scenario} is infeasible under a plan that suits scenario 0, and no plan suits "
+        "every scenario, though each is feasible on its own. Let the second stage break its "
+        "constraints at a cost."
+    )
+    return ScenarioError(message, scenario, {"subproblem.mps": mps_text(program)})
+
+
+def _any_solution(program: LinearProgram, solver: str) -> Solution:
+    aimless = replace(program, profit=np.zeros(program.columns))
+    return load_model(aimless, solver).search(0.0, nodes=_NODES)
+
+
+@dataclass(frozen=True)
+class _AloneJob:
+    problem: TwoStage
+    solver: str
+    outcome: str
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        program = alone(self.problem, block)
+        if self.outcome == "infeasible":
+            found = _any_solution(program, self.solver)
+        else:
+            found = load_model(program, self.solver).relax()
+        return {"is_cause": np.array(found.outcome == self.outcome)}

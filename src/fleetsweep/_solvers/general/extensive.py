@@ -1,0 +1,109 @@
+"""Several scenarios, or all of them, as one program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.settings import RiskSettings
+from fleetsweep._core.workers import Progress
+from fleetsweep._solvers.backends import NoOptimumError, load_model
+from fleetsweep._solvers.general.limits import Limits, value_limits
+from fleetsweep._solvers.general.plans import Plans, tidied
+from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.risk_program import ScenarioValues, with_objective
+from fleetsweep._solvers.two_stage import TwoStage, relative_gap
+
+
+@dataclass(frozen=True)
+class ExtensiveForm:
+    """Its objective is the mean over its scenarios, and the first stage's columns come first."""
+
+    program: LinearProgram
+    probabilities: Floats
+    second_stages: sparse.csr_array
+    """Scenario s adds `second_stages[s] @ x + offsets[s]` to the first stage's value."""
+    offsets: Floats
+    first: LinearProgram
+
+    @classmethod
+    def of(cls, problem: TwoStage, scenarios: Sequence[int]) -> "ExtensiveForm":
+        chances = problem.probabilities[list(scenarios)]
+        chances = (
+            chances / chances.sum() if chances.any() else np.full(len(chances), 1 / len(chances))
+        )
+        builder = ProgramBuilder()
+        links = builder.include(problem.first)[problem.links]
+        columns, profits, offsets = [], [], []
+        for program in map(problem.recourse.program, scenarios):
+            unpaid = replace(program, profit=np.zeros(program.columns), offset=0.0)
+            columns.append(builder.include(unpaid, shared=links))
+            profits.append(program.profit)
+            offsets.append(program.offset)
+        starts = np.cumsum([0, *map(len, columns)])
+        entries = np.concatenate(profits), np.concatenate(columns), starts
+        second_stages = sparse.csr_array(entries, shape=(len(columns), builder.column_count))
+        joined = builder.build()
+        mean = replace(
+            joined,
+            profit=joined.profit + second_stages.T @ chances,
+            offset=joined.offset + float((chances * offsets).sum()),
+        )
+        return cls(mean, chances, second_stages, np.array(offsets), problem.first)
+
+    def values(self, solution: Floats) -> Floats:
+        later = self.second_stages @ solution[: self.program.columns] + self.offsets
+        return np.asarray(self.first.value(solution[: self.first.columns]) + later)
+
+    @property
+    def level_column(self) -> int:
+        """Where `with_risk` puts the value-at-risk."""
+        return self.program.columns + 2
+
+    def with_risk(self, risk: RiskSettings, limits: Limits | None = None) -> LinearProgram:
+        """The conditional value-at-risk needs no limits."""
+        if risk.weight == 0:
+            return self.program
+        builder = ProgramBuilder()
+        builder.include(self.program)
+        # A column for the first stage's value keeps its costs out of every scenario's row.
+        shared, _one = builder.columns(2, lower=[-np.inf, 1], upper=[np.inf, 1])
+        row = builder.rows(1, self.first.offset, self.first.offset)
+        builder.entries(row, shared)
+        builder.entries(row, np.arange(self.first.columns), -self.first.profit)
+        count = len(self.probabilities)
+        constants = sparse.csr_array(np.column_stack([np.ones(count), self.offsets]))
+        terms = sparse.hstack([self.second_stages, constants], format="csr")
+        unlimited = np.full(count, np.inf)
+        lowest, highest = (limits.lowest, limits.highest) if limits else (-unlimited, unlimited)
+        values = ScenarioValues(terms, self.probabilities, lowest, highest)
+        return with_objective(builder.build(), values, risk)
+
+
+def solve_extensive(task: Task, plans: Plans) -> None:
+    """Value-at-risk needs a plan to begin with, to limit how bad a scenario can be."""
+    task.context.report(Progress("building the extensive form"))
+    form = ExtensiveForm.of(task.problem, task.scenarios)
+    limits = value_limits(task, plans.objective) if task.seeks_value_at_risk else None
+    is_exact = limits is None or limits.are_proven
+    model = load_model(form.with_risk(task.risk, limits), task.settings.solver)
+
+    def watch(objective: float, bound: float) -> None:
+        if is_exact and np.isfinite(gap := relative_gap(objective, bound)):
+            task.context.report(Progress("solving", objective, bound, gap))
+
+    task.context.report(Progress("solving"))
+    found = model.search(0.9 * task.gap, task.deadline.left, plans.solution, watcher=watch)
+    if found.outcome in ("infeasible", "unbounded"):
+        if plans.solution is None or (is_exact and found.outcome == "unbounded"):
+            raise NoOptimumError(found.outcome)
+        return
+    plans.tighten(found.bound if is_exact else np.inf)
+    if found.values is not None:
+        solution = tidied(task.problem.first, found.values)
+        # Scenarios that weigh little in the objective are left short of their best.
+        plans.consider(solution)
+        plans.offer(solution, form.values(found.values))

@@ -1,0 +1,85 @@
+"""Bounds that come from solving each scenario on its own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.workers import Progress, Residents
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.risk import value_at_risk, weighted_sum
+from fleetsweep._solvers.two_stage import Deadline, TwoStage
+
+_BLOCKS = 100
+_GUESSED_RANGE = 100
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each scenario's value under an optimal plan lies between these."""
+
+    lowest: Floats
+    highest: Floats
+    are_proven: bool
+
+
+def alone(problem: TwoStage, scenario: int) -> LinearProgram:
+    """The first stage and one scenario."""
+    builder = ProgramBuilder()
+    links = builder.include(problem.first)[problem.links]
+    builder.include(problem.recourse.program(scenario), shared=links)
+    return builder.build()
+
+
+def value_range(task: Task) -> tuple[Floats, Floats]:
+    """The least and the most that each scenario can be worth, whatever is decided."""
+    task.context.report(Progress("bounding each scenario"))
+    job = _RangeJob(task.problem, task.settings.solver, task.gap, task.deadline)
+    blocks = range(min(_BLOCKS, len(task.scenarios)))
+    ends = np.empty((len(task.scenarios), 2))
+    for block, answer in zip(blocks, task.context.workers.map(job, blocks, {}), strict=True):
+        ends[block::_BLOCKS] = answer["ends"]
+    task.context.workers.release(job)
+    return ends[:, 0], ends[:, 1]
+
+
+def value_limits(task: Task, reached: float) -> Limits:
+    """`reached` is some plan's objective. A plan that beats it has no scenario too far down."""
+    lowest, highest = value_range(task)
+    chances, risk = task.problem.probabilities, task.risk
+    if risk.weight < 1 and np.isfinite(highest).all():
+        ceiling = value_at_risk(highest, chances, risk.alpha)
+        least_mean = (reached - risk.weight * ceiling) / (1 - risk.weight)
+        room = max(weighted_sum(highest, chances) - least_mean, 0) + 1e-6 * abs(reached)
+        likely = chances > 0
+        lowest[likely] = np.maximum(lowest[likely], highest[likely] - room / chances[likely])
+    is_known = np.isfinite(lowest) & np.isfinite(highest)
+    finite = highest[np.isfinite(highest)]
+    far = _GUESSED_RANGE * max(abs(reached), np.abs(finite).max(initial=1.0))
+    return Limits(
+        np.where(np.isfinite(lowest), lowest, -far),
+        np.where(np.isfinite(highest), highest, far),
+        bool(is_known.all()),
+    )
+
+
+@dataclass(frozen=True)
+class _RangeJob:
+    problem: TwoStage
+    solver: str
+    gap: float
+    deadline: Deadline
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        scenarios = range(block, len(self.problem.probabilities), _BLOCKS)
+        return {"ends": np.array([self._ends(alone(self.problem, each)) for each in scenarios])}
+
+    def _ends(self, program: LinearProgram) -> tuple[float, float]:
+        reverse = replace(program, profit=-program.profit, offset=-program.offset)
+        model = load_model(program, self.solver)
+        highest = model.relax().bound
+        if program.integer.any() and np.isfinite(highest) and not self.deadline.passed:
+            highest = min(highest, model.search(self.gap, self.deadline.left, nodes=100).bound)
+        return -load_model(reverse, self.solver).relax().bound, highest

@@ -1,0 +1,196 @@
+"""Tries first-stage solutions on every scenario, with integer second stages kept whole."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.settings import SolveSettings
+from fleetsweep._core.workers import Progress, Residents, Workers
+from fleetsweep._solvers.backends import Model, Solution, SolverError, load_model
+from fleetsweep._solvers.benders import evaluate
+from fleetsweep._solvers.general.task import GeneralProblem, Task
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
+from fleetsweep._solvers.risk import risk_adjusted
+from fleetsweep._solvers.two_stage import Deadline, Recourse, Solved, relative_gap, status_of
+
+_BLOCKS = 256
+_ROUNDS = 8
+_SCENARIO_GAP = 1e-9
+_WHOLE = 1e-7
+_HURRIED_GAP = 0.05
+
+
+def solve_whole(model: Model, program: LinearProgram, deadline: Deadline) -> Solution:
+    """The optimum of the program in the model, or a quick solution once time has run out."""
+    relaxed = model.relax()
+    if relaxed.values is None:
+        return relaxed
+    chosen = relaxed.values[program.integer]
+    if np.abs(chosen - np.round(chosen)).max(initial=0) <= _WHOLE:
+        return relaxed
+    found = Solution("stopped") if deadline.passed else model.search(_SCENARIO_GAP, deadline.left)
+    for nodes in (1, None):
+        if found.outcome == "stopped" and found.values is None:
+            found = model.search(_HURRIED_GAP, nodes=nodes)
+    return replace(found, bound=min(found.bound, relaxed.bound))
+
+
+@dataclass(frozen=True)
+class _SecondStageJob:
+    recourse: Recourse
+    scenarios: int
+    solver: str
+    deadline: Deadline
+
+    @property
+    def blocks(self) -> range:
+        return range(min(self.scenarios, _BLOCKS))
+
+    def members(self, block: int) -> range:
+        return range(block, self.scenarios, _BLOCKS)
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        found = [self._solve(each, request["point"], residents) for each in self.members(block)]
+        return {
+            "values": np.array([each.objective for each in found]),
+            "bounds": np.array([each.bound for each in found]),
+        }
+
+    def _solve(self, scenario: int, point: Floats, residents: Residents) -> Solution:
+        program = residents.fetch(scenario, lambda: self.recourse.program(scenario))
+        program = with_links_fixed(program, point)
+        found = solve_whole(load_model(program, self.solver), program, self.deadline)
+        if found.outcome == "unbounded":
+            raise unsolvable(scenario, "unbounded", program)
+        return found
+
+
+def plan_values(
+    problem: GeneralProblem, solution: Floats, settings: SolveSettings, workers: Workers
+) -> Floats:
+    """Each scenario's value under a first-stage solution, or minus infinity if infeasible."""
+    if not problem.integer_columns:
+        return evaluate(problem, solution, workers)
+    count = len(problem.probabilities)
+    job = _SecondStageJob(problem.recourse, count, settings.solver, Deadline(settings.time_limit))
+    answers = workers.map(job, job.blocks, {"point": solution[problem.links]})
+    workers.release(job)
+    values = np.empty(count)
+    for block, answer in zip(job.blocks, answers, strict=True):
+        values[job.members(block)] = answer["values"]
+    return problem.first.value(solution) + values
+
+
+class Plans:
+    """The best plan so far and the best bound, which one algorithm can hand on to the next."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.objective, self.bound = -np.inf, np.inf
+        self.solution: Floats | None = None
+        self._values = np.empty(0)
+        self._history: list[tuple[float, float]] = []
+        self._tried: dict[bytes, tuple[Floats, Floats]] = {}
+        self._job = _SecondStageJob(
+            task.problem.recourse, len(task.scenarios), task.settings.solver, task.deadline
+        )
+
+    @property
+    def is_done(self) -> bool:
+        return relative_gap(self.objective, self.bound) <= self.task.gap
+
+    @property
+    def should_stop(self) -> bool:
+        return self.is_done or self.task.deadline.passed
+
+    def has_tried(self, solution: Floats) -> bool:
+        return self._key(solution) in self._tried
+
+    def consider(self, solution: Floats, ceilings: Floats | None = None) -> float:
+        """Try a plan, keep it if it is the best, and return a bound on its second stage's worth.
+
+        `ceilings` bound each scenario's second stage. With them, a plan is dropped as soon as it
+        cannot beat the best one by enough to matter.
+        """
+        if not self.has_tried(solution):
+            self._tried[self._key(solution)] = self._second_stages(solution, ceilings)
+        values, bounds = self._tried[self._key(solution)]
+        self.offer(solution, self.task.problem.first.value(solution) + values)
+        return self._worth(bounds)
+
+    def offer(self, solution: Floats, values: Floats) -> None:
+        """Keep a plan whose values are known, if it is the best."""
+        if (objective := self._worth(values)) > self.objective:
+            self.objective, self.solution, self._values = objective, solution, values
+        self._history.append((self.objective, self.bound))
+        self.tighten(np.inf)
+
+    def tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        figures = self.objective, self.bound, relative_gap(self.objective, self.bound)
+        known = (figure if np.isfinite(figure) else None for figure in figures)
+        self.task.context.report(Progress("solving", *known))
+
+    def result(self) -> Solved:
+        self.task.context.workers.release(self._job)
+        if self.solution is None:
+            raise SolverError("Time ran out before any plan was found. Raise solve.time_limit.")
+        objective, bound = self.objective, max(self.bound, self.objective)
+        status = status_of(objective, bound, self.task.gap, self.task.deadline)
+        history = [*self._history, (objective, bound)]
+        return Solved(status, self.solution, objective, bound, self._values, history)
+
+    def _key(self, solution: Floats) -> bytes:
+        return (solution[self.task.problem.links] + 0.0).tobytes()
+
+    def _worth(self, values: Floats) -> float:
+        if np.isinf(values).any():
+            return -np.inf if values.min() == -np.inf else np.inf
+        return risk_adjusted(values, self.task.problem.probabilities, self.task.risk)
+
+    def _second_stages(self, solution: Floats, ceilings: Floats | None) -> tuple[Floats, Floats]:
+        task, job = self.task, self._job
+        values = np.full(job.scenarios, -np.inf)
+        bounds = np.full(job.scenarios, np.inf) if ceilings is None else ceilings.copy()
+        request = {"point": solution[task.problem.links]}
+        has_rival = self.solution is not None
+        # Just inside the gap, so that dropping the plan still lets the gap close.
+        needed = self.objective + 0.8 * task.gap * abs(self.objective) if has_rival else -np.inf
+        step = max(_BLOCKS // _ROUNDS, 1)
+        for first in job.blocks[::step]:
+            is_beaten = task.problem.first.value(solution) + self._worth(bounds) <= needed
+            if is_beaten or (has_rival and task.deadline.passed):
+                break
+            blocks = job.blocks[first : first + step]
+            answers = task.context.workers.map(job, blocks, request)
+            for members, answer in zip(map(job.members, blocks), answers, strict=True):
+                values[members] = answer["values"]
+                bounds[members] = np.minimum(bounds[members], answer["bounds"])
+        return values, bounds
+
+
+def nearest_plan(task: Task, point: Floats) -> Floats | None:
+    """The best whole first-stage solution among those whose links are nearest to a point."""
+    problem = task.problem
+    builder = ProgramBuilder()
+    links = builder.include(problem.first, weight=0.0)[problem.links]
+    weights = 1.0 if problem.step is None else 1 / problem.step
+    rows = builder.rows(len(links), point, point)
+    builder.entries(rows, links)
+    for direction in (1, -1):
+        builder.entries(rows, builder.columns(len(links), -weights), direction)
+    nearest = load_model(builder.build(), task.settings.solver).search(1e-3, nodes=1000).values
+    if nearest is None:
+        return None
+    model = load_model(problem.first, task.settings.solver)
+    model.set_bounds(links, nearest[links], nearest[links])
+    best = model.search(task.gap / 10, nodes=1000).values
+    return tidied(problem.first, nearest if best is None else best)
+
+
+def tidied(first: LinearProgram, values: Floats) -> Floats:
+    """A solver's first-stage values, less the noise that its tolerances allow."""
+    solution = np.clip(values[: first.columns], first.lower, first.upper)
+    return np.where(first.integer, np.round(solution), solution) + 0.0

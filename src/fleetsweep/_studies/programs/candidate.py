@@ -1,0 +1,44 @@
+"""A plan for a user's model, offered for a certificate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.settings import RiskSettings
+from fleetsweep._core.workers import Context, InProcess, Workers
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.certificate import Candidate
+from fleetsweep._solvers.general import GeneralProblem, plan_values, solve_general
+from fleetsweep._solvers.two_stage import Solved, TwoStage
+from fleetsweep._studies.programs.problem import average_problem, sampled_problem
+from fleetsweep._studies.programs.source import Source
+from fleetsweep._studies.programs.stages import SourceRecourse, allows
+
+
+@dataclass(frozen=True)
+class ProgramCandidate(Candidate):
+    source: Source
+
+    def sample(self, stream: int, size: int) -> GeneralProblem:
+        return sampled_problem(self.source, stream, size, self.settings.solver, InProcess())
+
+    def average(self) -> GeneralProblem | None:
+        return average_problem(self.source, self.settings.solver)
+
+    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
+        assert isinstance(problem, GeneralProblem)
+        tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
+        return solve_general(problem, risk, tighter, context)
+
+    def values(self, problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
+        assert isinstance(problem, GeneralProblem)
+        if not allows(problem.first, solution):
+            return np.full(len(problem.probabilities), -np.inf)
+        return plan_values(problem, solution, self.settings, workers)
+
+    def known_value(self, problem: TwoStage, scenario: int) -> float:
+        assert isinstance(problem.recourse, SourceRecourse)
+        model = load_model(problem.recourse.whole(scenario), self.settings.solver)
+        # The value of information is a small difference of large numbers.
+        return model.search(self.settings.gap / 1000, self.settings.time_limit).bound

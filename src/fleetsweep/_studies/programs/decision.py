@@ -1,0 +1,40 @@
+"""Turns a solved model into what the store keeps and the commands print."""
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.results import Decision
+from fleetsweep._solvers.two_stage import Solved
+from fleetsweep._studies.programs.source import Outline
+
+_NAMED_IN_SUMMARY = 8
+_ZERO = 1e-9
+
+
+def as_decision(
+    outline: Outline, plan: Floats | None, solved: Solved | None, state: Arrays
+) -> Decision:
+    """Objective and bound are in the user's own sense."""
+    names = [] if plan is None else list(outline.first_stage)
+    values = np.empty(0) if plan is None else plan
+    tables = {"decisions": pd.DataFrame({"variable": pd.array(names, "str"), "value": values})}
+    summary = (_describe(names, values),) if names else ()
+    if solved is None:
+        return Decision("not_solved", None, None, None, state, tables, summary)
+    if solved.history:
+        history = outline.sign * pd.DataFrame(solved.history, columns=["objective", "bound"])
+        tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
+    objective, bound = (outline.sign * each + 0.0 for each in (solved.objective, solved.bound))
+    proven = (bound, solved.gap) if np.isfinite(solved.gap) else (None, None)
+    return Decision(solved.status, objective, *proven, state, tables, summary)
+
+
+def _describe(names: list[str], values: Floats) -> str:
+    chosen = np.flatnonzero(np.abs(values) > _ZERO)
+    if not len(chosen):
+        return "The plan leaves every first-stage variable at 0."
+    listed = ", ".join(f"{names[n]} = {values[n]:.6g}" for n in chosen[:_NAMED_IN_SUMMARY])
+    if (more := len(chosen) - _NAMED_IN_SUMMARY) > 0:
+        return f"The plan sets {listed}, and {more:,} more that `plan` lists."
+    return f"The plan sets {listed}{', and the rest to 0' * (len(chosen) < len(names))}."

@@ -1,0 +1,1 @@
+"""Two-stage programs written in Pyomo."""

@@ -1,0 +1,183 @@
+"""The two ways in which a file can give scenarios: ours, and mpi-sppy's."""
+
+import inspect
+from copy import deepcopy
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Protocol
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._studies.pyomo.matrices import variables_in
+
+_MPI_SPPY_FUNCTIONS = ("scenario_names_creator", "scenario_creator")
+
+
+@dataclass(frozen=True)
+class Built:
+    model: Any
+    first_stage: list[Any]
+    probability: float | None = None
+    """None stands for an equal share."""
+
+
+class Convention(Protocol):
+    names: list[str] | None
+    """Set when the scenarios are a list."""
+
+    def build(self, rng: np.random.Generator, index: int) -> Built: ...
+
+
+def convention_of(module: ModuleType, parameters: dict[str, Any], count: int | None) -> Convention:
+    if hasattr(module, "scenario_creator") or hasattr(module, "get_mpisppy_helper_object"):
+        return _MpiSppyFile(module, parameters, count)
+    if callable(getattr(module, "scenario", None)):
+        return _ScenarioFunction(module.scenario, parameters)
+    raise InputError(
+        "there is no function `scenario(rng, ...)`. Define it to return a Pyomo model and a list "
+        "of its first-stage variables, or follow mpi-sppy's convention with `scenario_creator`."
+    )
+
+
+class _ScenarioFunction:
+    names: list[str] | None = None
+
+    def __init__(self, function: Any, parameters: dict[str, Any]) -> None:
+        self._function, self._parameters = function, parameters
+        signature = inspect.signature(function)
+        accepted = list(signature.parameters.values())[1:]
+        if not any(each.kind is each.VAR_KEYWORD for each in accepted):
+            _require_known(parameters, [each.name for each in accepted])
+        try:
+            signature.bind(None, **parameters)
+        except TypeError as error:
+            raise InputError(
+                f"`scenario` cannot be called: {error}. It gets a random generator, and then by "
+                "name the keys of [pyomo.parameters]."
+            ) from None
+
+    def build(self, rng: np.random.Generator, index: int) -> Built:
+        # A function that changes a list it was given must not change later scenarios.
+        result = self._function(rng, **deepcopy(self._parameters))
+        if not isinstance(result, tuple) or len(result) != 2:
+            raise InputError(
+                "`scenario` must return the model and its first-stage variables, as in "
+                "`return model, [model.capacity]`."
+            )
+        model = _concrete(result[0], "scenario")
+        return Built(model, variables_in(model, result[1], "the first stage"))
+
+
+class _MpiSppyFile:
+    def __init__(self, module: Any, parameters: dict[str, Any], count: int | None) -> None:
+        config = _configuration(module, parameters, count)
+        if hasattr(module, "get_mpisppy_helper_object"):
+            module = module.get_mpisppy_helper_object(config)
+        for name in _MPI_SPPY_FUNCTIONS:
+            if not hasattr(module, name):
+                raise InputError(f"mpi-sppy's convention needs a function `{name}`. Add it.")
+        self._create = module.scenario_creator
+        self._arguments = module.kw_creator(config) if hasattr(module, "kw_creator") else {}
+        if "num_scens" not in config and count is not None:
+            # Declared any earlier, it would upset a `kw_creator` that sets it.
+            config.quick_assign("num_scens", int, count)
+        self.names: list[str] | None = _names(module, config.get("num_scens"), count)
+
+    def build(self, rng: np.random.Generator, index: int) -> Built:
+        assert self.names is not None
+        model = _concrete(self._create(self.names[index], **self._arguments), "scenario_creator")
+        nodes = getattr(model, "_mpisppy_node_list", None)
+        if not nodes:
+            raise InputError(
+                "the model has no `_mpisppy_node_list`. Name its first-stage variables with "
+                "mpisppy.utils.sputils.attach_root_node."
+            )
+        if len(nodes) > 1:
+            raise InputError(f"the model has {len(nodes) + 1} stages, and only two are supported.")
+        [root] = nodes
+        shared = [each for each in root.nonant_vardata_list if each not in root.surrogate_vardatas]
+        shared += root.nonant_ef_suppl_vardata_list
+        return Built(model, variables_in(model, shared, "the first stage"), _probability(model))
+
+
+def _configuration(module: Any, parameters: dict[str, Any], count: int | None) -> Any:
+    """What mpi-sppy would have parsed from its command line."""
+    from mpisppy.utils.config import Config
+
+    config = Config()
+    if hasattr(module, "inparser_adder"):
+        module.inparser_adder(config)
+    given = dict(parameters)
+    if "num_scens" in config and count is not None:
+        given["num_scens"] = count
+    _require_known(given, list(config))
+    # Files may read the options that mpi-sppy's own driver declares.
+    config.popular_args()
+    for name, value in given.items():
+        try:
+            config[name] = value
+        except ValueError:
+            raise InputError(
+                f"pyomo.parameters.{name} cannot be {value!r}. See its domain in `inparser_adder`."
+            ) from None
+    if "num_scens" in config and config["num_scens"] is None and _is_required(config, "num_scens"):
+        raise _count_needed()
+    return config
+
+
+def _is_required(config: Any, name: str) -> bool:
+    from pyomo.common.config import ConfigDict
+
+    declared = ConfigDict.get(config, name)._argparse or ()
+    return any(options.get("required") for _, options, *_ in declared)
+
+
+def _names(module: Any, known: int | None, asked: int | None) -> list[str]:
+    if asked is not None and known != asked:
+        raise InputError(
+            f"the file sets {known} scenarios itself, and {asked} were asked for. "
+            "Leave out scenarios.train."
+        )
+    try:
+        names = list(module.scenario_names_creator(known))
+    except TypeError:
+        if known is not None:
+            raise
+        raise _count_needed() from None
+    if not names:
+        raise InputError("`scenario_names_creator` gives no names. It must give one at least.")
+    return names
+
+
+def _count_needed() -> InputError:
+    return InputError("the file needs a number of scenarios. Set scenarios.train.")
+
+
+def _probability(model: Any) -> float | None:
+    given = getattr(model, "_mpisppy_probability", None)
+    if given is None or (isinstance(given, str) and given == "uniform"):
+        return None
+    probability = None if isinstance(given, str) else pyo.value(given, exception=False)
+    if probability is None or not 0 <= probability <= 1:
+        raise InputError(
+            f'`_mpisppy_probability` is {given}. It must be from 0 to 1, or "uniform".'
+        )
+    return float(probability)
+
+
+def _require_known(parameters: dict[str, Any], known: list[str]) -> None:
+    for name in parameters:
+        if name not in known:
+            hint = suggestion(name, known) if known else "It takes none."
+            raise InputError(f"pyomo.parameters.{name} is not a parameter of the model. {hint}")
+
+
+def _concrete(model: Any, function: str) -> Any:
+    if getattr(model, "ctype", None) is not pyo.Block or not model.is_constructed():
+        raise InputError(
+            f"`{function}` must give a Pyomo ConcreteModel, not {type(model).__name__}. "
+            "For an AbstractModel, call create_instance."
+        )
+    return model

@@ -1,0 +1,151 @@
+"""Tries a model file on the user's machine, and packs it with the files that it needs."""
+
+import os
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._core.streams import Stream
+from fleetsweep._studies.programs.source import Outline
+from fleetsweep._studies.pyomo.builder import Builder
+from fleetsweep._studies.pyomo.recipe import Bundle, Recipe
+from fleetsweep._studies.pyomo.running import UserCode, is_users
+from fleetsweep._studies.pyomo.source import disagreement
+
+_MOST_BYTES = 200_000_000
+_PROBABILITY_PROBES = 16
+_MOST_ROUNDING = 0.0101
+_OPENED: ContextVar[list[str] | None] = ContextVar("opened", default=None)
+
+
+def load_model_file(
+    model: Path, extra: list[Path], recipe: Recipe, files: InputFiles
+) -> xr.Dataset:
+    folder, model = _absolute(files.folder), _absolute(model)
+    code = UserCode(folder, model, folder, reads_data=True)
+    with _noting_reads() as opened:
+        builder = Builder(code, recipe)
+        outline = _outline(builder, code.name)
+    needed = [model, *code.helper_files, *extra, *_data_files(opened, folder, model, builder.names)]
+    paths = list(dict.fromkeys(map(_absolute, needed)))
+    for path in paths:
+        files.one(str(path), "pyomo.files")
+    bundle = _bundle(paths, model, folder)
+    listed = outline.probabilities
+    variables = bundle.arrays() | ({} if listed is None else {"probability": ("scenario", listed)})
+    attributes = {
+        "first_stage": list(outline.first_stage),
+        "recorded": list(outline.recorded),
+        "minimises": outline.minimises,
+    }
+    return xr.Dataset(variables, attrs=bundle.attributes() | attributes)
+
+
+def _outline(builder: Builder, name: str) -> Outline:
+    """Most mistakes show within three builds, and so before anything is solved."""
+    first = builder.compile(Stream.TRAIN, 0)
+    listed = None if builder.names is None else _probabilities(builder, first.probability, name)
+    outline = Outline(tuple(first.first_stage), tuple(first.recorded), first.minimises, listed)
+    other = 1 if builder.names is None else len(builder.names) - 1
+    if cause := disagreement(outline, builder.compile(Stream.TRAIN, other), other):
+        raise builder.refusal(Stream.TRAIN, other, cause)
+    again = builder.compile(Stream.TRAIN, 0)
+    if pickle.dumps(again.scenario.program) != pickle.dumps(first.scenario.program):
+        cause = (
+            "it comes out differently when built again, so results could not be repeated. Draw "
+            "from `rng`, or seed your generator for each scenario, and keep nothing between calls."
+        )
+        raise builder.refusal(Stream.TRAIN, 0, cause)
+    return outline
+
+
+def _probabilities(builder: Builder, first: float | None, name: str) -> Floats:
+    """A probability is known only from its built model, so a long even list is only spot-checked."""
+    assert builder.names is not None
+    count = len(builder.names)
+
+    def chance(index: int) -> float:
+        given = builder.probability(index)
+        return 1 / count if given is None else given
+
+    probes = np.unique(np.linspace(0, count - 1, _PROBABILITY_PROBES).astype(int)).tolist()
+    if first is None and count > _PROBABILITY_PROBES:
+        probes = []
+    if all(np.isclose(chance(index), 1 / count, rtol=1e-9, atol=0) for index in probes):
+        return np.full(count, 1 / count)
+    chances = np.array([chance(index) for index in range(count)])
+    if abs(chances.sum() - 1) > _MOST_ROUNDING:
+        raise InputError(
+            f"{name}: the probabilities of its {count:,} scenarios add up to {chances.sum():.6g}. "
+            "They must add up to 1; check `_mpisppy_probability` and scenarios.train."
+        )
+    return np.asarray(chances / chances.sum())
+
+
+@contextmanager
+def _noting_reads() -> Iterator[list[str]]:
+    _install_audit_hook()
+    opened: list[str] = []
+    token = _OPENED.set(opened)
+    try:
+        yield opened
+    finally:
+        _OPENED.reset(token)
+
+
+@cache
+def _install_audit_hook() -> None:
+    """Hooks cannot be removed, so there is one, which is idle outside `_noting_reads`."""
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (opened := _OPENED.get()) is not None:
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                opened.append(os.fsdecode(path))
+
+    sys.addaudithook(note)
+
+
+def _data_files(
+    opened: list[str], folder: Path, model: Path, names: list[str] | None
+) -> list[Path]:
+    """What was read by way of the study's folder or the model's, and the like for other scenarios."""
+    read = (folder / each for each in dict.fromkeys(opened))
+    near = [p for p in read if p.is_relative_to(folder) or p.is_relative_to(model.parent)]
+    found = [path for path in near if is_users(path) and path.is_file()]
+    if names:
+        for path in [str(each) for each in found if names[0] in str(each)]:
+            before, _, after = path.rpartition(names[0])
+            found += [each for name in names if (each := Path(before + name + after)).is_file()]
+    return found
+
+
+def _bundle(paths: list[Path], model: Path, folder: Path) -> Bundle:
+    if (size := sum(path.stat().st_size for path in paths)) > _MOST_BYTES:
+        raise InputError(
+            f"The model's files hold {size / 1e6:,.0f} MB, and at most {_MOST_BYTES / 1e6:.0f} MB "
+            "travel with it. Keep large data outside the study's folder, at an absolute path that "
+            "every node has."
+        )
+    root = Path(os.path.commonpath([folder, *(path.parent for path in paths)]))
+    if paths == [model]:
+        # Nothing is found relative to it, so the store need not know where it lay.
+        root = folder = model.parent
+    contents = {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
+    return Bundle(contents, model.relative_to(root).as_posix(), folder.relative_to(root).as_posix())
+
+
+def _absolute(path: Path) -> Path:
+    """Links are not followed, since the files find each other by the paths as given."""
+    return Path(os.path.normpath(path.absolute()))

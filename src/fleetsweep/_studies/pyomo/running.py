@@ -1,0 +1,150 @@
+"""Runs a user's Python file, apart from every other, and explains its errors by their line."""
+
+import importlib.util
+import logging
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, nullcontext, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from types import ModuleType
+
+from fleetsweep._core.errors import InputError
+
+_MODULE_NAME = "_fleetsweep_model"
+# The working folder, the import path and the global generators belong to the whole process.
+_PROCESS = threading.RLock()
+
+
+class UserCode:
+    """A model file with its helpers under `root`. Relative paths start in the study's folder."""
+
+    def __init__(self, root: Path, file: Path, study_folder: Path, reads_data: bool) -> None:
+        self._root, self._file, self._study_folder = root, file, study_folder
+        self._reads_data = reads_data
+        self.name = self._name(str(file))
+        self._modules: dict[str, ModuleType] = {}
+
+    @property
+    def helper_files(self) -> list[Path]:
+        """The user's own modules that the file has imported so far."""
+        files = (getattr(module, "__file__", None) for module in self._modules.values())
+        return [Path(file) for file in files if file]
+
+    def execute(self) -> ModuleType:
+        """Call it inside `active`."""
+        _import_mpi_sppy_quietly(self._file)
+        module = sys.modules[_MODULE_NAME] = self._modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
+        module.__file__ = str(self._file)
+        # An import would trust cached bytecode, which can miss a quick edit of one digit.
+        source = compile(self._file.read_bytes(), self._file, "exec", dont_inherit=True)
+        exec(source, vars(module))
+        return module
+
+    @contextmanager
+    def active(self, scenario: str | None = None) -> Iterator[None]:
+        """What the file prints goes to standard error, since standard output is for results."""
+        moved = chdir(self._study_folder) if self._reads_data else nullcontext()
+        with _PROCESS, moved, self._own_imports(), redirect_stdout(sys.stderr), _pyomo_silenced():
+            try:
+                yield
+            except (Exception, SystemExit) as error:
+                raise InputError(self._explain(error, scenario)) from None
+
+    @contextmanager
+    def _own_imports(self) -> Iterator[None]:
+        """Two models may each have a helper module of the same name."""
+        path, wrote_bytecode = sys.path.copy(), sys.dont_write_bytecode
+        sys.path.insert(0, str(self._file.parent))
+        sys.dont_write_bytecode = True
+        hidden = {name: sys.modules[name] for name in self._modules if name in sys.modules}
+        sys.modules.update(self._modules)
+        known = len(sys.modules)
+        try:
+            yield
+        finally:
+            added = list(sys.modules.items())[known:] if len(sys.modules) > known else []
+            self._modules |= {name: module for name, module in added if self._owns(module)}
+            for name in self._modules:
+                sys.modules.pop(name, None)
+            sys.modules.update(hidden)
+            sys.path[:], sys.dont_write_bytecode = path, wrote_bytecode
+
+    def _owns(self, module: ModuleType) -> bool:
+        known = getattr(module, "__dict__", {})
+        places = [known["__file__"]] if known.get("__file__") else known.get("__path__") or []
+        return any(is_users(Path(place)) and self._is_near(Path(place)) for place in places)
+
+    def _is_near(self, path: Path) -> bool:
+        return path.is_relative_to(self._root) or path.is_relative_to(self._file.parent)
+
+    def _explain(self, error: BaseException, scenario: str | None) -> str:
+        during = f", {scenario}" if scenario else ""
+        if isinstance(error, InputError):
+            return f"{self.name}{during}: {error}"
+        frames = [
+            (frame.filename, frame.lineno, frame.line)
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename == str(self._file) or self._is_own_file(frame.filename)
+        ]
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError) and error.filename and error.lineno:
+            frames.append((error.filename, error.lineno, error.text))
+            cause = f"{type(error).__name__}: {error.msg}"
+        if not frames:
+            return f"{self.name}{during}: {cause}{_advice(error)}"
+        file, line, text = frames[-1]
+        quoted = f"\n    {text.strip()[:200]}" if text else ""
+        return f"{self._name(file)}, line {line}{during}: {cause}{quoted}{_advice(error)}"
+
+    def _is_own_file(self, file: str) -> bool:
+        return self._is_near(Path(file)) and is_users(Path(file))
+
+    def _name(self, file: str) -> str:
+        return os.path.relpath(file, self._study_folder)
+
+
+def is_users(path: Path) -> bool:
+    """A virtual environment, and fleetsweep in it, may well lie in the study's folder."""
+    installed = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"), Path(__file__).parents[2])
+    if {"site-packages", "dist-packages", "__pycache__"}.intersection(path.parts):
+        return False
+    return not any(path.is_relative_to(folder) for folder in installed)
+
+
+def _advice(error: BaseException) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        package = (error.name or "").partition(".")[0]
+        if package == "mpisppy":
+            return (
+                "\nInstall it with `pip install mpi-sppy` (the extra `mpi-sppy`). It needs no MPI."
+            )
+        return f"\nInstall '{package}' on every node, or list your own files in pyomo.files."
+    if isinstance(error, FileNotFoundError):
+        return "\nPaths start at the study file. If the file is there, list it in pyomo.files."
+    return ""
+
+
+def _import_mpi_sppy_quietly(file: Path) -> None:
+    """It greets on standard output, in every worker."""
+    if b"mpisppy" in file.read_bytes() and importlib.util.find_spec("mpisppy"):
+        with redirect_stdout(StringIO()):
+            importlib.import_module("mpisppy")
+
+
+@contextmanager
+def _pyomo_silenced() -> Iterator[None]:
+    """Pyomo logs an error before it raises it, which would say everything twice."""
+
+    def is_no_error(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_no_error)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_no_error)

@@ -1,0 +1,79 @@
+"""The Pyomo study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import JsonValue, model_validator
+
+from fleetsweep._core.settings import Section, StudySettings
+from fleetsweep._studies.interface import Study
+from fleetsweep._studies.programs.case import POLICIES, ProgramCase
+from fleetsweep._studies.programs.source import Outline
+from fleetsweep._studies.pyomo.recipe import Bundle, Recipe
+from fleetsweep._studies.pyomo.source import PyomoSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+
+
+class ModelSettings(Section):
+    file: str
+    """The Python file with the function `scenario`, or with mpi-sppy's functions."""
+    parameters: dict[str, JsonValue] = {}
+    """Passed to `scenario` by name. For an mpi-sppy file, the options of `inparser_adder`."""
+    record: list[str] = []
+    """Variables whose values are stored for each test scenario."""
+    files: list[str] = []
+    """Further files, folders or patterns that the model needs on the workers."""
+
+
+class PyomoSettings(StudySettings):
+    pyomo: ModelSettings
+
+    @model_validator(mode="after")
+    def _has_one_count(self) -> Self:
+        if "num_scens" in self.pyomo.parameters and self.scenarios.train is not None:
+            raise ValueError("scenarios.train sets pyomo.parameters.num_scens; remove one of them")
+        return self
+
+
+class Pyomo(Study[PyomoSettings]):
+    settings = PyomoSettings
+
+    def load(self, settings: PyomoSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep._studies.pyomo.loading import load_model_file
+
+        model = files.one(settings.pyomo.file, "pyomo.file")
+        extra, recipe = files.expand(settings.pyomo.files, "pyomo.files"), _recipe(settings)
+        key = ("pyomo", model, tuple(extra), recipe)
+        return files.shared(key, lambda: load_model_file(model, extra, recipe, files))
+
+    def case(self, settings: PyomoSettings, inputs: xr.Dataset) -> ProgramCase:
+        outline = Outline(
+            tuple(inputs.attrs["first_stage"]),
+            tuple(inputs.attrs["recorded"]),
+            bool(inputs.attrs["minimises"]),
+            inputs["probability"].to_numpy() if "probability" in inputs else None,
+        )
+        source = PyomoSource(Bundle.of(inputs), _recipe(settings), outline)
+        return ProgramCase(source, settings, (), ())
+
+    def demo(self) -> dict[str, Any]:
+        return {
+            "study": "pyomo",
+            "policies": list(POLICIES),
+            "pyomo": {"file": str(Path(__file__).with_name("demo") / "farmer.py")},
+            "scenarios": {"test": 2000},
+        }
+
+
+def _recipe(settings: PyomoSettings) -> Recipe:
+    model = settings.pyomo
+    return Recipe(
+        json.dumps(model.parameters), settings.scenarios.train, tuple(model.record), settings.seed
+    )

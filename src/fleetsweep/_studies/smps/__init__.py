@@ -1,0 +1,1 @@
+"""Two-stage programs in the SMPS format."""

@@ -1,0 +1,118 @@
+from pathlib import Path
+
+import pytest
+
+from fleetsweep._core.errors import InputError
+from tests.studies.programs.running import Run, build_case
+
+mpisppy = pytest.importorskip("mpisppy", reason="The extra `mpi-sppy` is not installed.")
+
+EXAMPLES = Path(mpisppy.__file__).parent / "tests" / "examples"
+SHOP = """\
+import pyomo.environ as pyo
+from mpisppy.utils import sputils
+
+def inparser_adder(cfg):
+    cfg.add_to_config("folder", "where the data is", str, "days")
+
+def kw_creator(cfg):
+    assert "num_scens" not in cfg
+    cfg.add_and_assign("num_scens", "as many as there are files", int, None, 3)
+    return {"folder": cfg.folder}
+
+def scenario_names_creator(count, start=None):
+    return [f"Day{number + 1}" for number in range(count)]
+
+def scenario_creator(name, folder):
+    with open(f"{folder}/{name}.dat") as file:
+        demand, chance = map(float, file.read().split())
+    m = pyo.ConcreteModel()
+    m.stock = pyo.Var(bounds=(0, 100))
+    m.sold = pyo.Var(bounds=(0, demand))
+    m.spare = pyo.Var()
+    m.limit = pyo.Constraint(expr=m.sold <= m.stock)
+    m.left = pyo.Constraint(expr=m.spare == m.stock - demand)
+    m.cost = pyo.Objective(expr=m.stock - 3 * m.sold)
+    sputils.attach_root_node(m, 0, [m.stock], surrogate_nonant_list=[m.spare])
+    m._mpisppy_probability = chance
+    return m
+"""
+
+
+def shop(folder, text=SHOP, chances=(0.7, 0.2, 0.1), **given):
+    (folder / "days").mkdir()
+    for number, chance in enumerate(chances, start=1):
+        (folder / "days" / f"Day{number}.dat").write_text(f"{10 * number} {chance}")
+    (folder / "shop.py").write_text(text)
+    return {"study": "pyomo", "pyomo": {"file": "shop.py"}, **given}
+
+
+def example(name, count, **parameters):
+    model = {"file": name, "parameters": parameters}
+    return {"study": "pyomo", "pyomo": model, "scenarios": {"train": count} if count else {}}
+
+
+@pytest.mark.parametrize(("maximise", "sign"), [(False, -1), (True, 1)])
+def test_its_own_farmer_runs_unchanged(maximise, sign):
+    run = Run.of(EXAMPLES, **example("farmer.py", 3, farmer_maximize=maximise))
+    assert run.decision.objective == pytest.approx(sign * 108390)
+    certificate = run.certify()
+    assert certificate.wait_and_see.mean == pytest.approx(sign * 115405.56)
+    assert certificate.stochastic_solution.mean == pytest.approx(1150)
+
+
+def test_the_optimum_is_that_of_its_own_extensive_form():
+    from mpisppy.opt.ef import ExtensiveForm
+    from mpisppy.tests.examples import apl1p
+
+    form = ExtensiveForm(
+        {"solver": "highs"}, apl1p.scenario_names_creator(12), apl1p.scenario_creator
+    )
+    form.solve_extensive_form()
+    run = Run.of(EXAMPLES, **example("apl1p.py", 12))
+    assert run.decision.objective == pytest.approx(form.get_objective_value())
+
+
+def test_data_files_probabilities_surrogates_and_a_count_set_by_the_file(tmp_path):
+    run = Run.of(tmp_path, **shop(tmp_path))
+    assert run.case.layout.probabilities == pytest.approx([0.7, 0.2, 0.1])
+    assert (run.plan, run.decision.objective) == ({"stock": pytest.approx(10)}, pytest.approx(-20))
+
+
+@pytest.mark.parametrize(
+    "line", ["m._mpisppy_probability = 'uniform'", "del m._mpisppy_probability"]
+)
+def test_equal_probabilities(tmp_path, line):
+    run = Run.of(tmp_path, **shop(tmp_path, SHOP.replace("m._mpisppy_probability = chance", line)))
+    assert run.decision.objective == pytest.approx(-30)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"chances": (0.5, 0.2, 0.1)}, "add up to 0.8"),
+        ({"scenarios": {"train": 5}}, "sets 3 scenarios itself"),
+        (
+            {"text": SHOP.replace("    return m", "    m._mpisppy_node_list *= 2\n    return m")},
+            "3 stages",
+        ),
+        ({"chances": (0.5, 0.5)}, r"shop.py, line 16, scenario 'Day3': FileNotFound"),
+    ],
+)
+def test_refusals(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        build_case(tmp_path, **shop(tmp_path, **changes))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (example("farmer.py", None), "Set scenarios.train"),
+        (example("apl1p.py", None), "Set scenarios.train"),
+        (example("farmer.py", 3, crops_multiplyer=2), "Did you mean 'crops_multiplier'"),
+        (example("farmer.py", 3, crops_multiplier="many"), "crops_multiplier cannot be 'many'"),
+    ],
+)
+def test_bad_options(given, message):
+    with pytest.raises(InputError, match=message):
+        build_case(EXAMPLES, **given)
