@@ -11,10 +11,11 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 if TYPE_CHECKING:
     from fleetsweep._api.analysis import certify, moves
     from fleetsweep._api.exporting import export
-    from fleetsweep._api.jobs import cancel, logs, submit
+    from fleetsweep._api.jobs import cancel, logs
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.reporting import report
     from fleetsweep._api.running import demo, run
+    from fleetsweep._api.submitting import submit
     from fleetsweep._api.trips import flows, init, inspect
 
 __all__ = [
@@ -53,7 +54,7 @@ _HOMES = {
     "report": "reporting",
     "run": "running",
     "status": "reading",
-    "submit": "jobs",
+    "submit": "submitting",
 }
 
 

@@ -52,7 +52,6 @@ def test_killed_workers_cost_only_their_blocks(cluster, shop):
 def test_a_solve_on_a_killed_node_goes_on_from_its_journal(cluster, shop):
     shop.tell("hold-train-8")
     driver = shop.start("--address", cluster.address, *SWEEP)
-    wait_until(lambda: len(list(shop.store.glob("run/journals/*/*"))) >= 1, "a journal")
     shop.reach("train", 8, 0, 2.0)
     wait_until(lambda: list(shop.store.glob("run/journals/0/*")), "the first case's journal")
     cluster.kill(shop.reach("train", 8, 0, 2.0)["node"])

@@ -113,3 +113,20 @@ def test_stored_cases_are_rebuilt_and_keep_further_tables(shop):
         0,
         1,
     ]
+
+
+def test_a_large_run_joins_blocks_and_keeps_its_values(shop, monkeypatch):
+    changes = {"shop.keeps_days": False, "scenarios.test": 990}
+    plain = shop.run(shop.folder / "plain", set=changes)
+    monkeypatch.setattr("fleetsweep._runs.extension._FEWEST_JOINED_BLOCKS", 4)
+    joined = shop.run(set=changes)
+
+    assert joined["profit"].encoding["chunks"] == (2, 200)
+    assert joined.equals(plain)
+    assert max(each["step"][2] for each in shop.trace("test")) == 50
+    means = [
+        each.store.profiles(each.record)["papers"]
+        for store in (shop.store, shop.folder / "plain")
+        for each in stored_cases(store)
+    ]
+    np.testing.assert_allclose(*means)

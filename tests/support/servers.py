@@ -34,10 +34,23 @@ class Cluster:
         self._started = 0
 
     def start_head(self):
-        ports = [f"--port={self.address.split(':')[1]}"]
-        ports += [f"--dashboard-port={self.dashboard.split(':')[2]}", "--dashboard-host=127.0.0.1"]
-        ports += [f"--ray-client-server-port={free_port()}"]
-        self._wait(self._start("head", "--head", "--num-cpus=0", "--disable-usage-stats", *ports))
+        options = {
+            "port": self.address.rpartition(":")[2],
+            "dashboard-port": self.dashboard.rpartition(":")[2],
+            "dashboard-host": "127.0.0.1",
+            "dashboard-agent-listen-port": free_port(),
+            "ray-client-server-port": free_port(),
+            "node-ip-address": "127.0.0.1",
+            "min-worker-port": 0,
+            "max-worker-port": 0,
+            "num-cpus": 0,
+            "num-gpus": 0,
+            "object-store-memory": 100_000_000,
+            "temp-dir": self.folder / "head",
+        }
+        flags = [f"--{name}={value}" for name, value in options.items()]
+        self._start("head", "-m", "ray.scripts.scripts", "start", "--head", "--block", *flags)
+        self._wait("head")
 
     @property
     def workers(self):
@@ -46,7 +59,7 @@ class Cluster:
     def grow_to(self, count):
         new = [f"n{self._started + place}" for place in range(count - len(self.workers))]
         for name in new:
-            self._start(name, f"--address={self.address}", "--num-cpus=1")
+            self._start(name, Path(__file__).with_name("node.py"), self.address, self.folder / name)
         for name in new:
             self._wait(name)
         return new
@@ -62,18 +75,14 @@ class Cluster:
             self.kill(name)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _start(self, name, *options):
+    def _start(self, name, *arguments):
         self._started += 1
         folder = self.folder / name
         (folder / "work").mkdir(parents=True)
-        command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", *options]
-        command += [f"--temp-dir={folder}", "--node-ip-address=127.0.0.1", "--num-gpus=0"]
-        command += ["--object-store-memory=100000000", "--include-log-monitor=false"]
-        command += ["--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0"]
         variables = {"NODE_NAME": name, "PYTHONUNBUFFERED": "1"}
         with (folder / "log").open("wb") as log:
             self.nodes[name] = subprocess.Popen(
-                command,
+                [sys.executable, *arguments],
                 cwd=folder / "work",
                 env=os.environ | LOOPBACK_ONLY | ONE_THREAD | QUICK_START | variables,
                 stdout=log,

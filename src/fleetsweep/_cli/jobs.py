@@ -30,10 +30,10 @@ def submit(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Run a study as a detached job on a Ray cluster."""
-    from fleetsweep._api import jobs
+    from fleetsweep._api import jobs, submitting
 
     changes, axes = options.changes(set_), options.axes(sweep)
-    job = jobs.submit(
+    job = submitting.submit(
         study, out, address=address, set=changes, sweep=axes, workers=workers, overwrite=overwrite
     )
     store = jobs.job_store(out)
@@ -77,10 +77,10 @@ def run_submitted(
     overwrite: options.OverwriteOption = False,
 ) -> None:
     """What `submit` starts on the cluster."""
-    from fleetsweep._api import jobs
+    from fleetsweep._api import submitting
 
     with interruptible(resumable=True):
-        store = jobs.run_submitted(out, workers, overwrite=overwrite)
+        store = submitting.run_submitted(out, workers, overwrite=overwrite)
     print_results(store, Format.TABLE)
 
 

@@ -9,6 +9,7 @@ import shutil
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def end_session(leader: int) -> None:
         for pid in members:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
+        time.sleep(0.005)
 
 
 def _is_member(pid: int, leader: int) -> bool:
@@ -42,7 +44,7 @@ def _end_with_driver(folder: Path) -> None:
     os.killpg(os.getpid(), signal.SIGKILL)
 
 
-def _leave_out_services() -> None:
+def leave_out_services() -> None:
     """Skip what a private node never uses, which is most of Ray's start-up time.
 
     Ray has no switch for these. Its API server starts even with the dashboard off, and is the
@@ -62,7 +64,7 @@ def _serve(cpus: int, folder: Path) -> None:
     watcher.start()
     import ray
 
-    _leave_out_services()
+    leave_out_services()
     ray.init(
         address="local",
         num_cpus=cpus,

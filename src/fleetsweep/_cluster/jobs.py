@@ -5,6 +5,7 @@ import logging
 import os
 import secrets
 import shlex
+import shutil
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -64,13 +65,17 @@ class Jobs:
         extras: Collection[str],
         variables: Mapping[str, str],
     ) -> tuple[str, list[str]]:
-        """Run `fleetsweep ARGUMENTS` in a copy of the folder. Gives the job and what it installs."""
+        """Run `fleetsweep ARGUMENTS` in a copy of the folder. Gives the job and its installs."""
         needed = requirements(extras)
         found = self._probe([each.name for each in needed])
         lacking = packages_to_install(needed, found["python"], found["packages"])
+        sources = [Path(each) for each in package_folders()]
+        # Ray Jobs ships only folders as modules.
+        for module in filter(Path.is_file, sources):
+            shutil.copy(module, folder)
         environment: dict[str, Any] = {
             "working_dir": str(folder),
-            "py_modules": package_folders(),
+            "py_modules": [str(each) for each in sources if each.is_dir()],
             "env_vars": {**ONE_THREAD, **variables},
         }
         python = found["executable"]

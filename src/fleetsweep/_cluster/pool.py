@@ -29,6 +29,7 @@ _Value = TypeVar("_Value")
 
 _UPKEEP_SECONDS = 0.1
 _QUIET_WAIT_SECONDS = 20.0
+_ACTOR_START_SECONDS = 2.0
 _LOSSES_PER_BLOCK = 4
 
 
@@ -145,7 +146,7 @@ class Pool:
             self.wait(0)
             if self.works_here:
                 block = pending.popleft()
-                [answers[block]] = self._local.map(job, [block], request)
+                answers[block] = self._run_here(job, block, request)
             elif self.size:
                 self._local.release(job)
                 pending = deque(self._spread(job, list(pending), request, answers))
@@ -173,6 +174,15 @@ class Pool:
                 self._consequences.popleft()()
         finally:
             self._handler = None
+
+    def _run_here(self, job: Job, block: int, request: Arrays) -> Arrays:
+        began = time.monotonic()
+        [answer] = self._local.map(job, [block], request)
+        is_long = time.monotonic() - began > _ACTOR_START_SECONDS
+        # Waiting for the actors is then quicker than another block alone.
+        if is_long and self._crew and self._session and self._session.is_up():
+            self._crew.has_begun = True
+        return answer
 
     def _spread(
         self, job: Job, blocks: list[int], request: Arrays, answers: dict[int, Arrays]

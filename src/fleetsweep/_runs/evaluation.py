@@ -53,7 +53,7 @@ def evaluate_blocks(
     began = time.monotonic()
     for block in blocks:
         scenarios = cell.scenarios(block, total)
-        parts = list(_narrow(case, decision, scenarios, deadly, tries=2))
+        parts = list(_in_pieces(case, decision, scenarios, deadly))
         batch.blobs |= encode_block(cell, case.layout, block, _merge(case.layout, scenarios, parts))
         if errors := {part.start: got for part, got in parts if isinstance(got, Exception)}:
             batch.failed[block] = len(errors)
@@ -65,7 +65,16 @@ def evaluate_blocks(
 
 def survive(assignment: Assignment, inputs: xr.Dataset, decision: Decision, part: range) -> None:
     """Returns unless one of the scenarios kills the process."""
-    list(_narrow(assignment.case(inputs), decision, part, {}, tries=1))
+    list(_in_pieces(assignment.case(inputs), decision, part, {}))
+
+
+def _in_pieces(
+    case: Case, decision: Decision, scenarios: range, deadly: Mapping[int, str]
+) -> Iterator[tuple[range, Outcome | Exception]]:
+    """A store's block may be larger than the study takes at once."""
+    size = case.layout.block_size
+    for first in range(0, len(scenarios), size):
+        yield from _narrow(case, decision, scenarios[first : first + size], deadly, tries=2)
 
 
 def _narrow(

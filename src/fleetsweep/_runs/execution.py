@@ -7,7 +7,7 @@ from contextlib import suppress
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import InputError
 from fleetsweep._runs.assignment import FAILURES, error_text
-from fleetsweep._runs.extension import extend, new_manifest
+from fleetsweep._runs.extension import extend, new_manifest, with_new_defaults
 from fleetsweep._runs.journal import JOURNALS
 from fleetsweep._runs.preparation import PreparedRun
 from fleetsweep._runs.scheduler import Scheduler
@@ -64,7 +64,7 @@ def _open(run: PreparedRun, wanted: Manifest, writer: Writer, *, overwrite: bool
         writer.clear()
         store.manifest = wanted
     else:
-        store.manifest = extend(earlier.manifest, wanted, store.name)
+        store.manifest = extend(with_new_defaults(earlier.manifest, run), wanted, store.name)
     store.ledger = _starting_ledger(store, earlier.ledger if earlier else Ledger())
     for case in run.cases:
         if case.layout.probabilities is not None and not store.progress(case.record).solved:

@@ -8,11 +8,14 @@ from typing import Any
 from fleetsweep._core.errors import InputError
 from fleetsweep._runs.keys import flatten, show
 from fleetsweep._runs.preparation import PreparedRun
+from fleetsweep._runs.validation import validate
 from fleetsweep._storage.manifest import CaseRecord, Manifest, identity
 
 # These say only how many test scenarios there are, so what is stored stays right.
 _MAY_CHANGE = ("scenarios.test", "scenarios.gain_precision", "scenarios.max_test")
 _MOST_DIFFERENCES = 10
+_FEWEST_JOINED_BLOCKS = 1000
+_MOST_BLOCKS_JOINED = 10
 
 
 def new_manifest(run: PreparedRun) -> Manifest:
@@ -22,11 +25,31 @@ def new_manifest(run: PreparedRun) -> Manifest:
         sweep=run.source.sweep,
         policies=policies,
         policy_chunk=len(policies),
-        block_size=min(case.layout.block_size for case in run.cases),
+        block_size=_block_size(run),
         input_files=run.input_files,
         versions=run.versions,
         cases=tuple(case.record for case in run.cases),
     )
+
+
+def _block_size(run: PreparedRun) -> int:
+    """The study's own. A large run joins several into one, so that it writes fewer objects."""
+    size = min(case.layout.block_size for case in run.cases)
+    if any(profile.per_scenario for case in run.cases for profile in case.layout.profiles):
+        return size
+    blocks = [case.record.scenarios // size for case in run.cases]
+    return size * max(1, min(_MOST_BLOCKS_JOINED, sum(blocks) // _FEWEST_JOINED_BLOCKS, *blocks))
+
+
+def with_new_defaults(stored: Manifest, run: PreparedRun) -> Manifest:
+    """A setting that did not exist when the store was written counts as having had its default."""
+    try:
+        settings = [validate(run.study.settings, case.settings) for case in stored.cases]
+    except InputError:
+        return stored
+    pairs = zip(stored.cases, settings, strict=True)
+    cases = (replace(case, settings=each.model_dump(mode="json")) for case, each in pairs)
+    return replace(stored, cases=tuple(cases))
 
 
 def extend(stored: Manifest, wanted: Manifest, store_name: str) -> Manifest:

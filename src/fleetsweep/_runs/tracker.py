@@ -103,7 +103,7 @@ class Tracker:
 
     def _stage(self) -> str:
         if not self._solves:
-            return "evaluating"
+            return "evaluating" if any(c.solved for c in self.ledger.cases.values()) else "starting"
         progress, deadline = next(iter(self._solves.values()))
         gaps = [each.gap for each, _ in self._solves.values() if each.gap is not None]
         parts = [progress.stage if len(self._solves) == 1 else f"{len(self._solves):,} solves"]

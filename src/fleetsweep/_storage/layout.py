@@ -16,6 +16,8 @@ from fleetsweep._storage.manifest import FORMAT_VERSION, Manifest, dimension_nam
 from fleetsweep._storage.objects import Blobs
 
 GROUPS = ("cases", "inputs", "run")
+# A case may have fewer of these than the root, and xarray's DataTree would then refuse the store.
+CASE_POLICY, CASE_SCENARIO = "case_policy", "case_scenario"
 
 
 def check_names(manifest: Manifest) -> None:
@@ -95,16 +97,16 @@ def encode_profile_group(cell: Cell, layout: Layout, scenarios: int) -> Blobs:
     if not layout.profiles:
         return {}
     policies, blocks = len(layout.policies), cell.blocks(scenarios)
-    blobs = under("policy", _coordinate("policy", list(layout.policies)))
+    blobs = under(CASE_POLICY, _coordinate(CASE_POLICY, list(layout.policies)))
     blobs[f"weight/{METADATA}"] = array_metadata(["block"], [blocks], [1], {})
     for profile in layout.profiles:
         labels = len(profile.labels)
         blobs |= under(profile.dimension, _coordinate(profile.dimension, list(profile.labels)))
         if profile.per_scenario:
-            axes, shape = ["policy", "scenario"], [policies, scenarios, labels]
+            axes, shape = [CASE_POLICY, CASE_SCENARIO], [policies, scenarios, labels]
             chunks = [policies, cell.block_size, max(1, labels)]
         else:
-            axes, shape = ["block", "policy"], [blocks, policies, labels]
+            axes, shape = ["block", CASE_POLICY], [blocks, policies, labels]
             chunks = [1, policies, max(1, labels)]
         blobs[f"{profile.name}/{METADATA}"] = array_metadata(
             [*axes, profile.dimension], shape, chunks, {"long_name": profile.description}

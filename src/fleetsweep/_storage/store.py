@@ -19,6 +19,7 @@ from fleetsweep._core.results import Decision
 from fleetsweep._storage import groups
 from fleetsweep._storage.chunks import read_chunks
 from fleetsweep._storage.groups import METADATA
+from fleetsweep._storage.layout import CASE_POLICY, CASE_SCENARIO
 from fleetsweep._storage.ledger import CaseLedger, Ledger
 from fleetsweep._storage.lock import has_live_writer
 from fleetsweep._storage.manifest import FORMAT_VERSION, CaseRecord, Manifest
@@ -142,7 +143,8 @@ class Store:
             if "block" in each.dims and name != "weight"
         }
         profiles: xr.Dataset = stored.drop_vars("weight").assign(means)
-        return profiles
+        names = {CASE_POLICY: "policy", CASE_SCENARIO: "scenario"}
+        return profiles.rename({old: new for old, new in names.items() if old in profiles.dims})
 
     def probabilities(self, case: CaseRecord) -> Floats:
         cell = self.manifest.cell(case)

@@ -35,6 +35,7 @@ class Shop(Section):
     exact: bool = False
     block_size: int = 50
     counts_sales: bool = False
+    keeps_days: bool = True
 
 
 class Settings(StudySettings):
@@ -98,7 +99,7 @@ class Kiosk(Case):
             profiles=(
                 Profile("papers", "fate", ("sold", "unsold"), "Papers by fate"),
                 Profile("daily", "fate", ("sold", "unsold"), "The same daily", per_scenario=True),
-            ),
+            )[: 1 + shop.keeps_days],
             probabilities=None if shop.probabilities is None else np.array(shop.probabilities),
             exact=shop.exact,
             block_size=shop.block_size,

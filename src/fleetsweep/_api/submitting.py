@@ -1,0 +1,91 @@
+"""`submit`, and the job that it starts."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fleetsweep._api.jobs import job_store
+from fleetsweep._cluster import connect
+from fleetsweep._cluster.jobs import Jobs
+from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._report.progress import progress_display
+from fleetsweep._runs.bundle import read_bundle, write_bundle
+from fleetsweep._runs.execution import execute
+from fleetsweep._runs.preparation import PreparedRun, prepare
+from fleetsweep._runs.study_file import read_study_file
+from fleetsweep._runs.tracker import Standing
+from fleetsweep._storage.objects import is_s3, server_variables
+from fleetsweep._storage.store import Store
+
+Location = str | os.PathLike[str]
+
+_STARTED = "The store is open and the run has begun."
+_START_SECONDS = 120.0
+_BAD_INPUT = 2
+
+
+def submit(
+    study: Location,
+    out: Location,
+    *,
+    address: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> str:
+    """Check a study here, start it as a detached Ray job, and return the job's id.
+
+    `address` is the URL of the cluster's dashboard; the rest is as for `run`. A local `out` is a
+    path on the head node. This returns once the job has opened its store, so that a refusal there
+    is not found the next morning.
+    """
+    store = job_store(out)
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. A job needs 1 or more.")
+    run = prepare(read_study_file(study, set, sweep))
+    jobs = Jobs(address)
+    arguments = ["run-submitted", f"--out={store}", *["--overwrite"] * overwrite]
+    arguments += [] if workers is None else [f"--workers={workers}"]
+    with tempfile.TemporaryDirectory(prefix="fleetsweep-") as folder:
+        write_bundle(run, Path(folder))
+        extras, variables = _extras(run, store), server_variables(store)
+        job, lacking = jobs.submit(arguments, Path(folder), store, extras, variables)
+    if lacking:
+        warnings.warn(f"The cluster lacks {', '.join(lacking)}; Ray installs them.", stacklevel=2)
+    _wait_for_start(jobs, job)
+    return job
+
+
+def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
+    """The job itself, in the folder that `submit` shipped."""
+    run, has_begun = read_bundle(Path.cwd()), False
+    with connect(workers, "auto") as pool, progress_display(shown=True) as display:
+
+        def show(standing: Standing) -> None:
+            nonlocal has_begun
+            if not has_begun:
+                has_begun = True
+                print(_STARTED, flush=True)
+            display(standing)
+
+        return execute(run, out, pool, overwrite=overwrite, show=show)
+
+
+def _extras(run: PreparedRun, store: str) -> list[str]:
+    uses_gurobi = any(case.settings.solve.solver == "gurobi" for case in run.cases)
+    return ["s3"] * is_s3(store) + ["gurobi"] * uses_gurobi
+
+
+def _wait_for_start(jobs: Jobs, job: str) -> None:
+    for info, log in jobs.watch(job, _START_SECONDS):
+        if _STARTED in log:
+            return
+        if info.has_ended:
+            kind = InputError if info.exit_status == _BAD_INPUT else FleetsweepError
+            cause = log.rpartition("\nError: ")[2] if kind is InputError else info.message or log
+            raise kind(f"{job} stopped as it began on the cluster: {cause[-3000:].strip()}")
+    warnings.warn(f"{job} is accepted but has not begun yet. Check `logs` later.", stacklevel=1)
