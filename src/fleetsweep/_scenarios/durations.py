@@ -1,32 +1,33 @@
 """How long trips between zones take."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.geo import distance_km
-from fleetsweep._scenarios.zones import Zoning
+from fleetsweep._scenarios.sample import Sample
 
 _ENOUGH_TRIPS = 5
+_MOST_TRIPS = 2_000_000
 _FALLBACK_MINUTES_PER_KM = 5.0
 
 
-def fit_durations(route: Ints, minutes: Floats, zoning: Zoning, types: int) -> xr.Dataset:
-    """Median minutes on well-used routes, and by type a line in distance for all the others.
-
-    A route numbers a (type, origin, destination).
-    """
-    zones = len(zoning.zones)
-    step = len(route) // 2_000_000 + 1
-    by_route = pd.Series(minutes[::step]).groupby(route[::step]).agg(["median", "size"])
+def fit_durations(sample: Sample) -> xr.Dataset:
+    """Median minutes on well-used routes, and by type a line in distance for all the others."""
+    sample = replace(sample, used=sample.used[:: len(sample.used) // _MOST_TRIPS + 1])
+    zoning, (_, types, zones, _) = sample.zoning, sample.shape
+    minutes = pd.Series(sample.trips["minutes"].to_numpy()[sample.used])
+    by_route = minutes.groupby(sample.routes()).agg(["median", "size"])
     routes, medians = by_route.index.to_numpy(), by_route["median"].to_numpy(np.float64)
     trips = by_route["size"].to_numpy()
     kind, start, end = np.unravel_index(routes, (types, zones, zones))
     km = distance_km(zoning.lat[start], zoning.lon[start], zoning.lat[end], zoning.lon[end])
     own = [kind == index if (kind == index).any() else kind >= 0 for index in range(types)]
     lines = np.array([_line(km[rows], medians[rows], trips[rows]) for rows in own])
-    known = (trips >= _ENOUGH_TRIPS) & (medians > 0) | (trips == trips.max()) & (medians > 0)
+    known = (trips >= _ENOUGH_TRIPS) & (medians > 0)
     return xr.Dataset(
         {
             "route_index": ("route", routes[known]),

@@ -8,11 +8,12 @@ import xarray as xr
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.clock import to_local
+from fleetsweep._scenarios.evidence import Evidence
 from fleetsweep._scenarios.feeds.flows import placed_series
 from fleetsweep._scenarios.feeds.movements import log_from_snapshots
 from fleetsweep._scenarios.feeds.openings import read_openings
 from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
-from fleetsweep._scenarios.fit import Evidence, fit_log
+from fleetsweep._scenarios.fit import fit_log
 from fleetsweep._scenarios.positions import count_positions, read_capacity
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import CitySettings, TripSettings, VehicleSettings

@@ -76,8 +76,7 @@ def table_names(
 
 
 def count_setting(found: TypeSurvey) -> str:
-    basis = "vehicle ids seen in a usual week" if found.counted else "from the number of trips"
-    return setting("count", found.count, f"{ASSUMPTION} {basis}")
+    return setting("count", found.count, f"{ASSUMPTION} {found.basis}")
 
 
 def _columns_table(survey: Survey, given: dict[str, str]) -> list[str]:

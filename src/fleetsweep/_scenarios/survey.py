@@ -29,8 +29,8 @@ class TypeSurvey:
     trips: int
     count: int
     """The estimated number of vehicles."""
-    counted: bool
-    """Whether `count` comes from vehicle ids, or only from the number of trips."""
+    basis: str
+    """How `count` was found."""
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,12 @@ def survey(log: TripLog, settings: TripSettings) -> Survey:
 
 def _type_survey(log: TripLog, label: str, rows: Ints, ends: list[Ints], zones: int) -> TypeSurvey:
     vehicle, start = log.trips["vehicle"].to_numpy(), seconds_of(log.trips["start"])[rows]
-    if (fleet.has_lasting_ids(vehicle) or log.from_snapshots) and (
-        in_use := fleet.vehicles_in_use(vehicle[rows], start)
-    ):
-        return TypeSurvey(label, len(rows), in_use, counted=True)
+    if log.in_feed:
+        count = log.in_feed.get(label, sum(log.in_feed.values()))
+        return TypeSurvey(label, len(rows), count, "the mean of the snapshots")
+    if fleet.has_lasting_ids(vehicle) and (count := fleet.vehicles_in_use(vehicle[rows], start)):
+        return TypeSurvey(label, len(rows), count, "vehicle ids seen in a usual week")
     needed = fleet.left_by_each_day(log.trips, ends[0], ends[1], rows, zones).sum(axis=1)
     usual = len(rows) / len(needed) / _TRIPS_PER_VEHICLE_DAY
-    return TypeSurvey(label, len(rows), max(int(needed.max()), round(usual)), counted=False)
+    count = max(int(needed.max()), round(usual))
+    return TypeSurvey(label, len(rows), count, "from the trips alone, with no vehicle ids to go by")

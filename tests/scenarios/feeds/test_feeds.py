@@ -160,5 +160,7 @@ def test_trips_follow_only_from_lasting_ids(tmp_path):
     routes = sorted(zip(trips["start_lon"], trips["end_lon"], strict=True))
     assert routes == [(STOPS[2].lon, STOPS[3].lon), (STOPS[0].lon, STOPS[1].lon)]
     assert trips["start"].between("2024-06-10 12:00", "2024-06-10 12:10").all()
+    study = fleetsweep.init(tmp_path / "kept", tmp_path / "study.toml")
+    assert "count = 4 " in study.read_text()
     with pytest.raises(fleetsweep.InputError, match="keep their ids"):
         read(tmp_path, files=["rotating"])

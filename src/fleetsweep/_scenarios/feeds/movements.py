@@ -54,8 +54,13 @@ def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) ->
         dropped,
         {name: int(rows.sum()) for name, rows in faults.items() if rows.any()},
         remarks=remarks,
-        from_snapshots=True,
+        in_feed=_mean_fleet(rows[rows["operator"].isin(followed) & rows["in_service"]]),
     )
+
+
+def _mean_fleet(rows: pd.DataFrame) -> dict[str, int]:
+    share = rows["count"] / rows.groupby("operator")["time"].transform("nunique")
+    return {str(kind): round(n) for kind, n in share.groupby(rows["vehicle_type"]).sum().items()}
 
 
 def _movements(rows: pd.DataFrame) -> pd.DataFrame | None:

@@ -28,7 +28,8 @@ class TripLog:
     """Keys of `[trips]` that the files left open, with the values taken."""
     remarks: Remarks = field(default_factory=Remarks)
     synthetic: bool = False
-    from_snapshots: bool = False
+    in_feed: dict[str, int] = field(default_factory=dict)
+    """Where the trips come from snapshots, the mean number of vehicles in one, by type."""
 
     @property
     def rows(self) -> int:

@@ -57,7 +57,7 @@ def study_file(survey: Survey) -> str:
 
 
 def _demand_and_fleet(survey: Survey) -> list[str]:
-    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.from_snapshots else []
+    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
     return [
         "[demand]",
         setting("period_minutes", 120, "a vehicle makes at most one trip in a period"),

@@ -1,0 +1,84 @@
+"""Departure rates from the best evidence at hand of the demand that a log hides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios import hidden
+from fleetsweep._scenarios.days import DAY, seconds_of
+from fleetsweep._scenarios.rates import Counts, departure_rates
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.sample import Sample
+from fleetsweep._scenarios.settings import DemandSettings
+from fleetsweep._scenarios.zones import locate
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Both tables have local `time`, `lat`, `lon` and `count`."""
+
+    snapshots: pd.DataFrame | None = None
+    """Vehicles that could be rented. All rows of one snapshot have the same time."""
+    openings: pd.DataFrame | None = None
+    availability: Floats | None = None
+    """By period and zone, from the log's own vehicle ids."""
+
+
+def corrected_departures(
+    sample: Sample, counts: Counts, evidence: Evidence, settings: DemandSettings, remarks: Remarks
+) -> tuple[Floats, str]:
+    """Requests by period, type and origin, and a sentence on the correction if there is one."""
+    if evidence.openings is not None:
+        made = departure_rates(counts, None, settings.smoothing)
+        opened = _daily_openings(evidence.openings, sample, remarks)
+        divisor = settings.openings_per_request or hidden.openings_per_request(opened, made)
+        rates = hidden.scaled_by_openings(made, opened / divisor)
+        source = f"app openings, at {divisor:.3g} to a request"
+    elif evidence.snapshots is not None:
+        times, vehicles = _by_time_and_zone(evidence.snapshots, sample, "snapshots", remarks)
+        seen = hidden.availability_from_snapshots(times, vehicles, sample.shape[0])
+        rates = departure_rates(counts, seen, settings.smoothing)
+        source = f"the time each zone had a vehicle in {counted(len(times), 'snapshot')}"
+    elif evidence.availability is not None:
+        rates = departure_rates(counts, evidence.availability, settings.smoothing)
+        source = "the time each zone had a vehicle, going by vehicle ids"
+    else:
+        return departure_rates(counts, None, settings.smoothing), ""
+    added = max(rates.sum() * counts.days / counts.trips.sum() - 1, 0)
+    return rates, f"Demand is {added:.1%} above the log's trips, judged from {source}."
+
+
+def _daily_openings(openings: pd.DataFrame, sample: Sample, remarks: Remarks) -> Floats:
+    periods, _, zones, _ = sample.shape
+    length = DAY // periods
+    rounded = openings.assign(time=openings["time"].dt.floor(f"{length}s"))
+    times, opened = _by_time_and_zone(rounded, sample, "openings", remarks)
+    totals = np.zeros((periods, zones))
+    np.add.at(totals, times % DAY // length, opened)
+    return totals / len(np.unique(times // DAY))
+
+
+def _by_time_and_zone(
+    points: pd.DataFrame, sample: Sample, setting: str, remarks: Remarks
+) -> tuple[Ints, Floats]:
+    on_fitted_days = np.isin(seconds_of(points["time"]) // DAY, sample.days)
+    if on_fitted_days.any():
+        points = points[on_fitted_days]
+    else:
+        remarks.warn(
+            f"demand.{setting} covers none of the days that demand is fitted on. "
+            "Its own days are taken to be like them."
+        )
+    zone = locate(points["lat"].to_numpy(), points["lon"].to_numpy(), sample.zoning.zones)
+    times, row = np.unique(seconds_of(points["time"]), return_inverse=True)
+    totals = np.zeros((len(times), len(sample.zoning.zones)))
+    np.add.at(totals, (row[zone >= 0], zone[zone >= 0]), points["count"].to_numpy()[zone >= 0])
+    if not totals.any():
+        raise InputError(
+            f"demand.{setting}: no point lies in a zone of the trip log. Check that it is the "
+            "same city, and that latitude and longitude are not swapped."
+        )
+    return times, totals
