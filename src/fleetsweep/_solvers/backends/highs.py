@@ -29,6 +29,7 @@ _OUTCOMES: dict[Any, Outcome] = {
 }
 _NO_NODE_LIMIT = 2**31 - 1
 _DEVEX_PRICING = 1
+_CHOOSE_SIMPLEX = 0
 
 
 class HighsModel:
@@ -68,6 +69,8 @@ class HighsModel:
         self._check(self._highs.addRows(count, *bounds, *_packed(matrix)))
 
     def add_columns(self, matrix: sparse.csc_array, profit: Floats, upper: Floats) -> None:
+        # New columns leave the basis feasible, so let HiGHS pick the primal simplex.
+        self._set(simplex_strategy=_CHOOSE_SIMPLEX)
         count = len(profit)
         self._check(self._highs.addCols(count, profit, np.zeros(count), upper, *_packed(matrix)))
 

@@ -53,8 +53,9 @@ def _describe_model(task: Task, plan: Plan) -> list[str]:
     if task.model.model == "policy":
         asking = f"Before periods {later}, ask `fleetsweep moves` with the positions of the moment."
         ceiling = (
-            "No rule can earn more on the training days than the wait-and-see ceiling of "
-            f"{plan.bound:,.2f} a day, which knows each day in advance and picks its customers."
+            f"On {plan.figures['scenarios']:,} training days no rule can earn more than the "
+            f"wait-and-see ceiling of {plan.bound:,.2f} a day, which knows each day in advance "
+            "and picks its customers."
         )
         return [asking, ceiling] if later else [ceiling]
     value = (

@@ -23,11 +23,15 @@ _BLOCKS_PER_PASS = 8
 _DAYS_PER_BLOCK = 24
 _SCORING_BLOCK = 100
 _LEARNING_SHARE_OF_TIME = 0.5
+# With types that compete, each day's ceiling is a large linear program in place of a flow.
+_MOST_CEILING_PROGRAMS = 300
 
 
 def plan_policy(task: Task, context: Context, deadline: Deadline) -> Plan:
     """Its objective is the rule's simulated profit, and its bound the wait-and-see value."""
     state = _learn(task, context, Deadline(_LEARNING_SHARE_OF_TIME * deadline.left))
+    if task.problem.types_compete and not isinstance(task.problem.demand, ListedDemand):
+        task = replace(task, scenarios=min(task.scenarios, _MOST_CEILING_PROGRAMS))
     job = _ScoringJob(task)
     answers = context.workers.map(job, task.blocks(_SCORING_BLOCK), state)
     context.workers.release(job)
@@ -35,7 +39,7 @@ def plan_policy(task: Task, context: Context, deadline: Deadline) -> Plan:
     _, bounds = known_day_values(task, context, deadline, whole=False)
     bound = max(weighted_sum(bounds, task.probabilities), objective)
     status = status_of(objective, bound, task.solve.gap, deadline)
-    return Plan(status, objective, bound, state, {"wait_and_see": bound})
+    return Plan(status, objective, bound, state, {"wait_and_see": bound, "scenarios": task.scenarios})
 
 
 def _learn(task: Task, context: Context, deadline: Deadline) -> Arrays:
