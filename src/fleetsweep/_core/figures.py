@@ -20,6 +20,19 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:
+    """One of the kinds below."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Glossary(Figure):
+    """Shown beside the headline, for readers who do not know the policies by name."""
+
+    meanings: dict[str, str]
+    """Policy to what it does, such as "moves nothing". Policies that did not run are left out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataFigure(Figure):
     title: str
     source: str
     caption: str = ""
@@ -28,12 +41,12 @@ class Figure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(Figure):
+class Table(DataFigure):
     columns: tuple[Column, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lines(Figure):
+class Lines(DataFigure):
     """Rows with the same `x` and series are added up."""
 
     x: Column
@@ -43,7 +56,7 @@ class Lines(Figure):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bars(Figure):
+class Bars(DataFigure):
     """Largest first. Rows with the same category and series are added up."""
 
     category: Column
@@ -52,7 +65,7 @@ class Bars(Figure):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heatmap(Figure):
+class Heatmap(DataFigure):
     """A grid, such as prices by period and zone. Rows in the same cell are added up."""
 
     x: Column
@@ -61,7 +74,7 @@ class Heatmap(Figure):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ZoneMap(Figure):
+class ZoneMap(DataFigure):
     """The source has the columns `zone` (an H3 cell), `lat` and `lon`, and may have `place`."""
 
     shade: Column
@@ -71,7 +84,7 @@ class ZoneMap(Figure):
     moves_where: dict[str, int | float | str] = field(default_factory=dict)
 
 
-_KINDS = {kind.__name__: kind for kind in (Table, Lines, Bars, Heatmap, ZoneMap)}
+_KINDS = {kind.__name__: kind for kind in (Glossary, Table, Lines, Bars, Heatmap, ZoneMap)}
 
 
 def encode_figures(figures: Iterable[Figure]) -> list[dict[str, Any]]:

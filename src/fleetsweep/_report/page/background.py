@@ -15,6 +15,7 @@ from fleetsweep._report.page.results import CaseResults
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 
 _MOST_REMARKS = 40
+_LONGEST_VALUE = 300
 _HASH_DIGITS = 12
 _DAY_MILLISECONDS = 86_400_000
 _FROM_A_LOG = ("trips", "zones", "demand", "fleet", "vehicles", "scenarios")
@@ -63,7 +64,7 @@ def _daily_trips(inputs: xr.Dataset) -> Panel:
     )
     bars = {"type": "bar", "x": days, "y": trips, "width": 0.85 * _DAY_MILLISECONDS}
     bars |= {"marker": {"color": plotting.BASELINE.color}, **plotting.tips(texts)}
-    x = axis("Day", type="date", showgrid=False, nticks=6)
+    x = axis("Day", type="date", showgrid=False, nticks=4, tickangle=0)
     plot = Plot([bars], layout(x, axis("Trips (per day)")), 220)
     return Panel("Trips on each day used", plots=[plot], half=True)
 
@@ -89,8 +90,9 @@ def _settings(case: CaseResults, cases: Sequence[CaseResults]) -> Panel:
     groups: dict[str, list[str]] = {}
     for key, value in values.items():
         table, _, name = key.rpartition(".")
-        groups.setdefault(table or "general", []).append(f"{name} = {words.shortened(value, 300)}")
-    rows = [(table, ",  ".join(entries)) for table, entries in groups.items()]
+        entry = words.assignment(name, words.shortened(value, _LONGEST_VALUE))
+        groups.setdefault(table or "general", []).append(entry)
+    rows = [(table, ", ".join(entries)) for table, entries in groups.items()]
     caption = (
         "The results hold only as far as these do. They include the defaults, and money is in "
         "the currency of the study's prices."

@@ -122,8 +122,8 @@ def _coverage(replay: _Replay) -> Panel:
     ]
     columns = {
         "Policy": list(replay.by_policy),
-        "Predicted": grids.amounts([rows["predicted_mean"].mean() for rows in judged]),
-        "Replayed": grids.amounts([rows["profit"].mean() for rows in judged]),
+        "Predicted": words.amounts([rows["predicted_mean"].mean() for rows in judged]),
+        "Replayed": words.amounts([rows["profit"].mean() for rows in judged]),
         "Days inside": [
             f"{_inside(rows).sum()} of {len(rows)} ({_inside(rows).mean():.0%})"
             if len(rows)

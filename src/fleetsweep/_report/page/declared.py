@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.figures import Bars, Column, Figure, Heatmap, Lines, Table, ZoneMap
+from fleetsweep._core.figures import Bars, Column, DataFigure, Heatmap, Lines, Table, ZoneMap
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.heat import heat_plot
 from fleetsweep._report.page.maps import map_panel
@@ -29,10 +29,19 @@ def declared_panels(case: CaseResults) -> list[Panel]:
     decisions = case.table(_DECISIONS)
     if decisions is None or decisions.empty:
         return panels
-    return [*panels, Panel("The decisions", grid=grids.table_grid(decisions))]
+    return [*panels, Panel("The decisions", grid=grids.table_grid(_for_people(decisions)))]
 
 
-def _panel(case: CaseResults, figure: Figure) -> Panel | None:
+def _for_people(table: pd.DataFrame) -> pd.DataFrame:
+    """Without coordinates, and without the ids of zones that all have names."""
+    hidden = []
+    for end in ("", "from_", "to_"):
+        is_named = f"{end}place" in table and table[f"{end}place"].ne("").all()
+        hidden += [f"{end}lat", f"{end}lon", *[f"{end}zone"] * bool(is_named)]
+    return table.drop(columns=hidden, errors="ignore")
+
+
+def _panel(case: CaseResults, figure: DataFigure) -> Panel | None:
     try:
         table = case.source(figure.source, figure.where)
         return None if table is None or table.empty else _DRAW[type(figure)](case, figure, table)
@@ -142,7 +151,7 @@ def _left_out(shown: int, total: int, which: str, noun: str) -> str:
     return f"The {which} {shown:,} of {total:,} {noun} are shown." if shown < total else ""
 
 
-_DRAW: dict[type[Figure], Callable[[CaseResults, Any, pd.DataFrame], Panel]] = {
+_DRAW: dict[type[DataFigure], Callable[[CaseResults, Any, pd.DataFrame], Panel]] = {
     Table: _table,
     Lines: _lines,
     Bars: _bars,

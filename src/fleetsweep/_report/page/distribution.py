@@ -9,7 +9,7 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._report.formats import Row
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.histograms import Histogram, Spread
-from fleetsweep._report.page.parts import Key, Panel, Plot, Spec
+from fleetsweep._report.page.parts import Grid, Key, Panel, Plot, Spec
 from fleetsweep._report.page.plotting import INK, axis, faded, label, layout, tip
 from fleetsweep._report.page.results import CaseResults
 
@@ -32,8 +32,8 @@ def _statistics(case: CaseResults) -> Panel:
         "Policy": list(case.rows),
         f"Mean {words.spoken(case.metric.name)}": grids.estimates(rows, "mean"),
         f"Against {baseline}": grids.estimates(rows, "gain"),
-        "VaR": grids.amounts([row["var"] for row in rows]),
-        "CVaR": grids.amounts([row["cvar"] for row in rows]),
+        "VaR": words.amounts([row["var"] for row in rows]),
+        "CVaR": words.amounts([row["cvar"] for row in rows]),
     }
     caption = words.sentences(
         f"{case.metric.description}." if case.metric.description else "",
@@ -42,7 +42,8 @@ def _statistics(case: CaseResults) -> Panel:
         f"VaR is the edge of the worst {words.tail_share(case.chosen['alpha'])}, "
         "and CVaR is their average.",
     )
-    grid = grids.text_grid(grids.by_row(columns), highlighted=_chosen_place(case))
+    chosen = case.record.policies.index(case.record.recommended)
+    grid = grids.text_grid(grids.by_row(columns), highlighted=chosen)
     return Panel(words.with_unit(case.metric), caption, grid=grid)
 
 
@@ -50,19 +51,13 @@ def _other_metrics(case: CaseResults) -> list[Panel]:
     metrics = case.record.metrics[1 : _MOST_METRICS + 1]
     if not metrics:
         return []
-    columns = {"Policy": list(case.rows)} | {
-        words.with_unit(metric): grids.estimates(list(case.rows_of(metric.name).values()), "mean")
-        for metric in metrics
-    }
+    means = [grids.estimates(list(case.rows_of(m.name).values()), "mean") for m in metrics]
+    rows = [(words.with_unit(m), *cells) for m, cells in zip(metrics, means, strict=True)]
     caption = f"Means over the same {case.noun}s."
     if len(case.record.metrics) > len(metrics) + 1:
         caption += " `fleetsweep aggregate --metric` gives the store's further metrics."
-    grid = grids.text_grid(grids.by_row(columns), highlighted=_chosen_place(case))
+    grid = Grid(["Result", *case.rows], rows, [False, *[True] * len(case.rows)])
     return [Panel("Other results", caption, grid=grid)]
-
-
-def _chosen_place(case: CaseResults) -> int:
-    return case.record.policies.index(case.record.recommended)
 
 
 def _distributions(case: CaseResults, histogram: Histogram) -> Panel:

@@ -6,14 +6,14 @@ import numpy as np
 
 from fleetsweep._report.formats import Row
 from fleetsweep._report.page import plotting, words
-from fleetsweep._report.page.parts import Key, Panel, Plot, Spec
+from fleetsweep._report.page.parts import Panel, Plot, Spec
 from fleetsweep._report.page.plotting import Pen, axis, label, layout, tip
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.sweeps import Sweep
 
 _WEIGHT = "risk.weight"
 _MEASURES = {"cvar": "CVaR", "var": "VaR"}
-_LABEL_ROOM = np.array([0.14, 0.09])
+_LABEL_ROOM = np.array([0.1, 0.07])
 """As shares of the chart's width and height."""
 
 
@@ -27,24 +27,25 @@ def frontier_panels(sweep: Sweep) -> list[Panel]:
     curve = _curve([case.chosen for case in cases], measure, plotting.LEADING)
     x = axis(words.with_unit(first.metric, f"{name} of {{}}"), zeroline=False)
     y = axis(words.with_unit(first.metric, "mean {}"), zeroline=False)
-    close = Plot([curve], layout(x, y, annotations=_weight_labels(cases, measure)), 340)
+    close = Plot([curve], layout(x, y, annotations=_weight_labels(cases, measure)), 366)
     caption = words.sentences(
         f"Each point is the plan for one {_WEIGHT}, judged on {first.noun}s.",
         f"{name} is the {'mean' if measure == 'cvar' else 'edge'} of the worst {tail}.",
         f"Better is {'up and to the right' if first.direction > 0 else 'down and to the left'}.",
+        _trade(cases, measure),
         sweep.held_sentence(_WEIGHT),
     )
     title = "What safety costs: mean against risk"
-    panels = [Panel(title, caption, [close], points=[_trade(cases, measure)], half=True)]
+    panels = [Panel(title, caption, [close], half=True)]
     pens = plotting.pens(first.rows, first.record)
     if len(pens) > 1:
         curves = [
             _curve([case.rows[policy] for case in cases if policy in case.rows], measure, pen)
             for policy, pen in pens.items()
         ]
-        keys = [Key(policy, pen.color) for policy, pen in pens.items()]
+        keys = [pen.key(policy) for policy, pen in pens.items()]
         wide = Plot(curves, layout(x, y), 340)
-        caption = "The same axes, drawn wide enough for every policy. Whiskers are 95% intervals."
+        caption = "The same axes, drawn wide enough for every policy."
         panels.append(Panel("Beside the other policies", caption, [wide], keys, half=True))
     return panels
 
@@ -58,10 +59,11 @@ def _curve(rows: Sequence[Row], measure: str, pen: Pen) -> Spec:
         )
         for row in rows
     ]
-    means, highs = ([row[field] for row in rows] for field in ("mean", "ci_high"))
+    # No whiskers: all plans meet the same scenarios, so most of each mean's error is shared.
+    means = [row["mean"] for row in rows]
     trace = plotting.line([row[measure] for row in rows], means, pen, texts, mode="lines+markers")
     trace["marker"]["size"] = 9
-    return trace | {"error_y": plotting.whiskers(means, highs, pen)}
+    return trace
 
 
 def _weight_labels(cases: Sequence[CaseResults], measure: str) -> list[Spec]:

@@ -47,16 +47,13 @@ def estimates(rows: Sequence[Row], field: str) -> list[str]:
     halves = [None if h is None else h - r[field] for r, h in zip(rows, highs, strict=True)]
     decimals = words.decimals_for(row[field] for row in rows)
     decimals = min(decimals + 1, max(decimals, words.decimals_for(halves, 1)))
+    if all(round(value or 0, 9) % 1 == 0 for value in (*halves, *(row[field] for row in rows))):
+        decimals = 0
     return [
         words.amount(row[field], decimals, signed=field == "gain")
-        + (f" ± {words.amount(half, decimals)}" if half else "")
+        + (f" ± {words.amount(half, decimals)}" if half and round(half, decimals) else "")
         for row, half in zip(rows, halves, strict=True)
     ]
-
-
-def amounts(values: Sequence[float | None]) -> list[str]:
-    decimals = words.decimals_for(values)
-    return [words.amount(value, decimals) for value in values]
 
 
 def by_row(columns: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:

@@ -12,6 +12,7 @@ from fleetsweep._report.page.words import amount, quoted
 from fleetsweep._scenarios.remarks import counted
 
 _LONGEST_TITLE = 110
+_CLAIRVOYANT = "wait-and-see"
 _UNSOLVED = {"pending": "There is no plan yet.", "failed": "The solve failed, so there is no plan."}
 
 
@@ -23,8 +24,14 @@ def case_headline(case: CaseResults, spread: Spread | None) -> Headline:
     tiles = [_mean_tile(case), _bad_tile(case)]
     if case.baseline:
         tiles = [_gain_tile(case, case.baseline), *tiles, _wins_tile(case, spread)]
-    lead = words.sentences(_worth(case), _doubt(case), _rival(case))
-    return Headline(title, lead, tiles, [*case.own_notes, *_limits(case)])
+    sense = "" if case.metric.higher_is_better else "Lower is better."
+    lead = words.sentences(_worth(case), sense, _doubt(case), _rival(case), _ceiling(case))
+    return Headline(title, lead, tiles, [glossary(case), *case.own_notes, *_limits(case)])
+
+
+def glossary(case: CaseResults) -> str:
+    said = "; ".join(f"{quoted(policy)} {text}" for policy, text in case.meanings.items())
+    return said and f"{said}."
 
 
 def further_sentences(case: CaseResults) -> list[str]:
@@ -34,11 +41,21 @@ def further_sentences(case: CaseResults) -> list[str]:
 
 def _title(case: CaseResults) -> str:
     if case.is_backtest:
-        return f"The plan, replayed on {counted(case.chosen['n'], case.noun)}."
+        return _replay_title(case)
     summary = case.solve["summary"]
     if summary and len(summary[0]) <= _LONGEST_TITLE:
         return str(summary[0])
     return f"What {quoted(case.record.recommended)} is worth."
+
+
+def _replay_title(case: CaseResults) -> str:
+    days, gain = counted(case.chosen["n"], case.noun), case.chosen["gain"]
+    if not gain:
+        return f"The plan, replayed on {days}."
+    return (
+        f"Replayed on {days}, the plan earns {amount(abs(gain))} a day "
+        f"{'more' if gain > 0 else 'less'} than {quoted(case.record.baseline)}."
+    )
 
 
 def _worth(case: CaseResults) -> str:
@@ -67,7 +84,7 @@ def _doubt(case: CaseResults) -> str:
 
 def _rival(case: CaseResults) -> str:
     """A gain over doing nothing means little if a simpler policy gains more."""
-    compared = (case.record.recommended, case.record.baseline)
+    compared = (case.record.recommended, case.record.baseline, _CLAIRVOYANT)
     others = [row for policy, row in case.rows.items() if policy not in compared]
     if not others:
         return ""
@@ -75,6 +92,14 @@ def _rival(case: CaseResults) -> str:
     ahead = case.direction * (best["mean"] - case.chosen["mean"]) > 0
     name, mean = quoted(best["policy"]), amount(best["mean"])
     return f"But {name} averages better, at {mean}." if ahead else f"Under {name} it is {mean}."
+
+
+def _ceiling(case: CaseResults) -> str:
+    """This policy is no rival, since nobody can follow it."""
+    if _CLAIRVOYANT not in case.rows:
+        return ""
+    mean, noun = amount(case.rows[_CLAIRVOYANT]["mean"]), case.record.scenario_noun
+    return f"{quoted(_CLAIRVOYANT)} reaches {mean} only by knowing each {noun} in advance."
 
 
 def _limits(case: CaseResults) -> list[str]:
@@ -98,27 +123,24 @@ def _gain_tile(case: CaseResults, baseline: Row) -> Tile:
 
 
 def _mean_tile(case: CaseResults) -> Tile:
-    label = f"Average {case.record.scenario_noun}"
-    if case.baseline:
-        return Tile(label, amount(case.chosen["mean"]), _against(case.baseline, "mean"))
     interval = words.span(*words.ends(case.chosen, "mean"))
-    return Tile(label, amount(case.chosen["mean"]), interval and f"95% interval {interval}")
+    alone = interval and f"95% interval {interval}"
+    return _compared_tile(case, f"Average {case.record.scenario_noun}", "mean", alone)
 
 
 def _bad_tile(case: CaseResults) -> Tile:
     share = words.tail_share(case.chosen["alpha"])
-    return Tile(
-        f"Bad {case.record.scenario_noun} (mean of worst {share})",
-        amount(case.chosen["cvar"]),
-        _against(case.baseline, "cvar") if case.baseline else "",
-    )
+    return _compared_tile(case, f"Bad {case.record.scenario_noun} (mean of worst {share})", "cvar")
+
+
+def _compared_tile(case: CaseResults, label: str, field: str, alone: str = "") -> Tile:
+    if case.baseline is None:
+        return Tile(label, amount(case.chosen[field]), alone)
+    own, other = words.amounts([case.chosen[field], case.baseline[field]])
+    return Tile(label, own, f"{other} under {quoted(case.record.baseline)}")
 
 
 def _wins_tile(case: CaseResults, spread: Spread) -> Tile:
     return Tile(
         f"Beats {quoted(case.record.baseline)} on", words.percent(spread.better), f"of {case.noun}s"
     )
-
-
-def _against(baseline: Row, field: str) -> str:
-    return f"{amount(baseline[field])} under {quoted(baseline['policy'])}"

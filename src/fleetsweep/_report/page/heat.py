@@ -14,7 +14,7 @@ from fleetsweep._report.page.words import amount, decimals_for
 Labels = tuple[str, Sequence[str]]
 """An axis title, and the names along it."""
 
-_BLUES = [[0, "#dcebf5"], [0.5, "#5ba3d0"], [1, "#0b3c66"]]
+_BLUES = [[0, "#e6f0f8"], [0.65, "#8fc1e3"], [0.8, "#2c74a8"], [1, "#0b4c80"]]
 _EITHER_SIDE = [[0, "#a84300"], [0.5, "#f4f2ee"], [1, "#0b4c80"]]
 _MOST_WRITTEN = (20, 8)
 _MOST_ROW_NAMES = 30
@@ -31,7 +31,11 @@ def heat_plot(values: Floats, x: Labels, y: Labels, title: str) -> Plot:
         ]
         for row, line in zip(y[1], values, strict=True)
     ]
-    bar = {"title": {"text": inert(title), "side": "right"}, "thickness": 10, "outlinewidth": 0}
+    bar = {
+        "title": {"text": inert(title), "side": "right", "font": {"size": 12}},
+        "thickness": 10,
+        "outlinewidth": 0,
+    }
     trace = {"type": "heatmap", "z": values, "xgap": 1, "ygap": 1, "hoverongaps": False}
     trace |= {"colorbar": bar, **_colors(values), **_written(values), **plotting.tips(texts)}
     down = named_axis(*y, _MOST_ROW_NAMES, autorange="reversed")
@@ -51,4 +55,4 @@ def _written(values: Floats) -> Spec:
     known = values[~np.isnan(values)]
     decimals = 0 if (known % 1 == 0).all() else decimals_for(known)
     text = [["" if np.isnan(value) else amount(value, decimals) for value in row] for row in values]
-    return {"text": text, "texttemplate": "%{text}", "textfont": {"size": 11}}
+    return {"text": text, "texttemplate": "%{text}", "textfont": {"size": 12}}

@@ -21,7 +21,7 @@ from fleetsweep._scenarios.zones import edge_km
 
 _ARROW = "#12406b"
 _MOST_ARROWS = 120
-_MOST_LABELS = 5
+_MOST_LABELS = 4
 _FAR_AWAY = 4
 """Times the distance within which nine zones in ten lie."""
 
@@ -197,7 +197,7 @@ def _route_tip(city: _City, route: dict[Any, Any]) -> str:
 def _place_labels(city: _City, values: Floats) -> list[Spec]:
     """Names for the darkest zones, as far as they leave each other room on a phone."""
     corner, size = city.frame
-    room, names = size.max() * np.array([0.42, 0.075]), list(city.names.items())
+    room, names = size.max() * np.array([0.45, 0.12]), list(city.names.items())
     chosen: list[int] = []
     for zone in np.argsort(-np.nan_to_num(values), kind="stable"):
         clear = (np.abs(city.centres[chosen] - city.centres[zone]) > room).any(axis=1).all()

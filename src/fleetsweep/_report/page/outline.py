@@ -1,7 +1,9 @@
 """Which sections a page has, and in what order. A section with no panels is left out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
+from itertools import groupby
 
 import numpy as np
 
@@ -48,7 +50,7 @@ def _case_story(case: CaseResults) -> Story:
     spread = spread_of(case)
     plan = declared_panels(case)
     if said := further_sentences(case):
-        plan.append(Panel("In words", points=said))
+        plan.append(Panel("In words", points=said, half=True))
     sections = _sections(
         ("Day by day", backtest_panels(case)),
         ("The plan", plan),
@@ -67,7 +69,16 @@ def _sweep_story(sweep: Sweep) -> Story:
 
 
 def _sections(*parts: tuple[str, list[Panel]]) -> list[Section]:
-    return [Section(title, panels) for title, panels in parts if panels]
+    return [Section(title, _paired(panels)) for title, panels in parts if panels]
+
+
+def _paired(panels: list[Panel]) -> list[Panel]:
+    """A half panel with no neighbour takes the whole row."""
+    runs = [list(run) for _, run in groupby(panels, lambda panel: panel.half)]
+    for run in runs:
+        if len(run) % 2:
+            run[-1] = replace(run[-1], half=False)
+    return [panel for run in runs for panel in run]
 
 
 def _details(sweep: Sweep) -> list[Story]:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._core.figures import Figure, decode_figures
+from fleetsweep._core.figures import DataFigure, Figure, Glossary, decode_figures
 from fleetsweep._report.formats import Row
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import Store
@@ -82,9 +82,16 @@ class CaseResults:
         on_files = self.inputs.attrs.get("notes", ())
         return [note for note in self.record.notes if note not in on_files]
 
-    @cached_property
-    def figures(self) -> tuple[Figure, ...]:
-        return decode_figures(self.solve.get("charts", ()))
+    @property
+    def figures(self) -> list[DataFigure]:
+        return [each for each in self._declared if isinstance(each, DataFigure)]
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What the policies of this case do, as far as the study says."""
+        lists = (each.meanings for each in self._declared if isinstance(each, Glossary))
+        known = {policy: text for meanings in lists for policy, text in meanings.items()}
+        return {policy: known[policy] for policy in self.record.policies if policy in known}
 
     def table(self, name: str) -> pd.DataFrame | None:
         return self.store.table(self.record, name) if name in self._table_names else None
@@ -122,6 +129,10 @@ class CaseResults:
             whole, start = ~np.isnan(slab).any(axis=0) & (own > 0), stop
             if whole.any():
                 yield slab[:, whole], own[whole]
+
+    @cached_property
+    def _declared(self) -> tuple[Figure, ...]:
+        return decode_figures(self.solve.get("charts", ()))
 
     @cached_property
     def _table_names(self) -> list[str]:

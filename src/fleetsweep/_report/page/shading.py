@@ -24,7 +24,7 @@ class Shading:
         if not len(known) or known.min() == known.max():
             return cls([])
         low, high = float(known.min()), float(known.max())
-        if low >= 0 and np.median(known) < high / 5:
+        if low >= 0 and np.median(known) < high / 8:
             return cls(_doubling_breaks(high))
         step = round_step((high - low) / (len(_RAMP) - 1))
         multiples = np.arange(np.floor(low / step) + 1, np.floor(high / step) + 1)

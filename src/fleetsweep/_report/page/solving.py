@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fleetsweep._report.formats import Row
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.parts import Panel, Plot
 from fleetsweep._report.page.plotting import axis, layout, tip
@@ -14,6 +15,13 @@ _CURVES = {
     "objective": ("Best plan so far", plotting.LEADING),
     "bound": ("Proven bound", plotting.Pen("#e69f00", "7px,3px", "diamond")),
 }
+_CERTIFIED = {
+    "plan": "The plan's objective",
+    "optimistic": "The true optimum is no better than",
+    "wait_and_see": "With each scenario known in advance",
+    "perfect_information": "Value of perfect information: what that knowledge would add",
+    "stochastic_solution": "Value of the stochastic solution: the gain on planning for the average",
+}
 
 
 def solve_panels(case: CaseResults) -> list[Panel]:
@@ -21,6 +29,7 @@ def solve_panels(case: CaseResults) -> list[Panel]:
     if case.solve["objective"] is not None:
         caption = words.sentences(
             solve_sentence(case.solve),
+            "Each figure is a mean over the days' plans." if case.is_backtest else "",
             "These are the model's own values, which judge the solve. They are not earnings.",
         )
         panels.append(Panel("The solve", caption))
@@ -30,7 +39,7 @@ def solve_panels(case: CaseResults) -> list[Panel]:
         history = history.iloc[steps].set_axis(steps + 1)
         panels += [_bounds(history), *_gaps(case, history)]
     if (certificate := case.table("certificate")) is not None:
-        panels.append(_certificate(certificate))
+        panels.append(_certificate(certificate.iloc[0].to_dict()))
     return panels
 
 
@@ -76,9 +85,21 @@ def _iterations(history: pd.DataFrame) -> dict[str, object]:
     return axis("Iteration", dtick=step, zeroline=False, showgrid=False)
 
 
-def _certificate(table: pd.DataFrame) -> Panel:
+def _certificate(row: Row) -> Panel:
+    share = f" ({words.gap(row['gap_bound'] / abs(row['plan']))})" if row["plan"] else ""
+    claim = f"the plan is within {words.amount(row['gap_bound'])}{share} of the true optimum"
+    samples, size = int(row["replications"]), int(row["scenarios"])
     caption = (
-        "How far the plan can be from the true optimum, not only from its sample's. "
-        "These too are the model's values."
+        f"With 95% confidence, {claim}, going by {samples:,} fresh samples of {size:,} scenarios."
+        if samples
+        else f"The {size:,} scenarios are the whole distribution, and {claim}."
     )
-    return Panel("Certificate", caption, grid=grids.table_grid(table))
+    rows = [
+        {
+            "Model value, not earnings": meaning,
+            "Estimate": words.amount(row[name]),
+            "95% interval": words.span(row[f"{name}_ci_low"], row[f"{name}_ci_high"]),
+        }
+        for name, meaning in _CERTIFIED.items()
+    ]
+    return Panel("Certificate", caption, grid=grids.text_grid(rows))

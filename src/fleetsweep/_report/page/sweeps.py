@@ -7,12 +7,12 @@ import numpy as np
 
 from fleetsweep._report.formats import Row
 from fleetsweep._report.page import grids, plotting, words
+from fleetsweep._report.page.headline import glossary
 from fleetsweep._report.page.heat import heat_plot
 from fleetsweep._report.page.parts import Headline, Panel, Plot, Spec, Tile
 from fleetsweep._report.page.plotting import Pen, axis, layout, named_axis, tip
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.words import amount, case_name, quoted
-from fleetsweep._scenarios.remarks import counted, some
 from fleetsweep._storage.manifest import identity
 
 _MOST_OWN_TICKS = 8
@@ -59,26 +59,28 @@ class Sweep:
 def sweep_headline(sweep: Sweep) -> Headline:
     """No case is called the best, since a swept setting such as demand is not a choice."""
     first = sweep.reference
-    scope = f"{counted(len(sweep.cases), 'case')} of {some(list(sweep.axes), 3)}"
+    scope = (
+        f"This sweep has {len(sweep.cases):,} cases, which differ in {' and '.join(sweep.axes)}."
+    )
     if not sweep.evaluated:
-        return Headline(f"There are no results yet for the {scope}.", "", caveats=first.own_notes)
+        return Headline("There are no results yet.", scope, caveats=first.own_notes)
     cases = [case for case in sweep.evaluated if case.metric == first.metric]
     compared = [case for case in cases if case.baseline]
     field, cases = ("gain", compared) if compared else ("mean", cases)
     low, high = (pick(cases, key=lambda case: case.chosen[field]) for pick in (min, max))
-    least, most = (amount(case.chosen[field], signed=bool(compared)) for case in (low, high))
-    extent = least if least == most else f"{least} to {most}"
+    least, most, signed = low.chosen[field], high.chosen[field], bool(compared)
+    extent = words.span(least, most, signed=signed) or amount(least, signed=signed)
     name, noun = words.spoken(first.metric.name), first.record.scenario_noun
     title = f"The plan changes {name} by" if compared else f"Under the plan, {name} averages"
     against = f" with {quoted(first.record.baseline)}" if compared else ""
     lead = (
-        f"This sweep has {scope}. Each has its own plan, {quoted(first.record.recommended)}, "
+        f"{scope} Each has its own plan, {quoted(first.record.recommended)}, "
         f"which is {'compared' if compared else 'judged'}{against} on {first.noun}s."
     )
     tiles = [_extreme("Lowest", low, field), _extreme("Highest", high, field), _worst_tail(cases)]
     if compared:
         tiles.append(_clear_wins(compared))
-    return Headline(f"{title} {extent} a {noun}.", lead, tiles, first.own_notes)
+    return Headline(f"{title} {extent} a {noun}.", lead, tiles, [glossary(first), *first.own_notes])
 
 
 def sweep_panels(sweep: Sweep) -> list[Panel]:
@@ -93,8 +95,8 @@ def cases_panel(sweep: Sweep) -> Panel:
     columns |= {
         f"Mean {words.spoken(first.metric.name)}": grids.estimates(rows, "mean"),
         f"Against {quoted(first.record.baseline)}": grids.estimates(rows, "gain"),
-        "VaR": grids.amounts([row["var"] for row in rows]),
-        "CVaR": grids.amounts([row["cvar"] for row in rows]),
+        "VaR": words.amounts([row["var"] for row in rows]),
+        "CVaR": words.amounts([row["cvar"] for row in rows]),
         "Proven gap": [words.gap(case.solve["gap"]) for case in cases],
         "Missing scenarios": [f"{row['missing']:,}" if row["partial"] else "" for row in rows],
     }

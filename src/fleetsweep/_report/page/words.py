@@ -1,7 +1,7 @@
 """Numbers and names as a reader wants them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fleetsweep._core.results import Metric
@@ -28,6 +28,14 @@ def amount(value: float | None, decimals: int | None = None, *, signed: bool = F
     if round(value, decimals) == 0:
         return size
     return (_MINUS if value < 0 else "+" * signed) + size
+
+
+def amounts(values: Sequence[float | None]) -> list[str]:
+    """To the same decimals, with one more if that is needed to compare them."""
+    known = [value for value in values if value is not None and math.isfinite(value)]
+    usual = decimals_for(known)
+    needed = decimals_for([max(known) - min(known)] if known else [], 2)
+    return [amount(value, min(usual + 1, max(usual, needed))) for value in values]
 
 
 def span(low: float | None, high: float | None, *, signed: bool = False) -> str:
@@ -57,7 +65,7 @@ def percent(share: float) -> str:
         return ">99.9%"
     if 0 < share < 0.001:
         return "<0.1%"
-    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 - 1e-12 else f"{share:.0%}"
+    return f"{share:.1%}".replace(".0%", "%")
 
 
 def tail_share(alpha: float) -> str:
@@ -92,7 +100,11 @@ def setting(value: Any) -> str:
 
 
 def case_name(swept: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {setting(value)}" for key, value in swept.items())
+    return ", ".join(assignment(key, setting(value)) for key, value in swept.items())
+
+
+def assignment(key: str, value: str) -> str:
+    return f"{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{value}"
 
 
 def shortened(text: str, most: int = 24) -> str:

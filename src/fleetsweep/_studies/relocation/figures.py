@@ -2,12 +2,22 @@
 
 import pandas as pd
 
-from fleetsweep._core.figures import Bars, Column, Figure, Heatmap, Lines, Table, ZoneMap
+from fleetsweep._core.figures import Bars, Column, Figure, Glossary, Heatmap, Lines, Table, ZoneMap
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
 from fleetsweep._studies.relocation.problem import Names, Problem
 
 _LOST = "Lost requests a day"
 _TONIGHT: dict[str, int | float | str] = {"period": 0}
+
+POLICY_GLOSSARY = Glossary(
+    meanings={
+        "none": "moves nothing",
+        "proportional": "spreads the fleet like the morning's demand",
+        "type-by-type": "plans each vehicle type on its own",
+        "overnight": "plans tonight's moves only",
+        "optimized": "is the plan",
+    }
+)
 
 
 def report_figures(problem: Problem, names: Names, moves: pd.DataFrame) -> tuple[Figure, ...]:
@@ -15,8 +25,8 @@ def report_figures(problem: Problem, names: Names, moves: pd.DataFrame) -> tuple
     move_list = _move_list(problem, moves)
     if names.lat is None:
         periods = Column("period", "Period")
-        return move_list, _move_grid(), _lost_by_zone(), _lost_by_period(periods)
-    return _map(), move_list, _lost_by_period(_clock(problem.periods))
+        return POLICY_GLOSSARY, move_list, _move_grid(), _lost_by_zone(), _lost_by_period(periods)
+    return POLICY_GLOSSARY, _map(), move_list, _lost_by_period(_clock(problem.periods))
 
 
 def _map() -> ZoneMap:
