@@ -14,9 +14,9 @@ from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import ZoneSettings
 
 MAX_ZONES = 5_000
-_CHUNK = 2_000_000
-_MANY_POINTS = 50_000
-_BOXES_PER_EDGE = 25
+_CHUNK = 1_000_000
+_PROBE = 100_000
+_POINTS_PER_BOX = 16
 _SIDES = ("start", "end")
 
 
@@ -65,12 +65,18 @@ def trip_cells(trips: pd.DataFrame, resolution: int) -> tuple[Ints, list[Ints]]:
 
 
 def cells_of(lat: Floats, lon: Floats, resolution: int) -> Ints:
-    cells = np.empty(len(lat), np.int64)
+    """H3 takes one point at a time, so stations are looked up once, and free points by a grid."""
+    every = len(lat) // _PROBE + 1
+    scattered = len(pd.unique(lat[::every])) > _PROBE / 5
+    grid = _Grid(lat[::every], lon[::every], len(lat), resolution) if scattered else None
+    cells = np.zeros(len(lat), np.int64)
     for first in range(0, len(lat), _CHUNK):
-        part = slice(first, first + _CHUNK)
-        codes, points = pd.factorize(lat[part] + 1j * lon[part], size_hint=1024)
-        find = _cells_by_box if len(points) > _MANY_POINTS else _cells_one_by_one
-        cells[part] = find(points.real, points.imag, resolution)[codes]
+        y, x, found = (whole[first : first + _CHUNK] for whole in (lat, lon, cells))
+        if grid:
+            found[:] = grid.cells(y, x)
+        rest = np.flatnonzero(found == 0)
+        codes, points = pd.factorize(y[rest] + 1j * x[rest], size_hint=1024)
+        found[rest] = _cells_one_by_one(points.real, points.imag, resolution)[codes]
     return cells
 
 
@@ -130,19 +136,25 @@ def _cells_one_by_one(lat: Floats, lon: Floats, resolution: int) -> Ints:
     return np.array([h3.latlng_to_cell(y, x, resolution) for y, x in points], np.int64)
 
 
-def _cells_by_box(lat: Floats, lon: Floats, resolution: int) -> Ints:
-    """Cells are convex, so a small box whose corners share a cell lies wholly in that cell."""
-    step = edge_km(resolution) / KM_PER_DEGREE / _BOXES_PER_EDGE
-    codes, boxes = pd.factorize(np.floor(lat / step) + 1j * np.floor(lon / step))
-    if 2 * len(boxes) > len(lat):
-        return _cells_one_by_one(lat, lon, resolution)
-    corner_codes, corners = pd.factorize((boxes[:, None] + [0, 1, 1j, 1 + 1j]).ravel())
-    at_corners = _cells_one_by_one(corners.real * step, corners.imag * step, resolution)
-    at_corners = at_corners[corner_codes].reshape(-1, 4)
-    cells: Ints = at_corners[codes, 0]
-    split = (at_corners != at_corners[:, :1]).any(axis=1)[codes]
-    cells[split] = _cells_one_by_one(lat[split], lon[split], resolution)
-    return cells
+class _Grid:
+    """Cells are convex, so a box whose corners share a cell lies wholly in that cell."""
+
+    def __init__(self, lat: Floats, lon: Floats, points: int, resolution: int) -> None:
+        lines = round((points / _POINTS_PER_BOX) ** 0.5) + 2
+        self._axes = [np.linspace(*np.quantile(v, [0.005, 0.995]), lines) for v in (lat, lon)]
+        north, east = np.meshgrid(*self._axes, indexing="ij")
+        at = _cells_one_by_one(north.ravel(), east.ravel(), resolution).reshape(north.shape)
+        corner = at[:-1, :-1]
+        whole = (corner == at[1:, :-1]) & (corner == at[:-1, 1:]) & (corner == at[1:, 1:])
+        self._boxes = np.pad(corner * whole, 1)
+
+    def cells(self, lat: Floats, lon: Floats) -> Ints:
+        """0 for a point outside the grid, or in a box that a cell's edge crosses."""
+        row, column = (
+            np.ceil((values - axis[0]) / max(axis[1] - axis[0], 1e-12)).clip(0, len(axis))
+            for values, axis in zip((lat, lon), self._axes, strict=True)
+        )
+        return np.asarray(self._boxes[row.astype(int), column.astype(int)])
 
 
 def _merged(cells: Ints, visits: Ints | int, settings: ZoneSettings) -> Ints:
