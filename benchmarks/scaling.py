@@ -221,9 +221,8 @@ def limits_table(folder):
     print(f"  large sweep, workers write: {case / driver['case']:,.0f}")
     print(f"  large sweep, the driver writes: {case / relayed:,.0f}")
     print(f"  one long evaluation, workers write: {work['block'] / driver['block']:,.0f}")
-    print(
-        f"  the same, the driver writes: {10 * work['block'] / (driver['block'] + work['write_block']):,.0f}"
-    )
+    joined = driver["block"] + work["write_block"]
+    print(f"  the same, the driver writes: {10 * work['block'] / joined:,.0f}")
     print(f"  one solve, by its master: {(work['solve'] - work['master']) / work['master']:.1f}")
 
 

@@ -12,11 +12,23 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
+from fleetsweep._cluster.environment import JOB_VARIABLE
+
 ADDRESS_FILE = "address"
 _OBJECT_STORE_BYTES = 500_000_000
+_TRIED_VERSIONS = ("2.61.",)
+_NO_AGENTS = {
+    "dashboard_agent_command": 'sh -c "exec sleep 1000000000"',
+    "runtime_env_agent_command": 'sh -c "exec sleep 1000000000"',
+    "metrics-agent-port": 9,
+    "metrics_export_port": 9,
+    "dashboard_agent_listen_port": 9,
+    "runtime_env_agent_port": 9,
+}
 
 
 def end_session(leader: int) -> None:
@@ -59,12 +71,36 @@ def leave_out_services() -> None:
     setattr(utils, "get_dashboard_dependency_error", ImportError)  # noqa: B010
 
 
+def _leave_out_agents() -> None:
+    """The raylet waits for two Python agents, for metrics and runtime environments, unused here.
+
+    It insists on a command and ports for each, so it gets one that sleeps and a closed port. That
+    leans on the raylet's flags, so it is done only for versions of Ray on which it was tried.
+    """
+    import ray
+    from ray._private import services
+
+    if not ray.__version__.startswith(_TRIED_VERSIONS):
+        return
+    start = services.start_ray_process
+
+    def start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
+        if command[0] == services.RAYLET_EXECUTABLE:
+            # Of a repeated flag, the last counts.
+            command = [*command, *(f"--{flag}={value}" for flag, value in _NO_AGENTS.items())]
+        return start(command, *arguments, **options)
+
+    setattr(services, "start_ray_process", start_without_agents)  # noqa: B010
+
+
 def _serve(cpus: int, folder: Path) -> None:
     watcher = threading.Thread(target=_end_with_driver, args=[folder], daemon=True)
     watcher.start()
+    os.environ.pop(JOB_VARIABLE, None)
     import ray
 
     leave_out_services()
+    _leave_out_agents()
     ray.init(
         address="local",
         num_cpus=cpus,
@@ -73,6 +109,7 @@ def _serve(cpus: int, folder: Path) -> None:
         log_to_driver=False,
         object_store_memory=_OBJECT_STORE_BYTES,
         _temp_dir=str(folder),
+        _skip_env_hook=True,
     )
     draft = folder / f"{ADDRESS_FILE}.partial"
     draft.write_text(ray.get_runtime_context().gcs_address)

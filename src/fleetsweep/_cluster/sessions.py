@@ -12,11 +12,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 from fleetsweep._cluster import head
-from fleetsweep._cluster.environment import LOOPBACK_ONLY, ONE_THREAD, QUICK_START, borrowed_process
+from fleetsweep._cluster.environment import (
+    JOB_VARIABLE,
+    LOOPBACK_ONLY,
+    ONE_THREAD,
+    QUICK_START,
+    borrowed_process,
+)
 from fleetsweep._core.errors import InputError
 
 TOKEN_ADVICE = "Put the cluster's token in RAY_AUTH_TOKEN, or its file in RAY_AUTH_TOKEN_PATH."
@@ -135,6 +141,7 @@ def _usable_cpus() -> int:
 def _as_loopback_node() -> Iterator[None]:
     # Ray reads this switch from the environment as it is imported, which may have happened.
     with borrowed_process({}):
+        os.environ.pop(JOB_VARIABLE, None)
         from ray._private import ray_constants
 
         before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
@@ -147,7 +154,9 @@ def _as_loopback_node() -> Iterator[None]:
 def _join(address: str, runtime_env: dict[str, object] | None = None) -> None:
     import ray
 
-    ray.init(address, runtime_env=runtime_env, log_to_driver=False, logging_level=logging.ERROR)
+    # Under `uv run`, Ray's hook would upload the whole working folder, trip logs included.
+    quiet: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+    ray.init(address, runtime_env=runtime_env, _skip_env_hook=True, **quiet)
 
 
 def _leave() -> None:
@@ -163,7 +172,7 @@ def _join_cluster(address: str) -> None:
     from fleetsweep._cluster.shipping import package_folders
 
     # A submitted job brings its own environment.
-    in_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+    in_job = JOB_VARIABLE in os.environ
     shipped: dict[str, object] = {"py_modules": package_folders(), "env_vars": ONE_THREAD}
     try:
         _join(address, None if in_job else shipped)

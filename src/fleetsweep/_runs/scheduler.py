@@ -68,6 +68,8 @@ class Scheduler:
                 with suppress(StorageError):
                     self._solving_here.save_journal(now=True)
             raise
+        finally:
+            self._pool.on_upkeep = lambda: None
 
     def _start_something(self) -> bool:
         while self._open and not self._open[0].left:
