@@ -103,6 +103,7 @@ def test_counts_by_named_zone(tmp_path):
         ("zone,vehicle,count\nNorth,bike,1\nNorth,car,many\n", "row 2: count is 'many'"),
         ("zone,vehicle,count\nNorth,tram,1\n", "'tram' match none"),
         ("lat,lon\n50.9,6.9\n", "names with no place on a map"),
+        (as_csv(rows_of(PLAIN))[:300], "No vehicle positions"),
         ("a,b\n1,2\n", "No vehicle positions"),
     ],
 )

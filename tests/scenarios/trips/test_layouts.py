@@ -192,6 +192,7 @@ def test_gbfs_stations_match_by_short_name(tmp_path):
 @pytest.mark.parametrize(
     ("layout", "cause"),
     [
+        ("start_time={s}|duration={sec}|start_lat={a.lat}|start_lon={a.lon}", "no end locations"),
         ("start_time={s}|end_time={e}|distance=4", "no start locations"),
         ("start_time={s}|end_time={e}|from_station={a.id}|to_station={b.id}", "--stations"),
         (

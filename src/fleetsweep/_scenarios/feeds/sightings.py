@@ -44,7 +44,11 @@ class Sightings:
 def sightings_in(table: Table) -> Sightings | None:
     """None if the table does not tell where vehicles stood."""
     columns = [column for column in profiles(table) if not column.says("rider")]
-    where = coordinate_columns(c for c in columns if not c.says("end"))
+    if all(
+        any(c.says(side) and c.says("lat", "station") for c in columns) for side in ("start", "end")
+    ):
+        return None  # a trip log
+    where = coordinate_columns(columns)
     roles = _roles([column for column in columns if column.name not in where.values()])
     placed = where or roles.keys() & {"station", "zone"}
     lists_stations = "station" in roles and not roles.keys() & {"count", "vehicle"}

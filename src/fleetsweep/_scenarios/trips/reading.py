@@ -24,6 +24,7 @@ from fleetsweep._scenarios.trips.timing import timing_of
 from fleetsweep._scenarios.vehicle_types import plain
 
 _MUCH_DROPPED = 0.1
+_ONLY_TRIPS_HAVE = {"end_time", "duration", "start_lat", "end_lat", "start_station", "end_station"}
 _ADVICE = {
     "missing_start_time": "Check trips.columns.start_time, and how its dates are written.",
     "missing_end_time": "Check trips.columns.end_time.",
@@ -86,10 +87,7 @@ def _parse_files(
             parts.append(parse_table(table, layout, registers))
             continue
         opener.skipped[table.name] = problem
-        if (
-            any(role.startswith("end_") for role in layout)
-            and table.header.get("rows") not in FEED_KEYS
-        ):
+        if layout.keys() & _ONLY_TRIPS_HAVE and table.header.get("rows") not in FEED_KEYS:
             partly = True
         elif stations := stations_in(table, Remarks()):
             lists.append(stations)
