@@ -75,6 +75,12 @@ def test_where_blocks_end_makes_no_difference(rows, size, encoding):
     assert [list(row.values()) for row in table.whole(list("abcd")).to_pylist()] == rows
 
 
+def test_a_stray_byte_spoils_one_name_and_is_reported(tmp_path):
+    log = read(tmp_path, TEXT.encode().replace("ü".encode(), b"\xfc", 1))
+    assert list(log.trips["start_name"][:5:4]) == ["S\ufffddstraße", "Südstraße"]
+    assert "not UTF-8" in log.remarks.warnings[0]
+
+
 def test_an_unclosed_quote_costs_one_row(tmp_path):
     lines = TEXT.splitlines(keepends=True)
     lines[1] = lines[1].replace("Südstraße", '"Südstraße').replace('"Dom, Nord"', "Dom")

@@ -37,7 +37,9 @@ def text_blocks(
             # The first such byte can be far into a file that has looked like ASCII.
             block = error.object
             page = code_page or _guess_code_page(block)
-            if page != "utf-8" and not code_page:
+            if page == "utf-8":
+                remarks.warn(f"{source.name} has bytes that are not UTF-8. They read as \ufffd.")
+            elif not code_page:
                 remarks.warn(
                     f"{source.name} is not UTF-8, and was read as {page}. "
                     "If names look wrong, set trips.encoding (--encoding)."
