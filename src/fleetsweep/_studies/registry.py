@@ -15,6 +15,10 @@ _BUILT_IN = {
 }
 
 
+def built_in_studies() -> list[str]:
+    return list(_BUILT_IN)
+
+
 def find_study(name: str) -> Study[Any]:
     if name in _BUILT_IN:
         entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)

@@ -56,6 +56,8 @@ def _day(model, instance, settings, demand, s, tonight):
             _serve(model, instance, settings, demand, (s, t, i, m), idle)
             profit -= instance["parking_cost"][m] * idle
             stock[m, i] = idle + sum(model.trip[s, t, j, i, m] for j in zones)
+    for m, i in stock if "end_value" in instance else []:
+        profit += instance["end_value"][m][i] * (stock[m, i] - instance["initial"][m][i])
     return profit
 
 

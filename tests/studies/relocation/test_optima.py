@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._solvers.benders import value_at_risk
+from fleetsweep._solvers.certificate import certify
 from tests.studies.relocation.instances import (
     build,
     case_of,
@@ -132,6 +134,33 @@ def test_plans_conserve_vehicles_and_stay_under_their_ceilings(
     assert solve(folder, instance, changes | FORESIGHT).objective >= decision.objective - 1e-6
     simulated = case.evaluate(decision, range(5)).metrics["profit"][-1]
     assert simulated @ case.layout.probabilities <= decision.figures["model_mean"] + 1e-6
+
+
+@pytest.mark.parametrize("method", ["decomposed", "extensive"])
+@pytest.mark.parametrize("types", [1, 2])
+def test_an_end_value_enters_the_optimum(tmp_path, method, types):
+    instance = random_instance(8, zones=4, types=types)
+    changes = {"relocation.end_value": 0.8, "solve.method": method, "policies": ["optimized"]}
+    case = case_of(tmp_path, instance, changes | CVAR)
+    decision = decide(case)
+    end_value = decision.state["optimized__end_value"]
+    assert 0 < -end_value.min() <= 0.8 * np.max(instance["move_cost"])
+    expected = optimum(instance | {"end_value": end_value.tolist()}, CVAR)
+    assert decision.objective == pytest.approx(expected, abs=1e-4)
+    found = certify(case.candidate(decision), 2, 2, Context(InProcess()))
+    assert found.plan.mean == pytest.approx(expected, abs=1e-4)
+    assert found.gap_bound == pytest.approx(0, abs=1e-4)
+
+
+def test_certificates_of_an_instance_match_the_oracle(tmp_path):
+    instance = random_instance(9, zones=4, scenarios=6)
+    case = case_of(tmp_path, instance, {"policies": ["proportional"]})
+    decision = decide(case)
+    found = certify(case.candidate(decision), 2, 2, Context(InProcess()))
+    plan = optimum(instance, tonight=stock_after(instance, decision.tables["decisions"]))
+    assert found.gap_bound == pytest.approx(optimum(instance) - plan, abs=1e-5)
+    assert found.gap_bound > 0.01
+    assert found.wait_and_see.mean == pytest.approx(optimum(instance, FORESIGHT))
 
 
 def test_type_by_type_plans_the_first_type_as_if_it_were_alone(tmp_path):

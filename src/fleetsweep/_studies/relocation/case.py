@@ -138,10 +138,10 @@ class RelocationCase(Case):
                 'Only relocation.model = "two-stage" without foresight can be certified. '
                 "`plan` gives the other models' own bounds."
             )
-        tonight = policy_state(decision, self.layout.recommended)["tonight"]
         if self.layout.recommended == BASELINE:
             raise InputError("The run made no plan to certify. Add 'optimized' to its policies.")
-        return OvernightCandidate.of(self.task, tonight)
+        state = policy_state(decision, self.layout.recommended)
+        return OvernightCandidate.of(self.task.valuing(state.get("end_value")), state["tonight"])
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
         from fleetsweep._studies.relocation.policy.live import moves_now

@@ -62,5 +62,10 @@ def _describe_model(task: Task, plan: Plan) -> list[str]:
         f"The model values the plan at {plan.figures['model_mean']:,.2f} a day. That is a ceiling, "
         "because the model picks its customers; earnings come from the simulator."
     )
+    if "end_value" in plan.state:
+        value = (
+            "The plan also values where vehicles end the day. That pays on later days, which "
+            "`backtest` shows and these single days do not."
+        )
     branches = f"Moves before period {later} depend on the day so far; `plan` lists them all."
     return [branches, value] if later else [value]

@@ -111,7 +111,7 @@ def solve_known_day(task: Task, requests: Ints, whole: bool) -> KnownDay:
     problem = task.problem
     day = _MovingDay.of(problem, requests)
     supplies = problem.initial.ravel().astype(np.float64)
-    parking = float((day_parking(problem) * supplies).sum())
+    fixed = float((day_parking(problem) * supplies).sum()) + problem.start_value
     if not (problem.types_compete or problem.limits.any):
         flows = NetworkSimplex(day.day.network).flows(supplies)
         value = bound = float((flows * day.day.network.profit).sum())
@@ -125,7 +125,7 @@ def solve_known_day(task: Task, requests: Ints, whole: bool) -> KnownDay:
         value, bound = solution.objective, solution.bound
     counts = np.round(flows[day.move_arcs]).astype(np.int64)
     moves = np.column_stack([day.routes, counts])[(counts > 0) & day.is_move]
-    return KnownDay(value - parking, bound - parking, moves)
+    return KnownDay(value - fixed, bound - fixed, moves)
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,7 @@ def add_move_round(
 def tonight(problem: Problem) -> tuple[LinearProgram, MoveRound]:
     """The first stage: tonight's moves, within the operator's limits."""
     builder = ProgramBuilder()
+    builder.offset = -problem.start_value
     moves = add_move_round(builder, problem, period=0)
     return builder.build(), moves
 

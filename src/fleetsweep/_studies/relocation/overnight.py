@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.settings import RiskSettings
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.benders import decompose, evaluate
+from fleetsweep._solvers.benders.oracle import Oracle
 from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
 from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage, status_of
 from fleetsweep._studies.relocation.moves import MoveRound, as_solution, tonight
 from fleetsweep._studies.relocation.planning import Plan, Task
 from fleetsweep._studies.relocation.proportional import cheapest_moves_towards, morning_shares
 from fleetsweep._studies.relocation.recourse import DayRecourse
+
+_ROUGH_SCENARIOS, _ROUGH_GAP = 50, 5e-3
 
 
 def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
@@ -28,6 +32,10 @@ def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
 
 
 def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
+    state: Arrays = {}
+    if task.model.end_value:
+        state["end_value"] = _end_value(task, context, deadline)
+        task = task.valuing(state["end_value"])
     two_stage, round_ = two_stage_problem(task)
     if task.solve.method == "extensive":
         solved = _solve_extensive(task, two_stage, round_, context, deadline)
@@ -37,8 +45,23 @@ def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
         "model_mean": weighted_sum(solved.values, task.probabilities),
         "model_var": value_at_risk(solved.values, task.probabilities, task.risk.alpha),
     }
-    state = {"tonight": whole_moves(two_stage, round_, solved.solution)}
+    state["tonight"] = whole_moves(two_stage, round_, solved.solution)
     return Plan(solved.status, solved.objective, solved.bound, state, figures, solved.history)
+
+
+def _end_value(task: Task, context: Context, deadline: Deadline) -> Floats:
+    """Tomorrow night is taken to be like tonight, when one more vehicle can stay or be moved."""
+    rough = replace(task, scenarios=min(task.scenarios, _ROUGH_SCENARIOS))
+    two_stage, _ = two_stage_problem(rough)
+    loose = task.solve.model_copy(update={"gap": _ROUGH_GAP})
+    solution = decompose(two_stage, RiskSettings(), loose, context, deadline).solution
+    oracle = Oracle(two_stage, range(len(two_stage.probabilities)), context.workers)
+    slopes = oracle.evaluate(solution[two_stage.links]).means[:, 1:]
+    oracle.release()
+    staying = (slopes * oracle.group_probabilities[:, None]).sum(axis=0)
+    staying = staying.reshape(task.problem.initial.shape)
+    worth = np.maximum(staying, (staying[:, None, :] - task.problem.move_cost).max(axis=2))
+    return np.asarray(task.model.end_value * (worth - worth.max(axis=1, keepdims=True)))
 
 
 def whole_moves(two_stage: TwoStage, round_: MoveRound, solution: Floats) -> Ints:

@@ -29,6 +29,9 @@ class Task:
             return self.problem.demand.probabilities
         return np.full(self.scenarios, 1 / self.scenarios)
 
+    def valuing(self, end_value: Floats | None) -> "Task":
+        return replace(self, problem=replace(self.problem, end_value=end_value))
+
     def overnight_only(self) -> "Task":
         tonight = tuple(period for period in self.problem.move_before if period == 0)
         return replace(self, problem=replace(self.problem, move_before=tonight))

@@ -105,17 +105,23 @@ class Problem:
         return np.argsort(np.argsort(self.move_cost, axis=1, kind="stable"), axis=1)
 
     @property
+    def start_value(self) -> float:
+        """What `end_value` gives the fleet where it stands now. Only the change counts."""
+        return 0.0 if self.end_value is None else float((self.end_value * self.initial).sum())
+
+    @property
     def least_profit(self) -> float:
         """A rough floor under any day: every vehicle always does what costs most."""
         in_period = np.maximum(self.parking_cost, -self.trip_profit.min(axis=(1, 2)))
         in_moves = len(self.move_before) * self.move_cost.max(axis=(1, 2))
-        return -float((self.fleet * (self.periods * in_period + in_moves)).sum())
+        at_end = 0 if self.end_value is None else -self.end_value.min(axis=1)
+        return -float((self.fleet * (self.periods * in_period + in_moves + at_end)).sum())
 
     def most_profit(self, requests: Ints) -> float:
         """A rough ceiling on a day: every request served by its best-paid type, at no cost."""
         cells = self.demand.cells
         profits = self.trip_profit[:, cells.origin[requests], cells.destination[requests]]
-        return float(profits.max(axis=0, initial=0).sum())
+        return float(profits.max(axis=0, initial=0).sum()) - self.start_value
 
     def starting_from(self, stock: Ints) -> "Problem":
         """The same with another fleet. If it is too far off, the zones' limits are let go."""

@@ -46,6 +46,8 @@ def relocation_model(
         if following in problem.move_before:
             stock, spent = _add_moves(node, problem, stock, following, whole_moves)
             earned -= spent
+        if following == problem.periods and problem.end_value is not None:
+            earned += sum(problem.end_value[at] * stock[at] for at in places) - problem.start_value
         node.profit = pyo.Expression(expr=earned)
         stock_after[number] = stock
     profits = [sum(model.node[node].profit for node in [TONIGHT, *path]) for path in tree.paths]

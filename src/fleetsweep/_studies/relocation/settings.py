@@ -65,6 +65,8 @@ class ModelSettings(Section):
     """The fewest vehicles in a zone after tonight's moves: one number, or a table by zone."""
     max_per_zone: _Count | dict[str, _Count] | None = None
     """The most vehicles in a zone after tonight's moves: one number, or a table by zone."""
+    end_value: float = Field(0.0, ge=0, lt=1)
+    """For `two-stage`: count this share of what a vehicle's place at midnight is worth tomorrow."""
     branching: int = Field(2, ge=1, le=100)
     """For `tree`: the number of outcomes that follow each node."""
     tree_scenarios: int = Field(4, ge=1, le=1000)
