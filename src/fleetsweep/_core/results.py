@@ -26,6 +26,10 @@ class Metric:
     higher_is_better: bool = True
 
 
+COVERED = Metric("covered", "share", "1 if the main metric fell inside its predicted 90% interval")
+"""With this metric in a case, `aggregate` adds its mean to each row as `coverage`."""
+
+
 @dataclass(frozen=True)
 class Profile:
     """A vector per policy, such as lost requests by zone."""
@@ -55,6 +59,8 @@ class Layout:
     """Set when the test scenarios are a fixed list, which then replaces `scenarios.test`."""
     exact: bool = False
     """The fixed list is the whole distribution and nothing else is random: intervals are points."""
+    serial: bool = False
+    """The fixed list is real days in order, so intervals allow for dependence between them."""
     block_size: int = 1000
     """Test scenarios per unit of work. It must not depend on `scenarios.test`."""
     notes: tuple[str, ...] = ()

@@ -124,8 +124,8 @@ def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
     if settings.distribution == "history":
         starts = np.concatenate([[0], np.cumsum(inputs["day_trips"].to_numpy())])
         return HistoryDemand(cells, Days(starts, inputs["trip_cell"].to_numpy()), settings.scale)
-    spread = inputs.attrs["day_spread"] if settings.distribution == "day-factor" else 0.0
-    return PoissonDemand(cells, rates, spread)
+    spread = inputs.attrs["day_spread"] if settings.day_spread is None else settings.day_spread
+    return PoissonDemand(cells, rates, spread if settings.distribution == "day-factor" else 0.0)
 
 
 def _trip_minutes(inputs: xr.Dataset, distances: Floats) -> Floats:
@@ -140,6 +140,8 @@ def _remarks(
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     notes, warnings = list(inputs.attrs["notes"]), list(inputs.attrs["warnings"])
     correction = inputs.attrs["correction"]
+    if inputs.attrs["outlook"] and settings.distribution != "history":
+        notes.append(inputs.attrs["outlook"])
     if correction and settings.distribution != "history":
         notes.append(correction)
     elif not inputs.attrs["synthetic"]:

@@ -7,13 +7,14 @@ import xarray as xr
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios import fleet, hidden
-from fleetsweep._scenarios.days import dates_of, day_spread
+from fleetsweep._scenarios.days import dates_of
 from fleetsweep._scenarios.durations import fit_durations
 from fleetsweep._scenarios.evidence import Evidence, corrected_departures
+from fleetsweep._scenarios.outlook import day_weights, outlook
 from fleetsweep._scenarios.rates import Counts, spread_over_destinations
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample, sample_of
-from fleetsweep._scenarios.settings import CitySettings, DemandSettings
+from fleetsweep._scenarios.settings import CitySettings
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import Labels
 
@@ -30,9 +31,7 @@ def fit_log(
     sample = sample_of(log.trips, settings, labels, remarks)
     overnight, availability = _follow_fleet(sample)
     evidence = replace(evidence or Evidence(), availability=availability)
-    city = _demand(
-        sample, evidence if settings.demand.correct else Evidence(), settings.demand, remarks
-    )
+    city = _demand(sample, evidence if settings.demand.correct else Evidence(), settings, remarks)
     city.update(fit_durations(sample))
     city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
     city["overnight"] = ("vehicle", "zone"), overnight
@@ -63,16 +62,18 @@ def _follow_fleet(sample: Sample) -> tuple[Floats, Floats | None]:
     return standing, availability
 
 
-def _demand(
-    sample: Sample, evidence: Evidence, settings: DemandSettings, remarks: Remarks
-) -> xr.Dataset:
+def _demand(sample: Sample, evidence: Evidence, city: CitySettings, remarks: Remarks) -> xr.Dataset:
+    settings = city.demand
     trip_cells, day_trips = sample.cells(), sample.trips_by_day()
     # Sorting each day drops the order of its trips, which tells about riders.
     for day in np.split(trip_cells, day_trips.cumsum()[:-1]):
         day.sort()
-    counts = Counts(sample.shape, *np.unique(trip_cells, return_counts=True), len(sample.days))
+    counts = _counts(sample, trip_cells, day_trips, settings.half_life_days)
     departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
     cells, rates = spread_over_destinations(counts, departures, settings.smoothing)
+    expected = outlook(sample.days, day_trips, settings, city.trips.days)
+    if expected.note:
+        rates *= expected.trips * counts.days / counts.trips.sum()
     del counts
     return xr.Dataset(
         {
@@ -83,10 +84,23 @@ def _demand(
         },
         attrs={
             "periods": sample.shape[0],
-            "day_spread": day_spread(day_trips),
+            "day_spread": expected.spread,
+            "outlook": expected.note,
             "correction": correction,
         },
     )
+
+
+def _counts(sample: Sample, trip_cells: Ints, day_trips: Ints, half_life: float | None) -> Counts:
+    cells, trips = np.unique(trip_cells, return_counts=True)
+    if half_life is None:
+        return Counts(sample.shape, cells, trips, len(sample.days))
+    # Above zero, so that every real trip keeps its cell.
+    weights = np.maximum(day_weights(sample.days, half_life), 1e-9)
+    weighted = np.zeros(len(cells))
+    for day, weight in zip(np.split(trip_cells, day_trips.cumsum()[:-1]), weights, strict=True):
+        np.add.at(weighted, np.searchsorted(cells, day), weight)
+    return Counts(sample.shape, cells, weighted, float(weights.sum()))
 
 
 def _cell_variables(cells: Ints, shape: tuple[int, ...]) -> dict[str, tuple[str, Ints]]:

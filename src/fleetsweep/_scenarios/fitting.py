@@ -25,20 +25,36 @@ from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_file
 
 
 def fit_city(
-    settings: CitySettings, vehicles: Mapping[str, VehicleSettings], files: InputFiles
+    settings: CitySettings,
+    vehicles: Mapping[str, VehicleSettings],
+    files: InputFiles,
+    earlier: TripLog | None = None,
 ) -> xr.Dataset:
-    """Cases that differ only in what `build_city` applies get the same dataset."""
+    """Cases that differ only in what `build_city` applies get the same dataset.
+
+    `earlier` is the study's log cut off at some moment, to fit on in place of the whole.
+    """
+    log = study_log(settings.trips, list(vehicles), files) if earlier is None else earlier
     labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
     positions = None if settings.fleet.start in ("history", "even") else settings.fleet.start
     key = (
         "city",
         settings.trips.model_dump_json(),
         settings.zones.model_dump_json(),
-        settings.demand.model_dump_json(exclude={"scale", "distribution"}),
+        settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
         tuple(labels.items()),
         positions,
+        len(log.trips),
     )
-    return files.shared(key, lambda: _fit(settings, labels, positions, files))
+    return files.shared(key, lambda: _fit(log, settings, labels, positions, files))
+
+
+def study_log(settings: TripSettings, types: list[str], files: InputFiles) -> TripLog:
+    if settings.synthetic and settings.files:
+        raise InputError("trips.synthetic takes the place of trips.files. Remove one of them.")
+    if settings.synthetic:
+        return files.shared(("synthetic", *types), lambda: synthetic_log(types))
+    return load_log(settings, files)
 
 
 def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
@@ -72,17 +88,12 @@ def load_snapshots(
 
 
 def _fit(
+    log: TripLog,
     settings: CitySettings,
     labels: Mapping[str, Sequence[str]],
     positions: str | None,
     files: InputFiles,
 ) -> xr.Dataset:
-    if settings.trips.synthetic and settings.trips.files:
-        raise InputError("trips.synthetic takes the place of trips.files. Remove one of them.")
-    if settings.trips.synthetic:
-        log = files.shared(("synthetic", *labels), lambda: synthetic_log(list(labels)))
-    else:
-        log = load_log(settings.trips, files)
     remarks = Remarks()
     city = fit_log(log, settings, labels, _evidence(settings, log.timezone, files, remarks))
     zones = city.attrs["zones"]

@@ -24,8 +24,9 @@ class Counts:
     shape: tuple[int, int, int, int]
     """Periods, types, origins, destinations."""
     cells: Ints
-    trips: Ints
-    days: int
+    trips: Ints | Floats
+    days: float
+    """Like `trips`, a sum of weights where recent days weigh more."""
 
     def departures(self) -> Floats:
         """Trips by period, type and origin."""

@@ -12,6 +12,7 @@ from fleetsweep._core.settings import Section, StudySettings
 DateOrder = Literal["day-first", "month-first"]
 DurationUnit = Literal["milliseconds", "seconds", "minutes", "hours"]
 DayKind = Literal["all", "weekdays", "weekends"]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 MINUTES_PER_DAY = 1440
 
@@ -125,6 +126,12 @@ class DemandSettings(Section):
     """Multiplies every rate."""
     distribution: Literal["day-factor", "poisson", "history"] = "day-factor"
     """Poisson times a fitted daily factor, plain Poisson, or resampled real days."""
+    day_spread: float | None = Field(None, ge=0, le=10)
+    """The standard deviation of the daily factor, in place of the fitted one."""
+    half_life_days: float | None = Field(None, ge=1)
+    """A day's weight in the fit halves over this many days. Left out, all days weigh the same."""
+    weekday: Literal["any", "next", Weekday] = "any"
+    """The day of the week to plan for. `next` is the one that follows the log's last day."""
     smoothing: float = Field(10.0, ge=0)
     """How many trips' weight a zone's all-day pattern has in each period. At 0, raw means."""
     correct: bool = True

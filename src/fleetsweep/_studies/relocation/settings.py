@@ -75,12 +75,20 @@ class ModelSettings(Section):
     """For `policy`: rounds of simulating days and updating the value of vehicles."""
 
 
+class BacktestSettings(Section):
+    days: int | None = Field(None, ge=1, le=1000)
+    """Replay this many of the log's last days, in place of sampled ones. `backtest` sets it."""
+    train: int = Field(200, ge=1, le=1_000_000)
+    """The most scenarios that each of those days is planned on."""
+
+
 class RelocationSettings(CitySettings):
     instance: str | None = None
     """A JSON file of ready-made scenarios, in place of a trip log."""
     vehicles: dict[str, PricedVehicle] = {}
     """One table per type. A later type can stand in for an earlier one."""
     relocation: ModelSettings = ModelSettings()
+    backtest: BacktestSettings = BacktestSettings()
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -102,6 +110,12 @@ class RelocationSettings(CitySettings):
             raise ValueError(
                 "the two-stage model moves vehicles only before period 0; for the later periods in "
                 'relocation.move_before, set relocation.model to "tree" or "policy"'
+            )
+        if self.backtest.days and self.instance is not None:
+            raise ValueError("a backtest replays a trip log, and an instance file has none")
+        if self.backtest.days and (model.model == "tree" or model.foresight):
+            raise ValueError(
+                "a backtest needs the two-stage or the policy model, without foresight"
             )
         if model.model == "policy" and not model.foresight and self.risk.weight > 0:
             raise ValueError(

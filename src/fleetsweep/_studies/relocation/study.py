@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import ListedDemand
 from fleetsweep._scenarios.fitting import fit_city
+from fleetsweep._scenarios.holdout import hold_out
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._solvers.risk import thin_tail_warning
-from fleetsweep._studies.interface import Study
+from fleetsweep._studies.interface import Case, Study
+from fleetsweep._studies.relocation.backtest.case import BacktestCase
 from fleetsweep._studies.relocation.building import build_problem
 from fleetsweep._studies.relocation.case import RelocationCase
 from fleetsweep._studies.relocation.instance import read_instance
@@ -32,26 +35,18 @@ class Relocation(Study[RelocationSettings]):
     settings = RelocationSettings
 
     def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
+        if settings.backtest.days:
+            return hold_out(settings, settings.vehicles, files, settings.backtest.days)
         if settings.instance is None:
             return fit_city(settings, settings.vehicles, files)
         path = files.one(settings.instance, "instance")
         return files.shared(("instance", path), lambda: read_instance(path))
 
-    def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
+    def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
-        built = build_problem(settings, inputs)
-        model, demand = settings.relocation, built.problem.demand
-        if isinstance(demand, ListedDemand):
-            scenarios = len(demand.days)
-        elif model.model == "tree":
-            scenarios = model.tree_scenarios
-        else:
-            scenarios = settings.scenarios.train or _TRAINING_DAYS
-        task = Task(built.problem, model, settings.risk, settings.solve, settings.seed, scenarios)
-        _check_size(task)
-        policies = chosen_policies(task, settings.policies)
-        warnings = built.warnings + thin_tail_warning(settings.risk, scenarios)
-        return RelocationCase(task, built.names, policies, built.notes + _notes(task), warnings)
+        if settings.backtest.days:
+            return BacktestCase(inputs, partial(_one_day, settings))
+        return _one_day(settings, inputs)
 
     def template(self, survey: Survey) -> str:
         from fleetsweep._studies.relocation.template import study_file
@@ -67,6 +62,26 @@ class Relocation(Study[RelocationSettings]):
             "vehicles": {"bike": {"count": 900, **prices}},
             "scenarios": {"train": 1000},
         }
+
+
+def _one_day(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
+    built = build_problem(settings, inputs)
+    model, demand = settings.relocation, built.problem.demand
+    scenarios = settings.scenarios.train or _TRAINING_DAYS
+    if isinstance(demand, ListedDemand):
+        scenarios = len(demand.days)
+    elif model.model == "tree":
+        scenarios = model.tree_scenarios
+    elif settings.backtest.days:
+        scenarios = min(scenarios, settings.backtest.train)
+    task = Task(built.problem, model, settings.risk, settings.solve, settings.seed, scenarios)
+    _check_size(task)
+    policies = chosen_policies(task, settings.policies)
+    if settings.backtest.days and settings.policies is None:
+        # It would double the time of every day.
+        policies = tuple(policy for policy in policies if policy != "type-by-type")
+    warnings = built.warnings + thin_tail_warning(settings.risk, scenarios)
+    return RelocationCase(task, built.names, policies, built.notes + _notes(task), warnings)
 
 
 def _notes(task: Task) -> tuple[str, ...]:

@@ -60,9 +60,11 @@ def _demand_and_fleet(survey: Survey) -> list[str]:
     snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
     return [
         "[demand]",
-        setting("period_minutes", 120, "a vehicle makes at most one trip in a period"),
+        setting("period_minutes", 30, "a vehicle makes at most one trip in a period"),
         setting("scale", 1.0, "multiplies every rate"),
         setting("distribution", "day-factor", "day-factor | poisson | history"),
+        setting("half_life_days", 28, "recent days count more. Leave it out to count all alike"),
+        setting("weekday", "next", "the day to plan for: next | any | monday | tuesday | ..."),
         *snapshots,
         "",
         "[fleet]",

@@ -1,0 +1,1 @@
+"""What the policies would have earned on days that really happened."""
