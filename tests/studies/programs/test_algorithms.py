@@ -157,6 +157,6 @@ def test_the_scenario_at_fault_is_named_and_saved(odd_one, outcome, integer, met
 
 @pytest.mark.parametrize("method", ["decomposed", "extensive"])
 def test_scenarios_that_no_one_plan_suits(method):
-    programs = [program([-1, 0], [[1, 1]], need, need, 0, [INF, 1]) for need in (1, 1.5, 9)]
+    programs = [program([-1, 0], [[1, 1]], need, need, 0, [INF, 1]) for need in (1, 1, 9)]
     with pytest.raises(ScenarioError, match=r"Scenario 2 is infeasible.*no plan suits every"):
         Listed(programs, np.full(3, 1 / 3), first=1).solve(method=method)

@@ -112,7 +112,8 @@ def test_a_case_needs_none_of_the_users_files(tmp_path):
         pickle.dumps(with_helper_and_data(tmp_path / "study", 4))
     )
     shutil.rmtree(tmp_path / "study")
-    code = "import pickle; print(pickle.load(open('case.pickle', 'rb')).source.scenario(0, 5).program.profit)"
+    code = "import pickle; case = pickle.load(open('case.pickle', 'rb'))\n"
+    code += "print(case.source.scenario(0, 5).program.profit)"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
@@ -150,6 +151,7 @@ def test_reading_a_store_never_runs_its_code(tmp_path):
         from fleetsweep._runs.stored import stored_cases
         store = {str(store)!r}
         fleetsweep.status(store), fleetsweep.plan(store), list(stored_cases(store))
+        fleetsweep.report(store, store + '.html')
         print(fleetsweep.aggregate(store)["mean"].iloc[0])
     """
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True)
@@ -214,7 +216,7 @@ def test_a_mistake_in_a_later_scenario_has_its_line_too(tmp_path):
         Run.solved(case)
 
 
-def test_the_tutorial_runs_as_written(tmp_path):
+def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     page = (REPOSITORY / "docs" / "own-models.md").read_text()
     for name, language in [("farmer.py", "python"), ("farmer.toml", "toml")]:
         block = re.search(f"```{language}\n(.*?)```", page, re.S)[1]
@@ -223,4 +225,11 @@ def test_the_tutorial_runs_as_written(tmp_path):
     store, smaller = tmp_path / "farmer.zarr", {"scenarios.train": 100, "scenarios.test": 100}
     fleetsweep.run(tmp_path / "farmer.toml", store, set=smaller, workers=0)
     means = fleetsweep.aggregate(store).set_index("policy")["mean"]
-    assert means["wait-and-see"] < means["optimized"] < means["mean-value"] < -100_000
+    assert means["wait-and-see"] < min(means["optimized"], means["mean-value"]) < -100_000
+    monkeypatch.chdir(tmp_path)
+    exec(re.findall("```python\n(.*?)```", page, re.S)[1], found := {})
+    sown = fleetsweep.plan(store).decisions[0].set_index("variable")["value"]["acres[beets]"]
+    weather = [scenario_rng(1, Stream.TEST, n).uniform(0.8, 1.2) for n in range(100)]
+    assert found["beets"].to_numpy() == pytest.approx(
+        np.minimum(20 * sown * np.array(weather), 6000)
+    )

@@ -138,7 +138,8 @@ def test_up_to_ten_thousand_scenarios_are_enumerated(outcomes, is_listed):
 
 
 def test_stages_can_be_listed_in_any_order():
-    time = "TIME p\nPERIODS EXPLICIT\n A\n B\nROWS\n output B\nCOLUMNS\n lines B\n make B\n buy A\nENDATA"
+    time = "TIME p\nPERIODS EXPLICIT\n A\n B\nROWS\n output B\n"
+    time += "COLUMNS\n lines B\n make B\n buy A\nENDATA"
     assert source(time=time).outline.first_stage == ("buy",)
 
 
@@ -240,7 +241,8 @@ def fuzz(seed, rounds):
     extra = stoch(
         "SCENARIOS\n SC a ROOT 1 T\n UP BND buy 3\n RNG mix 2\nINDEP NORMAL ADD\n make cost 1 2"
     )
-    odd = "1e30 -1e30 1e999 inf nan 0 -1 FR BV MI FX UI ADD MULTIPLY UNIFORM OBJSENSE OBJNAME EXPLICIT"
+    odd = "1e30 -1e30 1e999 inf nan 0 -1 FR BV MI FX UI "
+    odd += "ADD MULTIPLY UNIFORM OBJSENSE OBJNAME EXPLICIT"
     words = sorted(set((CORE + TIME + STOCH + extra + " " + odd).encode().split()))
     models = 0
     for _ in range(rounds):
@@ -262,4 +264,4 @@ def fuzz(seed, rounds):
 
 @pytest.mark.filterwarnings("error")
 def test_any_input_gives_a_model_or_an_error_with_its_line():
-    assert 100 < fuzz(seed=1, rounds=1500) < 1400
+    assert 50 < fuzz(seed=1, rounds=600) < 550

@@ -29,6 +29,7 @@ _OUTCOMES: dict[Any, Outcome] = {
 }
 _NO_NODE_LIMIT = 2**31 - 1
 _DEVEX_PRICING = 1
+_TINY = 600
 _CHOOSE_SIMPLEX = 0
 
 
@@ -112,6 +113,9 @@ class HighsModel:
         _set_options(searcher, output_flag=False, threads=1, time_limit=max(seconds, 0.0))
         _set_options(searcher, mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-7)
         _set_options(searcher, mip_max_nodes=_NO_NODE_LIMIT if nodes is None else nodes)
+        # On a tiny program this heuristic takes a third of the whole search.
+        is_tiny = self._highs.getNumCol() <= _TINY
+        _set_options(searcher, mip_heuristic_run_feasibility_jump=not is_tiny)
         searcher.passModel(self._highs.getLp())
         count = len(self._integer)
         searcher.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))

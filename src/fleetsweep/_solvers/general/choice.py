@@ -13,13 +13,13 @@ from fleetsweep._solvers.general.extensive import ExtensiveForm, solve_extensive
 from fleetsweep._solvers.general.hedging import hedge
 from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
 from fleetsweep._solvers.general.limits import value_range
-from fleetsweep._solvers.general.plans import Plans, nearest_plan
+from fleetsweep._solvers.general.plans import Plans
 from fleetsweep._solvers.general.task import GeneralProblem, Task
 from fleetsweep._solvers.linear_recourse import InfeasibleScenarioError
 from fleetsweep._solvers.risk import value_at_risk
 from fleetsweep._solvers.two_stage import Deadline, Solved
 
-MOST_INTEGERS_TOGETHER = 1000
+MOST_INTEGERS_TOGETHER = 10_000
 """An extensive form with no more second-stage integer columns than this counts as small."""
 _FEW_SCENARIOS = 10
 _PLANS_BEFORE_EXTENSIVE = 30
@@ -62,9 +62,7 @@ def _solve(task: Task) -> Solved:
         hedge(task, plans)
     if (is_together or is_small) and not plans.should_stop:
         solve_extensive(task, plans)
-    if plans.solution is None and problem.start is not None:
-        if (solution := nearest_plan(task, problem.start[problem.links])) is not None:
-            plans.consider(solution)
+    plans.settle_for_the_start()
     return plans.result()
 
 

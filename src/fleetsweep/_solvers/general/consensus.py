@@ -33,13 +33,16 @@ class Consensus:
         self._prices = prices / self._scale
         self._center = center * self._scale
 
-    @property
-    def center(self) -> Floats:
-        return np.asarray(self._center / self._scale)
+    def compromise(self, turn: int) -> Floats:
+        """A point worth trying as a plan, of another kind each turn.
 
-    def nearest(self, points: Floats) -> Floats:
-        distances = ((points * self._scale - self._center) ** 2).sum(axis=1)
-        return np.asarray(points[np.argmin(distances)])
+        Whole numbers punish a small shortfall as much as a large one, so the center is often poor.
+        """
+        latest = self._points[:, -1]
+        nearest = latest[np.argmin(((latest - self._center) ** 2).sum(axis=1))]
+        lavish, sparing = np.quantile(latest, [0.8, 0.2], axis=0)
+        kinds = (nearest, lavish, self._center, nearest, sparing)
+        return np.asarray(kinds[turn % len(kinds)] / self._scale)
 
     def add(self, points: Floats, values: Floats) -> None:
         self._points = np.concatenate([self._points, (points * self._scale)[:, None]], axis=1)

@@ -15,7 +15,7 @@ from fleetsweep._solvers.backends import NoOptimumError, load_model
 from fleetsweep._solvers.general.consensus import Consensus
 from fleetsweep._solvers.general.extensive import ExtensiveForm, solve_extensive
 from fleetsweep._solvers.general.limits import value_range
-from fleetsweep._solvers.general.plans import Plans, nearest_plan
+from fleetsweep._solvers.general.plans import Plans
 from fleetsweep._solvers.general.task import Task
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.risk import value_at_risk, weighted_sum
@@ -23,17 +23,18 @@ from fleetsweep._solvers.two_stage import Deadline, TwoStage
 
 _GROWTH = 4
 _MOST_ROUNDS = 20
-_PATIENCE = 3
+_PATIENCE = 4
 # Rounds go on while every few of them close this share of the gap.
 _USEFUL_SHARE = 0.15
 _BUNDLE_NODES = 2000
 _BOX = 100
+_LARGEST_STAKE = 0.01
 
 
 def hedge(task: Task, plans: Plans) -> None:
-    count = len(task.scenarios)
+    plans.settle_for_the_start()
     prices: Floats | None = None
-    bundles = count
+    bundles = len(task.scenarios)
     while bundles > 1 and not plans.should_stop:
         prices = _Hedging(task, plans, bundles).run(prices)
         bundles //= _GROWTH
@@ -72,11 +73,10 @@ class _Hedging:
             if not np.isfinite(values).all() or plans.should_stop:
                 break
             if consensus is None:
-                self._try_plan(np.average(points, axis=0, weights=self._chances))
-                consensus = Consensus(self._chances, points, values, prices, self._stake(bound))
+                consensus = Consensus(self._chances, points, values, prices, self._stake(values))
             else:
                 consensus.add(points, values)
-                self._try_plan(consensus.nearest(points) if len(gaps) % 2 else consensus.center)
+            plans.consider_near(consensus.compromise(len(gaps))[: len(self._task.problem.links)])
             prices = consensus.next_prices()
             gaps.append(best - plans.objective)
         self._task.context.workers.release(self._job)
@@ -101,16 +101,11 @@ class _Hedging:
         bound = weighted_sum(bounds, self._chances) if np.isfinite(bounds).all() else np.inf
         return bound, points, values
 
-    def _try_plan(self, point: Floats) -> None:
-        solution = nearest_plan(self._task, point[: len(self._task.problem.links)])
-        if solution is not None:
-            self._plans.consider(solution)
-
-    def _stake(self, bound: float) -> float:
-        """About what the bundles' disagreement is worth."""
-        stake = min(bound, self._plans.bound) - self._plans.objective
-        size = abs(self._plans.bound) if np.isfinite(self._plans.bound) else 1.0
-        return max(stake, 1e-6 * size, 1e-9) if np.isfinite(stake) else 0.05 * size + 1e-9
+    def _stake(self, values: Floats) -> float:
+        """About what the bundles' disagreement is worth. Too low a guess does less harm."""
+        size = weighted_sum(np.abs(values), self._chances) or 1.0
+        gap = self._plans.bound - self._plans.objective
+        return float(np.clip(gap / 4, 1e-6 * size, _LARGEST_STAKE * size))
 
 
 def _has_stalled(gaps: list[float]) -> bool:

@@ -11,7 +11,7 @@ from fleetsweep._solvers.backends import Model, Solution, SolverError, load_mode
 from fleetsweep._solvers.benders import evaluate
 from fleetsweep._solvers.general.task import GeneralProblem, Task
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
-from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
+from fleetsweep._solvers.linear_recourse import relax_leniently, unsolvable, with_links_fixed
 from fleetsweep._solvers.risk import risk_adjusted
 from fleetsweep._solvers.two_stage import Deadline, Recourse, Solved, relative_gap, status_of
 
@@ -24,7 +24,7 @@ _HURRIED_GAP = 0.05
 
 def solve_whole(model: Model, program: LinearProgram, deadline: Deadline) -> Solution:
     """The optimum of the program in the model, or a quick solution once time has run out."""
-    relaxed = model.relax()
+    relaxed = relax_leniently(model, program)
     if relaxed.values is None:
         return relaxed
     chosen = relaxed.values[program.integer]
@@ -105,8 +105,9 @@ class Plans:
     def should_stop(self) -> bool:
         return self.is_done or self.task.deadline.passed
 
-    def has_tried(self, solution: Floats) -> bool:
-        return self._key(solution) in self._tried
+    @property
+    def tried(self) -> int:
+        return len(self._tried)
 
     def consider(self, solution: Floats, ceilings: Floats | None = None) -> float:
         """Try a plan, keep it if it is the best, and return a bound on its second stage's worth.
@@ -114,11 +115,21 @@ class Plans:
         `ceilings` bound each scenario's second stage. With them, a plan is dropped as soon as it
         cannot beat the best one by enough to matter.
         """
-        if not self.has_tried(solution):
+        if self._key(solution) not in self._tried:
             self._tried[self._key(solution)] = self._second_stages(solution, ceilings)
         values, bounds = self._tried[self._key(solution)]
         self.offer(solution, self.task.problem.first.value(solution) + values)
         return self._worth(bounds)
+
+    def settle_for_the_start(self) -> None:
+        """With no plan yet, try the one nearest to the problem's start."""
+        if self.solution is None:
+            start, links = self.task.problem.start, self.task.problem.links
+            self.consider_near(np.zeros(len(links)) if start is None else start[links])
+
+    def consider_near(self, point: Floats) -> None:
+        if (solution := _nearest_plan(self.task, point)) is not None:
+            self.consider(solution)
 
     def offer(self, solution: Floats, values: Floats) -> None:
         """Keep a plan whose values are known, if it is the best."""
@@ -171,7 +182,7 @@ class Plans:
         return values, bounds
 
 
-def nearest_plan(task: Task, point: Floats) -> Floats | None:
+def _nearest_plan(task: Task, point: Floats) -> Floats | None:
     """The best whole first-stage solution among those whose links are nearest to a point."""
     problem = task.problem
     builder = ProgramBuilder()

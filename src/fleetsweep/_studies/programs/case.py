@@ -39,9 +39,8 @@ class ProgramCase(Case):
         self.source, self._risk, self._solve = source, settings.risk, settings.solve
         outline, policies = source.outline, _chosen_policies(settings.policies)
         listed = outline.probabilities
-        self._size = (
-            settings.scenarios.train or TRAINING_SCENARIOS if listed is None else len(listed)
-        )
+        asked = settings.scenarios.train or TRAINING_SCENARIOS
+        self._size = asked if listed is None else len(listed)
         description = "The model's objective in one scenario, both stages together"
         recorded = Profile("recorded", "variable", outline.recorded, "Optimal values", True)
         self.layout = Layout(
@@ -121,8 +120,8 @@ class ProgramCase(Case):
             self.source, Stream.TRAIN, self._size, self._solve.solver, builders
         )
         try:
-            context_ = Context(context.workers, report)
-            return solve_general(problem, self._risk, self._solve, context_, deadline)
+            signed = Context(context.workers, report)
+            return solve_general(problem, self._risk, self._solve, signed, deadline)
         except ScenarioError as error:
             raise self._in_users_terms(error) from None
 

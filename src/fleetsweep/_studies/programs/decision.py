@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.figures import Bars, Column, Figure
 from fleetsweep._core.results import Decision
 from fleetsweep._solvers.two_stage import Solved
 from fleetsweep._studies.programs.source import Outline
@@ -27,7 +28,27 @@ def as_decision(
         tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
     objective, bound = (outline.sign * each + 0.0 for each in (solved.objective, solved.bound))
     proven = (bound, solved.gap) if np.isfinite(solved.gap) else (None, None)
-    return Decision(solved.status, objective, *proven, state, tables, summary)
+    return Decision(
+        solved.status, objective, *proven, state, tables, summary, charts=_charts(outline)
+    )
+
+
+def _charts(outline: Outline) -> tuple[Figure, ...]:
+    variable = Column("variable", "Variable")
+    plan = Bars(
+        title="The first stage",
+        source="decisions",
+        category=variable,
+        value=Column("value", "Value"),
+    )
+    recorded = Bars(
+        title="The recorded variables",
+        source="recorded",
+        category=variable,
+        value=Column("recorded", "Mean over the test scenarios"),
+        series="policy",
+    )
+    return (plan, recorded) if outline.recorded else (plan,)
 
 
 def _describe(names: list[str], values: Floats) -> str:

@@ -12,7 +12,7 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.general.plans import solve_whole
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._solvers.linear_recourse import relax_leniently, with_links_fixed
+from fleetsweep._solvers.linear_recourse import with_links_fixed
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.programs.mps import mps_lines
 from fleetsweep._studies.programs.source import Source
@@ -37,10 +37,8 @@ class Trials:
         self._model.replace(program, self._basis if whole.matrix.shape == self._shape else None)
         if not self._is_within_bounds(whole):
             found = Solution("infeasible")
-        elif program.integer.any():
-            found = solve_whole(self._model, program, Deadline(self._settings.time_limit))
         else:
-            found = relax_leniently(self._model, program)
+            found = solve_whole(self._model, program, Deadline(self._settings.time_limit))
         if found.values is None:
             raise self._failure(index, program, found.outcome)
         return found

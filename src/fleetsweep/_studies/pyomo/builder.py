@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Compiled:
 class Builder:
     def __init__(self, code: UserCode, recipe: Recipe) -> None:
         self._code, self._recipe = code, recipe
+        self._names_by_place: dict[Any, list[str]] = {}
         with code.active(), _global_generators_seeded(np.random.default_rng(recipe.seed)):
             parameters = json.loads(recipe.parameters)
             self._convention = convention_of(code.execute(), parameters, recipe.count)
@@ -47,8 +49,8 @@ class Builder:
             columns = np.array([matrices.column_of[id(each)] for each in recorded], np.int64)
             return Compiled(
                 Scenario(matrices.program, columns),
-                _names(built.first_stage),
-                _names(recorded),
+                self._known_names(built.first_stage),
+                self._known_names(recorded),
                 matrices.minimises,
                 built.probability,
             )
@@ -74,6 +76,15 @@ class Builder:
             with _global_generators_seeded(rng.spawn(1)[0]):
                 built = self._convention.build(rng, index)
             yield built
+
+    def _known_names(self, variables: list[Any]) -> list[str]:
+        """Pyomo takes longer to name a variable than to make it."""
+        parents = groupby(variables, key=lambda each: id(each.parent_component()))
+        owners = tuple(next(group).parent_component().name for _, group in parents)
+        place = owners, tuple(each.index() for each in variables)
+        if place not in self._names_by_place:
+            self._names_by_place[place] = _names(variables)
+        return self._names_by_place[place]
 
     def _describe(self, stream: int, index: int) -> str:
         if self.names:

@@ -95,15 +95,17 @@ class _MpiSppyFile:
                 "mpisppy.utils.sputils.attach_root_node."
             )
         if len(nodes) > 1:
-            raise InputError(f"the model has {len(nodes) + 1} stages, and only two are supported.")
+            raise _too_many_stages(len(nodes) + 1)
         [root] = nodes
-        shared = [each for each in root.nonant_vardata_list if each not in root.surrogate_vardatas]
+        surrogates = set(map(id, root.surrogate_vardatas))
+        shared = [each for each in root.nonant_vardata_list if id(each) not in surrogates]
         shared += root.nonant_ef_suppl_vardata_list
         return Built(model, variables_in(model, shared, "the first stage"), _probability(model))
 
 
 def _configuration(module: Any, parameters: dict[str, Any], count: int | None) -> Any:
     """What mpi-sppy would have parsed from its command line."""
+    from mpisppy.generic.parsing import add_decomp_args
     from mpisppy.utils.config import Config
 
     config = Config()
@@ -114,7 +116,9 @@ def _configuration(module: Any, parameters: dict[str, Any], count: int | None) -
         given["num_scens"] = count
     _require_known(given, list(config))
     # Files may read the options that mpi-sppy's own driver declares.
-    config.popular_args()
+    config.proper_bundle_config()
+    config.EF_base()
+    add_decomp_args(config)
     for name, value in given.items():
         try:
             config[name] = value
@@ -122,16 +126,13 @@ def _configuration(module: Any, parameters: dict[str, Any], count: int | None) -
             raise InputError(
                 f"pyomo.parameters.{name} cannot be {value!r}. See its domain in `inparser_adder`."
             ) from None
-    if "num_scens" in config and config["num_scens"] is None and _is_required(config, "num_scens"):
-        raise _count_needed()
+    if len(factors := config.get("branching_factors") or []) > 1:
+        raise _too_many_stages(len(factors) + 1)
     return config
 
 
-def _is_required(config: Any, name: str) -> bool:
-    from pyomo.common.config import ConfigDict
-
-    declared = ConfigDict.get(config, name)._argparse or ()
-    return any(options.get("required") for _, options, *_ in declared)
+def _too_many_stages(count: int) -> InputError:
+    return InputError(f"the model has {count} stages, and only two-stage models are supported.")
 
 
 def _names(module: Any, known: int | None, asked: int | None) -> list[str]:
@@ -145,14 +146,10 @@ def _names(module: Any, known: int | None, asked: int | None) -> list[str]:
     except TypeError:
         if known is not None:
             raise
-        raise _count_needed() from None
+        raise InputError("the file needs a number of scenarios. Set scenarios.train.") from None
     if not names:
         raise InputError("`scenario_names_creator` gives no names. It must give one at least.")
     return names
-
-
-def _count_needed() -> InputError:
-    return InputError("the file needs a number of scenarios. Set scenarios.train.")
 
 
 def _probability(model: Any) -> float | None:

@@ -71,7 +71,7 @@ def _outline(builder: Builder, name: str) -> Outline:
 
 
 def _probabilities(builder: Builder, first: float | None, name: str) -> Floats:
-    """A probability is known only from its built model, so a long even list is only spot-checked."""
+    """A probability is known only from its built model, so an even list is just spot-checked."""
     assert builder.names is not None
     count = len(builder.names)
 
@@ -120,15 +120,22 @@ def _install_audit_hook() -> None:
 def _data_files(
     opened: list[str], folder: Path, model: Path, names: list[str] | None
 ) -> list[Path]:
-    """What was read by way of the study's folder or the model's, and the like for other scenarios."""
+    """What was read under the study's folder or the model's, and its like for other scenarios."""
     read = (folder / each for each in dict.fromkeys(opened))
     near = [p for p in read if p.is_relative_to(folder) or p.is_relative_to(model.parent)]
     found = [path for path in near if is_users(path) and path.is_file()]
+    # Libraries read settings and keys from hidden folders, and a study may lie in a home folder.
+    found = [path for path in found if not _is_hidden(path, folder)]
     if names:
         for path in [str(each) for each in found if names[0] in str(each)]:
             before, _, after = path.rpartition(names[0])
             found += [each for name in names if (each := Path(before + name + after)).is_file()]
     return found
+
+
+def _is_hidden(path: Path, folder: Path) -> bool:
+    parts = Path(os.path.relpath(path, folder)).parts
+    return any(part.startswith(".") and part != ".." for part in parts)
 
 
 def _bundle(paths: list[Path], model: Path, folder: Path) -> Bundle:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._studies.programs.source import INFINITE_BOUND, LARGEST_COEFFICIENT
+from fleetsweep._studies.pyomo.rows import Rows
 
 _UNDERSTOOD = (
     *(pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective),
@@ -38,24 +40,12 @@ def to_matrices(model: Any, first_stage: list[Any]) -> Matrices:
     column_of = {id(each): column for column, each in enumerate(variables)}
     objective = _only_objective(model)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    columns: list[int] = []
-    values: list[float] = []
-    starts, limits = [0], []
+    collected, limits = Rows(column_of), []
     for owner, (lower, body, upper) in _bounded(objective, constraints):
-        terms = _linear_terms(owner, body)
-        try:
-            columns += [column_of[id(each)] for each in terms.linear_vars]
-        except KeyError:
-            raise InputError(
-                f"'{owner.name}' uses a variable from outside the model or from a deactivated "
-                "block. Create every variable inside the function, on the model."
-            ) from None
-        values += terms.linear_coefs
-        starts.append(len(columns))
+        constant = collected.add(owner, body)
         low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
-        limits.append((low - terms.constant, high - terms.constant))
-    entries = np.array(values, float), np.array(columns, np.int32), np.array(starts, np.int32)
-    rows = sparse.csr_array(entries, shape=(len(limits), len(variables)))
+        limits.append((low - constant, high - constant))
+    rows = collected.matrix()
     row_limits = np.array(limits, float)
     _check_numbers(rows, row_limits, [objective, *constraints])
     minimises = objective.sense == pyo.minimize
@@ -67,7 +57,7 @@ def variables_in(model: Any, given: Any, where: str) -> list[Any]:
     """The single variables in names, variables, indexed variables, slices and lists of those."""
     if isinstance(given, str):
         given = _named(model, given, where)
-    if getattr(given, "__class__", None).__name__ == "IndexedComponent_slice":
+    if isinstance(given, IndexedComponent_slice):
         given = list(given)
     if getattr(given, "ctype", None) is pyo.Var:
         return list(given.values()) if given.is_indexed() else [given]
@@ -76,7 +66,9 @@ def variables_in(model: Any, given: Any, where: str) -> list[Any]:
         raise InputError(
             f"{where}: '{name}' is not a variable. Give Pyomo variables or their names."
         )
-    found = (each for item in given for each in variables_in(model, item, where))
+    found = list(given)
+    if not all(isinstance(item, VarData) for item in found):
+        found = [each for item in found for each in variables_in(model, item, where)]
     return list({id(each): each for each in found}.values())
 
 
@@ -121,19 +113,6 @@ def _bounded(objective: Any, constraints: list[Any]) -> Iterator[tuple[Any, tupl
             raise InputError(f"'{constraint.name}' has a bad limit: {error}") from None
 
 
-def _linear_terms(owner: Any, body: Any) -> Any:
-    try:
-        terms = generate_standard_repn(body, quadratic=False)
-    except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"'{owner.name}' cannot be evaluated: {error}") from None
-    if terms.nonlinear_expr is not None:
-        raise InputError(
-            f"'{owner.name}' is not linear: it holds {str(terms.nonlinear_expr)[:80]}. "
-            "Only linear and mixed-integer linear models are supported."
-        )
-    return terms
-
-
 def _check_numbers(rows: sparse.csr_array, limits: Any, owners: list[Any]) -> None:
     is_bad = ~((limits[:, 0] < INFINITE_BOUND) & (limits[:, 1] > -INFINITE_BOUND))
     bad_entries = np.flatnonzero(~(np.abs(rows.data) < LARGEST_COEFFICIENT))
@@ -149,18 +128,15 @@ def _program(
     variables: list[Any], first_count: int, rows: sparse.csr_array, limits: Any, sign: int
 ) -> LinearProgram:
     lower, upper, integer = _domains(variables)
-    rows.eliminate_zeros()
     # An integer that nothing uses would only call in the slower algorithms.
     is_used = np.bincount(rows.indices, minlength=len(variables)) > 0
     is_used[:first_count] = True
-    matrix = rows[1:]
-    matrix.sort_indices()
     return LinearProgram(
         sign * rows[:1].toarray()[0],
         lower,
         upper,
         (integer > 0) & is_used,
-        matrix,
+        rows[1:],
         *_with_infinities(limits[1:]).T.copy(),
         -sign * float(limits[0, 0]),
     )
@@ -168,17 +144,19 @@ def _program(
 
 def _domains(variables: list[Any]) -> Any:
     """Rows of lower bounds, upper bounds and whether the variable is an integer."""
-    steps: dict[int, Any] = {}
-    table = []
-    for variable in variables:
-        domain = variable.domain
-        if (step := steps.get(id(domain))) is None:
-            step = steps[id(domain)] = _step(variable)
-        lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-        table.append(
-            (-math.inf if lower is None else lower, math.inf if upper is None else upper, step)
-        )
-    domains = np.array(table, float).T.copy()
+    kinds = [id(variable.domain) for variable in variables]
+    steps = {
+        kind: _step(variable) for kind, variable in dict(zip(kinds, variables, strict=True)).items()
+    }
+    bounds = [(each.value, each.value) if each.fixed else each.bounds for each in variables]
+    domains = np.array(
+        [
+            [-math.inf if lower is None else lower for lower, _ in bounds],
+            [math.inf if upper is None else upper for _, upper in bounds],
+            [steps[kind] for kind in kinds],
+        ],
+        float,
+    )
     for column in np.flatnonzero(~((domains[0] < INFINITE_BOUND) & (domains[1] > -INFINITE_BOUND))):
         raise InputError(f"'{variables[column].name}' has a bound that no number meets. Check it.")
     return _with_infinities(domains)
