@@ -27,6 +27,8 @@ from fleetsweep._studies.interface import Case, Study
 
 # A small city makes short blocks, which is the harder test of scheduling and writing.
 SMALL_CITY = {"demand.scale": 0.1, "vehicles.bike.count": 90, "scenarios.train": 50}
+# Each is simulated under three policies, which makes a million evaluations.
+DAYS = 340_000
 
 
 class Noise(Study, Case):
@@ -189,12 +191,12 @@ def apart(function, *arguments):
 
 
 def workers_table(folder):
-    one, _ = apart(evaluate, folder, 1, 1_000_000)
-    two, memory = apart(evaluate, folder, 2, 1_000_000)
-    _, small_memory = apart(evaluate, folder, 2, 100_000)
-    print("1,000,000 test days of a small synthetic city, three policies, start-up aside")
+    one, _ = apart(evaluate, folder, 1, DAYS)
+    two, memory = apart(evaluate, folder, 2, DAYS)
+    _, small_memory = apart(evaluate, folder, 2, DAYS // 10)
+    print(f"{DAYS:,} test days of a small synthetic city under three policies, start-up aside")
     print(f"  one worker {one:.1f} s, two workers {two:.1f} s: {one / two:.2f} times faster")
-    print(f"  driver's peak memory {memory:.0f} MB, {memory / small_memory:.2f} of that at 100,000")
+    print(f"  driver's peak memory {memory:.0f} MB, {memory / small_memory:.2f} of that at a tenth")
 
 
 def aggregate_table(folder):

@@ -50,12 +50,17 @@ def solve_sentence(plan: Row) -> str:
         return "Not solved yet." if plan["status"] == "pending" else "The solve failed."
     if plan["objective"] is None:
         return "No model was solved." if plan["status"] == "not_solved" else ""
-    ending = {"time_limit": "Stopped by solve.time_limit after"}.get(plan["status"], "Solved in")
-    text = f"{ending} {duration(plan['seconds'])}: "
-    text += f"the model values the plan at {number(plan['objective'])} on its training scenarios"
+    ending = "Stopped by solve.time_limit after" if plan["status"] == "time_limit" else "Solved in"
+    text = f"{ending} {duration(plan['seconds'])}. On the training scenarios the objective is "
+    text += number(plan["objective"])
     if plan["gap"] is None or plan["bound"] is None:
         return f"{text}, with no proven bound."
-    return f"{text}, with a proven bound of {number(plan['bound'])} (gap {100 * plan['gap']:.2g}%)."
+    bound = number(plan["bound"])
+    return f"{text}, proven within {percent(plan['gap'])} of the best (bound {bound})."
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3f}".rstrip("0").rstrip(".") + "%"
 
 
 def _print_tables(plans: Sequence[Row]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from fleetsweep._core.results import Metric
 from fleetsweep._report.formats import Row, number, print_text, printable
-from fleetsweep._report.plans import solve_sentence
+from fleetsweep._report.plans import percent, solve_sentence
 from fleetsweep._report.statistics import print_statistics_table
 
 
@@ -50,7 +50,7 @@ def _print_sweep(cases: Sequence[CaseSummary]) -> None:
         "and CVaR its mean.",
     ]
     if gaps:
-        sentences.append(f"The widest proven gap of any plan is {100 * max(gaps):.2g}%.")
+        sentences.append(f"The widest proven gap of any plan is {percent(max(gaps))}.")
     if stopped := sum(case.plan["status"] == "time_limit" for case in cases):
         sentences.append(f"solve.time_limit stopped {stopped:,} of the solves.")
     _print_paragraph([" ".join(sentences)])
