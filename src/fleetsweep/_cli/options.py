@@ -30,6 +30,10 @@ WorkersOption = Annotated[
         metavar="N", help="The most workers to use: every CPU by default. 0 stays in one process."
     ),
 ]
+ClusterOption = Annotated[
+    str | None,
+    typer.Option("--address", metavar="HOST:PORT", help="Use this Ray cluster, not our own."),
+]
 JobsAddressOption = Annotated[
     str | None,
     typer.Option(

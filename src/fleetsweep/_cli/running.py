@@ -48,10 +48,7 @@ def run(
     set_: options.SetOption = None,
     sweep: options.SweepOption = None,
     workers: options.WorkersOption = None,
-    address: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Use this Ray cluster, not one of our own."),
-    ] = None,
+    address: options.ClusterOption = None,
     overwrite: options.OverwriteOption = False,
     format: FormatOption = Format.TABLE,
 ) -> None:
