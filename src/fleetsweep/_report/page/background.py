@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import PurePosixPath, PureWindowsPath
+from pathlib import PureWindowsPath
 from typing import Any
 
 import pandas as pd
@@ -39,7 +39,10 @@ def _trip_log(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
     if "day_trips" not in inputs or "days" not in inputs.attrs:
         return []
     differ = len({each.record.inputs for each in cases}) > 1
-    caption = f"For {words.case_name(case.record.swept)}." if differ else ""
+    caption = words.sentences(
+        f"For {words.case_name(case.record.swept)}." if differ else "",
+        "As known before the last replayed day." if case.is_backtest else "",
+    )
     facts = Grid([], list(_facts(case, inputs)), [False, True])
     return [Panel("The trip log", caption, grid=facts, half=True), _daily_trips(inputs)]
 
@@ -111,13 +114,13 @@ def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
-    if isinstance(value, str) and (is_url(value) or _is_absolute(value)):
+    if isinstance(value, str) and (is_url(value) or _leaves_the_study(value)):
         return file_name(value)
     return words.setting(value)
 
 
-def _is_absolute(path: str) -> bool:
-    return PurePosixPath(path).is_absolute() or PureWindowsPath(path).is_absolute()
+def _leaves_the_study(path: str) -> bool:
+    return path.startswith(("/", "~/", "../", "..\\")) or PureWindowsPath(path).is_absolute()
 
 
 def _files(case: CaseResults) -> list[Panel]:

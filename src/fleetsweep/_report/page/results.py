@@ -11,6 +11,7 @@ import xarray as xr
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.figures import DataFigure, Figure, Glossary, decode_figures
 from fleetsweep._report.formats import Row
+from fleetsweep._scenarios.holdout import held_out_day
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import Store
 
@@ -74,7 +75,11 @@ class CaseResults:
 
     @cached_property
     def inputs(self) -> xr.Dataset:
-        return self.store.inputs(self.record)
+        """Their attributes and trips by day. Of a backtest, those of its last fit."""
+        inputs = self.store.inputs(self.record)
+        if "fits" in inputs.attrs:
+            inputs = held_out_day(inputs, len(inputs.attrs["fits"]) - 1).city
+        return inputs.drop_vars([name for name in inputs.variables if name != "day_trips"])
 
     @property
     def own_notes(self) -> list[str]:

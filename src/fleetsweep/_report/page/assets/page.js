@@ -21,6 +21,8 @@ function draw(element) {
     displayModeBar: isMap && "hover",
     modeBarButtons: [["pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
     showTips: false,
+    // Or a name between dollar signs would be taken for a formula.
+    typesetMath: false,
   });
 }
 
