@@ -48,7 +48,7 @@ class _Hedging:
     def __init__(self, task: Task, plans: Plans, bundles: int) -> None:
         self._task, self._plans = task, plans
         self._bundle_of = np.array(task.scenarios) % bundles
-        self._chances = np.bincount(self._bundle_of, task.problem.probabilities)
+        self._chances = np.bincount(self._bundle_of, task.problem.probabilities).astype(float)
         self._job = _BundleJob(
             task.problem,
             bundles,
@@ -59,7 +59,7 @@ class _Hedging:
             task.deadline,
         )
 
-    def run(self, scenario_prices: Floats | None) -> Floats | None:
+    def run(self, scenario_prices: Floats | None) -> Floats:
         """Takes and returns the best prices by scenario, which carry over to other bundles."""
         plans, prices = self._plans, self._bundle_prices(scenario_prices)
         best, best_prices = np.inf, prices
@@ -80,7 +80,7 @@ class _Hedging:
             prices = consensus.next_prices()
             gaps.append(best - plans.objective)
         self._task.context.workers.release(self._job)
-        return best_prices[self._bundle_of]
+        return np.asarray(best_prices[self._bundle_of])
 
     def _bundle_prices(self, scenario_prices: Floats | None) -> Floats:
         width = len(self._task.problem.links) + (self._task.risk.weight > 0)

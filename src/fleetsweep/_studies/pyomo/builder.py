@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from numpy.random.mtrand import get_bit_generator, set_bit_generator
 from pyomo.common.gc_manager import PauseGC
 
 from fleetsweep._core.errors import InputError
@@ -106,11 +107,11 @@ def _names(components: list[Any]) -> list[str]:
 def _global_generators_seeded(rng: np.random.Generator) -> Iterator[None]:
     """So that a file that draws from `random` or `numpy.random` is repeatable too."""
     seed = int(rng.integers(2**32))
-    python_state, numpy_generator = random.getstate(), np.random.get_bit_generator()
+    python_state, numpy_generator = random.getstate(), get_bit_generator()
     random.seed(seed)
-    np.random.set_bit_generator(np.random.MT19937(seed))
+    set_bit_generator(np.random.MT19937(seed))
     try:
         yield
     finally:
         random.setstate(python_state)
-        np.random.set_bit_generator(numpy_generator)
+        set_bit_generator(numpy_generator)

@@ -137,7 +137,8 @@ def _program(
         upper,
         (integer > 0) & is_used,
         rows[1:],
-        *_with_infinities(limits[1:]).T.copy(),
+        _with_infinities(limits[1:, 0]),
+        _with_infinities(limits[1:, 1]),
         -sign * float(limits[0, 0]),
     )
 
