@@ -10,6 +10,7 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
     from fleetsweep._api.analysis import certify, moves
+    from fleetsweep._api.backtesting import backtest
     from fleetsweep._api.exporting import export
     from fleetsweep._api.jobs import cancel, logs
     from fleetsweep._api.reading import aggregate, plan, status
@@ -22,6 +23,7 @@ __all__ = [
     "FleetsweepError",
     "InputError",
     "aggregate",
+    "backtest",
     "cancel",
     "certify",
     "demo",
@@ -41,6 +43,7 @@ __all__ = [
 # Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
 _HOMES = {
     "aggregate": "reading",
+    "backtest": "backtesting",
     "cancel": "jobs",
     "certify": "analysis",
     "demo": "running",

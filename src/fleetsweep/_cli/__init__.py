@@ -4,7 +4,16 @@ import sys
 from importlib import import_module
 
 # Each of these registers its commands on `app`, in the order that `--help` lists them.
-_COMMAND_MODULES = ("trips", "running", "reading", "reporting", "analysis", "exporting", "jobs")
+_COMMAND_MODULES = (
+    "trips",
+    "running",
+    "reading",
+    "reporting",
+    "analysis",
+    "backtesting",
+    "exporting",
+    "jobs",
+)
 
 
 def main() -> None:

@@ -18,10 +18,7 @@ def certify(
     scenarios: Annotated[int, typer.Option(metavar="N", help="The size of each sample.")] = 500,
     where: options.WhereOption = None,
     workers: options.WorkersOption = None,
-    address: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Use this Ray cluster, not one of our own."),
-    ] = None,
+    address: options.ClusterOption = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Bound how far a plan can be from the true optimum."""

@@ -13,6 +13,8 @@ from fleetsweep._report.formats import (
     print_text,
 )
 
+COVERAGE_WORDS = "Coverage is the share of days whose profit fell in their predicted 90% interval."
+
 
 def with_case_columns(swept: Row, row: Row) -> dict[str, Any]:
     """The swept values as leading columns, renamed where the row has a column of that name."""
@@ -47,6 +49,8 @@ def _for_people(row: Row, *, one_metric: bool) -> dict[str, Any]:
         "CVaR": row["cvar"],
         "gain": _estimate(row["gain"], row["gain_ci_high"], sign="+"),
     }
+    if row.get("coverage") is not None:
+        shown["coverage"] = f"{row['coverage']:.0%}"
     swept = {key: str(v) if type(v) in (int, float) else v for key, v in row["case"].items()}
     return with_case_columns(swept, shown)
 
@@ -69,6 +73,8 @@ def _legend(rows: Sequence[Row]) -> str:
     text = f"± is a 95% interval. VaR is the edge of the {tail} and CVaR its mean."
     if any(row["gain"] is not None for row in rows):
         text += f"\nGain is the difference from {baseline} on the same scenarios."
+    if any("coverage" in row for row in rows):
+        text += f"\n{COVERAGE_WORDS}"
     if any(row["partial"] for row in rows):
         text += "\nPartial results: n says how many scenarios each row has."
     return text

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fleetsweep._core.results import Metric
 from fleetsweep._report.formats import Row, number, print_text, printable
 from fleetsweep._report.plans import percent, solve_sentence
-from fleetsweep._report.statistics import print_statistics_table
+from fleetsweep._report.statistics import COVERAGE_WORDS, print_statistics_table
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def print_summary(cases: Sequence[CaseSummary], notes: Sequence[str]) -> None:
         _print_paragraph([solve_sentence(case.plan)])
     else:
         _print_sweep(cases)
-    _print_paragraph(notes)
+    _print_paragraph([COVERAGE_WORDS * ("coverage" in cases[0].chosen), *notes])
 
 
 def _print_sweep(cases: Sequence[CaseSummary]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError, suggestion
-from fleetsweep._core.results import Metric
+from fleetsweep._core.results import COVERED, Metric
 from fleetsweep._runs import statistics
 from fleetsweep._runs.keys import describe
 from fleetsweep._runs.statistics import Estimate, Moments
@@ -68,6 +68,9 @@ def case_rows(
     ledger = store.progress(case)
     figures = _figures(store, case, ledger, metric, alpha, baseline)
     missing = ledger.target - figures.values.count
+    covered = None
+    if COVERED in case.metrics:
+        covered = _figures(store, case, ledger, COVERED, alpha, baseline).values.mean
     for place, policy in enumerate(case.policies):
         has_gain = baseline in case.policies and policy != baseline
         mean, low, high = _interval(figures.values, place)
@@ -86,6 +89,7 @@ def case_rows(
             "gain": gain,
             "gain_ci_low": gain_low,
             "gain_ci_high": gain_high,
+            **({} if covered is None else {"coverage": _known(covered[place])}),
             "alpha": alpha,
             "baseline": baseline,
             "missing": missing,
@@ -117,8 +121,12 @@ def _figures(
             unknown = Moments(rows).estimate()
             return _Figures(unknown, unknown, [(math.nan, math.nan)] * rows)
         exact = case.exact and len(weights) == case.scenarios
-        own = statistics.weighted_estimate(values, weights, exact=exact)
-        gains = statistics.weighted_estimate(values - values[base], weights, exact=exact)
+        own, gains = (
+            statistics.serial_estimate(each)
+            if case.serial
+            else statistics.weighted_estimate(each, weights, exact=exact)
+            for each in (values, values - values[base])
+        )
         tails = statistics.tails(sign * values, weights, alpha)
     else:
         own, gains, tails = _sampled(read, rows, ledger.evaluated, base, sign, alpha)

@@ -91,6 +91,7 @@ def build_case(
         weighted=fixed is not None,
         exact=layout.exact,
         notes=layout.notes,
+        serial=layout.serial,
     )
     return PreparedCase(record, settings, layout)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Floats
+from fleetsweep._runs.serial import effective_days
 from fleetsweep._solvers.risk import PROBABILITY_SLACK, conditional_value_at_risk, value_at_risk
 
 CONFIDENCE = 0.95
@@ -58,6 +59,16 @@ def weighted_estimate(values: Floats, probabilities: Floats, *, exact: bool) -> 
     if exact:
         return Estimate(values.shape[1], mean, np.sqrt(variance), np.zeros_like(mean))
     return _estimate(values.shape[1], 1 / float(np.square(probabilities).sum()), mean, variance)
+
+
+def serial_estimate(values: Floats) -> Estimate:
+    """For days in order. Each policy's interval rests on its own effective number of days."""
+    rows = [
+        _estimate(len(row), effective, row.mean(keepdims=True), row.var(keepdims=True))
+        for row, effective in zip(values, effective_days(values), strict=True)
+    ]
+    plain = weighted_estimate(values, np.full(values.shape[1], 1 / values.shape[1]), exact=False)
+    return replace(plain, half_width=np.concatenate([row.half_width for row in rows]))
 
 
 def _estimate(count: int, effective: float, mean: Floats, variance: Floats) -> Estimate:

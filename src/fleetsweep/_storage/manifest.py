@@ -38,6 +38,7 @@ class CaseRecord:
     weighted: bool
     exact: bool
     notes: tuple[str, ...]
+    serial: bool = False
 
 
 @dataclass(frozen=True)

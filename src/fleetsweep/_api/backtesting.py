@@ -1,0 +1,54 @@
+"""`backtest`: a run whose test scenarios are the log's own last days."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fleetsweep._api.reading import aggregate
+from fleetsweep._api.running import raise_failures, run_source
+from fleetsweep._core.errors import InputError
+from fleetsweep._runs.study_file import StudyFile, read_study_file
+from fleetsweep._studies.registry import find_study
+
+Location = str | os.PathLike[str]
+
+
+def backtest(
+    study: Location,
+    out: Location,
+    *,
+    test_days: int,
+    set: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Plan each of the last `test_days` days from earlier ones, and replay its real trips.
+
+    Returns what `aggregate` gives for the store, with the column `coverage`. The other arguments
+    are those of `run`.
+    """
+    source = backtest_source(study, test_days, set, sweep)
+    raise_failures(
+        run_source(source, out, workers, address, overwrite=overwrite, progress=progress)
+    )
+    return aggregate(out)
+
+
+def backtest_source(
+    study: Location,
+    test_days: int,
+    changes: Mapping[str, Any] | None,
+    sweep: Mapping[str, Any] | None,
+) -> StudyFile:
+    if test_days < 1:
+        raise InputError(f"--test-days is {test_days}. Give 1 or more.")
+    source = read_study_file(study, {**(changes or {}), "backtest.days": test_days}, sweep)
+    name = source.settings.get("study")
+    if isinstance(name, str) and "backtest" not in find_study(name).settings.model_fields:
+        raise InputError(f"{source.name}: the study '{name}' has no trip log to replay.")
+    return source
