@@ -107,6 +107,7 @@ def peer_command(peer: str, options: dict, optimum: float, penalty: float) -> li
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     driver = ["-m", "mpisppy.generic_cylinders", "--module-name=model", f"--num-scens={SCENARIOS}"]
     if peer == "extensive":
+        # Without crossover it loads no solution, but this is the least time it could take.
         tuning = f"solver=ipm run_crossover=off ipm_optimality_tolerance={GAP}"
         solver = ["--EF", "--EF-solver-name=highs", f"--EF-solver-options={tuning}"]
         return [*python, *driver, *flags, *solver]
@@ -214,8 +215,8 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=600, help="seconds for each peer")
     parser.add_argument("--resolution", type=int, default=7, help="of the relocation model's zones")
     parser.add_argument("--crops-multiplier", type=int, default=10)
-    parser.add_argument("--replications", type=int, default=6, help="of a certificate")
-    parser.add_argument("--scenarios", type=int, default=200, help="in each of its samples")
+    parser.add_argument("--replications", type=int, default=5, help="of a certificate")
+    parser.add_argument("--scenarios", type=int, default=100, help="in each of its samples")
     given = parser.parse_args()
     measure = {"optima": optima, "certificates": certificates}.get(given.what, beside_mpi_sppy)
     with tempfile.TemporaryDirectory() as folder:

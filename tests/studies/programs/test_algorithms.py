@@ -50,8 +50,10 @@ def test_small_integer_second_stages(risk):
     assert_optimal(source, source.solve(risk), risk)
 
 
+@pytest.mark.parametrize("most_branched", [0, 24], ids=["mip master", "own tree"])
 @pytest.mark.parametrize(("seed", "risk"), [(0, MEAN), (1, MEAN), (2, CVAR)])
-def test_integer_l_shaped_closes_the_gap_on_its_own(seed, risk):
+def test_integer_l_shaped_closes_the_gap_on_its_own(seed, risk, most_branched, monkeypatch):
+    monkeypatch.setattr(f"{integer_l_shaped.__module__}._MOST_BRANCHED", most_branched)
     source = random_source(seed, "binary", "integer", scenarios=4)
     assert_optimal(source, run(integer_l_shaped, source, risk).result(), risk)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import fleetsweep
 from fleetsweep._core.errors import InputError
@@ -118,6 +119,23 @@ def test_a_case_needs_none_of_the_users_files(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.split() == ["[-1.", "4.]"], done.stderr
+
+
+@pytest.mark.cluster
+def test_a_cluster_builds_each_scenario_once_and_gives_the_same_bits(cluster, tmp_path):
+    log = tmp_path / "built.txt"
+    note = f"    with open({str(log)!r}, 'a') as log: print(demand, file=log)\n    m = pyo"
+    (tmp_path / "model.py").write_text(NEWSVENDOR.replace("    m = pyo", note))
+    (tmp_path / "study.toml").write_text(
+        'study = "pyomo"\npyomo.file = "model.py"\nscenarios = {train = 200, test = 20}'
+    )
+    run = [sys.executable, "-m", "fleetsweep", "run", "study.toml", "--out", "far.zarr"]
+    subprocess.run([*run, "--address", cluster.address], cwd=tmp_path, check=True)
+    built = log.read_text().split()
+    # The first two are also the trial builds.
+    assert {built.count(str(each)) for each in demands(Stream.TRAIN, 200)[2:]} == {1}
+    here = fleetsweep.run(tmp_path / "study.toml", tmp_path / "here.zarr", workers=0)
+    assert here["objective"].equals(xr.open_zarr(tmp_path / "far.zarr")["objective"])
 
 
 def test_two_models_keep_their_own_helper_modules(tmp_path):

@@ -169,7 +169,7 @@ class Plans:
         has_rival = self.solution is not None
         # Just inside the gap, so that dropping the plan still lets the gap close.
         needed = self.objective + 0.8 * task.gap * abs(self.objective) if has_rival else -np.inf
-        step = max(_BLOCKS // _ROUNDS, 1)
+        step = _BLOCKS // _ROUNDS if has_rival else _BLOCKS
         for first in job.blocks[::step]:
             is_beaten = task.problem.first.value(solution) + self._worth(bounds) <= needed
             if is_beaten or (has_rival and task.deadline.passed):

@@ -114,10 +114,8 @@ class ProgramCase(Case):
             context.report(Progress(progress.stage, objective, bound, progress.gap))
 
         report(Progress(f"building {self._size:,} scenarios"))
-        # The extensive form is put together here, so that is where its scenarios are built.
-        builders = InProcess() if self._solve.method == "extensive" else context.workers
         problem = sampled_problem(
-            self.source, Stream.TRAIN, self._size, self._solve.solver, builders
+            self.source, Stream.TRAIN, self._size, self._solve.solver, context.workers
         )
         try:
             signed = Context(context.workers, report)

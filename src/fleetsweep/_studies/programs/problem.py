@@ -1,6 +1,6 @@
 """A sample of a source's scenarios, as a problem for the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,12 @@ from fleetsweep._core.workers import InProcess, Residents, Workers
 from fleetsweep._solvers.benders.oracle import group_edges
 from fleetsweep._solvers.general import GeneralProblem
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._studies.programs.source import Labels, Scenario, Source
+from fleetsweep._studies.programs.prebuilt import Prebuilt, packed
+from fleetsweep._studies.programs.source import Source
 from fleetsweep._studies.programs.stages import SourceRecourse, first_stage, linked_columns
+
+# Beyond this, each worker builds for itself the scenarios that it is given.
+_MOST_BYTES_SHIPPED = 500_000_000
 
 
 def probabilities_of(source: Source, size: int) -> Floats:
@@ -23,11 +27,15 @@ def sampled_problem(
 ) -> GeneralProblem:
     """A source with a complete list of scenarios gives that list, whatever the size."""
     probabilities = probabilities_of(source, size)
-    first = first_stage(source.scenario(stream, 0).program, len(source.outline.first_stage))
-    # With the groups that the cuts use, a scenario tends to be solved where it was built.
-    job = _SurveyJob(source, stream, first, group_edges(len(probabilities)))
-    answers = workers.map(job, range(len(job.edges) - 1), {})
+    reference = source.scenario(stream, 0).program
+    first = first_stage(reference, len(source.outline.first_stage))
+    edges = group_edges(len(probabilities))
+    fits = reference.nbytes * len(probabilities) <= _MOST_BYTES_SHIPPED
+    job = _SurveyJob(source, stream, first, edges, source.is_slow and fits)
+    answers = workers.map(job, range(len(edges) - 1), {})
     workers.release(job)
+    if job.returns_programs:
+        source = Prebuilt(source, answers, edges)
     linked = np.any([answer["linked"] for answer in answers], axis=0)
     links = np.flatnonzero(linked) if linked.any() else np.zeros(1, np.int64)
     return GeneralProblem(
@@ -44,22 +52,9 @@ def average_problem(source: Source, solver: str) -> GeneralProblem | None:
     program = source.average()
     if program is None:
         return None
-    return sampled_problem(_Certain(source, program), 0, 1, solver, InProcess())
-
-
-class _Certain(Source):
-    def __init__(self, source: Source, program: LinearProgram) -> None:
-        self.outline = source.outline.certain()
-        self._source, self._program = source, program
-
-    def scenario(self, stream: int, index: int) -> Scenario:
-        return Scenario(self._program, np.empty(0, np.int64))
-
-    def labels(self, stream: int, index: int) -> Labels:
-        return self._source.labels(stream, index)
-
-    def average(self) -> LinearProgram:
-        return self._program
+    certain = Prebuilt(source, [packed([program])], np.arange(2))
+    certain.outline = replace(source.outline, probabilities=np.ones(1))
+    return sampled_problem(certain, 0, 1, solver, InProcess())
 
 
 @dataclass(frozen=True)
@@ -68,11 +63,15 @@ class _SurveyJob:
     stream: int
     first: LinearProgram
     edges: Ints
+    returns_programs: bool
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        linked, integer_columns = np.zeros(self.first.columns, bool), 0
-        for index in range(self.edges[block], self.edges[block + 1]):
-            whole = self.source.scenario(self.stream, index).program
-            linked |= linked_columns(whole, self.first)
-            integer_columns += int(whole.integer[self.first.columns :].sum())
-        return {"linked": linked, "integer_columns": np.array(integer_columns)}
+        members = range(self.edges[block], self.edges[block + 1])
+        programs = [self.source.scenario(self.stream, index).program for index in members]
+        answer = {
+            "linked": np.any([linked_columns(each, self.first) for each in programs], axis=0),
+            "integer_columns": np.array(
+                sum(p.integer[self.first.columns :].sum() for p in programs)
+            ),
+        }
+        return answer | packed(programs) if self.returns_programs else answer

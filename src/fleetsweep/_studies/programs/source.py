@@ -1,9 +1,7 @@
 """A user's model, as something that gives each scenario's matrices."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._solvers.linear import LinearProgram
@@ -30,9 +28,6 @@ class Outline:
         """Turns the solvers' values, where higher is better, into the user's."""
         return -1 if self.minimises else 1
 
-    def certain(self) -> "Outline":
-        return replace(self, probabilities=np.ones(1))
-
 
 @dataclass(frozen=True)
 class Scenario:
@@ -55,6 +50,8 @@ class Source(ABC):
     """It is picklable, and a scenario is a pure function of its stream and index."""
 
     outline: Outline
+    is_slow = False
+    """Making a scenario takes longer than sending it to another worker."""
 
     @abstractmethod
     def scenario(self, stream: int, index: int) -> Scenario: ...

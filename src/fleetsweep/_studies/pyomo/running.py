@@ -36,12 +36,13 @@ class UserCode:
 
     def execute(self) -> ModuleType:
         """Call it inside `active`."""
-        _import_mpi_sppy_quietly(self._file)
+        source = self._file.read_bytes()
+        if b"mpisppy" in source or b"scenario_creator" in source:
+            _import_mpi_sppy_without_mpi()
         module = sys.modules[_MODULE_NAME] = self._modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = str(self._file)
         # An import would trust cached bytecode, which can miss a quick edit of one digit.
-        source = compile(self._file.read_bytes(), self._file, "exec", dont_inherit=True)
-        exec(source, vars(module))
+        exec(compile(source, self._file, "exec", dont_inherit=True), vars(module))
         return module
 
     @contextmanager
@@ -128,11 +129,18 @@ def _advice(error: BaseException) -> str:
     return ""
 
 
-def _import_mpi_sppy_quietly(file: Path) -> None:
-    """It greets on standard output, in every worker."""
-    if b"mpisppy" in file.read_bytes() and importlib.util.find_spec("mpisppy"):
+def _import_mpi_sppy_without_mpi() -> None:
+    """Left alone, it greets in every worker, and starts MPI there if mpi4py is installed."""
+    if "mpisppy" in sys.modules or importlib.util.find_spec("mpisppy") is None:
+        return
+    hidden = {} if "mpi4py" in sys.modules else {"mpi4py": None}
+    sys.modules.update(hidden)  # type: ignore[arg-type]
+    try:
         with redirect_stdout(StringIO()):
             importlib.import_module("mpisppy")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @contextmanager

@@ -21,6 +21,8 @@ _SCENARIOS_IN_MEAN = 1000
 
 
 class PyomoSource(Source):
+    is_slow = True
+
     def __init__(self, bundle: Bundle, recipe: Recipe, outline: Outline) -> None:
         self.outline = outline
         self._bundle, self._recipe = bundle, recipe
