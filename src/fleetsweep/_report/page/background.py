@@ -55,8 +55,6 @@ def _facts(case: CaseResults, inputs: xr.Dataset) -> Iterator[tuple[str, str]]:
     yield "Trips a day", f"{trips.mean():,.0f} (from {trips.min():,} to {trips.max():,})"
     yield "Zones", f"{len(attrs['zones']):,}"
     yield "Time zone", str(attrs["timezone"])
-    for reason, count in attrs.get("dropped", {}).items():
-        yield f"Rows dropped: {words.spoken(reason)}", f"{count:,}"
 
 
 def _daily_trips(inputs: xr.Dataset) -> Panel:
@@ -76,6 +74,8 @@ def _remarks(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
     warnings = [f"Warning: {text}" for text in case.inputs.attrs.get("warnings", ())]
     notes = [note for each in cases for note in each.record.notes]
     remarks = list(dict.fromkeys([*warnings, *notes]))
+    for path in filter(_leaves_the_study, case.store.manifest.input_files):
+        remarks = [text.replace(path, file_name(path)) for text in remarks]
     caption = f"The first {_MOST_REMARKS} of {len(remarks):,}." * (len(remarks) > _MOST_REMARKS)
     return [Panel("What to keep in mind", caption, points=remarks[:_MOST_REMARKS])] * bool(remarks)
 

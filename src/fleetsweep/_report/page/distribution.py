@@ -83,7 +83,8 @@ def _distributions(case: CaseResults, histogram: Histogram) -> Panel:
     plot = Plot(traces, layout(x, {}, annotations=marks) | axes, _height(case))
     return Panel(
         f"The spread of {words.spoken(case.metric.name)}",
-        f"The darker bars are the worst {words.tail_share(case.chosen['alpha'])} of {case.noun}s.",
+        f"The worst {words.tail_share(case.chosen['alpha'])} of {case.noun}s start at VaR. "
+        "Bars beyond it are darker.",
         [plot],
         half=case.baseline is not None,
     )

@@ -1,6 +1,7 @@
 """A store's cases as the report reads them. No study is loaded, so no user's code runs."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,8 @@ class CaseResults:
     """Everything is read when first asked for, since most cases of a sweep need little."""
 
     def __init__(self, store: Store, record: CaseRecord, statistics: Statistics) -> None:
+        if record.recommended not in record.policies:
+            record = replace(record, recommended=record.policies[-1])
         self.store, self.record, self._statistics = store, record, statistics
         self.metric = record.metrics[0]
 
