@@ -15,7 +15,6 @@ from fleetsweep._studies.relocation.tree.program import NodeColumns, TreeProgram
 
 _ZERO = 1e-6
 _BATCH_SHARE = 1 / 8
-_MOST_CAREFUL_STEPS = 250
 _COMPLETION_NODES = 200
 
 
@@ -102,11 +101,20 @@ class Dive:
         self._relaxation = load_model(model.program, solver)
         self._solution = self._relaxation.relax(deadline.left)
         self.bound = self._solution.bound
-        self._give_up_the_worst(risk)
+        self._risk = risk
 
-    def run(self, careful: bool) -> Solution:
-        """A careful step tries one choice both ways. A quick one settles many by their lean."""
-        careful_steps = _MOST_CAREFUL_STEPS * careful
+    def run(self, careful_steps: int) -> Solution:
+        """A careful step tries one choice both ways. A quick one settles many by their lean.
+
+        The dive follows the mean. A risk measure ignores most scenarios, and would settle their
+        choices carelessly until they became the worst.
+        """
+        model = self._model
+        columns = np.arange(model.program.columns)
+        mean = np.zeros(len(columns))
+        mean[: len(model.owner)] = model.values.terms.T @ model.tree.probabilities
+        self._relaxation.set_profit(columns, mean)
+        self._solution = self._relaxation.relax(self._deadline.left)
         hurry = Deadline(0.7 * self._deadline.left)
         guide = np.zeros(self._model.program.columns)
         while self._solution.values is not None:
@@ -115,7 +123,9 @@ class Dive:
             breach = np.minimum(idle, unserved) * (self._lower != self._upper)
             broken = np.flatnonzero(breach > _ZERO)
             if not len(broken):
-                return complete(self._model, self._settle(guide), self._solver, self._deadline)
+                self._relaxation.set_profit(columns, model.program.profit)
+                self._give_up_the_worst(guide)
+                return complete(model, self._settle(guide), self._solver, self._deadline)
             broken = broken[np.argsort(-(breach * self._weight)[broken], kind="stable")]
             if careful_steps and not hurry.passed:
                 careful_steps -= 1
@@ -125,14 +135,14 @@ class Dive:
                 self._solution = self._fix(batch, idle[batch] < unserved[batch])
         return simulate(self._model, guide, self._solver)
 
-    def _give_up_the_worst(self, risk: RiskSettings) -> None:
-        given_up = np.flatnonzero(self._model.program.integer)
-        given_up = given_up[given_up >= len(self._model.owner)]
-        if len(given_up) and self._solution.values is not None:
-            values = self._model.scenario_values(self._solution.values)
-            worst = values < value_at_risk(values, self._model.tree.probabilities, risk.alpha)
+    def _give_up_the_worst(self, solution: Floats) -> None:
+        model = self._model
+        given_up = np.flatnonzero(model.program.integer)
+        given_up = given_up[given_up >= len(model.owner)]
+        if len(given_up):
+            values = model.scenario_values(solution)
+            worst = values < value_at_risk(values, model.tree.probabilities, self._risk.alpha)
             self._relaxation.set_bounds(given_up, worst, worst)
-            self._solution = self._relaxation.relax(self._deadline.left)
 
     def _try_both_ways(self, switch: Ints, leaning: bool) -> None:
         before, basis = self._solution.objective, self._relaxation.basis()

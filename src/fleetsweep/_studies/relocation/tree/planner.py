@@ -1,4 +1,4 @@
-"""Solves the tree model: heuristics for the plan beside a search for the bound."""
+"""Solves the tree model: dives for the plan, and branch and bound for the proof."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -85,21 +85,23 @@ def solve_tree(task: Task, tree: DemandTree, context: Context, deadline: Deadlin
 
 class _Lane(IntEnum):
     QUICK_DIVE = 0
-    CAREFUL_DIVE = 1
-    ROOT_BOUND = 2
-    SWITCH_SEARCH = 3
-    FULL_SEARCH = 4
-    PYOMO = 5
+    SHORT_DIVE = 1
+    LONG_DIVE = 2
+    ROOT_BOUND = 3
+    SWITCH_SEARCH = 4
+    FULL_SEARCH = 5
+    PYOMO = 6
 
 
 # The lanes of a stage run side by side. Each stops by its own count of work unless time runs out,
 # so the result does not depend on the workers.
 _STAGES: list[tuple[_Lane, ...]] = [
-    (_Lane.QUICK_DIVE,),
-    (_Lane.CAREFUL_DIVE, _Lane.ROOT_BOUND),
-    (_Lane.SWITCH_SEARCH,),
+    (_Lane.QUICK_DIVE, _Lane.SHORT_DIVE),
+    (_Lane.ROOT_BOUND,),
+    (_Lane.LONG_DIVE, _Lane.SWITCH_SEARCH),
     (_Lane.FULL_SEARCH,),
 ]
+_CAREFUL_STEPS = {_Lane.QUICK_DIVE: 0, _Lane.SHORT_DIVE: 80, _Lane.LONG_DIVE: 400}
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,9 @@ class _TreeJob:
 
     def _run(self, lane: _Lane, start: Floats) -> tuple[Solution, float]:
         model, solve = self.model, self.task.solve
-        if lane in (_Lane.QUICK_DIVE, _Lane.CAREFUL_DIVE):
+        if lane in _CAREFUL_STEPS:
             dive = Dive(model, self.task.risk, solve.solver, self.deadline)
-            return dive.run(careful=lane == _Lane.CAREFUL_DIVE), dive.bound
+            return dive.run(_CAREFUL_STEPS[lane]), dive.bound
         if lane == _Lane.PYOMO:
             from fleetsweep._studies.relocation.extensive import solve_tree_form
 
