@@ -36,6 +36,7 @@ OPTIMA = {
     "baa99": (-238.778298, 1e-6),
     "sslp_5_25_50": (-121.6, 1e-6),
     "sslp_15_45_5": (-262.4, 1e-6),
+    # Published for other demands than this copy has; see docs/smps.md.
     "sizes3": (224433.7333, 1e-6),
     "dcap233_200": (1834.5654, 5e-3),
     "sslp_10_50_1000": (-351.711, 5e-3),

@@ -16,7 +16,7 @@ def read_city(path):
         return dict(city)
 
 
-def scenario_creator(name, city, whole_vehicles):
+def scenario_creator(name, city, whole_vehicles=False):
     city = read_city(city)
     rng = np.random.default_rng(sputils.extract_num(name))
     shape = float(city["day_spread"]) ** -2

@@ -145,6 +145,7 @@ def test_an_exported_relocation_study_has_the_same_optimum(tmp_path, substitutio
     assert exported.decision.objective == pytest.approx(-own.decision.objective)
 
 
+@pytest.mark.filterwarnings("ignore:risk.alpha")
 def test_export_replaces_nothing_unasked_and_refuses_what_smps_cannot_say(tmp_path):
     study, core = relocation_study(tmp_path, True), tmp_path / "city.cor"
     (tmp_path / "city.sto").write_text("mine")

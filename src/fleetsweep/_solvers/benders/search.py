@@ -158,6 +158,8 @@ class Search:
 
     def close_gap(self) -> None:
         """Solve the master in whole numbers, until its bound meets the best solution."""
+        # The cuts of earlier whole solutions may have been dropped. From here on none are.
+        self._tried.clear()
         while not self.is_done and not self.deadline.passed:
             found = self.master.model.search(self.gap / 2, self.deadline.left)
             if found.outcome == "infeasible" and self.best is None:
