@@ -47,7 +47,7 @@ def _print_for_people(row: Row) -> None:
 
 
 def _figure(row: Row, name: str) -> Row:
-    value = row[name] if math.isfinite(row[name]) else "infinite"
+    value = {math.inf: "infinite"}.get(row[name], row[name])
     shown = {"figure": _FIGURES[name], "value": value}
     if not row["replications"]:
         return shown

@@ -108,7 +108,8 @@ def decode_dataset(blobs: Mapping[str, bytes]) -> xr.Dataset:
     coordinates: dict[str, xr.Variable] = {}
     for entry in attributes.pop(_INDEX):
         array = zarr.open_array(store, path=_node_name(entry["name"]), mode="r", zarr_format=3)
-        if array.nchunks_initialized < array.nchunks and array.size:
+        # Zarr's own count of chunks is misled by an array whose name starts with this one's.
+        if array.size and not any(key.startswith(f"{array.path}/c") for key in blobs):
             raise KeyError(entry["name"])
         values = _restore(np.asarray(array[...]), entry)
         dimensions = getattr(array.metadata, "dimension_names", None) or ()

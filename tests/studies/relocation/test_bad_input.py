@@ -68,6 +68,18 @@ def test_settings_that_cannot_work_are_refused_before_solving(tmp_path, changes,
     assert not (tmp_path / "out.zarr").exists()
 
 
+@pytest.mark.parametrize(
+    ("changes", "fix"),
+    [
+        ({"solve.method": "extensive"}, "scenarios.train"),
+        ({"relocation.model": "tree", "relocation.tree_scenarios": 1000}, '"policy"'),
+    ],
+)
+def test_a_model_too_large_for_memory_is_refused_at_once(changes, fix):
+    with pytest.raises(fleetsweep.InputError, match=f"variables.*{fix}"):
+        fleetsweep.demo(set=changes, workers=0)
+
+
 def test_a_thin_tail_gets_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="0.25 of 5 scenarios in the tail"):
         run(tmp_path, GOOD, {"risk.weight": 0.5})

@@ -78,7 +78,7 @@ class ModelSettings(Section):
 class BacktestSettings(Section):
     days: int | None = Field(None, ge=1, le=1000)
     """Replay this many of the log's last days, in place of sampled ones. `backtest` sets it."""
-    train: int = Field(200, ge=1, le=1_000_000)
+    train: int = Field(100, ge=1, le=1_000_000)
     """The most scenarios that each of those days is planned on."""
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fleetsweep._scenarios.survey import Survey
 
 _TRAINING_DAYS = 2000
+_MOST_ROUTES = 5_000_000
 _MOST_PYOMO_VARIABLES = 5_000_000
 _MOST_TREE_VARIABLES = 5_000_000
 
@@ -96,6 +97,11 @@ def _notes(task: Task) -> tuple[str, ...]:
 def _check_size(task: Task) -> None:
     """Refuse at once what would fill the memory before the solver even starts."""
     problem, is_tree = task.problem, task.model.model == "tree"
+    if problem.move_cost.size > _MOST_ROUTES:
+        raise InputError(
+            f"{problem.zones:,} zones make {problem.move_cost.size:,} routes for all types, and the "
+            f"limit is {_MOST_ROUTES:,}. Lower zones.resolution or raise zones.merge_below."
+        )
     per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
     per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size
     together = not task.model.foresight and (is_tree or task.solve.method == "extensive")

@@ -18,6 +18,7 @@ from fleetsweep._solvers.two_stage import Deadline, relative_gap
 from fleetsweep._studies.interface import Case
 from fleetsweep._studies.relocation.backtest.replay import Replayed, replay
 from fleetsweep._studies.relocation.case import METRICS, RelocationCase, day_metrics
+from fleetsweep._studies.relocation.figures import POLICY_GLOSSARY
 from fleetsweep._studies.relocation.planning import Plan, Task
 from fleetsweep._studies.relocation.policies import (
     RECOMMENDED,
@@ -45,6 +46,7 @@ class BacktestCase(Case):
         self._inputs, self._case_of = inputs, case_of
         self._count = len(inputs.attrs["dates"])
         first = case_of(held_out_day(inputs, 0).city).layout
+        # What is said of the first day's demand does not hold for the others.
         lasting = tuple(note for note in first.notes if not note.startswith("Demand is"))
         self.layout = replace(
             first,
@@ -63,8 +65,7 @@ class BacktestCase(Case):
         for number in range(self._count):
             day = held_out_day(self._inputs, number)
             case = self._case_of(day.city)
-            stage = Progress(f"day {number + 1} of {self._count}")
-            today = Context(context.workers, lambda _, stage=stage: context.report(stage))  # type: ignore[misc]
+            today = _reporting(context, f"day {number + 1} of {self._count}")
             tasks = {
                 name: _carried(case.task, day, stocks.get(name)) for name in case.layout.policies
             }
@@ -96,17 +97,24 @@ class BacktestCase(Case):
 
     def _decision(self, tables: dict[str, pd.DataFrame], plans: list[Plan]) -> Decision:
         dates = self._inputs.attrs["dates"]
-        summary = (f"Replayed {self._count} real days, from {dates[0]} to {dates[-1]}.",)
+        summary = (f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",)
+        decision = Decision(
+            "not_solved", None, None, None, {}, tables, summary, charts=(POLICY_GLOSSARY,)
+        )
         if not plans:
-            return Decision("not_solved", None, None, None, {}, tables, summary)
+            return decision
         ranked: tuple[Status, ...] = ("time_limit", "feasible", "optimal")
         status = min((plan.status for plan in plans), key=ranked.index)
         objective = float(np.mean([plan.objective for plan in plans]))
         bound = float(np.mean([plan.bound for plan in plans]))
+        decision = replace(decision, status=status, objective=objective)
         if not np.isfinite(bound):
-            return Decision(status, objective, None, None, {}, tables, summary)
-        gap = relative_gap(objective, bound)
-        return Decision(status, objective, bound, gap, {}, tables, summary)
+            return decision
+        return replace(decision, bound=bound, gap=relative_gap(objective, bound))
+
+
+def _reporting(context: Context, stage: str) -> Context:
+    return Context(context.workers, lambda progress: context.report(Progress(stage)))
 
 
 def _carried(task: Task, day: HeldOutDay, yesterday: Ints | None) -> Task:

@@ -20,8 +20,6 @@ class Replayed:
     moves: int
     stock: Ints
     """Where the vehicles stand once the day's last trip has ended."""
-    lost: Ints
-    """[period, zone]"""
 
 
 def replay(problem: Problem, trips: RealTrips, rule: Rule) -> Replayed:
@@ -44,10 +42,8 @@ def replay(problem: Problem, trips: RealTrips, rule: Rule) -> Replayed:
     busy = np.zeros((problem.periods, problem.types))
     np.add.at(busy, (period_of[served], served_by[served]), 1)
     parking = (np.maximum(problem.fleet - busy, 0) * problem.parking_cost).sum()
-    lost = np.zeros((problem.periods, problem.zones), np.int64)
-    np.add.at(lost, (period_of[~served], trips.origin[~served]), 1)
     profit += float(problem.trip_profit[rides].sum() - parking)
-    return Replayed(profit, int(served.sum()), moved, stock, lost)
+    return Replayed(profit, int(served.sum()), moved, stock)
 
 
 @compiled
