@@ -99,7 +99,7 @@ def _check_size(task: Task) -> None:
     problem, is_tree = task.problem, task.model.model == "tree"
     if problem.move_cost.size > _MOST_ROUTES:
         raise InputError(
-            f"{problem.zones:,} zones make {problem.move_cost.size:,} routes for all types, and the "
+            f"{problem.zones:,} zones make {problem.move_cost.size:,} routes in all, and the "
             f"limit is {_MOST_ROUTES:,}. Lower zones.resolution or raise zones.merge_below."
         )
     per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
