@@ -29,7 +29,7 @@ def demo(
     overwrite: options.OverwriteOption = False,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Run a study on a generated city."""
+    """Run a study on made-up data: for relocation, a generated city."""
     from fleetsweep._api import running
 
     source = running.demo_source(study, options.changes(set_), options.axes(sweep))

@@ -47,7 +47,9 @@ def _print_for_people(row: Row) -> None:
 
 
 def _figure(row: Row, name: str) -> Row:
-    value = {math.inf: "infinite"}.get(row[name], row[name])
+    value = row[name]
+    if not math.isfinite(value):
+        value = "not defined" if math.isnan(value) else "infinite"
     shown = {"figure": _FIGURES[name], "value": value}
     if not row["replications"]:
         return shown

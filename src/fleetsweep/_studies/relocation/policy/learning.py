@@ -39,7 +39,8 @@ def plan_policy(task: Task, context: Context, deadline: Deadline) -> Plan:
     _, bounds = known_day_values(task, context, deadline, whole=False)
     bound = max(weighted_sum(bounds, task.probabilities), objective)
     status = status_of(objective, bound, task.solve.gap, deadline)
-    return Plan(status, objective, bound, state, {"wait_and_see": bound, "scenarios": task.scenarios})
+    figures = {"wait_and_see": bound, "scenarios": task.scenarios}
+    return Plan(status, objective, bound, state, figures)
 
 
 def _learn(task: Task, context: Context, deadline: Deadline) -> Arrays:
