@@ -137,13 +137,22 @@ def los_angeles(bench: Bench) -> list[dict]:
 
 def backtest(bench: Bench) -> list[dict]:
     command = ("backtest", bench.study, "--test-days", 20)
-    plain = ("demand.distribution=poisson",)
+    plain = "demand.distribution=poisson"
+    pooled = (
+        "vehicles={bike={count=309,fare=1,fare_per_km=0.9,move_cost=0.3,move_cost_per_km=0.25}}"
+    )
+    runs = {
+        "Oslo": ("oslo/trips-*",),
+        "Oslo, Poisson": ("oslo/trips-*", plain),
+        "Oslo, end value": ("oslo/trips-*", "relocation.end_value=0.9"),
+        "Los Angeles, one type": ("la-metro/*", pooled),
+        "Los Angeles, one type, Poisson": ("la-metro/*", pooled, plain),
+        "Los Angeles, three types": ("la-metro/*", "fleet.scale=0.3"),
+    }
     rows = []
-    for city, pattern, scale in [("Oslo", "oslo/trips-*", 1), ("Los Angeles", "la-metro/*", 0.3)]:
+    for name, (pattern, *changes) in runs.items():
         bench.init(pattern)
-        for name, changes in [("", ()), (", Poisson", plain)]:
-            timed = bench.timed(city + name, f"fleet.scale={scale}", *changes, command=command)
-            rows.append(timed | bench.gains())
+        rows.append(bench.timed(name, *changes, command=command) | bench.gains())
     return rows
 
 

@@ -1,5 +1,6 @@
 """The driver's side of a solve: where it runs, its journal, and storing its decision."""
 
+import math
 from collections import deque
 from concurrent.futures import Future
 from typing import Any
@@ -102,7 +103,9 @@ class CaseSolve:
         return case.pool.submit(BackgroundSolve.advance, *arguments)
 
     def _note(self, progress: Progress, seconds: float) -> None:
-        limit = self._case.prepared.settings.solve.time_limit
+        prepared = self._case.prepared
+        # Days in series each have the time limit to themselves.
+        limit = math.inf if prepared.layout.serial else prepared.settings.solve.time_limit
         self._case.tracker.note_solve(self._case.cell.name, progress, limit - seconds)
 
     def _segments(self) -> list[bytes]:

@@ -1,5 +1,6 @@
 """Keeps the ledger in the store up to date, and tells the user how the run stands."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -108,6 +109,6 @@ class Tracker:
         gaps = [each.gap for each, _ in self._solves.values() if each.gap is not None]
         parts = [progress.stage if len(self._solves) == 1 else f"{len(self._solves):,} solves"]
         parts += [f"gap {100 * max(gaps):.3g}%"] if gaps else []
-        if len(self.ledger.cases) == 1:
+        if len(self.ledger.cases) == 1 and math.isfinite(deadline):
             parts.append(f"time limit in {max(0, deadline - time.monotonic()):,.0f} s")
         return ", ".join(parts)

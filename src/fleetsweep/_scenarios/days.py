@@ -67,7 +67,8 @@ def _cut_short(starts: Ints, days: Ints, firsts: Ints, counts: Ints) -> Bools:
     through = by_minute.cumsum()
     before, after = (through - by_minute)[minute[firsts]], 1 - through[minute[firsts + counts - 1]]
     missed = before * ~np.isin(days - 1, days) + after * ~np.isin(days + 1, days)
-    return is_stray(days, counts) | ((missed > 0.25) & (missed * _usual_trips(counts) > 10))
+    is_partial = (missed > 0.25) & (missed * _usual_trips(counts) > 10)
+    return np.asarray(is_stray(days, counts) | is_partial)
 
 
 def _usual_trips(counts: Ints) -> int:

@@ -71,7 +71,8 @@ def cells_of(lat: Floats, lon: Floats, resolution: int) -> Ints:
     grid = _Grid(lat[::every], lon[::every], len(lat), resolution) if scattered else None
     cells = np.zeros(len(lat), np.int64)
     for first in range(0, len(lat), _CHUNK):
-        y, x, found = (whole[first : first + _CHUNK] for whole in (lat, lon, cells))
+        part = slice(first, first + _CHUNK)
+        y, x, found = lat[part], lon[part], cells[part]
         if grid:
             found[:] = grid.cells(y, x)
         rest = np.flatnonzero(found == 0)
@@ -141,7 +142,8 @@ class _Grid:
 
     def __init__(self, lat: Floats, lon: Floats, points: int, resolution: int) -> None:
         lines = round((points / _POINTS_PER_BOX) ** 0.5) + 2
-        self._axes = [np.linspace(*np.quantile(v, [0.005, 0.995]), lines) for v in (lat, lon)]
+        spans = (np.quantile(values, [0.005, 0.995]) for values in (lat, lon))
+        self._axes = [np.linspace(low, high, lines) for low, high in spans]
         north, east = np.meshgrid(*self._axes, indexing="ij")
         at = _cells_one_by_one(north.ravel(), east.ravel(), resolution).reshape(north.shape)
         corner = at[:-1, :-1]

@@ -163,6 +163,6 @@ def _bars(
         "x": histogram.middles[used],
         "y": shares[used],
         "width": 0.92 * step,
-        "marker": {"color": [colors[b] for b in used]},
+        "marker": {"color": [colors[b] for b in used.tolist()]},
         **plotting.tips(texts),
     }

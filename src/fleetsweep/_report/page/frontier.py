@@ -74,10 +74,10 @@ def _weight_labels(cases: Sequence[CaseResults], measure: str) -> list[Spec]:
     for place in (0, len(cases) - 1, *range(1, len(cases) - 1)):
         if (np.abs(points[chosen] - points[place]) > room).any(axis=1).all():
             chosen.append(place)
-    corner = {"xanchor": "left", "yanchor": "bottom", "xshift": 4, "yshift": 2}
+    corner: Spec = {"xanchor": "left", "yanchor": "bottom", "xshift": 4, "yshift": 2}
     return [
-        label(*points[place], words.setting(cases[place].record.swept[_WEIGHT]), size=12, **corner)
-        for place in chosen
+        label(x, y, words.setting(cases[place].record.swept[_WEIGHT]), size=12, **corner)
+        for place, (x, y) in zip(chosen, points[chosen], strict=True)
     ]
 
 

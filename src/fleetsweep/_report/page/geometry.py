@@ -24,7 +24,8 @@ class Projection:
     def points(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """[point, (east, north)]"""
         east = _wrapped(np.asarray(lon, float) - self.lon) * np.cos(np.radians(self.lat))
-        return KM_PER_DEGREE * np.column_stack([east, np.asarray(lat, float) - self.lat])
+        north = np.asarray(lat, float) - self.lat
+        return np.asarray(KM_PER_DEGREE * np.column_stack([east, north]))
 
     def hexagon(self, cell: str) -> Floats:
         return self.points(*np.array(h3.cell_to_boundary(cell)).T)

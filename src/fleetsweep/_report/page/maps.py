@@ -207,11 +207,16 @@ def _place_labels(city: _City, values: Floats) -> list[Spec]:
             break
     return [
         label(
-            *city.centres[zone],
+            city.centres[zone, 0],
+            city.centres[zone, 1],
             words.shortened(names[zone][1], 22),
             xanchor="left" if city.centres[zone, 0] < corner[0] + size[0] / 2 else "right",
             bgcolor="rgba(255,255,255,0.8)",
-            **{"showarrow": True, "arrowhead": 6, "arrowwidth": 1, "ax": 0, "ay": -16},
+            showarrow=True,
+            arrowhead=6,
+            arrowwidth=1,
+            ax=0,
+            ay=-16,
         )
         for zone in chosen
     ]

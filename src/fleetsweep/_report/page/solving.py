@@ -39,7 +39,7 @@ def solve_panels(case: CaseResults) -> list[Panel]:
         history = history.iloc[steps].set_axis(steps + 1)
         panels += [_bounds(history), *_gaps(case, history)]
     if (certificate := case.table("certificate")) is not None:
-        panels.append(_certificate(certificate.iloc[0].to_dict()))
+        panels.append(_certificate({str(k): v for k, v in certificate.iloc[0].items()}))
     return panels
 
 

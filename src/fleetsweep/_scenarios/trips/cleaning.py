@@ -113,7 +113,7 @@ def gather(batches: Sequence[Arrays], registers: Registers, names: Sequence[str]
     return pd.DataFrame(table, copy=False)
 
 
-def _categories(codes: Ints, texts: Sequence[str]) -> pd.Categorical:
+def _categories(codes: Ints, texts: Sequence[str]) -> "pd.Categorical[str]":
     used = np.flatnonzero(np.bincount(codes, minlength=len(texts)))
     distinct = sorted({texts[code] for code in used.tolist()})
     position = pd.Index(distinct).get_indexer(pd.Index(texts)).astype(np.int32)

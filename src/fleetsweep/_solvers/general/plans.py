@@ -133,6 +133,9 @@ class Plans:
 
     def offer(self, solution: Floats, values: Floats) -> None:
         """Keep a plan whose values are known, if it is the best."""
+        if self.solution is not None and np.array_equal(solution, self.solution):
+            # Both lists are reachable, and a risk measure may have left either short.
+            self.objective, values = -np.inf, np.maximum(values, self._values)
         if (objective := self._worth(values)) > self.objective:
             self.objective, self.solution, self._values = objective, solution, values
         self._history.append((self.objective, self.bound))

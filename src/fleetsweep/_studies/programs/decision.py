@@ -27,9 +27,9 @@ def as_decision(
         history = outline.sign * pd.DataFrame(solved.history, columns=["objective", "bound"])
         tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
     objective, bound = (outline.sign * each + 0.0 for each in (solved.objective, solved.bound))
-    proven = (bound, solved.gap) if np.isfinite(solved.gap) else (None, None)
+    proven, gap = (bound, solved.gap) if np.isfinite(solved.gap) else (None, None)
     return Decision(
-        solved.status, objective, *proven, state, tables, summary, charts=_charts(outline)
+        solved.status, objective, proven, gap, state, tables, summary, charts=_charts(outline)
     )
 
 

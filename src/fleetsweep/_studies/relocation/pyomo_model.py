@@ -34,11 +34,8 @@ def relocation_model(
     for number, node in model.node.items():
         node.rules = pyo.ConstraintList()
         if number == TONIGHT:
-            stock, earned, following = (
-                {place: int(problem.initial[place]) for place in places},
-                0,
-                0,
-            )
+            stock = {place: int(problem.initial[place]) for place in places}
+            earned, following = 0.0, 0
         else:
             before = stock_after[tree.parent[number]]
             stock, earned = _add_trips(node, problem, before, tree.requests[number], serve_all)

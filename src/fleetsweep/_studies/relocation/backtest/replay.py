@@ -23,7 +23,7 @@ class Replayed:
 
 
 def replay(problem: Problem, trips: RealTrips, rule: Rule) -> Replayed:
-    stock = problem.initial.astype(np.int64)
+    stock: Ints = problem.initial.astype(np.int64)
     length = DAY // problem.periods
     served_by = np.full(len(trips.start), -1)
     columns = (trips.start, trips.end, trips.origin, trips.destination, trips.vehicle)
