@@ -5,21 +5,26 @@ import os
 import platform
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 MARK = "installed: "
+_WORKER_FLAG = "--python_worker_command="
 
 
 def _worker_python() -> str:
     """Ray's own interpreter, which need not be the first on the PATH."""
-    try:
-        arguments = Path("/proc", os.environ["RAY_RAYLET_PID"], "cmdline").read_text().split("\0")
-    except (KeyError, OSError):
-        return sys.executable
-    commands = [each for each in arguments if each.startswith("--python_worker_command=")]
-    python = commands[0].partition("=")[2].partition(" ")[0] if commands else ""
-    return python if Path(python).is_file() else sys.executable
+    process = os.getppid()
+    with suppress(OSError):
+        # The raylet, which started this job's supervisor, has it on its command line.
+        while process > 1:
+            arguments = Path(f"/proc/{process}/cmdline").read_text(errors="replace").split("\0")
+            for command in (each for each in arguments if each.startswith(_WORKER_FLAG)):
+                python = command[len(_WORKER_FLAG) :].partition(" ")[0]
+                return python if Path(python).is_file() else sys.executable
+            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+    return sys.executable
 
 
 def _version(package: str) -> "str | None":

@@ -72,7 +72,7 @@ def _demand(sample: Sample, evidence: Evidence, city: CitySettings, remarks: Rem
     departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
     cells, rates = spread_over_destinations(counts, departures, settings.smoothing)
     expected = outlook(sample.days, day_trips, settings, city.trips.days)
-    if expected.note:
+    if expected.note or settings.half_life_days:
         rates *= expected.trips * counts.days / counts.trips.sum()
     del counts
     return xr.Dataset(
