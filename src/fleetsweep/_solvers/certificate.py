@@ -19,7 +19,7 @@ from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.benders import decompose, evaluate
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
-from fleetsweep._solvers.two_stage import Solved, TwoStage
+from fleetsweep._solvers.two_stage import Solved, TwoStage, relative_gap
 
 CONFIDENCE = 0.95
 _KNOWN_SCENARIOS = 100
@@ -201,7 +201,7 @@ def _compare(
     solved = candidate.solve(replace(problem, start=candidate.solution), risk, context)
     figures = {
         "plan": plan,
-        "optimistic": max(solved.bound, plan),
+        "optimistic": solved.bound if relative_gap(plan, solved.bound) else plan,
         "perfect_information": worth(known) - worth(values[: len(known)]),
         "stochastic_solution": np.nan,
     }

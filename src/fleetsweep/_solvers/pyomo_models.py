@@ -1,6 +1,6 @@
 """Solves a Pyomo model on either back end."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,26 @@ import pyomo.environ  # noqa: F401  (registers the solvers)
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from fleetsweep._core.settings import SolveSettings
+from fleetsweep._solvers.backends.interrupts import interruptible
 
 
 def solve_pyomo(model: Any, settings: SolveSettings, seconds: float) -> tuple[float | None, float]:
     """Maximise, and load the solution if there is one. Returns its objective, and the bound."""
-    explained: Any = nullcontext
-    name, options = "highs", {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+    guard: AbstractContextManager[None]
     if settings.solver == "gurobi":
         from fleetsweep._solvers.backends.gurobi import explained_errors
 
-        name, options, explained = "gurobi_persistent", {"IntFeasTol": 1e-7}, explained_errors
-    with explained():
-        results = SolverFactory(name).solve(
+        solver, guard = SolverFactory("gurobi_persistent"), explained_errors()
+        options = {"IntFeasTol": 1e-7}
+    else:
+        solver = SolverFactory("highs")
+        solver.set_instance(model)
+        # Pyomo has no public way to its HiGHS instance.
+        highs = getattr(solver, "_solver_model", None)
+        guard = nullcontext() if highs is None else interruptible(highs)
+        options = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+    with guard:
+        results = solver.solve(
             model,
             threads=1,
             rel_gap=settings.gap,

@@ -17,6 +17,7 @@ from fleetsweep._solvers.backends.interface import (
     Watcher,
     spread,
 )
+from fleetsweep._solvers.backends.interrupts import interruptible
 from fleetsweep._solvers.linear import LinearProgram
 
 _Status = highspy.HighsModelStatus
@@ -123,12 +124,12 @@ class HighsModel:
             searcher.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
         def watch(event: Any) -> None:
-            # Returning to Python here also lets Ctrl-C through.
             if watcher is not None:
                 watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
         searcher.cbMipInterrupt.subscribe(watch)
-        searcher.run()
+        with interruptible(searcher):
+            searcher.run()
         return self._search_result(searcher)
 
     def reduced_profits(self, count: int) -> Floats:
