@@ -42,6 +42,7 @@ def test_it_stays_on_loopback_and_ctrl_c_leaves_only_a_resumable_store(shop):
     assert hosts <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
     assert not any("dashboard.py" in " ".join(each.cmdline()) for each in helpers)
 
+    wait_until(lambda: fleetsweep.status(shop.store)["done"], "some scenarios")
     os.killpg(driver.pid, signal.SIGINT)
     assert "resumes" in shop.finish(driver, 130)
     assert are_gone(helpers)
