@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields
@@ -11,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from fleetsweep._cluster import connect
+from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.workers import Context
 from fleetsweep._report.statistics import with_case_columns
@@ -20,6 +22,7 @@ from fleetsweep._solvers import certificate
 Location = str | os.PathLike[str]
 
 _MOST_REPLICATIONS, _MOST_SCENARIOS = 10_000, 1_000_000
+_START_SECONDS = 20.0
 
 
 def certify(
@@ -65,10 +68,20 @@ def certificate_rows(
     with connect(workers, address) as pool:
         for stored in stored_cases(store, where):
             candidate = stored.case.candidate(stored.decision)
+            if workers != 0 and not candidate.is_exhaustive:
+                _await_workers(pool, replications)
             row = _flat(certificate.certify(candidate, replications, scenarios, Context(pool)))
             _keep(stored, row)
             rows.append({"case": stored.swept, **row})
     return rows
+
+
+def _await_workers(pool: Pool, wanted: int) -> None:
+    """A pool starts its workers between blocks, and a replication is a long one."""
+    pool.demand = wanted
+    until = time.monotonic() + _START_SECONDS
+    while pool.works_here and time.monotonic() < until:
+        pool.wait(0.1)
 
 
 def _flat(found: certificate.Certificate) -> dict[str, Any]:

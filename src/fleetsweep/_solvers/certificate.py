@@ -50,6 +50,9 @@ class Candidate(ABC):
         tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
         return decompose(problem, risk, tighter, context)
 
+    def naive_solution(self, average: TwoStage) -> Floats:
+        return self.solve(average, RiskSettings(), Context(InProcess())).solution
+
     def values(self, problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
         return evaluate(problem, solution, workers)
 
@@ -130,7 +133,7 @@ def _naive_solution(candidate: Candidate) -> Floats | None:
     if average is None:
         return None
     try:
-        return candidate.solve(average, RiskSettings(), Context(InProcess())).solution
+        return candidate.naive_solution(average)
     except ScenarioError:
         return None
 

@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetsweep._core.arrays import Ints
+from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.demand import ListedDemand
+from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.certificate import Candidate
+from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.two_stage import TwoStage
 from fleetsweep._studies.relocation.foresight import solve_known_day
 from fleetsweep._studies.relocation.moves import as_solution, tonight
 from fleetsweep._studies.relocation.overnight import two_stage_problem
 from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.proportional import cheapest_moves_towards
 from fleetsweep._studies.relocation.recourse import AverageDayRecourse, DayRecourse
 
 
@@ -32,6 +35,17 @@ class OvernightCandidate(Candidate):
         task = self.task
         recourse = AverageDayRecourse(task.problem, task.seed, task.stream, task.solve.solver)
         return replace(two_stage_problem(task)[0], recourse=recourse, probabilities=np.ones(1))
+
+    def naive_solution(self, average: TwoStage) -> Floats:
+        """A fitted average day has every cell, so its one linear program is solved and rounded."""
+        if self.is_exhaustive:
+            return super().naive_solution(average)
+        problem, builder = self.task.problem, ProgramBuilder()
+        links = builder.include(average.first)[average.links]
+        builder.include(average.recourse.program(0), shared=links)
+        relaxed = load_model(builder.build(), "highs").relax().require("The average day")
+        stock = np.maximum(relaxed[links], 0).reshape(problem.initial.shape)
+        return as_solution(problem, *tonight(problem), cheapest_moves_towards(problem, stock))
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
         assert isinstance(problem.recourse, DayRecourse)
