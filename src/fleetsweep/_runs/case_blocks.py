@@ -75,6 +75,9 @@ class CaseBlocks:
         except Exception as error:
             return (yield from case.give_up(error, blocks[0] * case.cell.block_size))
         self.cost = BlockCost(batch.seconds / len(blocks), batch.size / len(blocks))
+        # Known before the write, so that no further batch goes out while it lasts.
+        if any(self._is_hopeless(block, batch) for block in blocks):
+            case.error = FleetsweepError(batch.failures[0].error)
         if batch.blobs:
             yield case.write(batch.blobs)
         self._enter(blocks, batch)
@@ -87,8 +90,10 @@ class CaseBlocks:
             scenarios = case.cell.scenarios(block, ledger.target)
             ledger.mark(scenarios)
             case.tracker.evaluating.add(batch.seconds / len(blocks), len(scenarios))
-            if batch.failed.get(block, 0) >= max(len(scenarios), _HOPELESS_BLOCK):
-                case.error = FleetsweepError(batch.failures[0].error)
+
+    def _is_hopeless(self, block: int, batch: Batch) -> bool:
+        scenarios = self.case.cell.scenarios(block, self.case.ledger.target)
+        return batch.failed.get(block, 0) >= max(len(scenarios), _HOPELESS_BLOCK)
 
     def _evaluate_with_care(self, block: int) -> Routine[None]:
         """Workers keep dying here: either nodes are being lost, or a scenario kills them."""
