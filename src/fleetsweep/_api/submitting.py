@@ -19,6 +19,7 @@ from fleetsweep._runs.study_file import read_study_file
 from fleetsweep._runs.tracker import Standing
 from fleetsweep._storage.objects import is_s3, server_variables
 from fleetsweep._storage.store import Store
+from fleetsweep._studies.registry import find_study
 
 Location = str | os.PathLike[str]
 
@@ -77,7 +78,9 @@ def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
 
 def _extras(run: PreparedRun, store: str) -> list[str]:
     uses_gurobi = any(case.settings.solve.solver == "gurobi" for case in run.cases)
-    return ["s3"] * is_s3(store) + ["gurobi"] * uses_gurobi
+    study = find_study(run.cases[0].settings.study)
+    own = {extra for case in run.cases for extra in study.extras(case.settings)}
+    return ["s3"] * is_s3(store) + ["gurobi"] * uses_gurobi + sorted(own)
 
 
 def _wait_for_start(jobs: Jobs, job: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.settings import StudySettings
+from fleetsweep._core.tuning import Tuning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from fleetsweep._core.files import InputFiles
     from fleetsweep._core.results import Decision, Layout, Outcome
     from fleetsweep._core.workers import Context
+    from fleetsweep._scenarios.forecast.series import Series
     from fleetsweep._scenarios.survey import Survey
     from fleetsweep._solvers.certificate import Candidate
 
@@ -49,6 +51,12 @@ class Case(ABC):
         """What the stored policy does before this period, given a file or URL of positions."""
         raise InputError("This study has no policy that moves vehicles during the day.")
 
+    def orders_now(
+        self, decision: Decision, period: int, positions: str, staff: str
+    ) -> pd.DataFrame:
+        """The same for a study with staff, given a file of their positions too."""
+        raise InputError("This study has no staff. Leave out --staff.")
+
 
 class Study(ABC, Generic[SettingsT]):
     """A decision problem."""
@@ -74,3 +82,15 @@ class Study(ABC, Generic[SettingsT]):
     def demo(self) -> dict[str, Any]:
         """The content of a study file that runs with no input files."""
         raise InputError("This study has no demo. Run it from a study file instead.")
+
+    def extras(self, settings: SettingsT) -> list[str]:
+        """The extras that a cluster's nodes need for this case."""
+        return []
+
+    def tuning(self, settings: SettingsT) -> Tuning:
+        """What `tune` searches and maximises unless told otherwise."""
+        return Tuning()
+
+    def series(self, settings: SettingsT, files: InputFiles) -> list[Series] | None:
+        """What `forecast` compares models on. None stands for the trip log's departures."""
+        return None

@@ -1,10 +1,10 @@
 """The policies that a case compares: how each is planned, and how it then acts."""
 
 from fleetsweep._core.arrays import Arrays
-from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._core.workers import Context
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.relocation.moves import NO_MOVES
 from fleetsweep._studies.relocation.planning import Plan, Task
 from fleetsweep._studies.relocation.simulator import Overnight, Rule
@@ -23,18 +23,8 @@ def chosen_policies(task: Task, asked: list[str] | None) -> tuple[str, ...]:
         "overnight": "" if model.model == "policy" else 'needs relocation.model = "policy"',
         RECOMMENDED: "",
     }
-    if asked is None:
-        usual = [name for name, obstacle in obstacles.items() if not obstacle]
-        left_out = "overnight" if 0 not in problem.move_before or model.foresight else ""
-        return tuple(name for name in usual if name != left_out)
-    for name in asked:
-        if name not in obstacles:
-            raise InputError(
-                f"policies: there is no policy '{name}'. {suggestion(name, obstacles)}"
-            )
-        if obstacles[name]:
-            raise InputError(f"policies: '{name}' {obstacles[name]}.")
-    return tuple(dict.fromkeys(asked))
+    is_moot = 0 not in problem.move_before or model.foresight
+    return choose_policies(asked, obstacles, on_request=["overnight"] * is_moot)
 
 
 def _type_by_type_obstacle(task: Task) -> str:

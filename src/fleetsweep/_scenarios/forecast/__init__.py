@@ -1,0 +1,1 @@
+"""Learned forecasts of counts by zone and period."""
