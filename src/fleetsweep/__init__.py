@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from fleetsweep._api.analysis import certify, moves
     from fleetsweep._api.backtesting import backtest
     from fleetsweep._api.exporting import export
+    from fleetsweep._api.forecasting import forecast
     from fleetsweep._api.jobs import cancel, logs
+    from fleetsweep._api.matching import constant_coverage, degressive_coverage, infinite_coverage
+    from fleetsweep._api.quoting import quote
     from fleetsweep._api.reading import aggregate, plan, status
     from fleetsweep._api.reporting import report
     from fleetsweep._api.running import demo, run
     from fleetsweep._api.submitting import submit
     from fleetsweep._api.trips import flows, init, inspect
+    from fleetsweep._api.tuning import tune
 
 __all__ = [
     "FleetsweepError",
@@ -26,18 +30,24 @@ __all__ = [
     "backtest",
     "cancel",
     "certify",
+    "constant_coverage",
+    "degressive_coverage",
     "demo",
     "export",
     "flows",
+    "forecast",
+    "infinite_coverage",
     "init",
     "inspect",
     "logs",
     "moves",
     "plan",
+    "quote",
     "report",
     "run",
     "status",
     "submit",
+    "tune",
 ]
 
 # Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
@@ -46,18 +56,24 @@ _HOMES = {
     "backtest": "backtesting",
     "cancel": "jobs",
     "certify": "analysis",
+    "constant_coverage": "matching",
+    "degressive_coverage": "matching",
     "demo": "running",
     "export": "exporting",
     "flows": "trips",
+    "forecast": "forecasting",
+    "infinite_coverage": "matching",
     "init": "trips",
     "inspect": "trips",
     "logs": "jobs",
     "moves": "analysis",
     "plan": "reading",
+    "quote": "quoting",
     "report": "reporting",
     "run": "running",
     "status": "reading",
     "submit": "submitting",
+    "tune": "tuning",
 }
 
 

@@ -11,6 +11,8 @@ _COMMAND_MODULES = (
     "reporting",
     "analysis",
     "backtesting",
+    "tuning",
+    "forecasting",
     "exporting",
     "jobs",
 )

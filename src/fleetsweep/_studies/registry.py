@@ -9,8 +9,14 @@ from fleetsweep._studies.interface import Study
 ENTRY_POINT_GROUP = "fleetsweep.studies"
 
 _BUILT_IN = {
-    "pyomo": "fleetsweep._studies.pyomo.study:Pyomo",
     "relocation": "fleetsweep._studies.relocation.study:Relocation",
+    "staff": "fleetsweep._studies.staff.study:Staff",
+    "incentives": "fleetsweep._studies.incentives.study:Incentives",
+    "competition": "fleetsweep._studies.competition.study:Competition",
+    "pricing": "fleetsweep._studies.pricing.study:Pricing",
+    "dynamic-pricing": "fleetsweep._studies.dynamic_pricing.study:DynamicPricing",
+    "availability": "fleetsweep._studies.availability.study:Availability",
+    "pyomo": "fleetsweep._studies.pyomo.study:Pyomo",
     "smps": "fleetsweep._studies.smps.study:Smps",
 }
 
