@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from fleetsweep._core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
-    from fleetsweep._api.analysis import certify, moves
+    from fleetsweep._api.analysis import certify
     from fleetsweep._api.backtesting import backtest
     from fleetsweep._api.exporting import export
     from fleetsweep._api.forecasting import forecast
     from fleetsweep._api.jobs import cancel, logs
+    from fleetsweep._api.live import moves
     from fleetsweep._api.matching import constant_coverage, degressive_coverage, infinite_coverage
     from fleetsweep._api.quoting import quote
     from fleetsweep._api.reading import aggregate, plan, status
@@ -66,7 +67,7 @@ _HOMES = {
     "init": "trips",
     "inspect": "trips",
     "logs": "jobs",
-    "moves": "analysis",
+    "moves": "live",
     "plan": "reading",
     "quote": "quoting",
     "report": "reporting",

@@ -1,12 +1,9 @@
-"""`certify` and `moves`: further answers from a finished store."""
+"""`certify`: how far a stored plan can be from the true optimum."""
 
-import os
-import tempfile
 import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,12 +11,11 @@ import pandas as pd
 from fleetsweep._cluster import connect
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._core.files import Location
 from fleetsweep._core.workers import Context
 from fleetsweep._report.statistics import with_case_columns
 from fleetsweep._runs.stored import StoredCase, stored_cases
 from fleetsweep._solvers import certificate
-
-Location = str | os.PathLike[str]
 
 _MOST_REPLICATIONS, _MOST_SCENARIOS = 10_000, 1_000_000
 _START_SECONDS = 20.0
@@ -102,32 +98,3 @@ def _keep(stored: StoredCase, row: dict[str, Any]) -> None:
         stored.save_table("certificate", pd.DataFrame([row]))
     except FleetsweepError as error:
         warnings.warn(f"The certificate is not kept in the store: {error}", stacklevel=1)
-
-
-def moves(
-    store: Location,
-    *,
-    period: int,
-    positions: Location | pd.DataFrame,
-    where: Mapping[str, Any] | None = None,
-) -> pd.DataFrame:
-    """The moves that a stored policy makes now, one row per route.
-
-    Args:
-        store: What `run` wrote with `relocation.model = "policy"`.
-        period: The period that is about to start, from 0 at midnight.
-        positions: Where the idle vehicles stand: a vehicle feed, or a file or table with the
-            columns `zone`, `vehicle` and `count`, or with coordinates.
-        where: Picks the case, if the store has several.
-    """
-    cases = stored_cases(store, where)
-    stored = next(cases)
-    if next(cases, None) is not None:
-        keys = ", ".join(stored.swept)
-        raise InputError(f"{store} has several cases. Pick one with --where, by {keys}.")
-    if not isinstance(positions, pd.DataFrame):
-        return stored.case.moves_now(stored.decision, period, os.fspath(positions))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "positions.csv")
-        positions.to_csv(path, index=False)
-        return stored.case.moves_now(stored.decision, period, str(path))

@@ -1,6 +1,5 @@
 """`backtest`: a run whose test scenarios are the log's own last days."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,10 +8,9 @@ import pandas as pd
 from fleetsweep._api.reading import aggregate
 from fleetsweep._api.running import raise_failures, run_source
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import Location
 from fleetsweep._runs.study_file import StudyFile, read_study_file
 from fleetsweep._studies.registry import find_study
-
-Location = str | os.PathLike[str]
 
 
 def backtest(

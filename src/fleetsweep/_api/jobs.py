@@ -8,9 +8,8 @@ from typing import Any
 
 from fleetsweep._cluster.jobs import JobInfo, Jobs
 from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._core.files import Location
 from fleetsweep._storage.objects import is_url, without_secrets
-
-Location = str | os.PathLike[str]
 
 _STOP_SECONDS = 60.0
 _STATES = {"succeeded": "complete", "stopped": "interrupted", "failed": "failed"}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import Location
 from fleetsweep._report.page.html import SIGNATURE, render
 from fleetsweep._report.page.outline import outline
 from fleetsweep._report.page.results import CaseResults
@@ -14,8 +15,6 @@ from fleetsweep._runs.aggregation import case_rows
 from fleetsweep._runs.stored import select_cases
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import open_store
-
-Location = str | os.PathLike[str]
 
 _SIGNED_WITHIN_BYTES = 512
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from fleetsweep._cluster import connect
 from fleetsweep._core.errors import FleetsweepError
+from fleetsweep._core.files import Location
 from fleetsweep._report.progress import progress_display
 from fleetsweep._report.status import failure_lines
 from fleetsweep._runs.study_file import StudyFile, assemble, read_study_file
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep._storage.store import Store
-
-Location = str | os.PathLike[str]
 
 
 def run(

@@ -1,6 +1,5 @@
 """`submit`, and the job that it starts."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from fleetsweep._api.jobs import job_store
 from fleetsweep._cluster import connect
 from fleetsweep._cluster.jobs import Jobs
 from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._core.files import Location
 from fleetsweep._report.progress import progress_display
 from fleetsweep._runs.bundle import read_bundle, write_bundle
 from fleetsweep._runs.execution import execute
@@ -20,8 +20,6 @@ from fleetsweep._runs.tracker import Standing
 from fleetsweep._storage.objects import is_s3, server_variables
 from fleetsweep._storage.store import Store
 from fleetsweep._studies.registry import find_study
-
-Location = str | os.PathLike[str]
 
 _STARTED = "The store is open and the run has begun."
 _START_SECONDS = 120.0

@@ -10,6 +10,7 @@ _COMMAND_MODULES = (
     "reading",
     "reporting",
     "analysis",
+    "live",
     "backtesting",
     "tuning",
     "forecasting",

@@ -1,12 +1,12 @@
-"""`certify` and `moves`."""
+"""`certify`."""
 
 from typing import Annotated
 
 import typer
 
 from fleetsweep._cli import options
-from fleetsweep._cli.app import FormatOption, app, say
-from fleetsweep._report.formats import Format, print_rows
+from fleetsweep._cli.app import FormatOption, app
+from fleetsweep._report.formats import Format
 
 
 @app.command()
@@ -28,28 +28,3 @@ def certify(
     chosen = options.conditions(where)
     rows = certificate_rows(store, replications, scenarios, chosen, workers, address)
     print_certificates(rows, format)
-
-
-@app.command()
-def moves(
-    store: options.StoreArgument,
-    period: Annotated[
-        int, typer.Option(metavar="N", help="The period about to start, from 0 at midnight.")
-    ],
-    positions: Annotated[
-        str,
-        typer.Option(metavar="FILE", help="A vehicle feed, or a table of zone, vehicle and count."),
-    ],
-    where: options.WhereOption = None,
-    format: FormatOption = Format.TABLE,
-) -> None:
-    """Ask a learned policy for the moves to make now."""
-    from fleetsweep._api import analysis
-
-    chosen = options.conditions(where)
-    table = analysis.moves(store, period=period, positions=positions, where=chosen)
-    if table.empty and format is Format.TABLE:
-        say("No move pays now.")
-        return
-    rows = [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
-    print_rows(rows, format, list(table.columns))

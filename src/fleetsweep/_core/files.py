@@ -1,6 +1,7 @@
 """A study's way to its input files, which notes each file that it hands out."""
 
 import glob
+import os
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -8,6 +9,9 @@ from typing import Any, TypeVar, cast
 from fleetsweep._core.errors import InputError
 
 _Value = TypeVar("_Value")
+
+Location = str | os.PathLike[str]
+"""A path, or for a store also an fsspec URL."""
 
 
 class InputFiles:
