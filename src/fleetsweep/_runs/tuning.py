@@ -1,0 +1,162 @@
+"""The search of `tune`: batches of trials, proposed on the driver and scored on the workers."""
+
+import math
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fleetsweep._cluster.pool import Pool
+from fleetsweep._cluster.worker import ClusterError, Shared
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._runs.assignment import error_text
+from fleetsweep._runs.keys import show, with_value
+from fleetsweep._runs.preparation import naming
+from fleetsweep._runs.routines import Routine, Routines
+from fleetsweep._runs.study_file import StudyFile
+from fleetsweep._runs.tuning_sampler import Sampler
+from fleetsweep._runs.tuning_space import dotted, search_space, value_at
+from fleetsweep._runs.tuning_trials import Attempt, goal_of, scores_of
+from fleetsweep._runs.validation import validate
+from fleetsweep._studies.registry import find_study
+
+BATCH = 8
+"""Trials proposed together. It is fixed, so that the number of workers changes no proposal."""
+
+
+@dataclass
+class Trial:
+    number: int
+    values: dict[str, Any]
+    scores: Floats | None = None
+    """By scenario."""
+    score: float | None = None
+    error: str = ""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.score is not None or bool(self.error)
+
+
+class Search:
+    """Building one reads the input and refuses what is bad, before any trial starts."""
+
+    def __init__(
+        self,
+        source: StudyFile,
+        files: InputFiles,
+        *,
+        ranges: Mapping[str, Any] | None,
+        fixed: Collection[str],
+        policy: str | None,
+        metric: str | None,
+        scenarios: int,
+    ) -> None:
+        self.trials: list[Trial] = []
+        self._files = files
+        with naming(source, {}):
+            if not isinstance(name := source.settings.get("study"), str):
+                raise InputError('study is missing. Start the file with: study = "relocation"')
+            self._study = study = find_study(name)
+            present = validate(study.settings, source.settings)
+            usual = study.tuning(present)
+            searched = _searched(ranges, usual.ranges, fixed, source.sweep)
+            self.space = search_space(searched, study.settings, source.settings)
+            policy = policy or usual.policy
+            policy = policy or study.case(present, study.load(present, files)).layout.recommended
+            # The other policies would only cost time.
+            self._given = with_value(source.settings, "policies", [policy])
+            settings = validate(study.settings, self._given)
+            self._inputs = Shared(study.load(settings, files))
+            self.layout = study.case(settings, self._inputs.value).layout
+            self.goal = goal_of(self.layout, policy, metric, usual, scenarios)
+        for warning in self.layout.warnings:
+            warnings.warn(warning, stacklevel=1)
+        dumped = present.model_dump(mode="json")
+        self._present = {key: value_at(dumped, key) for key in self.space}
+        self._sampler = Sampler(self.space, present.seed)
+        self._first_tried: dict[str, Trial] = {}
+
+    def run(self, pool: Pool, count: int, report: Callable[[], None]) -> None:
+        """Trials that have ended stay in `trials`, whatever stops this."""
+        pool.preload("xarray", Attempt.__module__, type(self._study).__module__)
+        blocks = math.ceil(len(self.goal.scenarios) / self.layout.block_size)
+        pool.demand, pool.on_upkeep = min(BATCH, count) * blocks, report
+        for first in range(0, count, BATCH):
+            batch = [self._propose(number) for number in range(first, min(first + BATCH, count))]
+            self.trials += batch
+            self._score_batch(pool, batch)
+            for trial in batch:
+                self._sampler.tell(trial.number, trial.values, self.merit(trial))
+
+    def merit(self, trial: Trial) -> float:
+        """More is better. A failure counts as the worst, which steers the search away from it."""
+        if trial.score is None:
+            return -math.inf
+        return trial.score if self.goal.higher_is_better else -trial.score
+
+    def ranked(self) -> list[Trial]:
+        """The trials that have ended, best first. Of equals the earlier wins."""
+        return sorted((t for t in self.trials if t.has_ended), key=self.merit, reverse=True)
+
+    def _propose(self, number: int) -> Trial:
+        return Trial(number, self._sampler.ask(number) if number else self._present)
+
+    def _score_batch(self, pool: Pool, batch: list[Trial]) -> None:
+        routines = Routines(pool)
+        originals = [self._first_tried.setdefault(show(trial.values), trial) for trial in batch]
+        for trial, original in zip(batch, originals, strict=True):
+            if trial is original:
+                routines.start(self._score(pool, trial))
+                pool.wait(0)
+        while routines.running:
+            pool.wait()
+        for trial, original in zip(batch, originals, strict=True):
+            trial.scores, trial.score, trial.error = original.scores, original.score, original.error
+
+    def _score(self, pool: Pool, trial: Trial) -> Routine[None]:
+        inputs = self._inputs
+        try:
+            given = self._given
+            for key, value in trial.values.items() if trial.number else ():
+                given = with_value(given, key, value)
+            settings = validate(self._study.settings, given)
+            if (loaded := self._study.load(settings, self._files)) is not inputs.value:
+                inputs = Shared(loaded)
+            scores = yield from scores_of(pool, Attempt(self._study, settings, self.goal), inputs)
+            trial.scores = scores
+            trial.score = float(np.average(scores, weights=self.goal.probabilities))
+        except ClusterError:
+            raise
+        except Exception as error:
+            trial.error = error_text(error) or type(error).__name__
+        if inputs is not self._inputs:
+            pool.forget(inputs)
+
+
+def _searched(
+    asked: Mapping[str, Any] | None,
+    usual: Mapping[str, Any],
+    fixed: Collection[str],
+    swept: Collection[str],
+) -> dict[str, Any]:
+    fixed = {dotted(key) for key in fixed}
+    ranges = {dotted(key): values for key, values in (asked or usual).items()}
+    if asked and (both := sorted(fixed & ranges.keys())):
+        raise InputError(f"{both[0]} is both set and given a range. Keep one.")
+    ranges = {key: values for key, values in ranges.items() if key not in fixed}
+    if not ranges:
+        raise InputError(
+            "there is nothing to search. Name a setting with --range KEY=LOW:HIGH or "
+            "--range KEY=A,B,C."
+        )
+    if left := [key for key in swept if key not in ranges]:
+        raise InputError(
+            f"it sweeps {left[0]}, and `tune` takes one case. "
+            f"Choose a value with --set {left[0]}=VALUE, or search it with --range."
+        )
+    return ranges

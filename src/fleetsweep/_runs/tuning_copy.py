@@ -1,0 +1,109 @@
+"""A study file with other values in it, and its comments, order and paths intact."""
+
+import glob
+import os
+from collections.abc import Iterable, Mapping, MutableMapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._runs.keys import as_plain, join_key, split_key
+
+
+class NotedFiles(InputFiles):
+    """Learns which settings are paths, from what the study asks for."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.asked: set[tuple[str, str]] = set()
+
+    def one(self, path: str, setting: str) -> Path:
+        self.asked.add((setting, path))
+        return super().one(path, setting)
+
+    def expand(self, patterns: Iterable[str], setting: str) -> list[Path]:
+        patterns = list(patterns)
+        self.asked.update((setting, pattern) for pattern in patterns)
+        return super().expand(patterns, setting)
+
+    def is_relative_path(self, key: str, text: str) -> bool:
+        """A path that this case did not read is known by its looks, and by being there."""
+        if text.startswith("~") or Path(text).is_absolute():
+            return False
+        if (key, text) in self.asked:
+            return True
+        if not ({".", "/"} & set(text)):
+            return False
+        matches = glob.iglob(text, root_dir=self.folder, recursive=True)  # noqa: PTH207
+        return os.path.lexists(self.folder / text) or any(matches)
+
+
+class TunedCopy:
+    """Building one checks the target, so that no search is lost for want of a place to write."""
+
+    def __init__(
+        self, study: str | os.PathLike[str], out: str | os.PathLike[str], *, overwrite: bool
+    ) -> None:
+        self._text = Path(study).expanduser().read_text(encoding="utf-8-sig", errors="replace")
+        self._target = target = Path(out).expanduser()
+        if target.is_dir():
+            raise InputError(f"--out {out} is a folder. Name a file, such as tuned.toml.")
+        if target.exists() and not overwrite:
+            raise InputError(f"--out {out} exists. Name another file, or add --overwrite.")
+        if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+            raise InputError(f"--out {out}: {target.parent} is not a folder that can be written.")
+
+    def write(self, values: Mapping[str, Any], files: NotedFiles) -> None:
+        document = tomlkit.parse(self._text)
+        for key, value in as_plain(values).items():
+            _drop_axis(document.get("sweep", {}), split_key(key))
+            _assign(document, split_key(key), value)
+        way = Path(os.path.relpath(files.folder.resolve(), self._target.parent.resolve()))
+        if way != Path():
+            _redirect(document, (), way, files)
+        partial = self._target.with_name(f".{self._target.name}.{os.getpid()}")
+        try:
+            partial.write_text(tomlkit.dumps(document), encoding="utf-8")
+            partial.replace(self._target)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise FleetsweepError(f"Cannot write {self._target}: {error.strerror}.") from error
+
+
+def _assign(table: MutableMapping[str, Any], parts: list[str], value: Any) -> None:
+    name, *rest = parts
+    if rest and name in table:
+        _assign(table[name], rest, value)
+    elif value is None:
+        table.pop(name, None)
+    else:
+        for part in reversed(rest):
+            value = {part: value}
+        table[name] = value
+
+
+def _drop_axis(sweep: MutableMapping[str, Any], parts: list[str]) -> None:
+    """A swept key is one quoted name, or nested tables, which must not be left empty."""
+    for name in list(sweep):
+        head = [name] if name == parts[0] else split_key(name)
+        if head == parts:
+            del sweep[name]
+        elif head == parts[: len(head)] and isinstance(sweep[name], Mapping):
+            _drop_axis(sweep[name], parts[len(head) :])
+            if name in sweep and not sweep[name]:
+                del sweep[name]
+
+
+def _redirect(holder: Any, above: tuple[str, ...], way: Path, files: NotedFiles) -> None:
+    is_table = isinstance(holder, Mapping)
+    for place, value in list(holder.items() if is_table else enumerate(holder)):
+        key = (*above, place) if is_table else above
+        if isinstance(value, Mapping | list):
+            _redirect(value, key, way, files)
+        elif isinstance(value, str) and files.is_relative_path(join_key(key), str(value)):
+            is_pattern = not os.path.lexists(files.folder / value)
+            start = glob.escape(way.as_posix()) if is_pattern else way.as_posix()
+            holder[place] = f"{start}/{value}"
