@@ -40,7 +40,7 @@ def outlook(days: Ints, totals: Ints, settings: DemandSettings, kind: DayKind) -
     if len(days) < _FEWEST_DAYS or (settings.half_life_days is None and weekday is None):
         return Outlook(float(totals.mean()), day_spread(totals))
     effects = np.ones(7) if weekday is None else _weekday_effects(days, totals)
-    usual = effects[_weekdays(days)]
+    usual = effects[weekdays_of(days)]
     weights = day_weights(days, _ERROR_HALF_LIFE)[_WARM_UP_DAYS:]
     forecasts = [_forecasts(days, totals / usual, each) for each in _half_lives(settings)]
     spreads = [
@@ -86,13 +86,13 @@ def _weekday_effects(days: Ints, totals: Ints) -> Floats:
     running = np.append(0, totals.cumsum())
     around = (running[end] - running[first]) / (end - first)
     prior = _EFFECT_PRIOR_DAYS * totals.mean()
-    seen, expected = (np.bincount(_weekdays(days), each, 7) for each in (totals, around))
+    seen, expected = (np.bincount(weekdays_of(days), each, 7) for each in (totals, around))
     return np.asarray((seen + prior) / (expected + prior))
 
 
 def _planned_weekday(days: Ints, weekday: str, kind: DayKind) -> int | None:
     coming = days[-1] + np.arange(1, 8)
-    possible = _weekdays(coming[is_of_kind(coming, kind)])
+    possible = weekdays_of(coming[is_of_kind(coming, kind)])
     if weekday in ("any", "next"):
         return None if weekday == "any" else int(possible[0])
     if WEEKDAYS.index(weekday) not in possible:
@@ -102,6 +102,6 @@ def _planned_weekday(days: Ints, weekday: str, kind: DayKind) -> int | None:
     return WEEKDAYS.index(weekday)
 
 
-def _weekdays(days: Ints) -> Ints:
+def weekdays_of(days: Ints) -> Ints:
     """Monday is 0. Day 0 of the calendar was a Thursday."""
     return np.asarray((days + _A_THURSDAY) % 7)

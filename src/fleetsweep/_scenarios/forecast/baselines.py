@@ -1,0 +1,41 @@
+"""Persistence and the historical average. Each gives forecasts by origin, step and zone."""
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._scenarios.forecast.fold import Fold
+from fleetsweep._scenarios.forecast.lags import at, known_mean, observable_lags
+
+_AVERAGED_LAGS = 3
+
+
+def persistence(fold: Fold) -> Floats:
+    """Each zone's last observed value, or 0 where it has none."""
+    values = fold.series.values
+    observed = np.where(np.isnan(values), -1, np.arange(len(values))[:, None])
+    latest = np.maximum.accumulate(observed, axis=0)[fold.origins - 1]
+    last = np.nan_to_num(at(values, latest, np.arange(values.shape[1])))
+    return np.stack([last for _ in fold.targets()], axis=1)
+
+
+def historical_average(fold: Fold) -> Floats:
+    """The mean of the three known lags that correlate best with the series in the window."""
+    values, zones = fold.series.values, np.arange(fold.series.values.shape[1])
+    means = known_mean(fold.training, 0.0)
+    deviations = fold.training - means
+    lags = observable_lags(fold.steps[-1], fold.series.periods_per_day)
+    best = sorted(lags, key=lambda lag: -_correlation(deviations, lag))[:_AVERAGED_LAGS]
+    forecasts = [
+        known_mean(np.stack([at(values, periods[:, None] - lag, zones) for lag in best]), means)
+        for _, periods in fold.targets()
+    ]
+    return np.stack(forecasts, axis=1)
+
+
+def _correlation(deviations: Floats, lag: int) -> float:
+    """Over all zones together."""
+    later, earlier = deviations[lag:], deviations[:-lag]
+    both = ~np.isnan(later + earlier)
+    later, earlier = later[both], earlier[both]
+    size = np.sqrt((later**2).sum() * (earlier**2).sum())
+    return float((later * earlier).sum() / size) if size else -1.0

@@ -1,0 +1,87 @@
+"""What is known ahead of time: holidays, weather and points of interest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.geo import distance_km
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LEAST_REACH_KM = 0.5
+_DIMENSIONS = {
+    "holidays": ("forecast_holiday",),
+    "weather_starts": ("forecast_reading",),
+    "weather_ends": ("forecast_reading",),
+    "weather": ("forecast_reading", "forecast_measure"),
+    "points": ("forecast_point", "forecast_coordinate"),
+    "point_categories": ("forecast_point",),
+}
+
+
+def _no_numbers() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """`Covariates()` stands for no files at all."""
+
+    holidays: Ints = field(default_factory=_no_numbers)
+    """Days since 1970."""
+    weather_starts: Ints = field(default_factory=_no_numbers)
+    """With `weather_ends`, the local seconds between which each reading holds. Both are sorted."""
+    weather_ends: Ints = field(default_factory=_no_numbers)
+    weather: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """By reading and measure, with NaN for a blank."""
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """The latitude and longitude of each point of interest."""
+    point_categories: Ints = field(default_factory=_no_numbers)
+
+    def to_dataset(self) -> xr.Dataset:
+        """To merge into what `Study.load` gives. Every name in it starts with `forecast_`."""
+        import xarray as xr
+
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        return xr.Dataset(
+            {f"forecast_{name}": (_DIMENSIONS[name], a) for name, a in arrays.items() if a.size}
+        )
+
+    @classmethod
+    def from_dataset(cls, inputs: xr.Dataset) -> Covariates:
+        stored = [name for name in _DIMENSIONS if f"forecast_{name}" in inputs]
+        return cls(**{name: inputs[f"forecast_{name}"].to_numpy() for name in stored})
+
+    def weather_during(self, starts: Ints, seconds: int) -> Floats:
+        """By period and measure, the mean of the readings that overlap it, or NaN."""
+        first = np.searchsorted(self.weather_ends, starts, side="right")
+        end = np.searchsorted(self.weather_starts, starts + seconds)
+        totals, counts = (
+            np.pad(each.cumsum(axis=0), ((1, 0), (0, 0)))
+            for each in (np.nan_to_num(self.weather), ~np.isnan(self.weather))
+        )
+        total, count = totals[end] - totals[first], counts[end] - counts[first]
+        return np.asarray(np.divide(total, count, np.full(total.shape, np.nan), where=count > 0))
+
+    def points_near(self, lat: Floats, lon: Floats) -> Floats:
+        """Counts by zone and category.
+
+        Zones have any shape, so a point goes to the nearest, unless the zone's own nearest
+        neighbour is closer than that.
+        """
+        counts = np.zeros((len(lat), self.point_categories.max(initial=-1) + 1))
+        if not counts.size:
+            return counts
+        apart = np.sort(distance_km(lat[:, None], lon[:, None], lat, lon), axis=1)
+        reach = np.maximum(apart[:, 1], _LEAST_REACH_KM) if len(lat) > 1 else np.array([np.inf])
+        for part in np.array_split(np.arange(len(self.points)), len(self.points) // 1000 + 1):
+            distances = distance_km(self.points[part, :1], self.points[part, 1:], lat, lon)
+            zones = distances.argmin(axis=1)
+            near = distances.min(axis=1) <= reach[zones]
+            np.add.at(counts, (zones[near], self.point_categories[part][near]), 1)
+        return counts

@@ -1,0 +1,34 @@
+"""One fit of one model: what it may learn from, and what it is asked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.covariates import Covariates
+from fleetsweep._scenarios.forecast.series import Series
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The series start at a midnight, and hold NaN from the last origin to the last target."""
+
+    series: Series
+    related: tuple[Series, ...]
+    covariates: Covariates
+    window: range
+    """The periods to learn from. They end at or before the first origin."""
+    origins: Ints
+    steps: range
+    """The periods ahead that the model is fitted for."""
+    horizon: int
+
+    @property
+    def training(self) -> Floats:
+        return self.series.values[self.window.start : self.window.stop]
+
+    def targets(self) -> Iterator[tuple[int, Ints]]:
+        """Each number of periods ahead that is wanted, with the period it means at each origin."""
+        for ahead in range(self.steps.start, min(self.steps.stop, self.horizon + 1)):
+            yield ahead, np.asarray(self.origins + ahead - 1)

@@ -1,0 +1,41 @@
+"""Which earlier periods a forecast may look at.
+
+A forecast is made at an origin: the first period that has not been observed. The origin itself
+is 1 period ahead, and for a period that is `ahead` periods ahead no lag below `ahead` is known.
+"""
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+
+WEEK = 7
+_RECENT = (1, 2, 3)
+
+
+def observable_lags(ahead: int, periods_per_day: int) -> list[int]:
+    """Of the last three periods and the same time on the last seven days, those that are known."""
+    lags = {*_RECENT, *(day * periods_per_day for day in range(1, WEEK + 1))}
+    return sorted(lag for lag in lags if lag >= ahead)
+
+
+def alike_steps(horizon: int, periods_per_day: int) -> list[range]:
+    """Runs of periods ahead that know the same lags, and so share a model.
+
+    The last run may pass the horizon, so that no forecast depends on how many others are wanted.
+    """
+    ends = observable_lags(1, periods_per_day)
+    runs = [range(before + 1, end + 1) for before, end in zip([0, *ends], ends, strict=False)]
+    return [run for run in runs if run.start <= horizon]
+
+
+def at(values: Floats, periods: Ints, zones: Ints) -> Floats:
+    """NaN before the first period, where an index would wrap round to the future."""
+    return np.asarray(np.where(periods >= 0, values[np.maximum(periods, 0), zones], np.nan))
+
+
+def known_mean(values: Floats, otherwise: Floats | float) -> Floats:
+    """Along the first axis, leaving out NaN."""
+    counts = (~np.isnan(values)).sum(axis=0)
+    return np.asarray(
+        np.where(counts, np.nansum(values, axis=0) / np.maximum(counts, 1), otherwise)
+    )

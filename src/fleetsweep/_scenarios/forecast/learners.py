@@ -1,0 +1,169 @@
+"""Regressions from scikit-learn, each tuned on the latest part of its own training rows."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import TimeSeriesSplit
+from sklearn.neural_network import MLPRegressor
+from sklearn.svm import SVR
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.features import Features, noise_of
+from fleetsweep._scenarios.forecast.fold import Fold
+from fleetsweep._scenarios.forecast.lags import WEEK
+from fleetsweep._scenarios.forecast.settings import Model
+
+Predictor = Callable[[Floats], Floats]
+
+_FEWEST_ROWS = 20
+_ROWS_AT_ONCE = 50_000
+_MOST_EPOCHS, _PATIENCE = 40, 3
+
+
+@dataclass(frozen=True)
+class _Examples:
+    """In order of time."""
+
+    x: Floats
+    y: Floats
+
+    def split(self) -> tuple["_Examples", "_Examples"]:
+        cut = len(self.y) * 4 // 5
+        return _Examples(self.x[:cut], self.y[:cut]), _Examples(self.x[cut:], self.y[cut:])
+
+    def error(self, predicted: Floats) -> float:
+        return float(np.mean((predicted - self.y) ** 2))
+
+
+def learned(model: Model, fold: Fold) -> Floats:
+    """Forecasts by origin, step and zone."""
+    fit, most_rows = _LEARNERS[model]
+    features = Features(fold)
+    periods, zones, ahead = _training_cells(fold, features, most_rows)
+    rows = features.rows(periods, zones, ahead)
+    misses = (fold.series.values[periods, zones] - rows.expected) / rows.noise
+    predict = _fitted(fit, _Examples(rows.features, misses))
+    count = fold.series.values.shape[1]
+    forecasts = []
+    for step, targets in fold.targets():
+        cells = np.arange(len(targets) * count)
+        parts = []
+        for part in np.array_split(cells, len(cells) // _ROWS_AT_ONCE + 1):
+            rows = features.rows(targets[part // count], part % count, step)
+            parts.append(rows.expected + rows.noise * predict(rows.features))
+        forecasts.append(np.concatenate(parts).reshape(len(targets), count))
+    return np.stack(forecasts, axis=1)
+
+
+def _training_cells(fold: Fold, features: Features, most: int) -> tuple[Ints, Ints, Ints]:
+    """Observed periods and zones, and how far ahead each is to be forecast.
+
+    Of too many, those with more usual traffic are likelier to stay. The count itself has no say.
+    """
+    rng = np.random.default_rng(0)
+    observed = ~np.isnan(fold.series.values[: fold.window.stop])
+    first_seen = int(observed.any(axis=1).argmax())
+    # The first week has no lags to learn from.
+    observed[: max(fold.window.start, first_seen + WEEK * fold.series.periods_per_day)] = False
+    periods, zones = np.nonzero(observed)
+    if len(periods) > most:
+        keys = rng.exponential(size=len(periods)) / noise_of(features.usual[periods, zones])
+        kept = np.sort(np.argpartition(keys, most)[:most])
+        periods, zones = periods[kept], zones[kept]
+    return periods, zones, rng.integers(fold.steps.start, fold.steps.stop, len(periods))
+
+
+def _fitted(fit: Callable[[_Examples], Predictor], examples: _Examples) -> Predictor:
+    if len(examples.y) < _FEWEST_ROWS or not examples.y.std():
+        return lambda x: np.zeros(len(x))
+    mean, deviation = examples.x.mean(axis=0), examples.x.std(axis=0)
+    deviation[deviation < 1e-9] = np.inf
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        predict = fit(_Examples((examples.x - mean) / deviation, examples.y))
+    return lambda x: predict((x - mean) / deviation)
+
+
+def _best(candidates: Iterable[Any], examples: _Examples) -> Any:
+    earlier, later = examples.split()
+    return min(candidates, key=lambda c: later.error(c.fit(earlier.x, earlier.y).predict(later.x)))
+
+
+def _lasso(examples: _Examples) -> Predictor:
+    penalties = examples.y.std() * np.geomspace(0.2, 0.001, 12)
+    search = LassoCV(alphas=penalties, cv=TimeSeriesSplit(3))
+    predict: Predictor = search.fit(examples.x, examples.y).predict
+    return predict
+
+
+def _support_vectors(examples: _Examples) -> Predictor:
+    gamma = 0.3 / examples.x.shape[1]
+    candidates = (SVR(C=c, epsilon=0.4, gamma=gamma) for c in (0.2, 1.0, 5.0))
+    machine = _best(candidates, examples).fit(examples.x, examples.y)
+    # Its loss aims near the median, which for small counts lies below the mean.
+    shift = np.mean(examples.y - machine.predict(examples.x))
+    return lambda x: machine.predict(x) + shift
+
+
+def _boosted_trees(examples: _Examples) -> Predictor:
+    trees = partial(
+        HistGradientBoostingRegressor,
+        learning_rate=0.08,
+        min_samples_leaf=min(100, len(examples.y) // 10),
+        max_features=0.3,
+        max_bins=63,
+        early_stopping=False,
+        random_state=0,
+    )
+    earlier, later = examples.split()
+    trials = []
+    for depth in (3, 5):
+        stages = trees(max_depth=depth, max_iter=120).fit(earlier.x, earlier.y).staged_predict
+        trials += [(later.error(p), depth, n) for n, p in enumerate(stages(later.x), 1)]
+    _, depth, count = min(trials)
+    predict: Predictor = trees(max_depth=depth, max_iter=count).fit(examples.x, examples.y).predict
+    return predict
+
+
+def _neural(layers: int, examples: _Examples) -> Predictor:
+    earlier, later = examples.split()
+    build = partial(MLPRegressor, batch_size=min(256, len(earlier.y) // 8), random_state=0)
+    trials = [
+        _trained(build(hidden_layer_sizes=(width,) * layers, alpha=penalty), earlier, later)
+        for width, penalty in ((16, 0.3), (32, 3.0))
+    ]
+    _, network = min(trials, key=lambda trial: trial[0])
+    predict: Predictor = network.partial_fit(examples.x, examples.y).predict
+    return predict
+
+
+def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float, Any]:
+    """The network after its best epoch. The library's own early stopping would shuffle time."""
+    least, best, waited = np.inf, network, 0
+    for _ in range(_MOST_EPOCHS):
+        error = later.error(network.partial_fit(earlier.x, earlier.y).predict(later.x))
+        waited += 1
+        if error < least:
+            least, best, waited = error, deepcopy(network), 0
+        if waited == _PATIENCE:
+            break
+    return least, best
+
+
+_LEARNERS: dict[Model, tuple[Callable[[_Examples], Predictor], int]] = {
+    "lasso": (_lasso, 100_000),
+    "support-vectors": (_support_vectors, 2_500),
+    "boosted-trees": (_boosted_trees, 40_000),
+    "neural-1": (partial(_neural, 1), 20_000),
+    "neural-2": (partial(_neural, 2), 20_000),
+    "neural-3": (partial(_neural, 3), 20_000),
+}
+"""Each with the most rows that it learns from."""

@@ -1,0 +1,155 @@
+"""Reads the files that `[forecast]` names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._scenarios.clock import to_local
+from fleetsweep._scenarios.days import DAY
+from fleetsweep._scenarios.forecast.covariates import Covariates
+from fleetsweep._scenarios.forecast.settings import ForecastSettings
+from fleetsweep._scenarios.remarks import Remarks, counted, some
+from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep._scenarios.stations import cell_texts, is_on_globe, read_coordinates
+from fleetsweep._scenarios.tables import times
+from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
+from fleetsweep._scenarios.tables.opening import Opener
+from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.table import Table
+from fleetsweep._scenarios.tables.values import numbers
+
+MOST_MEASURES = 20
+MOST_CATEGORIES = 12
+_Found = TypeVar("_Found")
+
+
+def read_covariates(
+    settings: ForecastSettings,
+    trips: TripSettings,
+    timezone: str,
+    files: InputFiles,
+    remarks: Remarks,
+) -> Covariates:
+    """For `Study.load`. `trips` gives the encoding and the order of day and month."""
+    reader, found = _Reader(trips, timezone, files, remarks), Covariates()
+    if settings.holidays:
+        days = reader.read(settings.holidays, "holidays", reader.holidays, "a column of dates")
+        found = replace(found, holidays=days)
+    if settings.weather:
+        needs = "a date or time, and a column of numbers"
+        starts, ends, weather = reader.read(settings.weather, "weather", reader.weather, needs)
+        found = replace(found, weather_starts=starts, weather_ends=ends, weather=weather)
+    if path := settings.points_of_interest:
+        needs = "latitude and longitude"
+        points, categories = reader.read(path, "points_of_interest", reader.points, needs)
+        found = replace(found, points=points, point_categories=categories)
+    return found
+
+
+@dataclass(frozen=True)
+class _Reader:
+    trips: TripSettings
+    timezone: str
+    files: InputFiles
+    remarks: Remarks
+
+    def read(
+        self, path: str, key: str, parse: Callable[[Table], _Found | None], needs: str
+    ) -> _Found:
+        """From the file's first table that suits."""
+        opener = Opener(self.remarks, self.trips.encoding)
+        for table in opener.tables([self.files.one(path, f"forecast.{key}")]):
+            if (found := parse(table)) is not None:
+                return found
+            opener.skipped[table.name] = (
+                f"needs a row of headings, then rows with {needs}. "
+                f"Its columns are: {some(table.columns, 25)}"
+            )
+        raise InputError(f"forecast.{key}: {opener.reasons() or f'{path} holds no table.'}")
+
+    def holidays(self, table: Table) -> Ints | None:
+        when = _date_column(profiles(table))
+        # A bare list has no heading, so its first date is taken for one.
+        first = [name for name in table.columns if times.read_stamps(_cells(name)).known.all()]
+        if not when and not first:
+            return None
+        name = when.name if when else first[0]
+        cells = cell_texts(table.whole([name])[name]) + [name] * (name in first)
+        stamps = self._settled(table, times.read_stamps(_cells(*cells)))
+        self._note_unusable(table, int((~stamps.known).sum()))
+        return np.unique(stamps.micros[stamps.known] // times.DAY)
+
+    def weather(self, table: Table) -> tuple[Ints, Ints, Floats] | None:
+        columns = profiles(table)
+        if not (when := _date_column(columns)):
+            return None
+        clocks = (c for c in columns if c.says("time") and c.is_clock)
+        clock = None if when.is_stamp else best(clocks)
+        measures = [c.name for c in columns if c not in (when, clock) and _is_measure(c)]
+        if not measures:
+            return None
+        if len(measures) > MOST_MEASURES:
+            raise InputError(
+                f"forecast.weather: {table.name} has {len(measures)} columns of numbers, and the "
+                f"limit is {MOST_MEASURES}. Keep those that matter, such as temperature and rain."
+            )
+        timing = [column.name for column in (clock, when) if column]
+        whole = table.whole([*timing, *measures])
+        stamps = self._settled(table, times.read_stamps(*(whole[name] for name in timing)))
+        self._note_unusable(table, int((~stamps.known).sum()))
+        seconds = stamps.micros[stamps.known] // times.SECOND
+        if when.is_stamp or clock:
+            in_utc = stamps.has(times.UTC)[stamps.known] | when.says("utc")
+            seconds = np.where(in_utc, to_local(seconds, self.timezone), seconds)
+        values = {name: numbers(whole[name], table.thousands)[stamps.known] for name in measures}
+        readings = pd.DataFrame(values).groupby(seconds).mean()
+        self.remarks.note(f"Weather from {table.name}: {some(measures, MOST_MEASURES)}.")
+        starts = readings.index.to_numpy(np.int64)
+        lasts = min(int(np.median(np.diff(starts))), DAY) if len(starts) > 1 else DAY
+        return starts, starts + lasts, readings.to_numpy(np.float64)
+
+    def points(self, table: Table) -> tuple[Floats, Ints] | None:
+        columns = profiles(table)
+        if not (where := coordinate_columns(columns)):
+            return None
+        category = best(c for c in columns if c.says("type") and not c.is_empty)
+        whole = table.whole([*where.values(), *([category.name] if category else [])])
+        lat, lon = read_coordinates(whole, where)
+        if not (usable := is_on_globe(lat, lon)).any():
+            return None
+        self._note_unusable(table, int((~usable).sum()))
+        names = np.array(cell_texts(whole[category.name]) if category else [""] * len(lat))
+        _, codes, uses = np.unique(names[usable], return_inverse=True, return_counts=True)
+        # The rarest categories count as one.
+        ranks = np.minimum(np.argsort(np.argsort(-uses, kind="stable")), MOST_CATEGORIES - 1)
+        return np.column_stack([lat, lon])[usable], ranks[codes]
+
+    def _settled(self, table: Table, stamps: times.Stamps) -> times.Stamps:
+        hints = OrderHints(self.trips.date_order, self.timezone)
+        settle_order(table.name, [stamps], hints, self.remarks)
+        return stamps
+
+    def _note_unusable(self, table: Table, rows: int) -> None:
+        if rows := rows + table.malformed:
+            self.remarks.warn(f"{table.name}: left out {counted(rows, 'unusable row')}.")
+
+
+def _cells(*texts: str) -> pa.Array:
+    return pa.array(texts, pa.string())
+
+
+def _date_column(columns: list[Profile]) -> Profile | None:
+    dates = (c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date)
+    return best(dates, lambda column: column.is_stamp)
+
+
+def _is_measure(column: Profile) -> bool:
+    is_label = column.says("lat", "lon", "station", "id") or column.name.startswith("Unnamed")
+    return column.is_number and not is_label
