@@ -1,9 +1,11 @@
-"""Persistence and the historical average. Each gives forecasts by origin, step and zone."""
+"""Persistence and the historical average."""
+
+from functools import partial
 
 import numpy as np
 
-from fleetsweep._core.arrays import Floats
-from fleetsweep._scenarios.forecast.fold import Fold
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.fold import Fold, Predictor
 from fleetsweep._scenarios.forecast.lags import at, known_mean, observable_lags
 
 _AVERAGED_LAGS = 3
@@ -18,15 +20,19 @@ def persistence(fold: Fold) -> Floats:
     return np.stack([last for _ in fold.targets()], axis=1)
 
 
-def historical_average(fold: Fold) -> Floats:
+def fit_historical_average(fold: Fold) -> Predictor:
     """The mean of the three known lags that correlate best with the series in the window."""
-    values, zones = fold.series.values, np.arange(fold.series.values.shape[1])
     means = known_mean(fold.training, 0.0)
     deviations = fold.training - means
     lags = observable_lags(fold.steps[-1], fold.series.periods_per_day)
     best = sorted(lags, key=lambda lag: -_correlation(deviations, lag))[:_AVERAGED_LAGS]
+    return partial(_average, np.array(best), means)
+
+
+def _average(lags: Ints, means: Floats, fold: Fold) -> Floats:
+    values, zones = fold.series.values, np.arange(len(means))
     forecasts = [
-        known_mean(np.stack([at(values, periods[:, None] - lag, zones) for lag in best]), means)
+        known_mean(at(values, (periods - lags[:, None])[..., None], zones), means)
         for _, periods in fold.targets()
     ]
     return np.stack(forecasts, axis=1)

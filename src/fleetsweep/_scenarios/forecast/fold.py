@@ -1,6 +1,6 @@
 """One fit of one model: what it may learn from, and what it is asked."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,3 +32,7 @@ class Fold:
         """Each number of periods ahead that is wanted, with the period it means at each origin."""
         for ahead in range(self.steps.start, min(self.steps.stop, self.horizon + 1)):
             yield ahead, np.asarray(self.origins + ahead - 1)
+
+
+Predictor = Callable[[Fold], Floats]
+"""A fitted model. It gives forecasts by origin, step and zone."""

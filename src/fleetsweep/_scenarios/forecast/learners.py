@@ -17,11 +17,11 @@ from sklearn.svm import SVR
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.forecast.features import Features, noise_of
-from fleetsweep._scenarios.forecast.fold import Fold
+from fleetsweep._scenarios.forecast.fold import Fold, Predictor
 from fleetsweep._scenarios.forecast.lags import WEEK
 from fleetsweep._scenarios.forecast.settings import Model
 
-Predictor = Callable[[Floats], Floats]
+_Regression = Callable[[Floats], Floats]
 
 _FEWEST_ROWS = 20
 _ROWS_AT_ONCE = 50_000
@@ -43,22 +43,24 @@ class _Examples:
         return float(np.mean((predicted - self.y) ** 2))
 
 
-def learned(model: Model, fold: Fold) -> Floats:
-    """Forecasts by origin, step and zone."""
+def fit_learner(model: Model, fold: Fold) -> Predictor:
     fit, most_rows = _LEARNERS[model]
     features = Features(fold)
     periods, zones, ahead = _training_cells(fold, features, most_rows)
     rows = features.rows(periods, zones, ahead)
     misses = (fold.series.values[periods, zones] - rows.expected) / rows.noise
-    predict = _fitted(fit, _Examples(rows.features, misses))
-    count = fold.series.values.shape[1]
+    return partial(_predict, _fitted(fit, _Examples(rows.features, misses)))
+
+
+def _predict(regression: _Regression, fold: Fold) -> Floats:
+    features, count = Features(fold), fold.series.values.shape[1]
     forecasts = []
     for step, targets in fold.targets():
         cells = np.arange(len(targets) * count)
         parts = []
         for part in np.array_split(cells, len(cells) // _ROWS_AT_ONCE + 1):
             rows = features.rows(targets[part // count], part % count, step)
-            parts.append(rows.expected + rows.noise * predict(rows.features))
+            parts.append(rows.expected + rows.noise * regression(rows.features))
         forecasts.append(np.concatenate(parts).reshape(len(targets), count))
     return np.stack(forecasts, axis=1)
 
@@ -81,7 +83,7 @@ def _training_cells(fold: Fold, features: Features, most: int) -> tuple[Ints, In
     return periods, zones, rng.integers(fold.steps.start, fold.steps.stop, len(periods))
 
 
-def _fitted(fit: Callable[[_Examples], Predictor], examples: _Examples) -> Predictor:
+def _fitted(fit: Callable[[_Examples], _Regression], examples: _Examples) -> _Regression:
     if len(examples.y) < _FEWEST_ROWS or not examples.y.std():
         return lambda x: np.zeros(len(x))
     mean, deviation = examples.x.mean(axis=0), examples.x.std(axis=0)
@@ -97,14 +99,14 @@ def _best(candidates: Iterable[Any], examples: _Examples) -> Any:
     return min(candidates, key=lambda c: later.error(c.fit(earlier.x, earlier.y).predict(later.x)))
 
 
-def _lasso(examples: _Examples) -> Predictor:
+def _lasso(examples: _Examples) -> _Regression:
     penalties = examples.y.std() * np.geomspace(0.2, 0.001, 12)
     search = LassoCV(alphas=penalties, cv=TimeSeriesSplit(3))
-    predict: Predictor = search.fit(examples.x, examples.y).predict
+    predict: _Regression = search.fit(examples.x, examples.y).predict
     return predict
 
 
-def _support_vectors(examples: _Examples) -> Predictor:
+def _support_vectors(examples: _Examples) -> _Regression:
     gamma = 0.3 / examples.x.shape[1]
     candidates = (SVR(C=c, epsilon=0.4, gamma=gamma) for c in (0.2, 1.0, 5.0))
     machine = _best(candidates, examples).fit(examples.x, examples.y)
@@ -113,7 +115,7 @@ def _support_vectors(examples: _Examples) -> Predictor:
     return lambda x: machine.predict(x) + shift
 
 
-def _boosted_trees(examples: _Examples) -> Predictor:
+def _boosted_trees(examples: _Examples) -> _Regression:
     trees = partial(
         HistGradientBoostingRegressor,
         learning_rate=0.08,
@@ -129,11 +131,13 @@ def _boosted_trees(examples: _Examples) -> Predictor:
         stages = trees(max_depth=depth, max_iter=120).fit(earlier.x, earlier.y).staged_predict
         trials += [(later.error(p), depth, n) for n, p in enumerate(stages(later.x), 1)]
     _, depth, count = min(trials)
-    predict: Predictor = trees(max_depth=depth, max_iter=count).fit(examples.x, examples.y).predict
+    predict: _Regression = (
+        trees(max_depth=depth, max_iter=count).fit(examples.x, examples.y).predict
+    )
     return predict
 
 
-def _neural(layers: int, examples: _Examples) -> Predictor:
+def _neural(layers: int, examples: _Examples) -> _Regression:
     earlier, later = examples.split()
     build = partial(MLPRegressor, batch_size=min(256, len(earlier.y) // 8), random_state=0)
     trials = [
@@ -141,7 +145,7 @@ def _neural(layers: int, examples: _Examples) -> Predictor:
         for width, penalty in ((16, 0.3), (32, 3.0))
     ]
     _, network = min(trials, key=lambda trial: trial[0])
-    predict: Predictor = network.partial_fit(examples.x, examples.y).predict
+    predict: _Regression = network.partial_fit(examples.x, examples.y).predict
     return predict
 
 
@@ -158,7 +162,7 @@ def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float,
     return least, best
 
 
-_LEARNERS: dict[Model, tuple[Callable[[_Examples], Predictor], int]] = {
+_LEARNERS: dict[Model, tuple[Callable[[_Examples], _Regression], int]] = {
     "lasso": (_lasso, 100_000),
     "support-vectors": (_support_vectors, 2_500),
     "boosted-trees": (_boosted_trees, 40_000),

@@ -1,27 +1,31 @@
 """SARIMA(1,0,1)(0,1,1) with a day as the season, and one set of coefficients for all zones."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.forecast.fold import Fold
+from fleetsweep._scenarios.forecast.fold import Fold, Predictor
 from fleetsweep._scenarios.forecast.lags import WEEK, known_mean
 
 _SAMPLE_PERIODS = 1_500
 _SAMPLE_ZONES = 4
 
 
-def sarima(fold: Fold) -> Floats:
-    """Forecasts by origin, step and zone."""
+def fit_sarima(fold: Fold) -> Predictor:
     # With one period a day, the week is the only season there is.
     season = fold.series.periods_per_day if fold.series.periods_per_day > 1 else WEEK
-    values = fold.series.values[fold.window.start :]
     means = known_mean(fold.training, 0.0)
     profile = np.stack([known_mean(fold.training[at::season], means) for at in range(season)])
-    origins, steps = fold.origins - fold.window.start, len(list(fold.targets()))
-    return extrapolate(values, profile, _estimate(fold.training, season), origins, steps)
+    return partial(_predict, profile, _estimate(fold.training, season))
+
+
+def _predict(profile: Floats, coefficients: Floats, fold: Fold) -> Floats:
+    first = fold.window.start
+    values = fold.series.values[first:]
+    return extrapolate(values, profile, coefficients, fold.origins - first, fold.horizon)
 
 
 def extrapolate(
