@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fleetsweep._core.results import Decision, Layout, Outcome
     from fleetsweep._core.workers import Context
     from fleetsweep._scenarios.forecast.series import Series
+    from fleetsweep._scenarios.remarks import Remarks
+    from fleetsweep._scenarios.settings import TripSettings
     from fleetsweep._scenarios.survey import Survey
     from fleetsweep._solvers.certificate import Candidate
 
@@ -78,6 +80,15 @@ class Study(ABC, Generic[SettingsT]):
     def template(self, survey: Survey) -> str:
         """The text of a study file that runs on the surveyed trip log, for `init` to write."""
         raise InputError("This study does not start from a trip log. Write its study file by hand.")
+
+    def template_from_files(
+        self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks
+    ) -> str | None:
+        """`template` for a study that needs more than one operator's trips, and reads for itself.
+
+        `written` is `trips` with the paths as the study file must spell them.
+        """
+        return None
 
     def demo(self) -> dict[str, Any]:
         """The content of a study file that runs with no input files."""
