@@ -131,13 +131,18 @@ def _read_bytes(name: str, file: Path) -> bytes:
     return data
 
 
-def _parse(name: str, data: bytes) -> dict[str, Any]:
+def study_text(data: bytes) -> str:
+    """A study file's bytes as text, however it was saved."""
     marked = next((kind for mark, kind in _MARKED_ENCODINGS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # An unknown code page does no harm in comments, so it is refused only in settings.
     text = data.decode(marked or "utf-8", errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
-    text = re.sub("\r+\n?", "\n", text) if "\n" in text else text.replace("\r", "\n")
+    return re.sub("\r+\n?", "\n", text) if "\n" in text else text.replace("\r", "\n")
+
+
+def _parse(name: str, data: bytes) -> dict[str, Any]:
+    text = study_text(data)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

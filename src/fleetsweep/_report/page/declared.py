@@ -18,7 +18,7 @@ from fleetsweep._report.page.results import CaseResults
 _DECISIONS = "decisions"
 _MOST_BARS = 15
 _MOST_POINTS = 500
-_MOST_GRID_LINES = 60
+_MOST_GRID_LINES = 150
 
 
 def declared_panels(case: CaseResults) -> list[Panel]:
