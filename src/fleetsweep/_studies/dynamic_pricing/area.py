@@ -1,0 +1,78 @@
+"""The city as a plane in kilometres, tiled with small cells called spots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.geo import KM_PER_DEGREE
+from fleetsweep._scenarios.zoning.groups import cells_in
+
+_RESOLUTION = 9
+"""Spots of about 0.1 km², unless the zones are smaller or the city is vast."""
+_MOST_SPOTS = 50_000
+_CHILDREN = 7
+
+
+@dataclass(frozen=True)
+class Area:
+    lat: Floats
+    """With `lon`, the middle of each spot."""
+    lon: Floats
+    zone: Ints
+    """Each spot's zone, in ascending order."""
+    radius_km: float
+    """Of a circle as large as a spot."""
+
+    @classmethod
+    def of(cls, zones: Sequence[str]) -> Area:
+        import h3
+
+        from fleetsweep._scenarios.zones import locate
+
+        cells = [cell for zone in zones for cell in cells_in(zone)]
+        levels = np.array([h3.get_resolution(cell) for cell in cells])
+        level = max(_RESOLUTION, int(levels.max()))
+        while level > levels.max() and (float(_CHILDREN) ** (level - levels)).sum() > _MOST_SPOTS:
+            level -= 1
+        spots = sorted({spot for cell in cells for spot in h3.cell_to_children(cell, level)})
+        lat, lon = np.array([h3.cell_to_latlng(spot) for spot in spots]).T
+        zone = locate(lat, lon, zones)
+        kept = np.argsort(zone, kind="stable")[np.count_nonzero(zone < 0) :]
+        radius = (h3.cell_area(spots[0], "km^2") / np.pi) ** 0.5
+        return cls(lat[kept], lon[kept], zone[kept], float(radius))
+
+    @cached_property
+    def centres(self) -> Floats:
+        return self.flatten(self.lat, self.lon)
+
+    def flatten(self, lat: Floats, lon: Floats) -> Floats:
+        """Kilometres east and north of the city's middle, one row a point."""
+        middle_lat, middle_lon = self._middle
+        east = ((lon - middle_lon + 180) % 360 - 180) * np.cos(np.radians(middle_lat))
+        return KM_PER_DEGREE * np.column_stack([east, lat - middle_lat])
+
+    def scatter(self, zones: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """A point at random in each of these zones, and its spot."""
+        pick, turn, out = rng.random((3, len(zones)))
+        first, end = self._zone_starts[zones], self._zone_starts[zones + 1]
+        spots = first + (pick * (end - first)).astype(np.int64)
+        way = np.column_stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+        return self.centres[spots] + (self.radius_km * np.sqrt(out))[:, None] * way, spots
+
+    def zone_means(self, by_spot: Floats) -> Floats:
+        totals = np.add.reduceat(by_spot, self._zone_starts[:-1])
+        return np.asarray(totals / np.diff(self._zone_starts)[:, None])
+
+    @cached_property
+    def _zone_starts(self) -> Ints:
+        return np.searchsorted(self.zone, np.arange(self.zone[-1] + 2))
+
+    @cached_property
+    def _middle(self) -> tuple[float, float]:
+        # A spot's own longitude, since a mean would fail across the date line.
+        return float(np.median(self.lat)), float(np.sort(self.lon)[len(self.lon) // 2])

@@ -1,0 +1,98 @@
+"""What a solved case stores and prints. There is no price list to carry out, only a rule."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.results import Decision, Layout
+from fleetsweep._studies.dynamic_pricing.figures import report_figures
+from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS, Market
+from fleetsweep._studies.dynamic_pricing.policies import RECOMMENDED
+
+_FEW_TRIPS = 0.02
+"""A zone or period with less than this share of the busiest one's trips is not singled out."""
+
+
+def as_decision(market: Market, layout: Layout, learned: Arrays, watched: Arrays) -> Decision:
+    row = layout.policies.index(layout.recommended)
+    trips, prices = watched["trips"][row], watched["prices"][row]
+    tables = {
+        "decisions": _zone_periods(market, trips, prices, learned),
+        "zones": _zones(market, trips.sum(axis=0), prices.sum(axis=0)),
+        "periods": _periods(market, layout.policies, watched),
+    }
+    summary = _summary(market, layout.recommended, trips, prices)
+    named = len(set(market.city.places) - {""}) == len(market.city.zones)
+    charts = report_figures(market.periods, layout.recommended, named=named)
+    if layout.recommended not in (RECOMMENDED, "average-value"):
+        return Decision("not_solved", None, None, None, learned, tables, summary, {}, charts)
+    objective = float(watched["profit"][row])
+    return Decision("feasible", objective, None, None, learned, tables, summary, {}, charts)
+
+
+def _zone_periods(market: Market, trips: Floats, prices: Floats, learned: Arrays) -> pd.DataFrame:
+    """Where rentals start: the mean price paid, and the values that lie behind it."""
+    period, zone = np.nonzero(trips)
+    columns = {
+        "period": period,
+        **_places(market, zone),
+        **_paid(market, trips[period, zone], prices[period, zone]),
+    }
+    slot = np.minimum((period + 0.5) * market.city.period_minutes // SLOT_MINUTES, SLOTS - 1)
+    for name in ("idle_value", "departing_value"):
+        if name in learned:
+            columns[name] = market.area.zone_means(learned[name])[zone, slot.astype(int)].round(2)
+    return pd.DataFrame(columns).drop(columns="above_base")
+
+
+def _zones(market: Market, trips: Floats, prices: Floats) -> pd.DataFrame:
+    return pd.DataFrame({**_places(market, np.arange(len(trips))), **_paid(market, trips, prices)})
+
+
+def _periods(market: Market, policies: tuple[str, ...], watched: Arrays) -> pd.DataFrame:
+    trips, prices = (watched[name].sum(axis=2).ravel() for name in ("trips", "prices"))
+    columns = {
+        "policy": np.repeat(policies, market.periods),
+        "period": np.tile(np.arange(market.periods), len(policies)),
+    }
+    return pd.DataFrame(columns | _paid(market, trips, prices))
+
+
+def _paid(market: Market, trips: Floats, prices: Floats) -> Arrays:
+    mean = np.divide(prices, trips, np.full_like(trips, np.nan), where=trips > 0)
+    above_base = mean - market.tariff.prices[market.tariff.base]
+    return {"trips": trips, "fare_per_minute": mean.round(4), "above_base": above_base.round(4) + 0}
+
+
+def _places(market: Market, zones: Ints) -> dict[str, Any]:
+    city = market.city
+    columns: dict[str, Any] = {"zone": np.array(city.zones)[zones]}
+    if any(city.places):
+        columns["place"] = np.array(city.places)[zones]
+    return columns | {"lat": city.lat[zones].round(6), "lon": city.lon[zones].round(6)}
+
+
+def _summary(market: Market, policy: str, trips: Floats, prices: Floats) -> tuple[str, ...]:
+    if not trips.any():
+        return (f"Under '{policy}' nobody rents.",)
+    city, base = market.city, market.tariff.prices[market.tariff.base]
+    sentences = [
+        f"Under '{policy}', customers pay {prices.sum() / trips.sum():.3f} a minute on average, "
+        f"against a base price of {base:g}."
+    ]
+    starts = (divmod(period * city.period_minutes, 60) for period in range(market.periods))
+    times = [f"at {hour:02}:{minute:02}" for hour, minute in starts]
+    places = [f"at {place or zone}" for place, zone in zip(city.places, city.zones, strict=True)]
+    for kind, names, axis in (("time of day", times, 1), ("zone", places, 0)):
+        if span := _span(names, trips.sum(axis=axis), prices.sum(axis=axis)):
+            sentences.append(f"By {kind}, the average runs {span}.")
+    return (*sentences, "For one customer's prices, call `fleetsweep.quote` in Python.")
+
+
+def _span(names: list[str], trips: Floats, prices: Floats) -> str:
+    busy = np.flatnonzero(trips >= _FEW_TRIPS * trips.max())
+    means = (prices[busy] / trips[busy]).round(3)
+    low, high = (f"{means[end]:.3f} {names[busy[end]]}" for end in (means.argmin(), means.argmax()))
+    return f"from {low} to {high}" if means.min() < means.max() else ""

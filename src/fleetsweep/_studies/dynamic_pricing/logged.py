@@ -1,0 +1,87 @@
+"""The history of real vehicles, followed through a trip log by their ids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.days import DAY, seconds_of
+from fleetsweep._scenarios.fleet import Stays, stays_between_trips
+from fleetsweep._scenarios.sample import Sample
+from fleetsweep._studies.dynamic_pricing.area import Area
+from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
+
+
+def logged_history(sample: Sample, area: Area, profit: Floats) -> History:
+    """On the days that demand is fitted on. `profit` is that of each trip in the log."""
+    trips = sample.trips
+    stays = stays_between_trips(trips, sample.zoning.origin, sample.zoning.destination)
+    if stays is None:
+        raise InputError(
+            'dynamic_pricing.history = "log" needs vehicle ids that last from trip to trip, and '
+            "this log has none. Name their column in trips.columns.vehicle_id, or set "
+            'dynamic_pricing.history = "simulated".'
+        )
+    vehicle, start = trips["vehicle"].to_numpy(), seconds_of(trips["start"])
+    used = sample.used[vehicle[sample.used] >= 0]
+    earnings = _Earnings.of(vehicle[used], start[used], profit[used])
+    minute = start[used] % DAY / 60
+    later = earnings.between(vehicle[used], start[used] + 1, (start[used] // DAY + 1) * DAY)
+    departing = Sightings(_points(trips, "start", area)[used], minute, minute, later)
+    return History(_idle(sample, stays, area, earnings), departing)
+
+
+def _idle(sample: Sample, stays: Stays, area: Area, earnings: "_Earnings") -> Sightings:
+    trips = sample.trips
+    stay, midnight = _days_of_each(stays, sample.days)
+    own = sample.kind[stays.trip[stay]] >= 0
+    stay, midnight = stay[own], midnight[own]
+    trip = stays.trip[stay]
+    since = np.maximum(stays.since[stay], midnight)
+    until = np.minimum(stays.until[stay], midnight + DAY)
+    follows_trip = stays.since[stay] == seconds_of(trips["end"])[trip]
+    ends, starts = (_points(trips, side, area)[trip] for side in ("end", "start"))
+    return Sightings(
+        np.where(follows_trip[:, None], ends, starts),
+        (since - midnight) / 60,
+        (until - midnight) / 60,
+        earnings.between(trips["vehicle"].to_numpy()[trip], until, midnight + DAY),
+    )
+
+
+def _days_of_each(stays: Stays, days: Ints) -> tuple[Ints, Ints]:
+    """Each stay once for each of these days that it touches, with the start of that day."""
+    first = np.searchsorted(days, stays.since // DAY)
+    counts = np.searchsorted(days, stays.until // DAY, side="right") - first
+    stay = np.repeat(np.arange(len(first)), counts)
+    onward = np.arange(len(stay)) - (counts.cumsum() - counts)[stay]
+    return stay, days[first[stay] + onward] * DAY
+
+
+def _points(trips: pd.DataFrame, side: str, area: Area) -> Floats:
+    lat, lon = (trips[f"{side}_{part}"].to_numpy(np.float64) for part in ("lat", "lon"))
+    return area.flatten(lat, lon)
+
+
+@dataclass(frozen=True)
+class _Earnings:
+    """A running total over the trips, by vehicle and then by start."""
+
+    keys: Ints
+    totals: Floats
+
+    @classmethod
+    def of(cls, vehicle: Ints, start: Ints, profit: Floats) -> "_Earnings":
+        keys = cls._key(vehicle, start)
+        order = np.argsort(keys, kind="stable")
+        return cls(keys[order], np.concatenate([[0.0], profit[order].cumsum()]))
+
+    def between(self, vehicle: Ints, since: Ints, before: Ints) -> Floats:
+        first, end = (np.searchsorted(self.keys, self._key(vehicle, at)) for at in (since, before))
+        return np.asarray(self.totals[end] - self.totals[first])
+
+    @staticmethod
+    def _key(vehicle: Ints, seconds: Ints) -> Ints:
+        return (vehicle.astype(np.int64) << 34) + seconds

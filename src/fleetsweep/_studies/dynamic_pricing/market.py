@@ -1,0 +1,116 @@
+"""A city with its tariff, and the days that are drawn from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.streams import scenario_rng
+from fleetsweep._scenarios.city import City
+from fleetsweep._scenarios.settings import MINUTES_PER_DAY
+from fleetsweep._studies.dynamic_pricing.area import Area
+from fleetsweep._studies.dynamic_pricing.choice import Tariff
+from fleetsweep._studies.dynamic_pricing.settings import ModelSettings
+
+SLOT_MINUTES = 15
+"""Vehicles are valued once for each slot of the day."""
+SLOTS = MINUTES_PER_DAY // SLOT_MINUTES
+
+
+class Day(NamedTuple):
+    """All that is random in a day, drawn before any price is set, so that policies share it.
+
+    A stand is a point where a vehicle may idle: first where each vehicle starts the day, and then
+    where each customer would leave one. The other arrays are by customer, in order of arrival.
+    """
+
+    stand_point: Floats
+    stand_spot: Ints
+    stand_zone: Ints
+    point: Floats
+    zone: Ints
+    period: Ints
+    time: Floats
+    """Minutes after midnight."""
+    minutes: Floats
+    """How long the rental would last."""
+    expected_minutes: Floats
+    """What the operator expects of that, not knowing the destination."""
+    whim: Floats
+    """Two uniform numbers: whether to rent, and which vehicle."""
+    by_return: Ints
+    """The customers in the order in which their rentals would end."""
+
+
+@dataclass(frozen=True)
+class Market:
+    city: City
+    area: Area
+    tariff: Tariff
+    seed: int
+
+    @property
+    def fleet(self) -> int:
+        return int(self.city.initial.sum())
+
+    @property
+    def periods(self) -> int:
+        return self.city.demand.cells.periods
+
+    @cached_property
+    def expected_minutes(self) -> Floats:
+        """By period and origin. Where nobody is expected, the mean of the whole day."""
+        cells, rates = self.city.demand.cells, self.city.demand.rates
+        minutes = self.city.trip_minutes[cells.vehicle, cells.origin, cells.destination]
+        totals, weights = np.zeros((2, self.periods, len(self.city.zones)))
+        np.add.at(totals, (cells.period, cells.origin), rates * minutes)
+        np.add.at(weights, (cells.period, cells.origin), rates)
+        usual = np.full_like(totals, np.average(minutes, weights=rates))
+        return np.asarray(np.divide(totals, weights, out=usual, where=weights > 0))
+
+    def day(self, stream: int, index: int) -> Day:
+        rng, city = scenario_rng(self.seed, stream, index), self.city
+        requests, cells = city.demand.day(rng, index), city.demand.cells
+        period, origin, destination = (
+            part[requests].astype(np.int64)
+            for part in (cells.period, cells.origin, cells.destination)
+        )
+        time = np.sort(period + rng.random(len(period))) * city.period_minutes
+        minutes = city.trip_minutes[cells.vehicle[requests], origin, destination]
+        point, _ = self.area.scatter(origin, rng)
+        whim = rng.random((len(period), 2))
+        ends = self.area.scatter(destination, rng)
+        # Drawn last, so that a sweep of the fleet's size keeps the same customers.
+        start_zone = np.repeat(np.arange(len(city.zones)), city.initial.sum(axis=0))
+        starts = self.area.scatter(start_zone, rng)
+        return Day(
+            stand_point=np.concatenate([starts[0], ends[0]]),
+            stand_spot=np.concatenate([starts[1], ends[1]]),
+            stand_zone=np.concatenate([start_zone, destination]),
+            point=point,
+            zone=origin,
+            period=period,
+            time=time,
+            minutes=minutes,
+            expected_minutes=self.expected_minutes[period, origin],
+            whim=whim,
+            by_return=np.argsort(time + minutes, kind="stable"),
+        )
+
+
+def tariff_of(model: ModelSettings) -> Tariff:
+    price_utility, walk_utility, no_rental_utility = model.utilities
+    prices = np.array(model.fare_per_minute, np.float64)
+    return Tariff(
+        prices=prices,
+        appeal=np.exp(price_utility * prices - no_rental_utility),
+        base=model.base,
+        fare=float(model.fare),
+        cost_per_minute=float(model.cost_per_minute),
+        walk_km=float(model.walk_km),
+        walk_utility_per_km=float(walk_utility),
+    )

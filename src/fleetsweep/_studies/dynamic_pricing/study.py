@@ -1,0 +1,100 @@
+"""The dynamic pricing study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.tuning import Range, Tuning
+from fleetsweep._scenarios.city import build_city
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.dynamic_pricing.case import DynamicPricingCase, Training
+from fleetsweep._studies.dynamic_pricing.inputs import area_of, load_inputs, logged_values
+from fleetsweep._studies.dynamic_pricing.market import Market, tariff_of
+from fleetsweep._studies.dynamic_pricing.policies import MEANINGS
+from fleetsweep._studies.dynamic_pricing.settings import DynamicPricingSettings
+from fleetsweep._studies.dynamic_pricing.values import Kernel
+from fleetsweep._studies.interface import Case, Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._scenarios.survey import Survey
+
+TRAINING_DAYS = 300
+_MOST_EVENTS = 2_000_000
+_HARDLY_ANYONE = 0.05
+_NOTE = (
+    "Customers' response to prices and walks is assumed, not fitted. Each request stands for a "
+    "customer who opens the app at a random point of its zone, and may decline."
+)
+
+
+class DynamicPricing(Study[DynamicPricingSettings]):
+    settings = DynamicPricingSettings
+
+    def load(self, settings: DynamicPricingSettings, files: InputFiles) -> xr.Dataset:
+        return load_inputs(settings, files)
+
+    def case(self, settings: DynamicPricingSettings, inputs: xr.Dataset) -> Case:
+        model, city = settings.dynamic_pricing, build_city(settings, settings.vehicles, inputs)
+        market = Market(city, area_of(inputs), tariff_of(model), settings.seed)
+        _check_size(market)
+        kernel = Kernel(market.area.centres, model.bandwidth_km, model.bandwidth_minutes)
+        return DynamicPricingCase(
+            market,
+            Training(settings.scenarios.train or TRAINING_DAYS, kernel, logged_values(inputs)),
+            choose_policies(settings.policies, dict.fromkeys(MEANINGS, "")),
+            (*city.notes, _NOTE),
+            city.warnings + _warnings(settings, market),
+        )
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep._studies.dynamic_pricing.template import study_file
+
+        return study_file(survey, TRAINING_DAYS)
+
+    def demo(self) -> dict[str, Any]:
+        # The paper's two cars a km², and two customers for every three cars in the peak half hour.
+        return {
+            "study": "dynamic-pricing",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"scale": 0.25},
+            "vehicles": {"car": {"count": 90}},
+            "scenarios": {"test": 1000},
+        }
+
+    def tuning(self, settings: DynamicPricingSettings) -> Tuning:
+        return Tuning(
+            {
+                "dynamic_pricing.bandwidth_km": Range(0.25, 3.0, log=True),
+                "dynamic_pricing.bandwidth_minutes": Range(15.0, 360.0, log=True),
+            }
+        )
+
+
+def _check_size(market: Market) -> None:
+    customers = market.city.demand.rates.sum()
+    if customers + market.fleet > _MOST_EVENTS:
+        raise InputError(
+            f"A day has {customers:,.0f} customers and {market.fleet:,} vehicles, and the limit "
+            f"is {_MOST_EVENTS:,} together. Lower demand.scale or the fleet."
+        )
+
+
+def _warnings(settings: DynamicPricingSettings, market: Market) -> tuple[str, ...]:
+    warnings, tariff = [], market.tariff
+    if (odds := tariff.appeal[tariff.base]) < _HARDLY_ANYONE:
+        warnings.append(
+            f"At {tariff.prices[tariff.base]:g} a minute, only {odds / (1 + odds):.1%} of "
+            "customers rent a vehicle that stands beside them. The presets are for euros: for "
+            "another currency, set dynamic_pricing.price_utility."
+        )
+    scaled = (settings.demand.scale, settings.fleet.scale) != (1, 1)
+    if settings.dynamic_pricing.history == "log" and scaled:
+        warnings.append(
+            "The log's vehicles are valued under its own demand and fleet, whatever demand.scale "
+            'and fleet.scale say. To follow those, set dynamic_pricing.history = "simulated".'
+        )
+    return tuple(warnings)

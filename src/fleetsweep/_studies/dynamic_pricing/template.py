@@ -1,0 +1,71 @@
+"""The study file that `init` writes."""
+
+from fleetsweep._scenarios import study_tables as tables
+from fleetsweep._scenarios.fleet import has_lasting_ids
+from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
+from fleetsweep._scenarios.survey import Survey
+from fleetsweep._studies.dynamic_pricing.settings import PRESETS, ModelSettings
+
+
+def study_file(survey: Survey, training_days: int) -> str:
+    trips = survey.log.trips
+    first, last = (trips["start"].iloc[row].date() for row in (0, -1))
+    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
+    lines = [
+        *comment(f"Dynamic prices, from {len(trips):,} trips between {first} and {last}."),
+        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
+        "",
+        setting("study", "dynamic-pricing"),
+        setting("seed", 1),
+        "",
+        *tables.trips_tables(survey),
+        *tables.zones_table(survey),
+        "[demand]",
+        setting("period_minutes", 60),
+        setting("scale", 1.0, f"{ASSUMPTION} customers who open the app, per request in the log"),
+        *snapshots,
+        "",
+        "[fleet]",
+        setting("scale", 1.0, "multiplies every count"),
+        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
+        "",
+        *_vehicle_tables(survey),
+        *_model_table(survey),
+        "[scenarios]",
+        setting("train", training_days, "days drawn to learn from"),
+        setting("test", 1000, "fresh days drawn to judge the policies on"),
+        "",
+        "# [sweep]",
+        f"# {setting('dynamic_pricing.preset', list(PRESETS))}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _vehicle_tables(survey: Survey) -> list[str]:
+    named = tables.table_names(survey.types, untyped="bike")
+    lines = comment("All types form one fleet, with the same prices.") * (len(named) > 1)
+    for name, labels, found in named:
+        lines += [f"[vehicles.{name}]", tables.count_setting(found)]
+        lines += [*[setting("labels", labels, "what the log calls this type")] * bool(labels), ""]
+    return lines
+
+
+def _model_table(survey: Survey) -> list[str]:
+    usual = ModelSettings()
+    assumed = {
+        "fare_per_minute": "the prices to choose from. The middle is the base",
+        "fare": "earned by each trip besides",
+        "cost_per_minute": "what a rented minute costs you",
+        "walk_km": "customers see the vehicles within this distance",
+        "preset": " | ".join(PRESETS),
+    }
+    has_ids = has_lasting_ids(survey.log.trips["vehicle"].to_numpy())
+    sources = "simulated | log, which follows the log's own vehicles"
+    return [
+        *comment("These are a car sharer's figures in euros. A trip log cannot tell yours."),
+        "[dynamic_pricing]",
+        *(setting(key, getattr(usual, key), f"{ASSUMPTION} {why}") for key, why in assumed.items()),
+        setting("# price_utility", usual.utilities[0], "of 1 a minute. Scale it to your currency"),
+        setting("history", usual.history, sources if has_ids else "the log has no vehicle ids"),
+        "",
+    ]
