@@ -18,15 +18,18 @@ def moves(
     *,
     period: int,
     positions: Location | pd.DataFrame,
+    staff: Location | pd.DataFrame | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The moves that a stored policy makes now, one row per route.
 
     Args:
-        store: What `run` wrote with `relocation.model = "policy"`.
+        store: What `run` wrote with `relocation.model = "policy"`, or for the `staff` study.
         period: The period that is about to start, from 0 at midnight.
         positions: Where the idle vehicles stand: a vehicle feed, or a file or table with the
             columns `zone`, `vehicle` and `count`, or with coordinates.
+        staff: For the `staff` study, where the free staff are: a row with coordinates or a `zone`
+            for each, or the columns `zone` and `count`.
         where: Picks the case, if the store has several.
     """
     cases = stored_cases(store, where)
@@ -34,9 +37,16 @@ def moves(
     if next(cases, None) is not None:
         keys = ", ".join(stored.swept)
         raise InputError(f"{store} has several cases. Pick one with --where, by {keys}.")
-    if not isinstance(positions, pd.DataFrame):
-        return stored.case.moves_now(stored.decision, period, os.fspath(positions))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "positions.csv")
-        positions.to_csv(path, index=False)
-        return stored.case.moves_now(stored.decision, period, str(path))
+        vehicles = _as_file(positions, Path(folder, "positions.csv"))
+        if staff is None:
+            return stored.case.moves_now(stored.decision, period, vehicles)
+        crew = _as_file(staff, Path(folder, "staff.csv"))
+        return stored.case.orders_now(stored.decision, period, vehicles, crew)
+
+
+def _as_file(given: Location | pd.DataFrame, scratch: Path) -> str:
+    if not isinstance(given, pd.DataFrame):
+        return os.fspath(given)
+    given.to_csv(scratch, index=False)
+    return str(scratch)

@@ -19,6 +19,10 @@ def moves(
         str,
         typer.Option(metavar="FILE", help="A vehicle feed, or a table of zone, vehicle and count."),
     ],
+    staff: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="For the staff study: where the free staff are."),
+    ] = None,
     where: options.WhereOption = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
@@ -26,7 +30,7 @@ def moves(
     from fleetsweep._api import live
 
     chosen = options.conditions(where)
-    table = live.moves(store, period=period, positions=positions, where=chosen)
+    table = live.moves(store, period=period, positions=positions, staff=staff, where=chosen)
     if table.empty and format is Format.TABLE:
         say("No move pays now.")
         return

@@ -1,0 +1,173 @@
+"""One case of the staff study: train its policies, then try them in the simulator."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.streams import Stream
+from fleetsweep._core.workers import Context, Progress
+from fleetsweep._scenarios.city import City
+from fleetsweep._scenarios.demand import Days, draw_days
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.interface import Case
+from fleetsweep._studies.staff.marginal_value import MarginalValue
+from fleetsweep._studies.staff.predictors import Predictor, learn
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
+from fleetsweep._studies.staff.ranking import Ranking, Scores
+from fleetsweep._studies.staff.settings import StaffSettings
+from fleetsweep._studies.staff.simulator import Policy, Tally, Trace, simulate
+from fleetsweep._studies.staff.worth import learn_worth
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POLICIES = ("none", "ranking", "local-mip", "marginal-value", "foresight")
+"""Of those that can be followed, a later one is recommended before an earlier one."""
+METRICS = (
+    Metric("trip_hours", "hours per day", "Time that customers spend on trips"),
+    Metric("trips", "per day", "Requests served"),
+    Metric("lost_requests", "per day", "Requests that found no vehicle", False),
+    Metric("service_level", "share", "Requests served, as a share of all requests"),
+    Metric("relocations", "per day", "Vehicles driven to another zone by staff", False),
+    Metric("transits", "per day", "Scooter rides of staff to another zone", False),
+    Metric("conflicts", "per day", "Scooter rides at whose end no vehicle is left", False),
+    Metric("relocation_hours", "hours per day", "Time that staff spend driving", False),
+    Metric("transit_hours", "hours per day", "Time that staff spend on scooters", False),
+)
+TRAINING_DAYS = 100
+_SOLVED = ("local-mip", "foresight")
+_SOLVED_DAYS = 4
+"""Days on which the report shows a policy that calls a solver."""
+_BLOCK_DAYS, _BLOCK_REQUESTS = 250, 2_000_000
+_PREDICTOR = "predictor_"
+_CEILING_NOTE = (
+    "`foresight` is a ceiling that no operator can reach: it knows each day in advance, picks its "
+    "customers and may split vehicles and staff into fractions."
+)
+
+
+class StaffCase(Case):
+    def __init__(self, settings: StaffSettings, city: City, problem: Problem) -> None:
+        self.settings, self.city, self.problem = settings, city, problem
+        policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""), _SOLVED)
+        followed = [name for name in POLICIES[:-1] if name in policies]
+        periods = tuple(map(str, range(problem.periods)))
+        days = int(np.clip(_BLOCK_REQUESTS / problem.demand.rates.sum(), 1, _BLOCK_DAYS))
+        self.layout = Layout(
+            policies,
+            "none",
+            followed[-1] if followed else "foresight",
+            METRICS,
+            profiles=(
+                Profile("lost_by_zone", "zone", city.zones, "Lost requests a day, by origin"),
+                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
+            ),
+            block_size=1 if set(policies) & set(_SOLVED) else days,
+            notes=city.notes + (_CEILING_NOTE,) * ("foresight" in policies),
+            warnings=city.warnings,
+        )
+
+    def decide(self, context: Context) -> Decision:
+        from fleetsweep._studies.staff.decision import as_decision
+
+        context.report(Progress("training"))
+        days = self._training_days(self.settings.scenarios.train or TRAINING_DAYS)
+        state: Arrays = {}
+        figures = {}
+        if {"ranking", "local-mip"} & set(self.layout.policies):
+            state, figures = self._train_predictor(days)
+        if "marginal-value" in self.layout.policies:
+            state["worth"] = learn_worth(self.problem, days, self._min_gain)
+        shown = self.layout.recommended
+        if shown in _SOLVED:
+            days = self._training_days(min(len(days), _SOLVED_DAYS))
+        trace = Trace(self.problem, len(days))
+        simulate(self.problem, days, self.policy(shown, state), trace)
+        return as_decision(self.city, self.problem, shown, trace, state, figures)
+
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        days = draw_days(self.problem.demand, self.settings.seed, Stream.TEST, scenarios)
+        tallies = [self._play(name, decision.state, days) for name in self.layout.policies]
+        lost = np.array([tally.lost for tally in tallies])
+        profiles = {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
+        return Outcome(_metrics(tallies, np.diff(days.starts).astype(np.float64)), profiles)
+
+    def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
+        raise InputError("Orders are for staff. Add --staff with a file of where they are.")
+
+    def orders_now(
+        self, decision: Decision, period: int, positions: str, staff: str
+    ) -> pd.DataFrame:
+        from fleetsweep._studies.staff.live import orders_now
+
+        policy = self.policy(self.layout.recommended, decision.state)
+        if policy is None:
+            raise InputError(
+                "This run has no policy that gives orders. Add 'marginal-value' to its policies."
+            )
+        looks_back = 1 if isinstance(policy, MarginalValue) else self._predictor({}).window
+        labels = {name: vehicle.labels for name, vehicle in self.settings.vehicles.items()}
+        files = positions, staff
+        return orders_now(self.city, self.problem, policy, period, *files, labels, looks_back)
+
+    def policy(self, name: str, state: Arrays) -> Policy | None:
+        """None for those that give no orders."""
+        if name == "marginal-value":
+            return MarginalValue(self.problem, state["worth"], self._min_gain)
+        if name in ("none", "foresight"):
+            return None
+        scores = Scores.of(self.problem, self.settings.staff, self._predictor(state))
+        if name == "ranking":
+            return Ranking(scores)
+        from fleetsweep._studies.staff.local_mip import LocalMip
+
+        return LocalMip(scores, self.settings.solve.solver)
+
+    @property
+    def _min_gain(self) -> float:
+        return self.settings.staff.min_gain_minutes / 60
+
+    def _play(self, name: str, state: Arrays, days: Days) -> Tally:
+        if name == "foresight":
+            from fleetsweep._studies.staff.foresight import foresee
+
+            return foresee(self.problem, days, self.settings.solve)
+        return simulate(self.problem, days, self.policy(name, state))
+
+    def _training_days(self, count: int) -> Days:
+        return draw_days(self.problem.demand, self.settings.seed, Stream.TRAIN, range(count))
+
+    def _train_predictor(self, days: Days) -> tuple[Arrays, dict[str, float]]:
+        """On days without staff, of which the last 30% are kept for scoring it."""
+        crew, trace = self.settings.staff, Trace(self.problem, len(days))
+        simulate(self.problem, days, None, trace)
+        fitted, unseen = np.split(trace.idle, [max(7 * len(days) // 10, 1)], axis=1)
+        learned = learn(crew.predictor, crew.horizon, fitted)
+        score = Predictor(crew.predictor, crew.horizon, learned).r_squared(unseen)
+        state = {_PREDICTOR + name: array for name, array in learned.items()}
+        return state, {} if score is None else {"predictor_r2": score}
+
+    def _predictor(self, state: Arrays) -> Predictor:
+        learned = {name.removeprefix(_PREDICTOR): array for name, array in state.items()}
+        return Predictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
+
+
+def _metrics(tallies: list[Tally], requests: Floats) -> dict[str, Floats]:
+    journeys = np.stack([tally.journeys for tally in tallies], axis=1)
+    hours = np.stack([tally.hours for tally in tallies], axis=1)
+    return {
+        "trip_hours": hours[TRIP],
+        "trips": journeys[TRIP],
+        "lost_requests": requests - journeys[TRIP],
+        "service_level": np.where(requests > 0, journeys[TRIP] / np.maximum(requests, 1), 1.0),
+        "relocations": journeys[RELOCATION],
+        "transits": journeys[TRANSIT],
+        "conflicts": np.array([tally.conflicts for tally in tallies]),
+        "relocation_hours": hours[RELOCATION],
+        "transit_hours": hours[TRANSIT],
+    }

@@ -1,0 +1,87 @@
+"""What the store keeps of a trained case, and what `plan` and `moves` print."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.results import Decision
+from fleetsweep._scenarios.city import City
+from fleetsweep._scenarios.remarks import counted
+from fleetsweep._studies.staff.figures import report_figures
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, Problem
+from fleetsweep._studies.staff.simulator import Trace
+
+_ROUTES_LISTED, _ROUTES_SPELLED_OUT = 25, 3
+
+
+def as_decision(
+    city: City,
+    problem: Problem,
+    policy: str,
+    trace: Trace,
+    state: Arrays,
+    figures: dict[str, float],
+) -> Decision:
+    """A policy has no fixed plan, so the tables describe its mean training day."""
+    drives = trace.routes[RELOCATION]
+    busiest = np.argsort(-drives, axis=None, kind="stable")[:_ROUTES_LISTED]
+    origin, destination = np.divmod(busiest[drives.flat[busiest] > 0], problem.zones)
+    counts = drives[origin, destination].round(2)
+    routes = pd.DataFrame({"count": counts, **route_columns(city, origin, destination)})
+    zones = {
+        **_zone_columns(city, np.arange(problem.zones)),
+        "vehicles": problem.vehicles,
+        "staff": problem.staff,
+        "requests": problem.departures.sum(axis=0),
+        "taken_away": drives.sum(axis=1),
+        "brought": drives.sum(axis=0),
+    }
+    tables = {"decisions": routes, "zones": pd.DataFrame(zones)}
+    summary = _describe(problem, policy, trace.routes, routes)
+    charts = report_figures(city, problem.periods)
+    return Decision("not_solved", None, None, None, state, tables, summary, figures, charts)
+
+
+def route_columns(city: City, origin: Ints, destination: Ints) -> dict[str, Any]:
+    return {
+        **_zone_columns(city, origin, "from_"),
+        **_zone_columns(city, destination, "to_"),
+        "km": city.distance_km[origin, destination].round(3),
+    }
+
+
+def _zone_columns(city: City, zones: Ints, prefix: str = "") -> dict[str, Any]:
+    names = {"zone": city.zones} | ({"place": city.places} if any(city.places) else {})
+    columns: dict[str, Any] = {
+        name: pd.array([texts[zone] for zone in zones], dtype="str")
+        for name, texts in names.items()
+    }
+    columns |= {"lat": city.lat[zones].round(6), "lon": city.lon[zones].round(6)}
+    return {prefix + name: column for name, column in columns.items()}
+
+
+def _describe(
+    problem: Problem, policy: str, journeys: Floats, routes: pd.DataFrame
+) -> tuple[str, ...]:
+    if policy in ("none", "foresight"):
+        return ("No policy of this run gives orders that staff could follow.",)
+    if not problem.staff.any():
+        return ("With no staff, nothing is moved.",)
+    live = "For the orders of the moment, give `fleetsweep moves` the vehicles' and staff's places."
+    if routes.empty:
+        return f"Under '{policy}', staff moved no vehicle on any training day.", live
+    busiest = [
+        f"{row['count']:.1f} from {row.get('from_place') or row['from_zone']} "
+        f"to {row.get('to_place') or row['to_zone']}"
+        for row in routes.head(_ROUTES_SPELLED_OUT).to_dict("records")
+    ]
+    return (
+        f"Under '{policy}', a day of {problem.staff.sum():,} staff on duty and "
+        f"{counted(int(problem.vehicles.sum()), 'vehicle')} has about "
+        f"{journeys[RELOCATION].sum():,.0f} relocations and {journeys[TRANSIT].sum():,.0f} "
+        "scooter transits.",
+        f"Busiest routes, in relocations a day: {'; '.join(busiest)}.",
+        live,
+    )

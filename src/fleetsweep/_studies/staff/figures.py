@@ -1,0 +1,42 @@
+"""What a staff report shows beside the statistics that every study has."""
+
+from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
+from fleetsweep._scenarios.city import City
+from fleetsweep._studies.relocation.figures import _clock
+
+_GLOSSARY = Glossary(
+    meanings={
+        "none": "has no staff",
+        "ranking": "sends staff by each zone's vehicles and share of demand",
+        "local-mip": "optimises each period's orders on the ranking's scores",
+        "marginal-value": "sends staff where one more vehicle adds the most trip time",
+        "foresight": "is a ceiling that knows each day in advance and picks its customers",
+    }
+)
+
+
+def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
+    where = "place" if all(city.places) else "zone"
+    labels = {f"from_{where}": "From", f"to_{where}": "To", "count": "Vehicles a day", "km": "km"}
+    return (
+        _GLOSSARY,
+        ZoneMap(
+            title="The staff's busiest routes, and where requests find no vehicle",
+            source="zones",
+            shade=Column("lost_by_zone", "Lost requests a day"),
+            moves="decisions",
+        ),
+        Lines(
+            title="When requests find no vehicle",
+            source="lost_by_period",
+            x=_clock(periods),
+            y=Column("lost_by_period", "Lost requests in the period"),
+            series="policy",
+        ),
+        Table(
+            title="The staff's busiest routes",
+            source="decisions",
+            caption="Means over the training days. Each day's orders follow what happens on it.",
+            columns=tuple(Column(name, label) for name, label in labels.items()),
+        ),
+    )

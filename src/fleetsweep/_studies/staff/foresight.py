@@ -1,0 +1,161 @@
+"""The ceiling of section 5.2: a day planned with all its requests known, and the pick of them.
+
+Vehicles and staff flow through a network of periods and zones, and a relocation carries one of
+each. Of the periods x zones² possible orders only those that pay are taken into the program.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.settings import SolveSettings
+from fleetsweep._scenarios.demand import Days
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
+from fleetsweep._studies.staff.simulator import Tally
+
+_EFFORT = 1e-6
+"""What an order costs, in hours, so that staff make no idle journeys."""
+_VEHICLES, _STAFF = range(2)
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    bound: float
+    """Proven: no way of running the day has more trip hours."""
+    journeys: Ints
+    """Rows of kind, period, origin and destination."""
+    flows: Floats
+    """How many make each journey in the best solution found. They may be fractions."""
+
+
+def foresee(problem: Problem, days: Days, solve: SolveSettings) -> Tally:
+    tally = Tally.empty(problem, len(days))
+    for day, requests in enumerate(days):
+        found = ceiling(problem, requests, solve)
+        kind, period, origin, _ = found.journeys.T
+        hours = problem.hours(_minutes(problem, found.journeys), period)
+        tally.journeys[:, day] = np.bincount(kind, found.flows, 3)
+        tally.hours[:, day] = np.bincount(kind, found.flows * hours, 3)
+        tally.hours[TRIP, day] = found.bound
+        cells = problem.demand.cells
+        np.add.at(tally.lost, (cells.period[requests], cells.origin[requests]), 1)
+        np.subtract.at(tally.lost, (period, origin), found.flows * (kind == TRIP))
+    return tally
+
+
+def ceiling(problem: Problem, requests: Ints, solve: SolveSettings) -> Ceiling:
+    """The linear relaxation, by column generation until the bound is within `solve.gap` of it.
+
+    The bound holds after every round, so `solve.time_limit` only loosens it.
+    """
+    deadline = Deadline(solve.time_limit)
+    cells, periods = problem.demand.cells, problem.periods
+    asked, counts = np.unique(requests, return_counts=True)
+    parts = (cells.period, cells.origin, cells.destination)
+    journeys = np.column_stack([np.full(len(asked), TRIP), *(part[asked] for part in parts)])
+    program = day_program(problem, journeys, counts)
+    model, bound = load_model(program, solve.solver), np.inf
+    known: set[tuple[int, ...]] = set()
+    while True:
+        solution = model.relax()
+        flows = solution.require("The day with foresight")[program.rows :].clip(0)
+        prices = model.row_prices().reshape(2, periods, problem.zones)
+        earnings, choices = _best_shifts(problem, prices[_VEHICLES])
+        unearned = (problem.staff * (earnings[0] - prices[_STAFF, 0])).sum()
+        bound = min(bound, solution.objective + max(unearned, 0.0))
+        new = [
+            order for order in _orders_of(problem, choices, journeys, flows) if order not in known
+        ]
+        is_close = relative_gap(solution.objective, bound) <= max(solve.gap, SMALLEST_GAP)
+        if is_close or not new or deadline.passed:
+            return Ceiling(bound + _EFFORT * problem.staff.sum() * periods, journeys, flows)
+        known.update(new)
+        added = _with_journeys(problem, _balances(problem), np.array(new), np.inf).build()
+        model.add_columns(added.matrix.tocsc(), added.profit, added.upper)
+        journeys = np.vstack([journeys, new])
+
+
+def day_program(problem: Problem, journeys: Ints, limits: Floats | Ints) -> LinearProgram:
+    """Its first columns, as many as it has rows, are for waiting. The journeys follow."""
+    builder = _balances(problem)
+    nodes = builder.columns((2, problem.periods, problem.zones))
+    builder.entries(nodes, nodes)
+    builder.entries(nodes[:, 1:], nodes[:, :-1], -1)
+    return _with_journeys(problem, builder, journeys, limits).build()
+
+
+def _balances(problem: Problem) -> ProgramBuilder:
+    """For vehicles and staff, by period and zone: what leaves less what arrives is the supply."""
+    supply = np.zeros((2, problem.periods, problem.zones))
+    supply[:, 0] = problem.vehicles, problem.staff
+    builder = ProgramBuilder()
+    builder.rows(supply.shape, supply, supply)
+    return builder
+
+
+def _with_journeys(
+    problem: Problem, builder: ProgramBuilder, journeys: Ints, limits: Floats | Ints | float
+) -> ProgramBuilder:
+    kind, period, origin, destination = journeys.T
+    minutes = _minutes(problem, journeys)
+    profit = np.where(kind == TRIP, problem.hours(minutes, period), -_EFFORT)
+    columns = builder.columns(len(journeys), profit, upper=limits, integer=True)
+    nodes = np.arange(2 * problem.periods * problem.zones).reshape(2, problem.periods, -1)
+    arrival = period + problem.steps(minutes)
+    for carried, own in ((_VEHICLES, kind != TRANSIT), (_STAFF, kind != TRIP)):
+        builder.entries(nodes[carried, period[own], origin[own]], columns[own])
+        back = own & (arrival < problem.periods)
+        builder.entries(nodes[carried, arrival[back], destination[back]], columns[back], -1)
+    return builder
+
+
+def _minutes(problem: Problem, journeys: Ints) -> Floats:
+    kind, period, origin, destination = journeys.T
+    return np.asarray(problem.usual_minutes[kind, origin, destination] * problem.pace[kind, period])
+
+
+def _best_shifts(problem: Problem, prices: Floats) -> tuple[Floats, Ints]:
+    """What one staff member can earn from each period and zone on, trading vehicles at `prices`.
+
+    Also the choice that does so: kind, destination and period of arrival. `TRIP` is for waiting.
+    """
+    periods, zones = prices.shape
+    everywhere, kinds = np.arange(zones), np.array([RELOCATION, TRANSIT])
+    prices, earnings = np.vstack([prices, np.zeros(zones)]), np.zeros((periods + 1, zones))
+    choices = np.empty((periods, zones, 3), np.int64)
+    for period in reversed(range(periods)):
+        arrival = np.minimum(period + problem.steps(problem.minutes(period)[kinds]), periods)
+        options = earnings[arrival, everywhere] - _EFFORT
+        options[0] += prices[arrival[0], everywhere] - prices[period, :, None]
+        options[:, everywhere, everywhere] = -np.inf
+        kind, target = np.divmod(np.hstack(list(options)).argmax(axis=1), zones)
+        best = options[kind, everywhere, target]
+        leaving = np.column_stack([kinds[kind], target, arrival[kind, everywhere, target]])
+        waiting = np.column_stack([np.full(zones, TRIP), everywhere, np.full(zones, period + 1)])
+        choices[period] = np.where((best > earnings[period + 1])[:, None], leaving, waiting)
+        earnings[period] = np.maximum(best, earnings[period + 1])
+    return earnings, choices
+
+
+def _orders_of(
+    problem: Problem, choices: Ints, journeys: Ints, flows: Floats
+) -> list[tuple[int, ...]]:
+    """The orders on the best shifts from wherever the present solution has staff."""
+    reached = np.zeros((problem.periods + 1, problem.zones), bool)
+    reached[0] = problem.staff > 0
+    _, period, origin, _ = journeys[(journeys[:, 0] != TRIP) & (flows > 0)].T
+    reached[period, origin] = True
+    orders = []
+    for now in range(problem.periods):
+        for zone in np.flatnonzero(reached[now]).tolist():
+            kind, target, arrival = choices[now, zone].tolist()
+            reached[arrival, target] = True
+            if kind != TRIP:
+                orders.append((kind, now, zone, target))
+    return orders

@@ -1,0 +1,105 @@
+"""A stored policy, asked for the orders to give now."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.city import City
+from fleetsweep._scenarios.feeds.snapshots import Snapshots, read_snapshots
+from fleetsweep._scenarios.positions import count_positions
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.tables.sources import is_url, public_name
+from fleetsweep._scenarios.vehicle_types import Labels
+from fleetsweep._studies.staff.decision import route_columns
+from fleetsweep._studies.staff.problem import RELOCATION, Problem
+from fleetsweep._studies.staff.simulator import KIND, Policy, Situation
+
+_MOST_STAFF = 10_000
+
+
+def orders_now(
+    city: City,
+    problem: Problem,
+    policy: Policy,
+    period: int,
+    positions: str,
+    staff: str,
+    labels: Labels,
+    looks_back: int,
+) -> pd.DataFrame:
+    """One row for each kind of order and route. `looks_back` is in periods, this one included."""
+    if not 0 <= period < problem.periods:
+        raise InputError(
+            f"--period is {period}. Give 0 to {problem.periods - 1}: a period is "
+            f"{city.period_minutes} minutes, and 0 starts at midnight."
+        )
+    remarks = Remarks()
+    recent = _recent_vehicles(positions, city, labels, looks_back, remarks)
+    free = _free_staff(staff, city, remarks)
+    for text in remarks.warnings:
+        warnings.warn(text, stacklevel=1)
+    now = Situation(recent[0], free, np.zeros((3, *free.shape), np.int32), recent)
+    routes, counts = np.unique(policy.orders(period, now)[:, KIND:], axis=0, return_counts=True)
+    kind, origin, destination = routes.T
+    columns = {
+        "period": np.full(len(counts), period),
+        "order": pd.array(np.where(kind == RELOCATION, "relocation", "transit"), dtype="str"),
+        "count": counts,
+        **route_columns(city, origin, destination),
+        "minutes": problem.minutes(period)[kind, origin, destination].round(1),
+    }
+    return pd.DataFrame(columns)
+
+
+def _recent_vehicles(
+    given: str, city: City, labels: Labels, periods: int, remarks: Remarks
+) -> list[Ints]:
+    """Now, and a period further back each time, as far as the file's snapshots go."""
+    snapshots, name = _read(given, "--positions", remarks), public_name(given)
+    recent = [count_positions(name, snapshots, city.zones, labels, remarks)]
+    rows, seconds = snapshots.rows, 60 * city.period_minutes
+    for lag in range(1, periods):
+        earlier = rows[rows["time"] <= rows["time"].max() - (lag - 0.5) * seconds]
+        if earlier.empty:
+            remarks.warn(
+                f"staff.predictor looks at {periods} periods, and {name} has snapshots of {lag}. "
+                "The earliest stands in for the rest."
+            )
+            break
+        then = replace(snapshots, rows=earlier)
+        recent.append(count_positions(name, then, city.zones, labels, Remarks()))
+    return [vehicles.astype(np.int32) for vehicles in recent]
+
+
+def _free_staff(given: str, city: City, remarks: Remarks) -> Ints:
+    """Staff are listed as vehicles are. Each reports at a time of their own, so all rows count."""
+    own = Remarks()
+    try:
+        snapshots = _read(given, "--staff", own)
+        rows = snapshots.rows
+        rows = rows[(rows["vehicle"] == "") | ~rows["vehicle"].duplicated(keep="last")]
+        listed = replace(snapshots, rows=rows.assign(time=0, operator="", vehicle_type=""))
+        free = count_positions(public_name(given), listed, city.zones, {"staff": ()}, own)
+    except InputError as error:
+        raise InputError(_of_staff(str(error), given)) from None
+    for text in own.warnings:
+        remarks.warn(_of_staff(text, given))
+    if free.sum() > _MOST_STAFF:
+        raise InputError(f"--staff lists {free.sum():,} staff, and the limit is {_MOST_STAFF:,}.")
+    return free.astype(np.int32)
+
+
+def _of_staff(message: str, given: str) -> str:
+    name = public_name(given)
+    return name.join(part.replace("vehicle", "staff member") for part in message.split(name))
+
+
+def _read(given: str, option: str, remarks: Remarks) -> Snapshots:
+    if not is_url(given) and not Path(given).exists():
+        raise InputError(f"{option}: {given} does not exist. Check the path.")
+    return read_snapshots([given if is_url(given) else Path(given)], remarks)

@@ -1,0 +1,105 @@
+"""The staff study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.extras import require_extra
+from fleetsweep._core.tuning import Range, Tuning
+from fleetsweep._scenarios.city import City, build_city
+from fleetsweep._scenarios.fitting import fit_city, study_log
+from fleetsweep._solvers.backends import require_solver
+from fleetsweep._studies.interface import Case, Study
+from fleetsweep._studies.staff.case import TRAINING_DAYS, StaffCase
+from fleetsweep._studies.staff.pace import with_pace
+from fleetsweep._studies.staff.predictors import WINDOWS
+from fleetsweep._studies.staff.problem import build_problem
+from fleetsweep._studies.staff.settings import StaffSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._scenarios.survey import Survey
+
+_MOST_ZONES = 1000
+_MOST_TRAINING_ENTRIES = 100_000_000
+_PAPER_FLEET = 300
+_HOURS_PER_UNMATCHED_ORDER = 10.0
+
+
+class Staff(Study[StaffSettings]):
+    settings = StaffSettings
+
+    def load(self, settings: StaffSettings, files: InputFiles) -> xr.Dataset:
+        city = fit_city(settings, settings.vehicles, files)
+        trips = study_log(settings.trips, list(settings.vehicles), files).trips
+        labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
+        # `files` keeps the fitted city, so no other object takes its id.
+        return files.shared(
+            ("pace", id(city)), lambda: with_pace(city, trips, labels, settings.zones.resolution)
+        )
+
+    def case(self, settings: StaffSettings, inputs: xr.Dataset) -> Case:
+        require_solver(settings.solve.solver)
+        for extra in self.extras(settings):
+            require_extra(extra, f'staff.predictor = "{settings.staff.predictor}"')
+        if inputs.sizes["zone"] > _MOST_ZONES:
+            raise InputError(
+                f"The staff study takes up to {_MOST_ZONES:,} zones, and there are "
+                f"{inputs.sizes['zone']:,}. Lower zones.resolution or raise zones.merge_below."
+            )
+        city = build_city(settings, settings.vehicles, inputs)
+        _check_size(city, settings.scenarios.train or TRAINING_DAYS)
+        travel = inputs["pace"].to_numpy(), inputs.attrs["mean_trip_minutes"]
+        return StaffCase(settings, city, build_problem(city, settings.staff, *travel))
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep._studies.staff.template import study_file
+
+        return study_file(survey)
+
+    def demo(self) -> dict[str, Any]:
+        """The paper's size: 300 cars, 7 staff and about 1,000 trips a day."""
+        return {
+            "study": "staff",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"scale": 0.4},
+            "vehicles": {"car": {"count": 300}},
+            "scenarios": {"test": 1000},
+        }
+
+    def extras(self, settings: StaffSettings) -> list[str]:
+        return [] if settings.staff.predictor in WINDOWS else ["forecast"]
+
+    def tuning(self, settings: StaffSettings) -> Tuning:
+        """The paper's ranges (section 5.5), widened, and stretched for a larger fleet than its."""
+        [vehicle] = settings.vehicles.values()
+        stretch = max((vehicle.count or 0) * settings.fleet.scale / _PAPER_FLEET, 1.0)
+        ranges = {
+            "staff.travel_weight": Range(1e-4, 3 * stretch, log=True),
+            "staff.demand_weight": Range(20, 2000 * stretch, log=True),
+            "staff.threshold": Range(-30 * stretch, 30 * stretch),
+        }
+        return Tuning(ranges, "ranking", balanced_hours, "trip_hours - 10 |relocations - transits|")
+
+
+def balanced_hours(metrics: Mapping[str, Floats]) -> Floats:
+    """Equation 9."""
+    unmatched = np.abs(metrics["relocations"] - metrics["transits"])
+    return np.asarray(metrics["trip_hours"] - _HOURS_PER_UNMATCHED_ORDER * unmatched)
+
+
+def _check_size(city: City, days: int) -> None:
+    """Training holds all its days at once."""
+    per_day = len(city.zones) * city.demand.cells.periods + city.demand.rates.sum()
+    if days * per_day > _MOST_TRAINING_ENTRIES:
+        raise InputError(
+            f"{days:,} training days of this city would fill the memory. Set scenarios.train to "
+            f"{int(_MOST_TRAINING_ENTRIES // per_day):,} or less."
+        )
