@@ -12,6 +12,7 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import Cells, Days, Demand, HistoryDemand, PoissonDemand
 from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._scenarios.zoning.groups import zones_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +28,7 @@ FEW_DAYS = 14
 @dataclass(frozen=True)
 class City:
     zones: tuple[str, ...]
-    """H3 cells. A coarser cell stands for its children that are not listed."""
+    """H3 cells, or `CellGroup`s. A coarser cell stands for its children that are not listed."""
     places: tuple[str, ...]
     """The name of each zone's busiest station, or nothing."""
     lat: Floats
@@ -55,7 +56,7 @@ def build_city(
     distances = distance_km(lat[:, None], lon[:, None], lat, lon)
     notes, warnings = _remarks(settings.demand, inputs)
     return City(
-        zones=tuple(inputs.attrs["zones"]),
+        zones=zones_of(inputs.attrs),
         places=tuple(inputs.attrs["places"]),
         lat=lat,
         lon=lon,

@@ -17,10 +17,16 @@ from fleetsweep._scenarios.sample import Sample, sample_of
 from fleetsweep._scenarios.settings import CitySettings
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import Labels
+from fleetsweep._scenarios.zoning.groups import Grouping, zone_attributes
+from fleetsweep._scenarios.zoning.remarks import describe_zones
 
 
 def fit_log(
-    log: TripLog, settings: CitySettings, labels: Labels, evidence: Evidence | None = None
+    log: TripLog,
+    settings: CitySettings,
+    labels: Labels,
+    evidence: Evidence | None = None,
+    grouping: Grouping | None = None,
 ) -> xr.Dataset:
     """Fit on `log.trips` alone, so that a log cut off at some day tells nothing of later ones."""
     remarks = Remarks()
@@ -28,7 +34,8 @@ def fit_log(
     if log.dropped:
         dropped = counted(sum(log.dropped.values()), "row")
         remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
-    sample = sample_of(log.trips, settings, labels, remarks)
+    sample = sample_of(log.trips, settings, labels, remarks, grouping)
+    describe_zones(sample, settings.zones, grouping, remarks)
     overnight, availability = _follow_fleet(sample)
     evidence = replace(evidence or Evidence(), availability=availability)
     city = _demand(sample, evidence if settings.demand.correct else Evidence(), settings, remarks)
@@ -36,7 +43,7 @@ def fit_log(
     city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
     city["overnight"] = ("vehicle", "zone"), overnight
     return city.assign_attrs(
-        zones=list(sample.zoning.zones),
+        **zone_attributes(sample.zoning.zones),
         places=list(sample.zoning.places),
         vehicles=list(labels),
         days=dates_of(sample.days),

@@ -22,6 +22,8 @@ from fleetsweep._scenarios.synthetic import synthetic_log
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_files
+from fleetsweep._scenarios.zones import group_trips
+from fleetsweep._scenarios.zoning.groups import Grouping, cells_in
 
 
 def fit_city(
@@ -29,12 +31,15 @@ def fit_city(
     vehicles: Mapping[str, VehicleSettings],
     files: InputFiles,
     earlier: TripLog | None = None,
+    grouping: Grouping | None = None,
 ) -> xr.Dataset:
     """Cases that differ only in what `build_city` applies get the same dataset.
 
     `earlier` is the study's log cut off at some moment, to fit on in place of the whole.
+    `grouping` takes the place of the groups of cells that `zones.method` would make from it.
     """
     log = study_log(settings.trips, list(vehicles), files) if earlier is None else earlier
+    grouping = grouping or study_grouping(settings, log, files)
     labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
     positions = None if settings.fleet.start in ("history", "even") else settings.fleet.start
     key = (
@@ -45,8 +50,16 @@ def fit_city(
         tuple(labels.items()),
         positions,
         len(log.trips),
+        grouping and tuple(map(cells_in, grouping.zones)),
     )
-    return files.shared(key, lambda: _fit(log, settings, labels, positions, files))
+    return files.shared(key, lambda: _fit(log, settings, labels, positions, grouping, files))
+
+
+def study_grouping(settings: CitySettings, log: TripLog, files: InputFiles) -> Grouping | None:
+    """For `zone_trips`, so that it gives the zones of `fit_city`."""
+    given = settings.trips.model_dump_json(exclude={"days"}), settings.zones.model_dump_json()
+    key = ("grouping", *given, len(log.trips))
+    return files.shared(key, lambda: group_trips(log.trips, settings.zones, files))
 
 
 def study_log(settings: TripSettings, types: list[str], files: InputFiles) -> TripLog:
@@ -92,10 +105,12 @@ def _fit(
     settings: CitySettings,
     labels: Mapping[str, Sequence[str]],
     positions: str | None,
+    grouping: Grouping | None,
     files: InputFiles,
 ) -> xr.Dataset:
     remarks = Remarks()
-    city = fit_log(log, settings, labels, _evidence(settings, log.timezone, files, remarks))
+    evidence = _evidence(settings, log.timezone, files, remarks)
+    city = fit_log(log, settings, labels, evidence, grouping)
     zones = city.attrs["zones"]
     if positions:
         places = _start_places(positions, files)

@@ -11,11 +11,12 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, seconds_of
-from fleetsweep._scenarios.fitting import fit_city, study_log
+from fleetsweep._scenarios.fitting import fit_city, study_grouping, study_log
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._scenarios.vehicle_types import type_numbers
 from fleetsweep._scenarios.zones import locate
+from fleetsweep._scenarios.zoning.groups import Grouping, zones_of
 
 FEWEST_EARLIER_DAYS = 5
 _TRIP_FIELDS = ("start", "end", "origin", "destination", "vehicle")
@@ -55,12 +56,15 @@ def hold_out(
             f'has {len(days)} with trips.days = "{settings.trips.days}". Lower --test-days.'
         )
     held, parts, attributes = days[-count:], [], []
-    yesterday = None
+    yesterday = grouping = None
     for number, day in enumerate(held):
         first, end = np.searchsorted(starts, [day * DAY, (day + 1) * DAY])
         earlier = replace(log, trips=log.trips.iloc[:first])
-        city = fit_city(_for_replay(settings, int(day)), vehicles, files, earlier)
-        today = _real_trips(log.trips.iloc[first:end], int(day), city, vehicles)
+        # Groups stay as on the first day. A new border would move vehicles at no cost.
+        grouping = grouping or study_grouping(settings, earlier, files)
+        city = fit_city(_for_replay(settings, int(day)), vehicles, files, earlier, grouping)
+        replayed = _without_outlying(log.trips.iloc[first:end], grouping)
+        today = _real_trips(replayed, int(day), city, vehicles)
         yesterday = city if yesterday is None else yesterday
         carried = _nearest(yesterday["lat"], yesterday["lon"], city)
         part = city.assign({f"real_{name}": ("real", column) for name, column in today.items()})
@@ -88,7 +92,19 @@ def _for_replay(settings: CitySettings, day: int) -> CitySettings:
     changes: dict[str, object] = {"correct": False}
     if settings.demand.weekday != "any":
         changes["weekday"] = pd.Timestamp(day, unit="D").day_name().lower()
-    return settings.model_copy(update={"demand": settings.demand.model_copy(update=changes)})
+    demand = settings.demand.model_copy(update=changes)
+    zones = settings.zones.model_copy(update={"predictability": False})
+    return settings.model_copy(update={"demand": demand, "zones": zones})
+
+
+def _without_outlying(trips: pd.DataFrame, grouping: Grouping | None) -> pd.DataFrame:
+    if grouping is None or not grouping.outlying:
+        return trips
+    start, end = (
+        locate(trips[f"{side}_lat"].to_numpy(), trips[f"{side}_lon"].to_numpy(), grouping.outlying)
+        for side in ("start", "end")
+    )
+    return trips[(start < 0) & (end < 0)]
 
 
 def _real_trips(
@@ -110,4 +126,4 @@ def _real_trips(
 
 def _nearest(lat: object, lon: object, city: xr.Dataset) -> Ints:
     points = np.asarray(lat, np.float64), np.asarray(lon, np.float64)
-    return locate(*points, city.attrs["zones"], within_km=np.inf)
+    return locate(*points, zones_of(city.attrs), within_km=np.inf)

@@ -12,6 +12,7 @@ from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
 from fleetsweep._scenarios.vehicle_types import Labels, type_numbers
 from fleetsweep._scenarios.zones import Zoning, warn_if_coarse, zone_trips
+from fleetsweep._scenarios.zoning.groups import Grouping
 
 MAX_ZONE_PERIODS = 500_000
 
@@ -50,10 +51,14 @@ class Sample:
 
 
 def sample_of(
-    trips: pd.DataFrame, settings: CitySettings, labels: Labels, remarks: Remarks
+    trips: pd.DataFrame,
+    settings: CitySettings,
+    labels: Labels,
+    remarks: Remarks,
+    grouping: Grouping | None = None,
 ) -> Sample:
     warn_if_coarse(trips, settings.zones.resolution, remarks)
-    zoning = zone_trips(trips, settings.zones)
+    zoning, trips = zone_trips(trips, settings.zones, grouping).without_outlying(trips)
     shape = _shape(settings.demand, len(labels), len(zoning.zones))
     kind = _trip_types(trips, labels, remarks)
     start, wanted = seconds_of(trips["start"]), settings.trips.days

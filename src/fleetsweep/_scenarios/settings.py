@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from fleetsweep._core.errors import suggestion
 from fleetsweep._core.settings import Section, StudySettings
+from fleetsweep._scenarios.zoning.settings import ZoneSettings as ZoneSettings
 
 DateOrder = Literal["day-first", "month-first"]
 DurationUnit = Literal["milliseconds", "seconds", "minutes", "hours"]
@@ -108,15 +109,6 @@ class TripSettings(Section):
             except LookupError:
                 raise ValueError(f"there is no encoding '{name}'; try cp1252 or cp1250") from None
         return name
-
-
-class ZoneSettings(Section):
-    resolution: int = Field(8, ge=0, le=12)
-    """H3 resolution. Cells are about 5 km² at 7, 0.7 km² at 8 and 0.1 km² at 9."""
-    merge_below: float = Field(0.0, ge=0, lt=1)
-    """Cells with fewer trips than this quantile of all cells merge into their H3 parents."""
-    capacity: str | None = None
-    """A station file or feed whose docks limit the vehicles in each zone."""
 
 
 class DemandSettings(Section):

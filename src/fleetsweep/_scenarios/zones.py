@@ -1,23 +1,26 @@
-"""H3 zones: which cell a point is in, and which cells make up a city."""
+"""The zones of a city, and which of them a point is in. A zone is an H3 cell or a group of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import h3.api.basic_int as h3
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.extras import require_extra
+from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import ZoneSettings
+from fleetsweep._scenarios.zoning.cells import SIDES, centres_of
+from fleetsweep._scenarios.zoning.cells import cells_of as cells_of
+from fleetsweep._scenarios.zoning.cells import trip_cells as trip_cells
+from fleetsweep._scenarios.zoning.groups import Grouping, cells_in
+from fleetsweep._scenarios.zoning.settings import ZoneSettings
 
 MAX_ZONES = 5_000
-_CHUNK = 1_000_000
-_PROBE = 100_000
-_POINTS_PER_BOX = 16
-_SIDES = ("start", "end")
 
 
 @dataclass(frozen=True)
@@ -30,60 +33,61 @@ class Zoning:
     lon: Floats
     origin: Ints
     destination: Ints
+    outlying: Bools | None = None
+    """The trips with an end in a dropped cell, if there are any. That end has the nearest zone."""
+
+    def without_outlying(self, trips: pd.DataFrame) -> tuple["Zoning", pd.DataFrame]:
+        if self.outlying is None:
+            return self, trips
+        kept = ~self.outlying
+        ends = self.origin[kept], self.destination[kept]
+        zoning = replace(self, origin=ends[0], destination=ends[1], outlying=None)
+        return zoning, trips[kept].reset_index(drop=True)
 
 
-def zone_trips(trips: pd.DataFrame, settings: ZoneSettings) -> Zoning:
+def group_trips(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) -> Grouping | None:
+    """The groups of cells that `zones.method` makes, or None if each cell is a zone."""
+    if settings.method == "h3":
+        return None
+    require_extra("zoning", f'zones.method = "{settings.method}"')
+    from fleetsweep._scenarios.zoning.grouping import group_cells
+
+    return group_cells(trips, settings, files)
+
+
+def zone_trips(
+    trips: pd.DataFrame, settings: ZoneSettings, grouping: Grouping | None = None
+) -> Zoning:
+    """Without a `grouping` one is made, with `zones.roads` relative to the working folder."""
+    grouping = grouping or group_trips(trips, settings, InputFiles(Path()))
     cells, ends = trip_cells(trips, settings.resolution)
-    visits = sum(np.bincount(end, minlength=len(cells)) for end in ends)
-    zones, zone_of_cell = np.unique(_merged(cells, visits, settings), return_inverse=True)
+    if grouping is None:
+        zones, own = _cell_zones(cells, ends, settings)
+        nearest = own
+    else:
+        zones, centres = grouping.zones, centres_of(cells).T
+        own, nearest = (locate(centres[0], centres[1], zones, km) for km in (0, np.inf))
     if len(zones) > MAX_ZONES:
+        fix = "raise zones.merge_below" if grouping is None else "raise zones.max_cells"
         raise InputError(
             f"The trips fall in {len(zones):,} zones, and the limit is {MAX_ZONES:,}. Lower "
-            f"zones.resolution (now {settings.resolution}) or raise zones.merge_below."
+            f"zones.resolution (now {settings.resolution}) or {fix}."
         )
-    origin, destination = (zone_of_cell.astype(np.int32)[end] for end in ends)
-    spots = _meeting_points(trips, origin, destination)
-    return Zoning(
-        tuple(h3.int_to_str(int(zone)) for zone in zones),
-        tuple(spots["name"]),
-        spots["lat"].to_numpy(),
-        spots["lon"].to_numpy(),
-        origin,
-        destination,
-    )
-
-
-def trip_cells(trips: pd.DataFrame, resolution: int) -> tuple[Ints, list[Ints]]:
-    """The cells that trips touch, and the place in that list of each start and of each end."""
-    found = []
-    for side in _SIDES:
-        lat, lon = trips[f"{side}_lat"].to_numpy(), trips[f"{side}_lon"].to_numpy()
-        codes, distinct = pd.factorize(cells_of(lat, lon, resolution), size_hint=1024)
-        found.append((codes.astype(np.int32), distinct))
-    cells = np.union1d(found[0][1], found[1][1])
-    return cells, [np.searchsorted(cells, own).astype(np.int32)[codes] for codes, own in found]
-
-
-def cells_of(lat: Floats, lon: Floats, resolution: int) -> Ints:
-    """H3 takes one point at a time, so stations are looked up once, and free points by a grid."""
-    every = len(lat) // _PROBE + 1
-    scattered = len(pd.unique(lat[::every])) > _PROBE / 5
-    grid = _Grid(lat[::every], lon[::every], len(lat), resolution) if scattered else None
-    cells = np.zeros(len(lat), np.int64)
-    for first in range(0, len(lat), _CHUNK):
-        part = slice(first, first + _CHUNK)
-        y, x, found = lat[part], lon[part], cells[part]
-        if grid:
-            found[:] = grid.cells(y, x)
-        rest = np.flatnonzero(found == 0)
-        codes, points = pd.factorize(y[rest] + 1j * x[rest], size_hint=1024)
-        found[rest] = _cells_one_by_one(points.real, points.imag, resolution)[codes]
-    return cells
+    spots = _meeting_points(trips, *(own.astype(np.int32)[end] for end in ends))
+    origin, destination = (nearest.astype(np.int32)[end] for end in ends)
+    outlying = None
+    if grouping and grouping.outlying:
+        dropped = np.isin(cells, [h3.str_to_int(cell) for cell in grouping.outlying])
+        outlying = dropped[ends[0]] | dropped[ends[1]]
+    lat, lon = spots["lat"].to_numpy(), spots["lon"].to_numpy()
+    return Zoning(zones, tuple(spots["name"]), lat, lon, origin, destination, outlying)
 
 
 def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.0) -> Ints:
     """The zone of each point, or of one outside all zones the nearest `within_km`, or -1."""
-    numbers = {h3.str_to_int(zone): number for number, zone in enumerate(zones)}
+    numbers = {
+        h3.str_to_int(cell): number for number, zone in enumerate(zones) for cell in cells_in(zone)
+    }
     resolutions = sorted({h3.get_resolution(cell) for cell in numbers}, reverse=True)
     codes, cells = pd.factorize(cells_of(lat, lon, resolutions[0]), size_hint=1024)
     lineages = ([h3.cell_to_parent(int(cell), level) for level in resolutions] for cell in cells)
@@ -92,22 +96,29 @@ def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.
     if within_km:
         centres = np.array([h3.cell_to_latlng(cell) for cell in numbers])
         reach = np.array([edge_km(h3.get_resolution(cell)) for cell in numbers])
+        zone_of_cell = list(numbers.values())
         for point in np.flatnonzero(found < 0):
             beyond = distance_km(lat[point], lon[point], *centres.T) - reach
-            found[point] = beyond.argmin() if beyond.min() <= within_km else -1
+            found[point] = zone_of_cell[beyond.argmin()] if beyond.min() <= within_km else -1
     return found
 
 
 def are_cells(names: Sequence[str]) -> bool:
+    """Whether the names are cells or groups of them, and so have a place on the map."""
     try:
-        return all(h3.is_valid_cell(h3.str_to_int(name)) for name in names)
+        return all(h3.is_valid_cell(h3.str_to_int(cells_in(name)[0])) for name in names)
     except (ValueError, OverflowError):
         return False
 
 
 def cell_centre(name: str) -> tuple[float, float]:
-    lat, lon = h3.cell_to_latlng(h3.str_to_int(name))
+    """Of a group, the centre of its busiest cell."""
+    lat, lon = h3.cell_to_latlng(h3.str_to_int(cells_in(name)[0]))
     return lat, lon
+
+
+def area_km2(zone: str) -> float:
+    return float(sum(h3.cell_area(h3.str_to_int(cell), "km^2") for cell in cells_in(zone)))
 
 
 def edge_km(resolution: int) -> float:
@@ -117,7 +128,7 @@ def edge_km(resolution: int) -> float:
 def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> int:
     """Rounded coordinates put trips in the wrong zones. Returns a resolution that suits them."""
     sample = trips.iloc[:: len(trips) // 100_000 + 1]
-    points = np.concatenate([sample[[f"{side}_lat", f"{side}_lon"]] for side in _SIDES])
+    points = np.concatenate([sample[[f"{side}_lat", f"{side}_lon"]] for side in SIDES])
     for decimals in range(5):
         step_km = KM_PER_DEGREE / 10**decimals
         share = (np.abs(points - points.round(decimals)) < 1e-9).all(axis=1).mean()
@@ -132,49 +143,29 @@ def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> in
     return resolution
 
 
-def _cells_one_by_one(lat: Floats, lon: Floats, resolution: int) -> Ints:
-    points = zip(lat.tolist(), lon.tolist(), strict=True)
-    return np.array([h3.latlng_to_cell(y, x, resolution) for y, x in points], np.int64)
-
-
-class _Grid:
-    """Cells are convex, so a box whose corners share a cell lies wholly in that cell."""
-
-    def __init__(self, lat: Floats, lon: Floats, points: int, resolution: int) -> None:
-        lines = round((points / _POINTS_PER_BOX) ** 0.5) + 2
-        spans = (np.quantile(values, [0.005, 0.995]) for values in (lat, lon))
-        self._axes = [np.linspace(low, high, lines) for low, high in spans]
-        north, east = np.meshgrid(*self._axes, indexing="ij")
-        at = _cells_one_by_one(north.ravel(), east.ravel(), resolution).reshape(north.shape)
-        corner = at[:-1, :-1]
-        whole = (corner == at[1:, :-1]) & (corner == at[:-1, 1:]) & (corner == at[1:, 1:])
-        self._boxes = np.pad(corner * whole, 1)
-
-    def cells(self, lat: Floats, lon: Floats) -> Ints:
-        """0 for a point outside the grid, or in a box that a cell's edge crosses."""
-        row, column = (
-            np.ceil((values - axis[0]) / max(axis[1] - axis[0], 1e-12)).clip(0, len(axis))
-            for values, axis in zip((lat, lon), self._axes, strict=True)
-        )
-        return np.asarray(self._boxes[row.astype(int), column.astype(int)])
-
-
-def _merged(cells: Ints, visits: Ints | int, settings: ZoneSettings) -> Ints:
-    """Quiet cells give way to their parents (Gottschling 2021, section 5.2)."""
+def _cell_zones(
+    cells: Ints, ends: list[Ints], settings: ZoneSettings
+) -> tuple[tuple[str, ...], Ints]:
+    """The zones, and that of each cell. Quiet cells give way to their parents (Gottschling 2021,
+    section 5.2).
+    """
+    visits = sum(np.bincount(end, minlength=len(cells)) for end in ends)
     merged = cells.copy()
     if settings.resolution > 0:
         quiet = visits < np.quantile(visits, settings.merge_below)
         merged[quiet] = [h3.cell_to_parent(int(cell)) for cell in cells[quiet]]
-    return merged
+    zones, zone_of_cell = np.unique(merged, return_inverse=True)
+    return tuple(h3.int_to_str(int(zone)) for zone in zones), zone_of_cell
 
 
 def _meeting_points(trips: pd.DataFrame, origin: Ints, destination: Ints) -> pd.DataFrame:
     """By zone, its busiest station, or else the real point nearest to the middle of its trips."""
     sides = []
-    for side, zone in zip(_SIDES, (origin, destination), strict=True):
+    for side, zone in zip(SIDES, (origin, destination), strict=True):
         # An even sample of a huge log, with at least one trip from every zone.
         firsts = np.flatnonzero(~pd.Series(zone).duplicated())
         rows = np.union1d(np.arange(0, len(trips), len(trips) // 500_000 + 1), firsts)
+        rows = rows[zone[rows] >= 0]
         taken = {part: trips[f"{side}_{part}"].iloc[rows].to_numpy() for part in ("lat", "lon")}
         names = trips[f"{side}_name"].iloc[rows].astype(str).array
         sides.append(pd.DataFrame({"zone": zone[rows], "name": names, **taken}))

@@ -1,6 +1,6 @@
-"""Hexagons and arrows on a flat map, in kilometres from the middle of the city."""
+"""Zones and arrows on a flat map, in kilometres from the middle of the city."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import h3
@@ -29,6 +29,19 @@ class Projection:
 
     def hexagon(self, cell: str) -> Floats:
         return self.points(*np.array(h3.cell_to_boundary(cell)).T)
+
+    def outline(self, cells: Sequence[str]) -> list[Floats]:
+        """The rings around some cells. A hole's ring runs the other way, so it is not filled."""
+        if len(cells) == 1:
+            return [self.hexagon(cells[0])]
+        parts = h3.cells_to_h3shape(cells, tight=False)
+        rings = (ring for part in parts for ring in (part.outer, *part.holes))
+        return [self.points(*np.array(ring).T) for ring in rings]
+
+    def middle(self, cells: Sequence[str]) -> Floats:
+        """The centre of the most central cell, which unlike the centroid lies in the zone."""
+        centres = np.array([self.hexagon(cell).mean(axis=0) for cell in cells])
+        return np.asarray(centres[np.hypot(*(centres - centres.mean(axis=0)).T).argmin()])
 
 
 def arrow(start: Floats, end: Floats, width: float, least_head: float) -> Floats:

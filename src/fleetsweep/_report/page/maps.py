@@ -1,5 +1,6 @@
-"""Zones as hexagons and moves as arrows. There are no tiles, so the map works offline."""
+"""Zones as outlines and moves as arrows. There are no tiles, so the map works offline."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.shading import Shading
 from fleetsweep._scenarios.remarks import counted
 from fleetsweep._scenarios.zones import edge_km
+from fleetsweep._scenarios.zoning.groups import cells_by_zone
 
 _ARROW = "#12406b"
 _MOST_ARROWS = 120
@@ -29,23 +31,25 @@ _FAR_AWAY = 4
 @dataclass(frozen=True)
 class _City:
     zones: pd.DataFrame
-    """Indexed by H3 cell."""
+    """Indexed by name."""
+    cells: list[tuple[str, ...]]
+    """The H3 cells of each."""
 
     @cached_property
     def projection(self) -> geometry.Projection:
         return geometry.Projection.around(*self.zones[["lat", "lon"]].to_numpy().T)
 
     @cached_property
-    def hexagons(self) -> list[Floats]:
-        return [self.projection.hexagon(cell) for cell in self.zones.index]
+    def outlines(self) -> list[list[Floats]]:
+        return [self.projection.outline(cells) for cells in self.cells]
 
     @cached_property
     def centres(self) -> Floats:
-        return np.array([hexagon.mean(axis=0) for hexagon in self.hexagons])
+        return np.array([self.projection.middle(cells) for cells in self.cells])
 
     @cached_property
     def resolutions(self) -> Floats:
-        return np.array([h3.get_resolution(cell) for cell in self.zones.index])
+        return np.array([h3.get_resolution(cells[0]) for cells in self.cells])
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -63,7 +67,7 @@ class _City:
     @cached_property
     def frame(self) -> tuple[Floats, Floats]:
         """The corner to the south-west, and the size."""
-        corners = np.vstack([self.hexagons[zone] for zone in np.flatnonzero(self.in_view)])
+        corners = np.vstack(self.rings(np.flatnonzero(self.in_view)))
         size = np.ptp(corners, axis=0)
         margin = 0.02 * size.max()
         return corners.min(axis=0) - (margin, 3 * margin), size + np.array([2, 4]) * margin
@@ -72,9 +76,13 @@ class _City:
     def edge(self) -> float:
         return edge_km(int(self.resolutions.max()))
 
+    def rings(self, zones: Iterable[int]) -> list[Floats]:
+        return [ring for zone in zones for ring in self.outlines[zone]]
+
 
 def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
-    city = _City(table.drop_duplicates("zone").set_index("zone"))
+    zones = table.drop_duplicates("zone").set_index("zone")
+    city = _City(zones, cells_by_zone(zones.index, case.inputs.attrs))
     layers, routes = _layers(case, figure, table, city), _routes(case, figure)
     shading = Shading.of(np.concatenate(list(layers.values())))
     texts = _zone_tips(city, figure, layers, routes)
@@ -142,7 +150,7 @@ def _zones(city: _City, shading: Shading, values: Floats) -> list[Spec]:
     groups = pd.DataFrame({"resolution": city.resolutions, "shade": shading.classes(values)})
     return [
         area(
-            *geometry.joined(city.hexagons[zone] for zone in group.index),
+            *geometry.joined(city.rings(group.index)),
             shading.colors[group["shade"].iloc[0]],
             "#ffffff" if np.isfinite(values).any() else "#c5cad1",
         )

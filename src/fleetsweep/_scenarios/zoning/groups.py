@@ -1,0 +1,60 @@
+"""Zone names that carry their cells. Workers import this, so it stays light."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from fleetsweep._scenarios.remarks import Remarks
+
+
+class CellGroup(str):
+    """The name of a zone of several cells: its busiest cell, `+`, and the number of the others.
+
+    It serves wherever a name does. Stored as text it loses its cells, so a fitted city keeps them
+    in an attribute, from which `zones_of` restores them.
+    """
+
+    cells: tuple[str, ...]
+
+    def __new__(cls, cells: Sequence[str]) -> Self:
+        group = super().__new__(cls, f"{cells[0]}+{len(cells) - 1}")
+        group.cells = tuple(cells)
+        return group
+
+    def __reduce__(self) -> tuple[type[Self], tuple[tuple[str, ...]]]:
+        return type(self), (self.cells,)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which cells make up each zone."""
+
+    zones: tuple[str, ...]
+    outlying: tuple[str, ...]
+    """Cells with trips that were left out."""
+    remarks: Remarks
+
+
+def zone_named(cells: Sequence[str]) -> str:
+    """The busiest cell comes first."""
+    return CellGroup(cells) if len(cells) > 1 else cells[0]
+
+
+def cells_in(zone: str) -> tuple[str, ...]:
+    return zone.cells if isinstance(zone, CellGroup) else (zone,)
+
+
+def zone_attributes(zones: Sequence[str]) -> dict[str, Any]:
+    """What a dataset must hold for `zones_of`."""
+    groups = {str(zone): list(zone.cells) for zone in zones if isinstance(zone, CellGroup)}
+    return {"zones": list(zones)} | ({"zone_cells": groups} if groups else {})
+
+
+def zones_of(attributes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The zones of a fitted city with their cells, also after it has been stored."""
+    return tuple(map(zone_named, cells_by_zone(attributes["zones"], attributes)))
+
+
+def cells_by_zone(names: Iterable[str], attributes: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    groups = attributes.get("zone_cells", {})
+    return [tuple(groups.get(name) or cells_in(name)) for name in names]

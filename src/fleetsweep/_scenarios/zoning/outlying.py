@@ -1,0 +1,45 @@
+"""Cells that lie apart from the service area (section 4.1)."""
+
+import numpy as np
+from sklearn.cluster import DBSCAN
+
+from fleetsweep._core.arrays import Bools, Floats, Ints
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.zoning.settings import ZoneSettings
+
+_FEWEST_CELLS = 3
+"""Within reach of a cell, itself included, for it to start a cluster."""
+_NOISE = -1
+_COSTLY_SHARE = 0.05
+
+
+def outlying_cells(
+    points: Floats, touching_km: float, ends: list[Ints], settings: ZoneSettings, remarks: Remarks
+) -> Bools:
+    """`touching_km` is the longest distance between two cells that touch."""
+    nothing = np.zeros(len(points), bool)
+    if settings.drop == "none":
+        return nothing
+    reach = max(settings.cluster_km, 1.001 * touching_km)
+    cluster = DBSCAN(eps=reach, min_samples=_FEWEST_CELLS).fit_predict(points)
+    dropped: Bools = cluster == _NOISE
+    if settings.drop == "detached" and not dropped.all():
+        visits = sum(np.bincount(end, minlength=len(points)) for end in ends)
+        dropped = cluster != np.bincount(cluster + 1, visits)[1:].argmax()
+    lost = int((dropped[ends[0]] | dropped[ends[1]]).sum())
+    share = lost / len(ends[0])
+    if share == 1:
+        remarks.warn(
+            "No trip stays within a cluster of cells, so no cell is dropped as outlying. "
+            "Raise zones.cluster_km or lower zones.resolution."
+        )
+        return nothing
+    text = (
+        f"Dropped {counted(int(dropped.sum()), f'{settings.drop} cell')} of {len(points):,}, and "
+        f"with them {counted(lost, 'trip')} ({share:.1%} of the log)."
+    )
+    if share > _COSTLY_SHARE:
+        remarks.warn(f'{text} To keep them, raise zones.cluster_km or set zones.drop = "none".')
+    elif lost:
+        remarks.note(text)
+    return dropped

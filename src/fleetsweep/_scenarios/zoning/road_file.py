@@ -1,0 +1,98 @@
+"""Roads from GeoJSON: one document, or one feature on each line."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.stations import is_on_globe
+from fleetsweep._scenarios.tables.sources import Source, open_sources
+from fleetsweep._scenarios.tables.table import UnreadableError
+from fleetsweep._scenarios.tables.text import text_blocks
+
+MAX_BYTES = 2**28
+"""Parsed JSON takes about ten times its size."""
+_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a\ufeff]*")
+_FIX = "Export the roads as GeoJSON lines, in longitude and latitude (WGS 84)."
+
+
+@dataclass(frozen=True)
+class Roads:
+    """Straight segments, each [segment, (lat, lon)]. They meet where they share an end."""
+
+    starts: Floats
+    ends: Floats
+
+
+def read_roads(path: Path) -> Roads:
+    lines: list[Floats] = []
+    for source in open_sources(path):
+        try:
+            lines += (_points(line) for each in _documents(source) for line in _lines(each))
+        except UnreadableError as error:
+            raise InputError(f"zones.roads: {source.name} {error}. {_FIX}") from None
+    lines = [line for line in lines if len(line) > 1]
+    if not lines:
+        raise InputError(f"zones.roads: {path} has no LineString or MultiLineString. {_FIX}")
+    starts, ends = np.vstack([line[:-1] for line in lines]), np.vstack([line[1:] for line in lines])
+    if not (is_on_globe(*starts.T) & is_on_globe(*ends.T)).any():
+        raise InputError(f"zones.roads: the coordinates in {path} are not degrees. {_FIX}")
+    placed = is_on_globe(*starts.T) & is_on_globe(*ends.T)
+    return Roads(starts[placed], ends[placed])
+
+
+def _documents(source: Source) -> Iterator[Any]:
+    parts, size = [], 0
+    # Only numbers are read, so a wrong guess at the code page does no harm.
+    for block in text_blocks(source, "latin-1", Remarks()):
+        parts.append(block)
+        if (size := size + len(block)) > MAX_BYTES:
+            raise InputError(
+                f"zones.roads: {source.name} has over {MAX_BYTES >> 20:,} MB. Cut it to the city, "
+                "and leave out the roads' properties."
+            )
+    text, decoder, position = "".join(parts), json.JSONDecoder(), 0
+    while (gap := _BETWEEN_DOCUMENTS.match(text, position)) and gap.end() < len(text):
+        try:
+            document, position = decoder.raw_decode(text, gap.end())
+        except (ValueError, RecursionError) as error:
+            raise UnreadableError(f"is not valid JSON ({error})") from None
+        yield document
+
+
+def _lines(document: Any) -> Iterator[Any]:
+    """The coordinates of every line, in the file's order. Points and polygons are passed over."""
+    waiting = [document]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list):
+            waiting += reversed(item)
+        elif not isinstance(item, dict):
+            continue
+        elif item.get("type") == "LineString":
+            yield item.get("coordinates")
+        elif item.get("type") == "MultiLineString":
+            parts = item.get("coordinates")
+            yield from parts if isinstance(parts, list) else [parts]
+        else:
+            waiting += (item.get(key) for key in ("features", "geometry", "geometries"))
+
+
+def _points(line: Any) -> Floats:
+    try:
+        return np.array([(lat, lon) for lon, lat, *_ in _positions(line)], np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise UnreadableError(f"has a line with the coordinates {str(line)[:60]}") from None
+
+
+def _positions(line: Any) -> list[list[Any]]:
+    if not (isinstance(line, list) and all(isinstance(position, list) for position in line)):
+        raise TypeError
+    return line

@@ -1,0 +1,110 @@
+"""The length of road in each cell, and the way by road between cells that touch."""
+
+from typing import Any
+
+import h3.api.basic_int as h3
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.zoning.cells import cells_of, centres_of, points_km
+from fleetsweep._scenarios.zoning.road_file import Roads
+
+LONGEST_DETOUR = 5
+"""Times the distance between two cells. With no shorter road, something parts them."""
+_PIECES_PER_EDGE = 8
+_MOST_PIECES = 10_000_000
+_DECIMALS = 6
+"""Ends that agree to about 10 cm are one junction."""
+
+
+def measure_roads(
+    roads: Roads, cells: Ints, pairs: Ints, remarks: Remarks
+) -> tuple[Floats, Floats]:
+    """Km by road for each pair, infinite where it is parted, and km of road in each cell."""
+    resolution = h3.get_resolution(int(cells[0]))
+    edge_km = h3.average_hexagon_edge_length(resolution, "km")
+    centres = points_km(*centres_of(cells).T)
+    pieces = _cut(_near(roads, centres, 2 * LONGEST_DETOUR * edge_km), edge_km / _PIECES_PER_EDGE)
+    lengths, middles = _lengths(pieces), pieces.starts + _steps(pieces) / 2
+    cell = pd.Index(cells).get_indexer(pd.Index(cells_of(middles[:, 0], middles[:, 1], resolution)))
+    road_length = np.bincount(cell[cell >= 0], lengths[cell >= 0], len(cells)).astype(np.float64)
+    if not road_length.any():
+        raise InputError(
+            "zones.roads: no road lies in a cell with trips. Check that it is the same city, and "
+            "that longitude comes before latitude."
+        )
+    if bare := int((road_length == 0).sum()):
+        remarks.warn(f"zones.roads has no road in {bare:,} of {counted(len(cells), 'cell')}.")
+    road_km = _ways(pieces, lengths, centres, pairs, edge_km)
+    if parted := int(np.isinf(road_km).sum()):
+        text = f"zones.roads has no short way between {parted:,} of {len(pairs):,} pairs of cells"
+        if parted > len(pairs) / 2:
+            remarks.warn(f"{text} that touch. Check that its lines share a point where roads meet.")
+        else:
+            remarks.note(f"{text} that touch, so these do not count as neighbours.")
+    return road_km, road_length
+
+
+def _lengths(roads: Roads) -> Floats:
+    return np.asarray(np.linalg.norm(points_km(*roads.starts.T) - points_km(*roads.ends.T), axis=1))
+
+
+def _steps(roads: Roads) -> Floats:
+    """In degrees, the short way round."""
+    return (roads.ends - roads.starts + 180) % 360 - 180
+
+
+def _near(roads: Roads, centres: Floats, reach_km: float) -> Roads:
+    lengths = _lengths(roads)
+    near = KDTree(centres).query(points_km(*roads.starts.T))[0] <= reach_km + lengths
+    return Roads(roads.starts[near & (lengths > 0)], roads.ends[near & (lengths > 0)])
+
+
+def _cut(roads: Roads, longest_km: float) -> Roads:
+    """Short pieces, so that a piece lies in one cell and any point of a road is near an end."""
+    counts = np.ceil(_lengths(roads) / longest_km).astype(np.int64)
+    if counts.sum() > _MOST_PIECES:
+        raise InputError(
+            "zones.roads has too much road for cells this small. Lower zones.resolution, or leave "
+            "paths and service roads out of the file."
+        )
+    segment = np.repeat(np.arange(len(counts)), counts)
+    number = np.arange(len(segment)) - (counts.cumsum() - counts)[segment]
+    starts = roads.starts[segment] + _steps(roads)[segment] * (number / counts[segment])[:, None]
+    ends = np.roll(starts, -1, axis=0)
+    ends[counts.cumsum() - 1] = roads.ends
+    return Roads(starts, ends)
+
+
+def _network(pieces: Roads, lengths: Floats) -> tuple[Any, Floats]:
+    """A graph in which every road is two-way, and the points of its nodes."""
+    lat, lon = np.vstack([pieces.starts, pieces.ends]).round(_DECIMALS).T
+    nodes, places = pd.factorize(lat + 1j * lon)
+    start, end = nodes.reshape(2, -1)
+    links = pd.DataFrame({"start": nodes, "end": np.append(end, start), "km": np.tile(lengths, 2)})
+    # A sparse matrix would add up a road that is listed twice.
+    links = links.drop_duplicates(["start", "end"])
+    graph = csr_array((links["km"], (links["start"], links["end"])), shape=(len(places),) * 2)
+    return graph, points_km(places.real, places.imag)
+
+
+def _ways(pieces: Roads, lengths: Floats, centres: Floats, pairs: Ints, edge_km: float) -> Floats:
+    graph, nodes = _network(pieces, lengths)
+    # A centre must not land on a scrap of road that leads nowhere, such as a yard.
+    part = connected_components(graph, directed=False)[1]
+    part_km = np.bincount(part, graph.sum(axis=1)) / 2
+    usable = np.flatnonzero(part_km[part] >= min(2 * edge_km, part_km.max()))
+    entry = usable[KDTree(nodes[usable]).query(centres)[1]]
+    straight = np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1)
+    road_km = np.zeros(len(pairs))
+    for cell in np.unique(pairs[:, 0]):
+        own = pairs[:, 0] == cell
+        reached = dijkstra(graph, indices=entry[cell], limit=LONGEST_DETOUR * straight[own].max())
+        road_km[own] = reached[entry[pairs[own, 1]]]
+    return np.asarray(np.maximum(road_km, straight))
