@@ -1,0 +1,84 @@
+"""One pricing case: plan a price table for each policy, then try them on random days."""
+
+import numpy as np
+
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.streams import Stream
+from fleetsweep._core.workers import Context
+from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies.interface import Case
+from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.days import Days, revenue_and_profit
+from fleetsweep._studies.pricing.planning import Task
+from fleetsweep._studies.pricing.policies import BASELINE, plan_policies, recommended_policy
+
+METRICS = (
+    Metric("profit", "per day", "Fares less the cost of the minutes rented"),
+    Metric("revenue", "per day", "Fares"),
+    Metric("trips", "per day", "Requests served"),
+    Metric(
+        "lost_requests",
+        "per day",
+        "Customers who accepted the price and found no vehicle",
+        higher_is_better=False,
+    ),
+    Metric("service_level", "share", "Trips, as a share of the customers who accepted the price"),
+)
+_NUMBERS_PER_BLOCK = 20_000_000
+
+
+class PricingCase(Case):
+    def __init__(
+        self,
+        task: Task,
+        places: Places,
+        policies: tuple[str, ...],
+        notes: tuple[str, ...],
+        warnings: tuple[str, ...],
+    ) -> None:
+        self.task, self.places = task, places
+        self.days = Days(task.market, task.model.noise, task.seed)
+        periods = tuple(map(str, range(task.market.shape[0])))
+        self.layout = Layout(
+            policies,
+            BASELINE,
+            recommended_policy(task, policies),
+            METRICS,
+            profiles=(
+                Profile("lost_by_zone", "zone", places.zones, "Lost requests a day, by origin"),
+                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
+            ),
+            block_size=1000 if 1000 * self.days.size <= _NUMBERS_PER_BLOCK else 100,
+            notes=notes,
+            warnings=warnings,
+        )
+
+    def decide(self, context: Context) -> Decision:
+        from fleetsweep._studies.pricing.decision import as_decision
+
+        deadline = Deadline(self.task.solve.time_limit)
+        plans = plan_policies(self.task, self.layout.policies, context, deadline)
+        return as_decision(self.task, self.places, plans, self.layout.recommended, deadline)
+
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        market, policies = self.task.market, self.layout.policies
+        tables = [np.array(decision.state[policy], np.int64) for policy in policies]
+        revenue, profit, trips, requests = np.empty((4, len(policies), len(scenarios)))
+        lost = np.zeros((len(policies), *market.shape))
+        for column, scenario in enumerate(scenarios):
+            day = self.days.draw(Stream.TEST, scenario)
+            for row, prices in enumerate(tables):
+                served, at = day.serve(prices), (row, column)
+                revenue[at], profit[at] = revenue_and_profit(market.tariff, prices, served)
+                trips[at], requests[at] = served.trips.sum(), served.requests.sum()
+                lost[row] += served.requests - served.trips
+        metrics = {
+            "profit": profit,
+            "revenue": revenue,
+            "trips": trips,
+            "lost_requests": requests - trips,
+            "service_level": np.divide(trips, requests, np.ones_like(trips), where=requests > 0),
+        }
+        return Outcome(
+            metrics, {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
+        )

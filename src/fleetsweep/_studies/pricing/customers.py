@@ -1,0 +1,135 @@
+"""A day of whole customers, compiled. They come in random order, and nobody is turned away."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints, compiled
+
+
+class Customers(NamedTuple):
+    """Everyone who would ride at the lowest price: by period, then zone, then time of arrival."""
+
+    starts: Ints
+    """Where each period and zone begins in the arrays below."""
+    destination: Ints
+    minutes: Floats
+    highest_price: Ints
+    """The last price of the tariff that the customer accepts."""
+    least_stock: Ints
+    """The vehicles that the zone must still have for one to be within the customer's walk."""
+
+
+class Served(NamedTuple):
+    """Each is by period and zone."""
+
+    requests: Floats
+    trips: Floats
+    minutes: Floats
+
+
+def serve(day: Customers, prices: Ints, initial: Floats) -> Served:
+    return Served(*_serve(day, prices, initial)[1])
+
+
+def single_gains(
+    day: Customers, prices: Ints, initial: Floats, fare: float, margin_per_minute: Floats
+) -> Floats:
+    """By period, zone and price: what changing that one entry of the table would gain."""
+    stock, served = _serve(day, prices, initial)
+    gains = np.zeros((*prices.shape, len(margin_per_minute)))
+    _fill_gains(day, prices, stock, served[2], fare, margin_per_minute, gains)
+    return gains
+
+
+@compiled
+def _serve(day: Customers, prices: Ints, initial: Floats) -> tuple[Floats, Floats]:
+    starts, destination, minutes, highest_price, least_stock = day
+    periods, zones = prices.shape
+    stock, served = np.zeros((periods + 1, zones)), np.zeros((3, periods, zones))
+    for zone in range(zones):
+        stock[0, zone] = initial[zone]
+    for period in range(periods):
+        for zone in range(zones):
+            left, place = stock[period, zone], period * zones + zone
+            for customer in range(starts[place], starts[place + 1]):
+                if prices[period, zone] <= highest_price[customer]:
+                    served[0, period, zone] += 1
+                    if left >= least_stock[customer]:
+                        left -= 1
+                        stock[period + 1, destination[customer]] += 1
+                        served[1, period, zone] += 1
+                        served[2, period, zone] += minutes[customer]
+            stock[period + 1, zone] += left
+    return stock, served
+
+
+@compiled
+def _fill_gains(
+    day: Customers,
+    prices: Ints,
+    stock: Floats,
+    rented_minutes: Floats,
+    fare: float,
+    margin_per_minute: Floats,
+    gains: Floats,
+) -> None:
+    periods, zones, choices = gains.shape
+    starts, highest_price = day.starts, day.highest_price
+    for period in range(periods):
+        for zone in range(zones):
+            place, old = period * zones + zone, prices[period, zone]
+            for new in range(choices):
+                swayed = False
+                for customer in range(starts[place], starts[place + 1]):
+                    swayed |= (new <= highest_price[customer]) != (old <= highest_price[customer])
+                if swayed and stock[period, zone] > 0:
+                    gain = _gain(day, prices, stock, fare, margin_per_minute, period, zone, new)
+                else:
+                    rise = margin_per_minute[new] - margin_per_minute[old]
+                    gain = rise * rented_minutes[period, zone]
+                gains[period, zone, new] = gain
+
+
+@compiled
+def _gain(
+    day: Customers,
+    prices: Ints,
+    stock: Floats,
+    fare: float,
+    margin_per_minute: Floats,
+    first: int,
+    origin: int,
+    new: int,
+) -> float:
+    """Replay both tables side by side, in the few zones where they have come apart."""
+    starts, destination, minutes, highest_price, least_stock = day
+    periods, zones = prices.shape
+    extra, arriving = np.zeros(zones), np.zeros(zones)
+    apart, is_apart = np.empty(zones, np.int64), np.zeros(zones, np.bool_)
+    apart[0], is_apart[origin], count, gain = origin, True, 1, 0.0
+    for period in range(first, periods):
+        for slot in range(count):
+            zone = apart[slot]
+            if period > first and extra[zone] == 0:
+                continue
+            place, old_price = period * zones + zone, prices[period, zone]
+            price = new if period == first else old_price
+            old_left, left = stock[period, zone], stock[period, zone] + extra[zone]
+            for customer in range(starts[place], starts[place + 1]):
+                rode = int(
+                    old_price <= highest_price[customer] and old_left >= least_stock[customer]
+                )
+                rides = int(price <= highest_price[customer] and left >= least_stock[customer])
+                old_left, left, end = old_left - rode, left - rides, destination[customer]
+                gain += rides * (fare + minutes[customer] * margin_per_minute[price])
+                gain -= rode * (fare + minutes[customer] * margin_per_minute[old_price])
+                arriving[end] += rides - rode
+                if rides != rode and not is_apart[end]:
+                    apart[count], is_apart[end] = end, True
+                    count += 1
+            extra[zone] = left - old_left
+        for slot in range(count):
+            extra[apart[slot]] += arriving[apart[slot]]
+            arriving[apart[slot]] = 0
+    return gain

@@ -1,0 +1,51 @@
+"""What a pricing report shows beside the statistics that every study has."""
+
+from fleetsweep._core.figures import Bars, Column, Figure, Glossary, Heatmap, Lines, Table, ZoneMap
+from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.policies import MEANINGS
+from fleetsweep._studies.pricing.tables import period_starts
+
+_PRICE = Column("fare_per_minute", "Price per minute")
+
+
+def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
+    times = {str(period): start for period, start in enumerate(period_starts(periods))}
+    clock = Column("period", "Start of the period (local time)", times)
+    names = {zone: places.label(number) for number, zone in enumerate(places.zones)}
+    zone = Column("zone", "Zone", names)
+    return (
+        Glossary(meanings=MEANINGS),
+        Heatmap(
+            title="The price table",
+            source="decisions",
+            caption="The price of a trip that starts in this zone and period. Busiest zones first.",
+            x=clock,
+            y=zone,
+            value=_PRICE,
+        ),
+        *([_map()] if places.lat is not None else []),
+        Bars(
+            title="How often each price is set",
+            source="price_shares",
+            category=_PRICE,
+            value=Column("share", "Share of the table"),
+            series="policy",
+        ),
+        Lines(
+            title="When requests find no vehicle",
+            source="lost_by_period",
+            x=clock,
+            y=Column("lost_by_period", "Lost requests in the period"),
+            series="policy",
+        ),
+        Table(title="The prices", source="decisions", columns=(zone, clock, _PRICE)),
+    )
+
+
+def _map() -> ZoneMap:
+    return ZoneMap(
+        title="The mean price in each zone",
+        source="zones",
+        caption="Each period counts by its requests at the base price.",
+        shade=Column("mean_fare_per_minute", "Mean price per minute"),
+    )

@@ -1,0 +1,138 @@
+"""The paper's day, compiled: fractions of vehicles flow in proportion to demand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints, compiled
+
+
+class FluidDay(NamedTuple):
+    """A zone's rentals in a period are `min(slope * stock, customers)`."""
+
+    customers: Floats
+    """By period, zone and price."""
+    slope: Floats
+    """By period, zone and price. It is 1 where customers reach every vehicle."""
+    margin: Floats
+    """A rental's profit, by period, zone and price."""
+    minutes: Floats
+    """A rental's duration, by period and zone."""
+    shares: Floats
+    """Where rentals end, by period, origin and destination."""
+
+    @property
+    def enough(self) -> Floats:
+        """By period, zone and price: the stock at which every customer finds a vehicle."""
+        return self.customers / np.where(self.slope > 0, self.slope, 1.0)
+
+    def during(self, first: int, end: int) -> "FluidDay":
+        return FluidDay(*(part[first:end] for part in self))
+
+
+class Flows(NamedTuple):
+    profit: float
+    stock: Floats
+    """By period and zone, with a last row for the end of the day."""
+    rentals: Floats
+
+
+def run_day(day: FluidDay, prices: Ints, initial: Floats) -> Flows:
+    stock, rentals = np.empty((len(prices) + 1, len(initial))), np.empty(prices.shape)
+    stock[0] = initial
+    return Flows(_flow(day, prices, stock, rentals, 0), stock, rentals)
+
+
+def at_prices(by_price: Floats, prices: Ints) -> Floats:
+    return np.take_along_axis(by_price, prices[..., None], axis=-1)[..., 0]
+
+
+def single_gains(day: FluidDay, prices: Ints, initial: Floats) -> Floats:
+    """By period, zone and price: what changing that one entry of the table would gain."""
+    gains = np.zeros(day.customers.shape)
+    _visit(day, prices, initial, np.full(prices.shape, np.inf), gains)
+    return gains
+
+
+def change_prices(day: FluidDay, prices: Ints, initial: Floats, least_gain: Floats) -> float:
+    """Go through the table once, in place, taking each change that gains more than its
+    `least_gain`. Returns the table's profit."""
+    return _visit(day, prices, initial, least_gain, np.zeros(day.customers.shape))
+
+
+@compiled
+def _flow(day: FluidDay, prices: Ints, stock: Floats, rentals: Floats, first: int) -> float:
+    """Fill in the rentals from period `first` on and the stock after it. Returns their profit."""
+    customers, slope, margin, _, shares = day
+    periods, zones = prices.shape
+    profit = 0.0
+    for period in range(first, periods):
+        after = stock[period + 1]
+        for zone in range(zones):
+            price, standing = prices[period, zone], stock[period, zone]
+            rented = min(slope[period, zone, price] * standing, customers[period, zone, price])
+            rentals[period, zone] = rented
+            after[zone] = standing - rented
+            profit += rented * margin[period, zone, price]
+        for zone in range(zones):
+            rented = rentals[period, zone]
+            if rented > 0:
+                for other in range(zones):
+                    after[other] += rented * shares[period, zone, other]
+    return profit
+
+
+@compiled
+def _visit(
+    day: FluidDay, prices: Ints, initial: Floats, least_gain: Floats, gains: Floats
+) -> float:
+    periods, zones, choices = gains.shape
+    stock, rentals = np.empty((periods + 1, zones)), np.empty((periods, zones))
+    for zone in range(zones):
+        stock[0, zone] = initial[zone]
+    start = np.int64(0)
+    _flow(day, prices, stock, rentals, start)
+    for period in range(periods):
+        for zone in range(zones):
+            best, best_gain = prices[period, zone], least_gain[period, zone]
+            for price in range(choices):
+                if price != prices[period, zone] and rentals[period, zone] > 0:
+                    gain = _gain(day, prices, stock, rentals, period, zone, price)
+                    gains[period, zone, price] = gain
+                    if gain > best_gain:
+                        best, best_gain = price, gain
+            if best != prices[period, zone]:
+                prices[period, zone] = best
+                _flow(day, prices, stock, rentals, period)
+    return _flow(day, prices, stock, rentals, start)
+
+
+@compiled
+def _gain(
+    day: FluidDay, prices: Ints, stock: Floats, rentals: Floats, first: int, origin: int, new: int
+) -> float:
+    """Follow only the difference, which zones with vehicles to spare do not pass on."""
+    customers, slope, margin, _, shares = day
+    periods, zones = prices.shape
+    was = rentals[first, origin]
+    rented = min(slope[first, origin, new] * stock[first, origin], customers[first, origin, new])
+    gain = rented * margin[first, origin, new] - was * margin[first, origin, prices[first, origin]]
+    if rented == was:
+        return float(gain)
+    extra, more = np.empty(zones), np.empty(zones)
+    for zone in range(zones):
+        extra[zone] = (rented - was) * shares[first, origin, zone]
+    extra[origin] -= rented - was
+    for period in range(first + 1, periods):
+        for zone in range(zones):
+            price, standing = prices[period, zone], stock[period, zone] + extra[zone]
+            rented = min(slope[period, zone, price] * standing, customers[period, zone, price])
+            more[zone] = rented - rentals[period, zone]
+        for zone in range(zones):
+            change = more[zone]
+            if change != 0:
+                gain += change * margin[period, zone, prices[period, zone]]
+                extra[zone] -= change
+                for other in range(zones):
+                    extra[other] += change * shares[period, zone, other]
+    return float(gain)

@@ -1,0 +1,102 @@
+"""What the models and simulators know of a city. A price table holds indices into the tariff."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.demand import Demand
+from fleetsweep._scenarios.matching import constant_coverage, coverage_slope
+from fleetsweep._studies.pricing.fluid import FluidDay, run_day
+
+
+@dataclass(frozen=True)
+class Tariff:
+    fare_per_minute: Floats
+    """Rising."""
+    demand_factors: Floats
+    """Falling, and 1 at the base price."""
+    fare: float = 0.0
+    cost_per_minute: float = 0.0
+
+    @property
+    def base(self) -> int:
+        return int(np.flatnonzero(self.demand_factors == 1)[0])
+
+    @property
+    def margin_per_minute(self) -> Floats:
+        return self.fare_per_minute - self.cost_per_minute
+
+
+@dataclass(frozen=True)
+class Market:
+    tariff: Tariff
+    initial: Floats
+    """Vehicles by zone at midnight."""
+    demand: Demand
+    """At the base price."""
+    minutes: Floats
+    """A trip's duration, for each of the demand's cells."""
+    reach: Floats
+    """The share of each zone that lies within a walk of one point."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a price table: periods by zones."""
+        return self.demand.cells.periods, len(self.initial)
+
+    def uniform(self) -> Ints:
+        return np.full(self.shape, self.tariff.base, np.int64)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Mean requests by period, origin and destination."""
+        return self._by_route(self.demand.rates)
+
+    @cached_property
+    def route_minutes(self) -> Floats:
+        """By period, origin and destination, over all vehicle types."""
+        return _ratio(self._by_route(self.demand.rates * self.minutes), self.rates)
+
+    @cached_property
+    def mean_day(self) -> FluidDay:
+        return self.fluid_day(self.rates)
+
+    def fluid_day(self, rates: Floats) -> FluidDay:
+        requests = rates.sum(axis=2)
+        minutes = _ratio(np.einsum("tij,tij->ti", rates, self.route_minutes), requests)
+        customers = requests[..., None] * self.tariff.demand_factors
+        vehicles, usual = (typical[..., None] for typical in self._typical)
+        return FluidDay(
+            customers,
+            coverage_slope(customers, self.reach[:, None], vehicles, usual),
+            self.tariff.fare + minutes[..., None] * self.tariff.margin_per_minute,
+            minutes,
+            _ratio(rates, requests[..., None]),
+        )
+
+    def mean_profit(self, prices: Ints) -> float:
+        return run_day(self.mean_day, prices, self.initial).profit
+
+    @cached_property
+    def _typical(self) -> tuple[Floats, Floats]:
+        """Vehicles and customers on the mean day at the base price, to linearise matching at."""
+        customers, vehicles = self.rates.sum(axis=2), np.empty(self.shape)
+        stock = self.initial
+        for period, (rates, asking) in enumerate(zip(self.rates, customers, strict=True)):
+            vehicles[period] = stock
+            slope = coverage_slope(asking, self.reach, stock, asking)
+            rentals = constant_coverage(stock, asking, slope)
+            stock = stock - rentals + np.einsum("i,ij->j", _ratio(rentals, asking), rates)
+        return vehicles, customers
+
+    def _by_route(self, amounts: Floats) -> Floats:
+        cells, (periods, zones) = self.demand.cells, self.shape
+        shape = (periods, zones, zones)
+        route = np.ravel_multi_index((cells.period, cells.origin, cells.destination), shape)
+        return np.bincount(route, amounts, periods * zones**2).astype(np.float64).reshape(shape)
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 0, whole, 1.0)

@@ -1,0 +1,61 @@
+"""The pricing study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from fleetsweep._scenarios.fitting import fit_city
+from fleetsweep._solvers.backends import require_solver
+from fleetsweep._studies.interface import Case, Study
+from fleetsweep._studies.pricing.building import build_market
+from fleetsweep._studies.pricing.case import PricingCase
+from fleetsweep._studies.pricing.planning import Task
+from fleetsweep._studies.pricing.policies import chosen_policies, value_function_obstacle
+from fleetsweep._studies.pricing.settings import PricingSettings
+
+if TYPE_CHECKING:
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._scenarios.survey import Survey
+
+
+class Pricing(Study[PricingSettings]):
+    settings = PricingSettings
+
+    def load(self, settings: PricingSettings, files: InputFiles) -> xr.Dataset:
+        if settings.pricing.paper_zones:
+            return files.shared(("nothing",), xr.Dataset)
+        return fit_city(settings, settings.vehicles, files)
+
+    def case(self, settings: PricingSettings, inputs: xr.Dataset) -> Case:
+        require_solver(settings.solve.solver)
+        built, model = build_market(settings, inputs), settings.pricing
+        task = Task(built.market, model, settings.solve, settings.seed, settings.scenarios.train)
+        policies, warnings = chosen_policies(task, settings.policies), built.warnings
+        if settings.policies is None and (obstacle := value_function_obstacle(task)):
+            warnings += (f"'value-function' is left out, because it {obstacle}.",)
+        return PricingCase(task, built.places, policies, built.notes + _notes(task), warnings)
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep._studies.pricing.template import study_file
+
+        return study_file(survey)
+
+    def demo(self) -> dict[str, Any]:
+        return {
+            "study": "pricing",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"period_minutes": 60},
+            "vehicles": {"scooter": {"count": 500}},
+            "scenarios": {"train": 500, "test": 2000},
+        }
+
+
+def _notes(task: Task) -> tuple[str, ...]:
+    if task.model.noise is None:
+        return ()
+    return (
+        "With pricing.noise, days have fractions of trips and vary little, so gains are usually "
+        "larger than with whole customers.",
+    )

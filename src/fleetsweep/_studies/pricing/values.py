@@ -1,0 +1,78 @@
+"""What vehicles are worth for the rest of the day, by where they stand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+from threadpoolctl import threadpool_limits
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.streams import Stream, scenario_rng
+from fleetsweep._core.workers import Residents
+from fleetsweep._studies.pricing.fluid import run_day
+from fleetsweep._studies.pricing.market import Market
+
+# The stocks add up to the fleet, and few samples reach the last pieces, so columns coincide.
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class StockValue:
+    """A sum over zones of concave piecewise-linear functions."""
+
+    slopes: Floats
+    """By zone and piece. They fall from piece to piece, and are not negative."""
+    width: float
+    """The vehicles in each piece but the last, which takes all the rest."""
+
+    @property
+    def widths(self) -> Floats:
+        return np.append(np.full(self.slopes.shape[1] - 1, self.width), np.inf)
+
+    def filled(self, stock: Floats) -> Floats:
+        starts = self.width * np.arange(self.slopes.shape[1])
+        return np.clip(stock[:, None] - starts, 0, self.widths)
+
+    def of(self, stock: Floats) -> float:
+        return float((self.slopes * self.filled(stock)).sum())
+
+
+@dataclass(frozen=True)
+class ValueFitting:
+    """A block is a period: it draws that period's samples and fits them."""
+
+    market: Market
+    seed: int
+    samples: int
+    pieces: int
+
+    @property
+    def width(self) -> float:
+        return float(self.market.initial.mean())
+
+    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        market, (periods, zones) = self.market, self.market.shape
+        rng = scenario_rng(self.seed, Stream.POLICY, block)
+        stocks = market.initial.sum() * rng.dirichlet(np.ones(zones), self.samples)
+        rest, prices = market.mean_day.during(block, periods), market.uniform()[block:]
+        profits = np.array([run_day(rest, prices, stock).profit for stock in stocks])
+        return {"slopes": fit_value(stocks, profits, self.pieces, self.width).slopes}
+
+
+def fit_value(stocks: Floats, profits: Floats, pieces: int, width: float) -> StockValue:
+    """The paper's constrained least squares, with a constant that no decision needs.
+
+    Its unknowns here are the drops between a zone's slopes, which only have to be at least 0.
+    """
+    samples, zones = stocks.shape
+    ends = np.append(np.arange(1, pieces), np.inf)
+    features = np.ones((samples, zones * pieces + 1))
+    features[:, :-1] = np.minimum(stocks[..., None] / width, ends).reshape(samples, -1)
+    # Threads would change the last bits, and with them the prices that tie.
+    with threadpool_limits(1, "blas"):
+        gram = features.T @ features + _RIDGE * samples * np.eye(features.shape[1])
+        factor = linalg.cholesky(gram)
+        target = linalg.solve_triangular(factor, features.T @ profits, trans="T")
+        solution, _ = optimize.nnls(factor, target, maxiter=100 * len(target))
+    drops = solution[:-1].reshape(zones, pieces) / width
+    return StockValue(drops[:, ::-1].cumsum(axis=1)[:, ::-1].copy(), width)
