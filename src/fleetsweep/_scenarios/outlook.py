@@ -1,13 +1,13 @@
-"""How busy the next day will be, from recent days and the day of the week."""
+"""How busy the next day will be, from recent days, the day of the week and holidays."""
 
 from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 
-from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.days import day_spread, is_of_kind
+from fleetsweep._scenarios.days import dates_of, day_spread, is_of_kind
 from fleetsweep._scenarios.settings import DayKind, DemandSettings, Weekday
 
 WEEKDAYS: tuple[str, ...] = get_args(Weekday)
@@ -16,6 +16,7 @@ _FEWEST_DAYS = 14
 _WARM_UP_DAYS = 5
 _ERROR_HALF_LIFE = 60.0
 _EFFECT_PRIOR_DAYS = 2.0
+_HOLIDAY_PRIOR_DAYS = 1.0
 _A_THURSDAY = 3
 
 
@@ -35,26 +36,96 @@ def day_weights(days: Ints, half_life: float | None) -> Floats:
     return np.asarray(0.5 ** ((days[-1] - days) / half_life))
 
 
-def outlook(days: Ints, totals: Ints, settings: DemandSettings, kind: DayKind) -> Outlook:
-    weekday = _planned_weekday(days, settings.weekday, kind)
-    if len(days) < _FEWEST_DAYS or (settings.half_life_days is None and weekday is None):
-        return Outlook(float(totals.mean()), day_spread(totals))
-    effects = np.ones(7) if weekday is None else _weekday_effects(days, totals)
+def outlook(
+    days: Ints,
+    totals: Ints,
+    settings: DemandSettings,
+    kind: DayKind,
+    holidays: Ints | None = None,
+    day: int | None = None,
+) -> Outlook:
+    """`day` is the one that is planned for, where that is not `planned_day`."""
+    day = planned_day(int(days[-1]), settings.weekday, kind) if day is None else day
+    weekday = None if settings.weekday == "any" else int(weekdays_of(np.array(day)))
+    is_holiday = np.isin(days, [] if holidays is None else holidays)
+    ordinary = ~is_holiday if (~is_holiday).any() else is_holiday
+    if ordinary.sum() < _FEWEST_DAYS or (settings.half_life_days is None and weekday is None):
+        trips, left_out = float(totals[ordinary].mean()), (~ordinary).sum()
+        note = f"Demand is that of a day that is no holiday: {trips:,.0f} trips."
+        return Outlook(trips, day_spread(totals[ordinary]), note if left_out else "")
+    effects = np.ones(7) if weekday is None else _weekday_effects(days[ordinary], totals[ordinary])
     usual = effects[weekdays_of(days)]
+    levels, spread = _best_levels(days[ordinary], totals[ordinary], usual[ordinary], settings)
+    trips = float(levels[-1] * (1.0 if weekday is None else effects[weekday]))
+    name = "the next day" if weekday is None else f"a {WEEKDAYS[weekday].title()}"
+    remark = ""
+    if weekday is not None and holidays is not None and day in holidays:
+        otherwise = (usual * levels[ordinary.cumsum()])[~ordinary]
+        share, spread = _holiday_effect(totals[~ordinary], otherwise, spread)
+        trips *= share
+        remark = _holiday_remark(day, share, ~ordinary)
+    note = (
+        f"Demand is forecast for {name} at the end of the log: {trips:,.0f} trips, "
+        f"where its days average {totals.mean():,.0f}.{remark}"
+    )
+    return Outlook(trips, spread, note)
+
+
+def planned_day(last: int, weekday: str, kind: DayKind) -> int:
+    """The first day after `last` that is of this kind, and is this weekday if one is named."""
+    coming = last + np.arange(1, 8)
+    possible = coming[is_of_kind(coming, kind)]
+    if weekday in WEEKDAYS:
+        possible = possible[weekdays_of(possible) == WEEKDAYS.index(weekday)]
+    if not len(possible):
+        raise InputError(
+            f'demand.weekday = "{weekday}" is not among trips.days = "{kind}". Change one of them.'
+        )
+    return int(possible[0])
+
+
+def error_spread(totals: Ints | Floats, forecasts: Floats, weights: Floats | None = None) -> float:
+    """What the forecasts missed by, beyond Poisson noise, as a share of their size."""
+    excess = np.average((totals - forecasts) ** 2 - forecasts, weights=weights)
+    return float(np.sqrt(max(excess, 0) / np.average(forecasts**2, weights=weights)))
+
+
+def weekdays_of(days: Ints) -> Ints:
+    """Monday is 0. Day 0 of the calendar was a Thursday."""
+    return np.asarray((days + _A_THURSDAY) % 7)
+
+
+def _best_levels(
+    days: Ints, totals: Ints, usual: Floats, settings: DemandSettings
+) -> tuple[Floats, float]:
+    """The levels of the half-life that would have forecast best, and the spread of its errors."""
     weights = day_weights(days, _ERROR_HALF_LIFE)[_WARM_UP_DAYS:]
     forecasts = [_forecasts(days, totals / usual, each) for each in _half_lives(settings)]
     spreads = [
-        _spread(totals[_WARM_UP_DAYS:], (usual * levels[:-1])[_WARM_UP_DAYS:], weights)
+        error_spread(totals[_WARM_UP_DAYS:], (usual * levels[:-1])[_WARM_UP_DAYS:], weights)
         for levels in forecasts
     ]
     best = int(np.argmin(spreads))
-    trips = float(forecasts[best][-1] * (1.0 if weekday is None else effects[weekday]))
-    day = "the next day" if weekday is None else f"a {WEEKDAYS[weekday].title()}"
-    note = (
-        f"Demand is forecast for {day} at the end of the log: {trips:,.0f} trips, "
-        f"where its days average {totals.mean():,.0f}."
-    )
-    return Outlook(trips, spreads[best], note)
+    return forecasts[best], spreads[best]
+
+
+def _holiday_effect(totals: Ints, otherwise: Floats, spread: float) -> tuple[float, float]:
+    """A holiday's share of what the day would bring otherwise, and the spread around that.
+
+    Holidays differ. So each is forecast from those before it, and the misses give the spread.
+    """
+    if not len(totals) or not otherwise.all():
+        return 1.0, spread
+    ratios = np.append(_HOLIDAY_PRIOR_DAYS, totals / otherwise)
+    shares = ratios.cumsum() / (_HOLIDAY_PRIOR_DAYS + np.arange(len(ratios)))
+    return float(shares[-1]), max(spread, error_spread(totals, shares[:-1] * otherwise))
+
+
+def _holiday_remark(day: int, share: float, is_holiday: Bools) -> str:
+    opening = f" That day, {dates_of(np.array([day]))[0]}, is a holiday"
+    if not is_holiday.any():
+        return f"{opening}, but the fitted days have none to learn from."
+    return f"{opening}, and is given {share:.0%} of the trips of an ordinary one."
 
 
 def _half_lives(settings: DemandSettings) -> list[float | None]:
@@ -74,12 +145,6 @@ def _forecasts(days: Ints, totals: Floats, half_life: float | None) -> Floats:
     return levels
 
 
-def _spread(totals: Ints, forecasts: Floats, weights: Floats) -> float:
-    """What the forecasts missed by, beyond Poisson noise, as a share of their size."""
-    excess = np.average((totals - forecasts) ** 2 - forecasts, weights=weights)
-    return float(np.sqrt(max(excess, 0) / np.average(forecasts**2, weights=weights)))
-
-
 def _weekday_effects(days: Ints, totals: Ints) -> Floats:
     """Each weekday against the weeks around it, drawn towards 1 where there are few."""
     first, end = np.searchsorted(days, days - 7), np.searchsorted(days, days + 7)
@@ -88,20 +153,3 @@ def _weekday_effects(days: Ints, totals: Ints) -> Floats:
     prior = _EFFECT_PRIOR_DAYS * totals.mean()
     seen, expected = (np.bincount(weekdays_of(days), each, 7) for each in (totals, around))
     return np.asarray((seen + prior) / (expected + prior))
-
-
-def _planned_weekday(days: Ints, weekday: str, kind: DayKind) -> int | None:
-    coming = days[-1] + np.arange(1, 8)
-    possible = weekdays_of(coming[is_of_kind(coming, kind)])
-    if weekday in ("any", "next"):
-        return None if weekday == "any" else int(possible[0])
-    if WEEKDAYS.index(weekday) not in possible:
-        raise InputError(
-            f'demand.weekday = "{weekday}" is not among trips.days = "{kind}". Change one of them.'
-        )
-    return WEEKDAYS.index(weekday)
-
-
-def weekdays_of(days: Ints) -> Ints:
-    """Monday is 0. Day 0 of the calendar was a Thursday."""
-    return np.asarray((days + _A_THURSDAY) % 7)

@@ -13,6 +13,9 @@ from fleetsweep._scenarios.geo import distance_km
 if TYPE_CHECKING:
     import xarray as xr
 
+    from fleetsweep._scenarios.forecast.series import Series
+    from fleetsweep._scenarios.remarks import Remarks
+
 _LEAST_REACH_KM = 0.5
 _DIMENSIONS = {
     "holidays": ("forecast_holiday",),
@@ -67,6 +70,17 @@ class Covariates:
         )
         total, count = totals[end] - totals[first], counts[end] - counts[first]
         return np.asarray(np.divide(total, count, np.full(total.shape, np.nan), where=count > 0))
+
+    def check_weather(self, series: Series, periods: range, remarks: Remarks) -> None:
+        """Warn if there is a weather file, and it misses some of these periods."""
+        starts = series.seconds(np.array(periods))
+        weather = self.weather_during(starts, 60 * series.period_minutes)
+        if self.weather.size and (missed := starts[np.isnan(weather).all(axis=1)]).size:
+            first = missed[0].astype("datetime64[s]").astype("datetime64[m]")
+            remarks.warn(
+                f"forecast.weather has nothing for {len(missed):,} of the {len(periods):,} periods "
+                f"that are forecast, from {first}. They get average weather. Add rows for them."
+            )
 
     def points_near(self, lat: Floats, lon: Floats) -> Floats:
         """Counts by zone and category.

@@ -25,7 +25,7 @@ from fleetsweep._scenarios.remarks import counted
 
 DEFAULT_MODEL: Model = "historical-average"
 SHORTEST_SARIMA_MINUTES = 30
-LOOKBACK_DAYS = 28
+_LOOKBACK_DAYS = 28
 """How far before its window a fit looks for lags."""
 
 
@@ -38,7 +38,7 @@ class Forecaster:
     Args:
         horizon: How many periods to forecast from each origin: a week at most.
         related: Other counts over the same periods and zones, whose lags are features too.
-        steps: One of `shared_steps`, to fit and forecast those periods ahead alone.
+        steps: The only periods ahead to forecast. They share one fit, with the last one's lags.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Forecaster:
 
     def _fold(self, counts: Sequence[Series], origins: Ints, steps: range) -> Fold:
         day, last = counts[0].periods_per_day, int(origins[-1])
-        first = max(self._window.start - LOOKBACK_DAYS * day, 0)
+        first = max(self._window.start - _LOOKBACK_DAYS * day, 0)
         first -= int(counts[0].seconds(np.array(first))) // (60 * counts[0].period_minutes) % day
         length = math.ceil((last + self._horizon - first) / day) * day
         series, *related = (each.between(first, last).between(0, length) for each in counts)
@@ -96,6 +96,11 @@ def shared_steps(model: Model, horizon: int, periods_per_day: int) -> list[range
 def days_needed(model: Model) -> int:
     """Days with observations before the first origin. A week of them only supplies lags."""
     return {"persistence": 1, "historical-average": WEEK + 1}.get(model, 2 * WEEK)
+
+
+def days_used(settings: ForecastSettings) -> int:
+    """The most days before its first origin that a fit looks at."""
+    return settings.window_days + _LOOKBACK_DAYS
 
 
 def check_forecast(series: Series, model: Model, first_origin: int, horizon: int) -> None:

@@ -4,7 +4,7 @@ Origins and steps are as in `forecaster`. Nothing here opens a file.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,26 +14,13 @@ from fleetsweep._core.workers import InProcess, Residents, Workers
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.forecaster import (
     DEFAULT_MODEL,
-    LOOKBACK_DAYS,
     Forecaster,
     check_forecast,
-    days_needed,
-    observed_days,
+    days_used,
     shared_steps,
 )
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import ForecastSettings, Model
-
-__all__ = [
-    "DEFAULT_MODEL",
-    "Forecaster",
-    "check_forecast",
-    "days_needed",
-    "forecast_each",
-    "forecast_from",
-    "forecast_next",
-    "observed_days",
-]
 
 MOST_VALUES = 30_000_000
 
@@ -85,12 +72,16 @@ def forecast_each(
     series: Series,
     settings: ForecastSettings,
     covariates: Covariates,
-    origins: Sequence[int],
+    origins: Sequence[int] | Ints,
     horizon: int,
     related: Sequence[Series] = (),
     workers: Workers | None = None,
+    steps: range | None = None,
 ) -> dict[Model, Floats]:
-    """As `forecast_from`, for several models whose fits share the workers."""
+    """As `forecast_from`, for several models whose fits share the workers.
+
+    With `steps`, one fit serves those periods ahead, and the others are NaN.
+    """
     numbers = np.asarray(origins, np.int64)
     for model in models:
         check_forecast(series, model, int(numbers[0]), horizon)
@@ -98,10 +89,10 @@ def forecast_each(
     _check_size(series, settings, int(np.prod(shape)) * len(models))
     refits = (numbers - numbers[0]) // (settings.refit_days * series.periods_per_day)
     fits = tuple(
-        _Fit(model, np.flatnonzero(refits == refit), steps)
+        _Fit(model, np.flatnonzero(refits == refit), run)
         for model in models
         for refit in np.unique(refits)
-        for steps in shared_steps(model, horizon, series.periods_per_day)
+        for run in ([steps] if steps else shared_steps(model, horizon, series.periods_per_day))
     )
     job = _Fitting((series, *related), settings, covariates, numbers, horizon, fits)
     workers = workers or InProcess()
@@ -109,14 +100,14 @@ def forecast_each(
         answers = workers.map(job, range(len(fits)), {})
     finally:
         workers.release(job)
-    found = {model: np.empty(shape) for model in models}
+    found = {model: np.full(shape, np.nan) for model in models}
     for fit, answer in zip(fits, answers, strict=True):
         found[fit.model][fit.rows, fit.steps.start - 1 : fit.steps.stop - 1] = answer["forecasts"]
     return found
 
 
 def _check_size(series: Series, settings: ForecastSettings, forecasts: int) -> None:
-    days = settings.window_days + LOOKBACK_DAYS
+    days = days_used(settings)
     history = min(len(series.values), days * series.periods_per_day) * series.values.shape[1]
     if max(history, forecasts) > MOST_VALUES:
         raise InputError(
@@ -146,7 +137,7 @@ class _Fitting:
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         fit = self.fits[block]
         origins = self.origins[fit.rows]
-        earlier, *related = (replace(s, values=s.values[: origins[0]]) for s in self.counts)
+        earlier, *related = (each.before(origins[0]) for each in self.counts)
         settings = self.settings.model_copy(update={"model": fit.model})
         fitted = Forecaster(earlier, settings, self.covariates, self.horizon, related, fit.steps)
         return {"forecasts": fitted.predict(self.counts[0], origins, self.counts[1:])}

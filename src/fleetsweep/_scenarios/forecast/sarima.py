@@ -25,7 +25,8 @@ def fit_sarima(fold: Fold) -> Predictor:
 def _predict(profile: Floats, coefficients: Floats, fold: Fold) -> Floats:
     first = fold.window.start
     values = fold.series.values[first:]
-    return extrapolate(values, profile, coefficients, fold.origins - first, fold.horizon)
+    found = extrapolate(values, profile, coefficients, fold.origins - first, fold.horizon)
+    return found[:, fold.steps.start - 1 :]
 
 
 def extrapolate(

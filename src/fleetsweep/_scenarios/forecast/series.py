@@ -22,6 +22,8 @@ class Series:
     lat: Floats
     """With `lon`, a point in each zone."""
     lon: Floats
+    zones: tuple[str, ...] = ()
+    """Their names, if they have any."""
 
     @property
     def periods_per_day(self) -> int:
@@ -31,6 +33,9 @@ class Series:
         """When these periods begin, in seconds on the local clock. They may lie past the end."""
         first = int(self.start.astype("datetime64[s]").astype(np.int64))
         return np.asarray(first + 60 * self.period_minutes * periods.astype(np.int64))
+
+    def before(self, end: int) -> "Series":
+        return replace(self, values=self.values[:end])
 
     def between(self, first: int, end: int) -> "Series":
         """Periods `first` to `end - 1`, with NaN for any that lie outside the series."""

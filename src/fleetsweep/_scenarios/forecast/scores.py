@@ -1,0 +1,39 @@
+"""How far forecasts were from the counts that were observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.lags import known_mean
+
+
+@dataclass(frozen=True)
+class Score:
+    mae: float
+    smape: float
+    """From 0 to 1, with 0 for a forecast of 0 that came true."""
+    bias: float
+    """The unrounded forecasts' total over the observed one, less 1."""
+    mae_by_step: Floats
+    daily_errors: Floats
+    """Each day's part in `mae`, scaled so that their mean is `mae`."""
+
+
+def score(forecasts: Floats, observed: Floats, days: Ints) -> Score:
+    """Both are by origin, step and zone, and `days` has each origin's day. NaN is left out.
+
+    MAE and SMAPE are those of forecasts rounded to whole counts, as in the paper.
+    """
+    rounded, known = np.round(forecasts), ~np.isnan(observed)
+    errors = np.abs(rounded - observed)
+    sizes = (np.abs(rounded) + np.abs(observed))[known]
+    daily = np.bincount(np.unique(days, return_inverse=True)[1], np.nansum(errors, axis=(1, 2)))
+    total = observed[known].sum()
+    return Score(
+        mae=float(errors[known].mean()),
+        smape=float((errors[known] / np.where(sizes > 0, sizes, 1)).mean()),
+        bias=float(forecasts[known].sum() / total - 1) if total else np.nan,
+        mae_by_step=known_mean(errors.swapaxes(1, 2).reshape(-1, errors.shape[1]), np.nan),
+        daily_errors=daily * len(daily) / known.sum(),
+    )

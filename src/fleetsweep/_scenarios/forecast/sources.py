@@ -1,0 +1,58 @@
+"""What `forecast` compares models on, from a study's settings and files."""
+
+import numpy as np
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._scenarios.clock import timezone_at
+from fleetsweep._scenarios.fitting import study_grouping, study_log
+from fleetsweep._scenarios.forecast.comparison import Contest
+from fleetsweep._scenarios.forecast.forecaster import days_used
+from fleetsweep._scenarios.forecast.reading import read_covariates
+from fleetsweep._scenarios.forecast.series import Series
+from fleetsweep._scenarios.forecast.trip_counts import trip_counts
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.sample import sample_of
+from fleetsweep._scenarios.settings import CitySettings
+
+
+def contests_of(
+    settings: CitySettings, own: list[Series] | None, files: InputFiles, remarks: Remarks
+) -> list[Contest]:
+    """One for each of the study's `own` series, or else one for its log's departures."""
+    trips = settings.trips
+    if own:
+        middle = float(np.median(own[0].lat)), float(np.median(own[0].lon))
+        counts, timezone = own, trips.timezone or timezone_at(*middle)
+    else:
+        counts, timezone = _from_trips(settings, files, remarks)
+    covariates = read_covariates(settings.forecast, trips, timezone, files, remarks)
+    if covariates.weather.size:
+        remarks.note("Weather is taken as known ahead, so measured weather flatters the models.")
+    return [
+        Contest(each, _beside(each, counts), settings.forecast, covariates, trips.days)
+        for each in own or counts[:1]
+    ]
+
+
+def _from_trips(
+    settings: CitySettings, files: InputFiles, remarks: Remarks
+) -> tuple[list[Series], str]:
+    if not (settings.trips.files or settings.trips.synthetic):
+        raise InputError("a forecast needs a trip log. Give one in trips.files.")
+    vehicles = getattr(settings, "vehicles", {})
+    labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()} or {"bike": ()}
+    log = study_log(settings.trips, list(labels), files)
+    remarks.extend(log.remarks)
+    sample = sample_of(log.trips, settings, labels, remarks, study_grouping(settings, log, files))
+    scored = settings.forecast.validation_days + settings.forecast.test_days
+    return list(trip_counts(sample, days_used(settings.forecast) + scored)), log.timezone
+
+
+def _beside(series: Series, counts: list[Series]) -> list[Series]:
+    """The other series that cover the same periods and zones."""
+
+    def grid(each: Series) -> tuple[object, ...]:
+        return each.start, each.period_minutes, each.values.shape
+
+    return [other for other in counts if other is not series and grid(other) == grid(series)]

@@ -1,0 +1,104 @@
+"""A model's forecast of the day that is planned for, as the centre of its scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.days import DAY, dates_of
+from fleetsweep._scenarios.forecast.covariates import Covariates
+from fleetsweep._scenarios.forecast.forecaster import days_needed, days_used
+from fleetsweep._scenarios.forecast.lags import WEEK
+from fleetsweep._scenarios.forecast.rolling import forecast_each
+from fleetsweep._scenarios.forecast.settings import Model
+from fleetsweep._scenarios.forecast.trip_counts import trip_counts
+from fleetsweep._scenarios.outlook import Outlook, error_spread, planned_day
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.sample import Sample
+from fleetsweep._scenarios.settings import CitySettings
+
+FEWEST_ERRORS = 7
+
+
+@dataclass(frozen=True)
+class Tomorrow:
+    departures: Floats
+    """By period and zone."""
+    outlook: Outlook
+
+    def centred(self, requests: Floats, served: Floats) -> Floats:
+        """Scale fitted requests, by period, type and zone, so that those served match the forecast.
+
+        Hidden demand and the mix of types keep their shares. What is forecast for a zone with no
+        fitted trips goes to the others.
+        """
+        usual = served.sum(axis=1)
+        placed = np.where(usual > 0, self.departures, 0)
+        totals = placed.sum(axis=1, keepdims=True)
+        placed *= self.departures.sum(axis=1, keepdims=True) / np.where(totals > 0, totals, 1)
+        factors = np.divide(placed, usual, out=np.ones(usual.shape), where=usual > 0)
+        return np.asarray(requests * factors[:, None])
+
+
+def forecast_tomorrow(
+    model: Model,
+    sample: Sample,
+    settings: CitySettings,
+    covariates: Covariates,
+    remarks: Remarks,
+    day: int | None = None,
+) -> Tomorrow:
+    """The spread is that of the same forecast's errors on the last fitted days, each out of sample.
+
+    `day` is the one that is planned for, where that is not `planned_day`.
+    """
+    scored = int(np.ptp(sample.days[-settings.forecast.validation_days :])) + 2 * WEEK
+    departures, arrivals = trip_counts(sample, days_used(settings.forecast) + scored)
+    periods, first = departures.periods_per_day, int(departures.seconds(np.array(0))) // DAY
+    totals = departures.values.reshape(-1, periods, len(departures.lat)).sum(axis=(1, 2))
+    last = first + len(totals) - 1
+    day = planned_day(last, settings.demand.weekday, settings.trips.days) if day is None else day
+    # Days past a week's lead count as a gap in the log.
+    lead = min(day - last, WEEK)
+    past = _error_days(model, totals, sample.days - first, lead)[
+        -settings.forecast.validation_days :
+    ]
+    covariates.check_weather(
+        departures, range((day - first) * periods, (day - first + 1) * periods), remarks
+    )
+
+    def whole_days(numbers: Ints) -> Floats:
+        origins, horizon = (numbers - lead + 1) * periods, lead * periods
+        steps = range(horizon - periods + 1, horizon + 1)
+        counts, related = (each.between(0, origins[-1]) for each in (departures, arrivals))
+        found = forecast_each(
+            [model], counts, settings.forecast, covariates, origins, horizon, [related], steps=steps
+        )
+        return found[model][:, -periods:]
+
+    expected, earlier = whole_days(np.array([day - first]))[0], whole_days(past).sum(axis=(1, 2))
+    date = dates_of(np.array([day]))[0]
+    if not (expected.any() and earlier.any()):
+        raise InputError(f'forecast.model = "{model}" expects no trips on {date}. Choose another.')
+    spread = error_spread(totals[past], earlier)
+    note = (
+        f"Demand is the {model} forecast for {date}: {expected.sum():,.0f} trips. Its errors on "
+        f"the last {counted(len(past), 'day')} give a spread of {spread:.0%}."
+    )
+    return Tomorrow(expected, Outlook(float(expected.sum()), spread, note))
+
+
+def _error_days(model: Model, totals: Floats, fitted: Ints, lead: int) -> Ints:
+    """The fitted days that have enough history before them to be forecast."""
+    observed = np.flatnonzero(~np.isnan(totals))
+    days = np.intersect1d(fitted, observed)
+    days = days[np.searchsorted(observed, days - lead, side="right") >= days_needed(model)]
+    if len(days) < FEWEST_ERRORS:
+        raise InputError(
+            f'forecast.model = "{model}" needs {counted(days_needed(model), "day")} to learn from, '
+            f"then {FEWEST_ERRORS} of the kind in trips.days on which to measure its errors. The "
+            f"log has {counted(len(observed), 'day')}, which leaves {len(days)} for that. Add "
+            "earlier trips, or remove forecast.model."
+        )
+    return days
