@@ -17,7 +17,6 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, InProcess, Residents, Workers
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.benders import decompose, evaluate
-from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
 from fleetsweep._solvers.two_stage import Solved, TwoStage, relative_gap
 
@@ -58,10 +57,7 @@ class Candidate(ABC):
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
         """The optimum of one scenario that is known in advance."""
-        builder = ProgramBuilder()
-        links = builder.include(problem.first)[problem.links]
-        builder.include(problem.recourse.program(scenario), shared=links)
-        model = load_model(builder.build(), self.settings.solver)
+        model = load_model(problem.alone(scenario), self.settings.solver)
         return model.search(self.settings.gap / 2, self.settings.time_limit).bound
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.results import Status
-from fleetsweep._solvers.linear import LinearProgram
+from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 
 # Solvers work to tolerances, so a gap this small counts as closed.
 SMALLEST_GAP = 1e-8
@@ -61,6 +61,17 @@ class TwoStage:
     """A first-stage solution to begin from, feasible and whole, if one is known."""
     step: Floats | None = None
     """For each link, the size of a modest change. The first trust region is this wide."""
+    slope: float = 0.0
+    """Where scenarios' values are smooth: about how far a link's slope falls over one `step`."""
+    unlikely: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Continuous first-stage columns, and no links, that will mostly stay at their bound of 0."""
+
+    def alone(self, scenario: int) -> LinearProgram:
+        """The first stage and one scenario."""
+        builder = ProgramBuilder()
+        links = builder.include(self.first)[self.links]
+        builder.include(self.recourse.program(scenario), shared=links)
+        return builder.build()
 
 
 @dataclass(frozen=True)

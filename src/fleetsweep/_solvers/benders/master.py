@@ -1,14 +1,17 @@
 """The first stage, with cuts standing in for the scenarios."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._solvers.backends import Solution, load_model
-from fleetsweep._solvers.linear import LinearProgram
+from fleetsweep._solvers.backends import Solution
+from fleetsweep._solvers.benders.region import Toll
+from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import TwoStage
 
 _WHOLE = 1e-6
@@ -17,10 +20,15 @@ _DIVE_SHARE = 0.25
 
 
 class Master:
-    """`program` starts with the first stage's columns. The objective adds the rest."""
+    """`builder` starts with the first stage's columns. The objective has added the rest."""
 
-    def __init__(self, problem: TwoStage, program: LinearProgram, solver: str) -> None:
-        self.model = load_model(program, solver)
+    def __init__(self, problem: TwoStage, builder: ProgramBuilder, solver: str) -> None:
+        self._later = range(problem.first.columns, builder.column_count)
+        self._toll = Toll(builder, problem.links, problem.slope) if problem.slope else None
+        program = builder.build()
+        deferred = np.zeros(program.columns, bool)
+        deferred[problem.unlikely] = True
+        self.model = SiftedModel(program, deferred, solver)
         self._program = program
         self._first = problem.first
         self._links = problem.links
@@ -48,7 +56,7 @@ class Master:
     def cap_second_stage(self, plane: Floats) -> None:
         """Hold all that the objective adds to the first stage under a plane, for good."""
         profit = self._program.profit
-        later = [column for column in np.flatnonzero(profit) if column >= self._first.columns]
+        later = [column for column in self._later if profit[column]]
         self.add_cuts(plane[None], [(column, profit[column]) for column in later], lasting=True)
 
     def most_from_second_stage(self) -> float:
@@ -73,10 +81,17 @@ class Master:
 
     def relax_within(self, center: Floats, radius: Floats) -> Solution:
         """The best solution whose links lie in a box."""
-        self._confine(self._links, center - radius, center + radius)
+        if self._toll is None:
+            self._confine(self._links, center - radius, center + radius)
+            solution = self.relax()
+            self._free(self._links)
+            return solution
+        self._toll.levy(self.model, center, radius)
         solution = self.relax()
-        self._free(self._links)
-        return solution
+        self._toll.lift(self.model)
+        if solution.values is None:
+            return solution
+        return replace(solution, objective=solution.objective + self._toll.paid(solution.values))
 
     def dive(self, center: Floats) -> Floats | None:
         """A whole solution next to `center`: fix the nearly whole columns, solve, and repeat."""
@@ -84,7 +99,7 @@ class Master:
         lower, upper = np.floor(center[columns] + _WHOLE), np.ceil(center[columns] - _WHOLE)
         while True:
             self._confine(columns, lower, upper)
-            values = self.model.relax().values
+            values = self.model.rough_relax()
             if values is None:
                 break
             whole = np.round(values[columns])
@@ -99,7 +114,7 @@ class Master:
         if values is None:
             # Rounding can run into a limit, which a short search gets around.
             self._confine(columns, np.floor(center[columns]), np.ceil(center[columns]))
-            values = self.model.search(gap=1e-3, nodes=100).values
+            values = self.model.rough_search(gap=1e-3, nodes=100)
         self._free(columns)
         return values
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,9 @@ from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context, Progress
 from fleetsweep._solvers.backends import NoOptimumError, Solution, SolverError
 from fleetsweep._solvers.benders.master import Master
-from fleetsweep._solvers.benders.objectives import CvarObjective, MeanObjective
+from fleetsweep._solvers.benders.objectives import MeanObjective
 from fleetsweep._solvers.benders.oracle import Evaluation, Oracle
+from fleetsweep._solvers.benders.region import Region
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
 from fleetsweep._solvers.risk import risk_adjusted
@@ -26,15 +26,11 @@ from fleetsweep._solvers.two_stage import (
     status_of,
 )
 
-_SMALLEST_SAMPLE = 40
-_SAMPLE_GROWTH = 5
-_SAMPLE_GAP = 5e-4
 # With the relaxation this near its optimum, as a share of the gap, an integer master takes over.
 _RELAXATION_SHARE = 0.1
 _ROUNDING_TURNS = 3
 _OUTWARDS = 0.15
 _DIVES = 3
-_HUGE_RADIUS = 1e12
 _HUGE_LINK = 1e12
 _IDLE_TURNS = 100
 
@@ -70,8 +66,8 @@ class Search:
         builder = ProgramBuilder()
         builder.include(problem.first)
         self.objective = objective(builder, self.oracle, risk)
-        self.master = Master(problem, builder.build(), settings.solver)
-        self.radius = 1.0
+        self.master = Master(problem, builder, settings.solver)
+        self.region = Region(problem)
         self.bound = np.inf
         self.center: Trial | None = None
         """The best solution, whole or not."""
@@ -117,7 +113,7 @@ class Search:
             start = self._require_feasible(self._step_from(start))
 
     def climb(self, gap: float) -> None:
-        """Linderoth and Wright's box trust region, until the box promises less than `gap`."""
+        """Step within the trust region, until it promises less than `gap`."""
         while not self.deadline.passed and not self.is_done and self._step(gap):
             pass
 
@@ -142,13 +138,13 @@ class Search:
             if self._step(min(self.gap, left) / 2):
                 continue
             if outside.values is None:
-                self._widen(2.0)
+                self.region.widen(2.0)
                 continue
             # The box is used up, and only cuts from beyond it can lower the bound.
             inside = self.center.solution
             between = inside + _OUTWARDS * (outside.values[: len(inside)] - inside)
             if self.try_solution(between) is self.center:
-                self.radius = min(2 * self.radius, max(self.radius, 1.0))
+                self.region.recover()
 
     def round(self) -> None:
         """Look for a whole solution next to the center. It tries once even with no time left."""
@@ -230,28 +226,20 @@ class Search:
 
     def _step_from(self, solution: Floats) -> Solution:
         """The master's best solution in the box, which grows until it holds a feasible one."""
-        links = solution[self.problem.links]
-        scale = np.ones(len(links)) if self.problem.step is None else self.problem.step
-        step = self.master.relax_within(links, self.radius * scale)
+        step = self.master.relax_within(solution[self.problem.links], self.region.reach)
         if step.outcome != "infeasible":
             return step
         anywhere = self.master.relax()
-        if anywhere.outcome == "infeasible" or self.radius == _HUGE_RADIUS:
+        if anywhere.outcome == "infeasible" or self.region.is_boundless:
             return anywhere
-        self._widen(4.0)
+        self.region.widen(4.0)
         return self._step_from(solution)
 
     def _adapt(self, center: Trial, trial: Trial, promised: float) -> None:
         kept = (trial.objective - center.objective) / (promised - center.objective)
         if kept > 0:
             self.master.drop_idle_cuts()
-        if kept > 0.6:
-            self._widen(2.0)
-        elif -np.inf < kept < -0.25:
-            self.radius /= min(1.5 - kept / 2, 4.0)
-
-    def _widen(self, factor: float) -> None:
-        self.radius = min(self.radius * factor, _HUGE_RADIUS)
+        self.region.adapt(kept)
 
     def _require_feasible(self, found: Solution) -> Floats:
         at = self._last_infeasible
@@ -272,62 +260,3 @@ class Search:
         objective = self.best.objective if self.best else objective
         gap = relative_gap(objective, self.bound)
         self._context.report(Progress("solving", objective, self.bound, gap))
-
-
-def solve_concave(
-    problem: TwoStage,
-    risk: RiskSettings,
-    settings: SolveSettings,
-    context: Context,
-    deadline: Deadline,
-) -> Search:
-    """Optimise the mean and CVaR."""
-    search = warmed_up(problem, risk, settings, context, deadline)
-    _finish(search)
-    search.oracle.release()
-    return search
-
-
-def warmed_up(
-    problem: TwoStage,
-    risk: RiskSettings,
-    settings: SolveSettings,
-    context: Context,
-    deadline: Deadline,
-) -> Search:
-    """A search begun where ever larger samples led, so that few passes touch all scenarios."""
-    objective = CvarObjective if risk.weight > 0 else MeanObjective
-    risk = risk.model_copy(update={"measure": "cvar"})
-    start, radius = problem.start, 1.0
-    for scenarios in _samples(problem.probabilities):
-        search = Search(problem, scenarios, objective, risk, settings, context, deadline)
-        search.radius = radius
-        search.begin(start)
-        if scenarios.step > 1:
-            # A sample can be unbounded where the whole is not.
-            with suppress(NoOptimumError):
-                search.climb(_SAMPLE_GAP)
-                assert search.center is not None
-                start, radius = search.center.solution, search.radius
-            search.oracle.release()
-    return search
-
-
-def _finish(search: Search) -> None:
-    search.converge()
-    search.round()
-    search.close_gap()
-    if search.best is None and search.problem.start is not None:
-        search.try_solution(search.problem.start)
-    if not search.is_done:
-        search.update_bound()
-
-
-def _samples(probabilities: Floats) -> list[range]:
-    """Evenly spaced samples of rising size, ending with every scenario."""
-    samples = [range(len(probabilities))]
-    while len(smaller := samples[0][::_SAMPLE_GROWTH]) >= _SMALLEST_SAMPLE:
-        if not probabilities[:: smaller.step].any():
-            break
-        samples.insert(0, smaller)
-    return samples

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._solvers.backends import Model, Solution
+from fleetsweep._solvers.backends import Solution
 from fleetsweep._solvers.linear import LinearProgram
+from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import Deadline
 
 _WHOLE = 1e-9
@@ -20,7 +21,7 @@ class Tree:
     Cuts only lower a node's bound, so an old bound stays valid until the node is looked at again.
     """
 
-    def __init__(self, model: Model, first: LinearProgram) -> None:
+    def __init__(self, model: SiftedModel, first: LinearProgram) -> None:
         self._model = model
         self._columns = np.flatnonzero(first.integer)
         self._root = first.lower[self._columns], first.upper[self._columns]

@@ -9,7 +9,6 @@ from fleetsweep._core.errors import FleetsweepError, ScenarioError
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.backends.highs import mps_text
-from fleetsweep._solvers.general.limits import alone
 from fleetsweep._solvers.general.plans import plan_values, tidied
 from fleetsweep._solvers.general.task import Task
 from fleetsweep._solvers.linear import LinearProgram
@@ -28,7 +27,7 @@ def diagnosis(task: Task, outcome: str) -> FleetsweepError:
         batch = task.scenarios[first : first + _BATCH]
         for scenario, answer in zip(batch, task.context.workers.map(job, batch, {}), strict=True):
             if answer["is_cause"]:
-                return unsolvable(scenario, outcome, alone(problem, scenario))
+                return unsolvable(scenario, outcome, problem.alone(scenario))
     if outcome == "infeasible" and (conflict := _conflict(task)):
         return conflict
     return FleetsweepError(
@@ -39,7 +38,7 @@ def diagnosis(task: Task, outcome: str) -> FleetsweepError:
 
 def _conflict(task: Task) -> ScenarioError | None:
     problem = task.problem
-    found = _any_solution(alone(problem, 0), task.settings.solver).values
+    found = _any_solution(problem.alone(0), task.settings.solver).values
     if found is None:
         return None
     solution = tidied(problem.first, found)
@@ -68,7 +67,7 @@ class _AloneJob:
     outcome: str
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        program = alone(self.problem, block)
+        program = self.problem.alone(block)
         if self.outcome == "infeasible":
             found = _any_solution(program, self.solver)
         else:

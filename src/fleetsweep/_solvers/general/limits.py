@@ -8,7 +8,7 @@ from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.general.task import Task
-from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.risk import value_at_risk, weighted_sum
 from fleetsweep._solvers.two_stage import Deadline, TwoStage
 
@@ -23,14 +23,6 @@ class Limits:
     lowest: Floats
     highest: Floats
     are_proven: bool
-
-
-def alone(problem: TwoStage, scenario: int) -> LinearProgram:
-    """The first stage and one scenario."""
-    builder = ProgramBuilder()
-    links = builder.include(problem.first)[problem.links]
-    builder.include(problem.recourse.program(scenario), shared=links)
-    return builder.build()
 
 
 def value_range(task: Task) -> tuple[Floats, Floats]:
@@ -74,7 +66,7 @@ class _RangeJob:
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         scenarios = range(block, len(self.problem.probabilities), _BLOCKS)
-        return {"ends": np.array([self._ends(alone(self.problem, each)) for each in scenarios])}
+        return {"ends": np.array([self._ends(self.problem.alone(each)) for each in scenarios])}
 
     def _ends(self, program: LinearProgram) -> tuple[float, float]:
         reverse = replace(program, profit=-program.profit, offset=-program.offset)

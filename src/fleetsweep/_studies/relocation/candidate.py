@@ -8,7 +8,6 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.demand import ListedDemand
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.certificate import Candidate
-from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.two_stage import TwoStage
 from fleetsweep._studies.relocation.foresight import solve_known_day
 from fleetsweep._studies.relocation.moves import as_solution, tonight
@@ -40,11 +39,9 @@ class OvernightCandidate(Candidate):
         """A fitted average day has every cell, so its one linear program is solved and rounded."""
         if self.is_exhaustive:
             return super().naive_solution(average)
-        problem, builder = self.task.problem, ProgramBuilder()
-        links = builder.include(average.first)[average.links]
-        builder.include(average.recourse.program(0), shared=links)
-        relaxed = load_model(builder.build(), "highs").relax().require("The average day")
-        stock = np.maximum(relaxed[links], 0).reshape(problem.initial.shape)
+        problem = self.task.problem
+        relaxed = load_model(average.alone(0), "highs").relax().require("The average day")
+        stock = np.maximum(relaxed[average.links], 0).reshape(problem.initial.shape)
         return as_solution(problem, *tonight(problem), cheapest_moves_towards(problem, stock))
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:

@@ -12,6 +12,8 @@ from fleetsweep._studies.relocation.problem import Problem
 TYPE, ORIGIN, DESTINATION, COUNT = range(4)
 """The columns of a list of moves."""
 NO_MOVES = np.empty((0, 4), np.int64)
+_MANY_ROUTES = 10_000
+_NEAR_ORIGINS = 6
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,20 @@ class MoveRound:
         counts = np.round(solution[self.moved]).astype(np.int64)
         return np.column_stack([self.routes, counts])[counts > 0]
 
+    def is_whole(self, solution: Floats) -> bool:
+        moved = solution[self.moved]
+        return bool(np.abs(moved - np.round(moved)).max(initial=0) <= 1e-6)
+
+    def far(self, problem: Problem) -> Ints:
+        """The columns of routes that a solver need not look at until it wants them."""
+        if len(self.routes) < _MANY_ROUTES:
+            return self.moved[:0]
+        return self.moved[problem.origin_ranks[tuple(self.routes.T)] > _NEAR_ORIGINS]
+
     def best(self, model: Model) -> Ints:
         """The best moves in a model that is a flow but for the limits, so rarely needs a search."""
         solution = model.relax().require("The plan within the limits")
-        moved = solution[self.moved]
-        if np.abs(moved - np.round(moved)).max(initial=0) > 1e-6:
+        if not self.is_whole(solution):
             solution = model.search(gap=1e-6, nodes=1000).require("The plan within the limits")
         return self.listed(solution)
 

@@ -18,6 +18,8 @@ from fleetsweep._studies.relocation.proportional import cheapest_moves_towards, 
 from fleetsweep._studies.relocation.recourse import DayRecourse
 
 _ROUGH_SCENARIOS, _ROUGH_GAP = 50, 5e-3
+# One more step of stock makes the next vehicle about this much less likely to find a trip.
+_FARES_PER_STEP = 0.25
 
 
 def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
@@ -28,7 +30,10 @@ def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
     typical = np.maximum(morning_shares(problem) * problem.fleet[:, None], problem.initial)
     recourse = DayRecourse(problem, task.seed, task.stream, task.solve.solver)
     links, step = round_.stock.ravel(), np.sqrt(1 + typical).ravel()
-    return TwoStage(first, links, recourse, task.probabilities, start, step), round_
+    slope = _FARES_PER_STEP * problem.typical_fare
+    far = round_.far(problem)
+    unlikely = far[~first.integer[far] & (start[far] == 0)]
+    return TwoStage(first, links, recourse, task.probabilities, start, step, slope, unlikely), round_
 
 
 def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
@@ -66,8 +71,7 @@ def _end_value(task: Task, context: Context, deadline: Deadline) -> Floats:
 
 def whole_moves(two_stage: TwoStage, round_: MoveRound, solution: Floats) -> Ints:
     """Equally cheap routes can share a vehicle in the master. A vertex for its stock has none."""
-    moved = solution[round_.moved]
-    if np.abs(moved - np.round(moved)).max(initial=0) > 1e-6:
+    if not round_.is_whole(solution):
         whole = replace(two_stage.first, integer=np.ones(two_stage.first.columns, bool))
         model = load_model(whole, "highs")
         model.set_bounds(round_.stock.ravel(), *[solution[round_.stock].ravel()] * 2)

@@ -105,6 +105,13 @@ class Problem:
         return np.argsort(np.argsort(self.move_cost, axis=1, kind="stable"), axis=1)
 
     @property
+    def typical_fare(self) -> float:
+        """The mean size of a request's profit."""
+        cells, rates = self.demand.cells, self.demand.rates
+        fares = np.abs(self.trip_profit[cells.vehicle, cells.origin, cells.destination])
+        return float((fares * rates).sum() / (rates.sum() or 1.0))
+
+    @property
     def start_value(self) -> float:
         """What `end_value` gives the fleet where it stands now. Only the change counts."""
         return 0.0 if self.end_value is None else float((self.end_value * self.initial).sum())

@@ -7,6 +7,7 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.city import apportion
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep._solvers.sifting import sift
 from fleetsweep._studies.relocation.moves import NO_MOVES, add_move_round
 from fleetsweep._studies.relocation.problem import Problem
 
@@ -35,4 +36,10 @@ def cheapest_moves_towards(problem: Problem, shares: ArrayLike) -> Ints:
     reached = builder.rows(target.shape, lower=target)
     builder.entries(reached, round_.stock)
     builder.entries(reached, shortfall)
-    return round_.best(load_model(builder.build(), "highs"))
+    program = builder.build()
+    far = np.isin(np.arange(program.columns), round_.far(problem))
+    if far.any():
+        solution = sift(program, far, "highs").require("The plan within the limits")
+        if round_.is_whole(solution):
+            return round_.listed(solution)
+    return round_.best(load_model(program, "highs"))
