@@ -1,0 +1,1 @@
+"""Holding vehicles for reservations, after Soppert (2022, paper 4)."""

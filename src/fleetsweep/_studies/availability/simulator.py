@@ -1,0 +1,47 @@
+"""Plays the periods until the reservations are due."""
+
+import numpy as np
+
+from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
+from fleetsweep._core.streams import Stream, scenario_rng
+from fleetsweep._studies.availability.chain import arrivals_cdf, shortfall
+from fleetsweep._studies.availability.settings import Station
+
+
+def simulate(station: Station, rules: Bools, seed: int, scenarios: range) -> dict[str, Floats]:
+    """Each metric by rule and scenario. All rules meet the same customers and the same luck."""
+    cdf, missing = arrivals_cdf(station), shortfall(station)
+    trips, moves = np.zeros((2, len(rules), len(scenarios)))
+    requests = np.zeros(len(scenarios))
+    for place, scenario in enumerate(scenarios):
+        draws = scenario_rng(seed, Stream.TEST, scenario).random((station.periods, 2))
+        asked = draws[:, 0] < station.request_probability
+        trips[:, place], final = _play(rules, station.start, asked, draws[:, 1], cdf)
+        moves[:, place], requests[place] = missing[final], asked.sum()
+    revenue = station.rental_revenue * trips
+    return {
+        "profit": revenue - station.relocation_cost * moves,
+        "revenue": revenue,
+        "trips": trips,
+        "lost_requests": requests - trips,
+        "moves": moves,
+        "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
+    }
+
+
+@compiled
+def _play(rules: Bools, start: int, asked: Bools, luck: Floats, cdf: Floats) -> tuple[Ints, Ints]:
+    """Trips and final stock by rule. A period's `luck` is its quantile of the arrivals."""
+    fleet = len(cdf) - 1
+    trips, final = np.zeros(len(rules), np.int64), np.zeros(len(rules), np.int64)
+    for rule in range(len(rules)):
+        stock = start
+        for period in range(len(asked)):
+            rented = 1 if asked[period] and rules[rule, period, stock] else 0
+            away, arrivals = max(fleet - stock - rented, 0), 0
+            while luck[period] >= cdf[away, arrivals]:
+                arrivals += 1
+            stock += arrivals - rented
+            trips[rule] += rented
+        final[rule] = stock
+    return trips, final

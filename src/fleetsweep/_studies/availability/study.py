@@ -1,0 +1,74 @@
+"""The availability study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._studies.availability.case import AvailabilityCase
+from fleetsweep._studies.availability.chain import most_arrivals
+from fleetsweep._studies.availability.policies import RULES
+from fleetsweep._studies.availability.settings import AvailabilitySettings, Station
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.interface import Case, Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+
+_MOST_STATES = 20_000_000
+_MOST_TRANSITIONS = 5_000_000
+_MOST_STEPS = 2_000_000_000
+_MOST_STATIC_VALUES = 50_000_000
+_MOST_STATIC_RESERVED = 2000
+
+
+class Availability(Study[AvailabilitySettings]):
+    settings = AvailabilitySettings
+
+    def load(self, settings: AvailabilitySettings, files: InputFiles) -> xr.Dataset:
+        import xarray as xr
+
+        return xr.Dataset()
+
+    def case(self, settings: AvailabilitySettings, inputs: xr.Dataset) -> Case:
+        policies = choose_policies(settings.policies, dict.fromkeys(RULES, ""))
+        _check_size(settings.availability)
+        if "static" in policies:
+            _check_static_size(settings.availability)
+        return AvailabilityCase(settings, policies)
+
+    def demo(self) -> dict[str, Any]:
+        return {"study": "availability", "availability": Station().model_dump(exclude_none=True)}
+
+
+def _check_size(station: Station) -> None:
+    stocks = station.fleet + 1
+    transitions = stocks * (most_arrivals(station) + 1)
+    fewer = "availability.periods or availability.fleet"
+    limits = (
+        (station.periods * stocks, _MOST_STATES, "states", fewer),
+        (
+            transitions,
+            _MOST_TRANSITIONS,
+            "transitions in a period",
+            "availability.fleet or availability.arrival_probability",
+        ),
+        (station.periods * transitions, _MOST_STEPS, "transitions in all", fewer),
+    )
+    for size, most, what, keys in limits:
+        if size > most:
+            raise InputError(
+                f"The model would have {size:,} {what}, and the limit is {most:,}. Lower {keys}."
+            )
+
+
+def _check_static_size(station: Station) -> None:
+    values = station.periods * station.reserved**2 // 2
+    if values > _MOST_STATIC_VALUES or station.reserved > _MOST_STATIC_RESERVED:
+        raise InputError(
+            f"'static' is too large with {station.reserved:,} vehicles reserved and "
+            f"{station.periods:,} periods. Lower availability.reserved or availability.periods, "
+            'or set policies = ["blocking", "dynamic"].'
+        )
