@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fleetsweep._cluster import connect
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.extras import require_extra
+from fleetsweep._core.files import Location
 from fleetsweep._report.formats import number
 from fleetsweep._report.progress import progress_display
 from fleetsweep._report.trials import Searching, Tuned
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fleetsweep._runs.tuning import Search, Trial
-
-Location = str | os.PathLike[str]
 
 _MOST_TRIALS, _MOST_SCORES = 10_000, 50_000_000
 

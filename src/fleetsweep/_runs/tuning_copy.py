@@ -9,8 +9,9 @@ from typing import Any
 import tomlkit
 
 from fleetsweep._core.errors import FleetsweepError, InputError
-from fleetsweep._core.files import InputFiles
+from fleetsweep._core.files import InputFiles, Location
 from fleetsweep._runs.keys import as_plain, join_key, split_key
+from fleetsweep._runs.study_file import study_text
 
 
 class NotedFiles(InputFiles):
@@ -44,10 +45,8 @@ class NotedFiles(InputFiles):
 class TunedCopy:
     """Building one checks the target, so that no search is lost for want of a place to write."""
 
-    def __init__(
-        self, study: str | os.PathLike[str], out: str | os.PathLike[str], *, overwrite: bool
-    ) -> None:
-        self._text = Path(study).expanduser().read_text(encoding="utf-8-sig", errors="replace")
+    def __init__(self, study: Location, out: Location, *, overwrite: bool) -> None:
+        self._text = study_text(Path(study).expanduser().read_bytes())
         self._target = target = Path(out).expanduser()
         if target.is_dir():
             raise InputError(f"--out {out} is a folder. Name a file, such as tuned.toml.")
