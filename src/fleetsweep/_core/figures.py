@@ -97,3 +97,10 @@ def decode_figures(records: Iterable[Mapping[str, Any]]) -> tuple[Figure, ...]:
 
     known = [record for record in records if record["kind"] in _KINDS]
     return tuple(TypeAdapter(_KINDS[each["kind"]]).validate_python(each) for each in known)
+
+
+def clock_column(periods: int) -> Column:
+    """The column `period`, shown as times of a day that has so many."""
+    starts = (divmod(period * 24 * 60 // periods, 60) for period in range(periods))
+    times = {str(period): f"{hour:02}:{minute:02}" for period, (hour, minute) in enumerate(starts)}
+    return Column("period", "Start of the period (local time)", times)

@@ -49,7 +49,8 @@ def solve_sentence(plan: Row) -> str:
     if plan["status"] in ("pending", "failed"):
         return "Not solved yet." if plan["status"] == "pending" else "The solve failed."
     if plan["objective"] is None:
-        return "No model was solved." if plan["status"] == "not_solved" else ""
+        is_empty = plan["status"] == "not_solved" and not plan.get("summary")
+        return "No model was solved." if is_empty else ""
     ending = "Stopped by solve.time_limit after" if plan["status"] == "time_limit" else "Solved in"
     text = f"{ending} {duration(plan['seconds'])}. On the training scenarios the objective is "
     text += number(plan["objective"])
