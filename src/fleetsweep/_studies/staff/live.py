@@ -10,15 +10,21 @@ import pandas as pd
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.city import City
-from fleetsweep._scenarios.feeds.snapshots import Snapshots, read_snapshots
+from fleetsweep._scenarios.feeds.snapshots import Place, read_snapshots
 from fleetsweep._scenarios.positions import count_positions
 from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.tables.headings import words
+from fleetsweep._scenarios.tables.opening import Opener
+from fleetsweep._scenarios.tables.profile import profiles
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.vehicle_types import Labels
 from fleetsweep._studies.staff.decision import route_columns
-from fleetsweep._studies.staff.problem import RELOCATION, Problem
+from fleetsweep._studies.staff.problem import TRIP, Problem
 from fleetsweep._studies.staff.simulator import KIND, Policy, Situation
 
+_DUTIES = ("free", "relocation", "transit")
+"""The last two stand at the numbers of their kinds of journey."""
+_UNCLEAR_HEADINGS = ("staff", "people", "crew", "workers", "drivers", "employees")
 _MOST_STAFF = 10_000
 
 
@@ -40,15 +46,17 @@ def orders_now(
         )
     remarks = Remarks()
     recent = _recent_vehicles(positions, city, labels, looks_back, remarks)
-    free = _free_staff(staff, city, remarks)
+    crew = _staff(staff, city, remarks)[:, None]
     for text in remarks.warnings:
         warnings.warn(text, stacklevel=1)
-    now = Situation(recent[0], free, np.zeros((3, *free.shape), np.int32), recent)
+    free, bound_for = crew[0].copy(), crew
+    bound_for[TRIP] = 0
+    now = Situation(recent[0], free, bound_for, recent)
     routes, counts = np.unique(policy.orders(period, now)[:, KIND:], axis=0, return_counts=True)
     kind, origin, destination = routes.T
     columns = {
         "period": np.full(len(counts), period),
-        "order": pd.array(np.where(kind == RELOCATION, "relocation", "transit"), dtype="str"),
+        "order": pd.array([_DUTIES[each] for each in kind], dtype="str"),
         "count": counts,
         **route_columns(city, origin, destination),
         "minutes": problem.minutes(period)[kind, origin, destination].round(1),
@@ -60,7 +68,7 @@ def _recent_vehicles(
     given: str, city: City, labels: Labels, periods: int, remarks: Remarks
 ) -> list[Ints]:
     """Now, and a period further back each time, as far as the file's snapshots go."""
-    snapshots, name = _read(given, "--positions", remarks), public_name(given)
+    snapshots, name = read_snapshots([_place(given, "--positions")], remarks), public_name(given)
     recent = [count_positions(name, snapshots, city.zones, labels, remarks)]
     rows, seconds = snapshots.rows, 60 * city.period_minutes
     for lag in range(1, periods):
@@ -76,22 +84,42 @@ def _recent_vehicles(
     return [vehicles.astype(np.int32) for vehicles in recent]
 
 
-def _free_staff(given: str, city: City, remarks: Remarks) -> Ints:
-    """Staff are listed as vehicles are. Each reports at a time of their own, so all rows count."""
-    own = Remarks()
+def _staff(given: str, city: City, remarks: Remarks) -> Ints:
+    """By `_DUTIES` and zone. Staff are listed as vehicles are, each with a time of their own."""
+    place, own = _place(given, "--staff"), Remarks()
+    if _lists_nobody(place):
+        return np.zeros((len(_DUTIES), len(city.zones)), np.int32)
     try:
-        snapshots = _read(given, "--staff", own)
+        snapshots = read_snapshots([place], own)
         rows = snapshots.rows
         rows = rows[(rows["vehicle"] == "") | ~rows["vehicle"].duplicated(keep="last")]
-        listed = replace(snapshots, rows=rows.assign(time=0, operator="", vehicle_type=""))
-        free = count_positions(public_name(given), listed, city.zones, {"staff": ()}, own)
+        duty = rows["vehicle_type"].str.lower()
+        duty = duty.where(duty.isin(_DUTIES), _DUTIES[0])
+        listed = replace(snapshots, rows=rows.assign(time=0, operator="", vehicle_type=duty))
+        labels = dict.fromkeys(_DUTIES, ())
+        counts = count_positions(public_name(given), listed, city.zones, labels, own)
     except InputError as error:
         raise InputError(_of_staff(str(error), given)) from None
     for text in own.warnings:
         remarks.warn(_of_staff(text, given))
-    if free.sum() > _MOST_STAFF:
-        raise InputError(f"--staff lists {free.sum():,} staff, and the limit is {_MOST_STAFF:,}.")
-    return free.astype(np.int32)
+    if counts.sum() > _MOST_STAFF:
+        raise InputError(f"--staff lists {counts.sum():,} staff, and the limit is {_MOST_STAFF:,}.")
+    return counts.astype(np.int32)
+
+
+def _lists_nobody(place: Place) -> bool:
+    """Whether the file is only headings. It also refuses a column that could be misread."""
+    empty = []
+    for table in Opener(Remarks()).tables([place]):
+        columns = {" ".join(words(column.name)): column for column in profiles(table)}
+        unclear = [columns[name] for name in _UNCLEAR_HEADINGS if name in columns]
+        if "zone" in columns and "count" not in columns and any(c.is_number for c in unclear):
+            raise InputError(
+                f"{table.name}: the column '{unclear[0].name}' could be a number of people or an "
+                "id. Rename it to `count` or to `id`."
+            )
+        empty.append(not len(table.sample))
+    return bool(empty) and all(empty)
 
 
 def _of_staff(message: str, given: str) -> str:
@@ -99,7 +127,9 @@ def _of_staff(message: str, given: str) -> str:
     return name.join(part.replace("vehicle", "staff member") for part in message.split(name))
 
 
-def _read(given: str, option: str, remarks: Remarks) -> Snapshots:
-    if not is_url(given) and not Path(given).exists():
+def _place(given: str, option: str) -> Place:
+    if is_url(given):
+        return given
+    if not Path(given).exists():
         raise InputError(f"{option}: {given} does not exist. Check the path.")
-    return read_snapshots([given if is_url(given) else Path(given)], remarks)
+    return Path(given)
