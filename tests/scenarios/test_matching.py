@@ -7,6 +7,7 @@ import pytest
 from fleetsweep import InputError, constant_coverage, degressive_coverage, infinite_coverage
 from fleetsweep._scenarios import matching
 from fleetsweep._scenarios.walking import walked_rentals
+from fleetsweep._scenarios.zoning.groups import CellGroup
 
 AREAS = [0.5, 1.0, 2.0, 4.0]
 VEHICLES, CUSTOMERS = np.mgrid[:11, :11]
@@ -145,3 +146,9 @@ def test_a_coarse_zone_has_the_area_that_finer_zones_leave():
     assert matching.zone_areas_km2([children[0], parent, children[1]]) == pytest.approx(
         [areas[0], sum(areas[2:]), areas[1]], rel=1e-3
     )
+
+
+def test_a_group_has_the_area_of_its_cells():
+    cells = h3.grid_disk(h3.latlng_to_cell(59.92, 10.75, 8), 1)
+    group, single = matching.zone_areas_km2([CellGroup(cells[:3]), cells[3]])
+    assert group == pytest.approx(3 * single, rel=1e-3)

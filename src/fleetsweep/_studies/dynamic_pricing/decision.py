@@ -11,6 +11,7 @@ from fleetsweep._studies.dynamic_pricing.figures import report_figures
 from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS, Market
 from fleetsweep._studies.dynamic_pricing.policies import RECOMMENDED
 
+_NEARLY_ALL = 0.9
 _FEW_TRIPS = 0.02
 """A zone or period with less than this share of the busiest one's trips is not singled out."""
 
@@ -78,8 +79,9 @@ def _summary(market: Market, policy: str, trips: Floats, prices: Floats) -> tupl
     if not trips.any():
         return (f"Under '{policy}' nobody rents.",)
     city, base = market.city, market.tariff.prices[market.tariff.base]
+    mean = prices.sum() / trips.sum()
     sentences = [
-        f"Under '{policy}', customers pay {prices.sum() / trips.sum():.3f} a minute on average, "
+        f"Under '{policy}', customers pay {mean:.3f} a minute on average, "
         f"against a base price of {base:g}."
     ]
     starts = (divmod(period * city.period_minutes, 60) for period in range(market.periods))
@@ -88,6 +90,12 @@ def _summary(market: Market, policy: str, trips: Floats, prices: Floats) -> tupl
     for kind, names, axis in (("time of day", times, 1), ("zone", places, 0)):
         if span := _span(names, trips.sum(axis=axis), prices.sum(axis=axis)):
             sentences.append(f"By {kind}, the average runs {span}.")
+    second, top = market.tariff.prices[-2:]
+    if policy != "high" and top - mean <= (1 - _NEARLY_ALL) * (top - second):
+        sentences.append(
+            f"At least {_NEARLY_ALL:.0%} of trips pay the highest price. To see what more would "
+            "earn, add higher ones to dynamic_pricing.fare_per_minute."
+        )
     return (*sentences, "For one customer's prices, call `fleetsweep.quote` in Python.")
 
 
