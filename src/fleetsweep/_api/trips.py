@@ -54,17 +54,20 @@ def init(
     """Write a study file for these trip files that runs as it is, with each assumption marked.
 
     The other arguments are those of `inspect`. Returns the path of the study file.
+    For the study `competition`, `operator` names your fleet and the others are its rivals.
     """
     target, chosen = Path(out).expanduser(), find_study(study)
     trips = _settings(files, stations, timezone, settings).trips
     _check_target(target, overwrite)
-    inputs = InputFiles(Path())
-    log = load_log(trips, inputs)
+    inputs, remarks, written = InputFiles(Path()), Remarks(), _seen_from(target.parent, trips)
+    text = chosen.template_from_files(trips, written, inputs, remarks)
+    if text is None:
+        log = load_log(trips, inputs)
+        text, remarks = chosen.template(survey(log, written)), log.remarks
     if target.exists() and any(target.samefile(path) for path in inputs.used):
         raise InputError(f"{target} is one of the input files. Choose another --out.")
-    found = survey(log, _seen_from(target.parent, trips))
-    _write(target, chosen.template(found))
-    _warn(log.remarks.warnings)
+    _write(target, text)
+    _warn(remarks.warnings)
     return target
 
 

@@ -71,7 +71,9 @@ def init(
     clock: Clock = None,
     duration_unit: DurationUnit = None,
     encoding: Encoding = None,
-    operator: Operator = None,
+    operator: Annotated[
+        str | None, _option("Your fleet. Only `competition` keeps the others, as rivals.", "NAME")
+    ] = None,
     columns: Columns = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the study file.")] = False,
 ) -> None:

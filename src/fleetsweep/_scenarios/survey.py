@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._scenarios import fleet
@@ -78,17 +79,13 @@ def describe(log: TripLog) -> dict[str, Any]:
 def survey(log: TripLog, settings: TripSettings) -> Survey:
     trips = log.trips
     weekdays = is_of_kind(fitting_days(seconds_of(trips["start"]), "all", Remarks()), "weekdays")
-    resolution = warn_if_coarse(trips, ZoneSettings().resolution, Remarks())
-    cells, ends = trip_cells(trips, resolution)
-    while len(cells) > _COMFORTABLE_ZONES and resolution:
-        resolution -= 1
-        cells, ends = trip_cells(trips, resolution)
+    resolution, cells, ends = usual_cells(trips, _COMFORTABLE_ZONES)
     labels, codes = trips["vehicle_type"].cat.categories, trips["vehicle_type"].cat.codes.to_numpy()
     groups = {str(label): codes == code for code, label in enumerate(labels[: MAX_TYPES + 1])}
     if len(labels) > MAX_TYPES:
         groups = {"": codes >= 0}
     types = [
-        _type_survey(log, label, np.flatnonzero(rows), ends, len(cells))
+        fleet_survey(log, label, np.flatnonzero(rows), ends, len(cells))
         for label, rows in groups.items()
     ]
     return Survey(
@@ -101,7 +98,18 @@ def survey(log: TripLog, settings: TripSettings) -> Survey:
     )
 
 
-def _type_survey(log: TripLog, label: str, rows: Ints, ends: list[Ints], zones: int) -> TypeSurvey:
+def usual_cells(trips: pd.DataFrame, most: int) -> tuple[int, Ints, list[Ints]]:
+    """The finest usual resolution with at most so many cells, and what `trip_cells` gives at it."""
+    resolution = warn_if_coarse(trips, ZoneSettings().resolution, Remarks())
+    cells, ends = trip_cells(trips, resolution)
+    while len(cells) > most and resolution:
+        resolution -= 1
+        cells, ends = trip_cells(trips, resolution)
+    return resolution, cells, ends
+
+
+def fleet_survey(log: TripLog, label: str, rows: Ints, ends: list[Ints], zones: int) -> TypeSurvey:
+    """How many vehicles made the trips in `rows`. `ends` are each trip's two zones."""
     vehicle, start = log.trips["vehicle"].to_numpy(), seconds_of(log.trips["start"])[rows]
     if log.in_feed:
         count = log.in_feed.get(label, sum(log.in_feed.values()))

@@ -29,8 +29,10 @@ _COMPASS = (
     "South-east",
 )
 
-# From, to, trips on a weekday and on a weekend day, peak hour and its width. Fewer ride home
-# than to work, because homes are uphill. So vehicles pile up in the centre.
+Flow = tuple[str, str, int, int, float, float]
+"""From, to, trips on a weekday and on a weekend day, peak hour and its width."""
+
+# Fewer ride home than to work, because homes are uphill. So vehicles pile up in the centre.
 _FLOWS = (
     ("homes", "jobs", 1050, 120, 8.0, 1.0),
     ("jobs", "homes", 550, 100, 17.3, 1.3),
@@ -41,13 +43,13 @@ _FLOWS = (
 )
 
 
-def synthetic_log(types: Sequence[str] = ("bike",)) -> TripLog:
+def synthetic_log(types: Sequence[str] = ("bike",), flows: Sequence[Flow] = _FLOWS) -> TripLog:
     """Sixteen weeks of trips in 61 zones, the same on every call. Types share them evenly."""
     rng = np.random.default_rng(_SEED)
     stations = _stations(rng)
     lat, lon = stations["lat"].to_numpy(), stations["lon"].to_numpy()
     km = distance_km(lat[:, None], lon[:, None], lat, lon)
-    start, route = _requests(stations, km, rng)
+    start, route = _requests(stations, km, flows, rng)
     origin, destination = np.divmod(route.astype(np.int64), len(stations))
     minutes = (3 + 4.5 * km[origin, destination]) * rng.lognormal(0, 0.2, len(start))
     trips = pd.DataFrame(
@@ -92,12 +94,14 @@ def _stations(rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _requests(stations: pd.DataFrame, km: Floats, rng: np.random.Generator) -> Floats:
+def _requests(
+    stations: pd.DataFrame, km: Floats, flows: Sequence[Flow], rng: np.random.Generator
+) -> Floats:
     """Two rows: each trip's start, and its place in the matrix of origins by destinations."""
     days = _FIRST_MONDAY + np.arange(_DAYS)
     weather = rng.gamma(1 / _DAY_SPREAD**2, _DAY_SPREAD**2, _DAYS)
     drawn = []
-    for source, target, weekday, weekend, peak, width in _FLOWS:
+    for source, target, weekday, weekend, peak, width in flows:
         usual = np.where(is_of_kind(days, "weekdays"), weekday, weekend)
         day = np.repeat(days, rng.poisson(usual * weather))
         gravity = np.outer(stations[source], stations[target]) * np.exp(-km / 2.5)

@@ -1,0 +1,1 @@
+"""A market that several operators share: its history, and weeks drawn from it."""

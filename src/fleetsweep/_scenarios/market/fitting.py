@@ -1,0 +1,164 @@
+"""From a market's files to the dataset that a run stores."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._scenarios.days import day_spread, is_of_kind
+from fleetsweep._scenarios.forecast.reading import read_covariates
+from fleetsweep._scenarios.market.history import History
+from fleetsweep._scenarios.market.reading import read_history, read_source, with_positions
+from fleetsweep._scenarios.outlook import day_weights
+from fleetsweep._scenarios.positions import read_capacity
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
+from fleetsweep._scenarios.tables.sources import is_url
+from fleetsweep._scenarios.zoning.groups import zone_attributes
+
+_COUNTS = ("operator", "period", "zone")
+_RATES = ("weekend", "period_of_day", "zone")
+
+
+def fit_market(settings: CitySettings, files: InputFiles) -> xr.Dataset:
+    """Cases that differ only in scales and prices get the same dataset."""
+    key = (
+        "fitted market",
+        *(table.model_dump_json() for table in (settings.trips, settings.zones)),
+        settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
+        settings.forecast.model_dump_json(include={"weather", "holidays", "points_of_interest"}),
+        settings.fleet.start,
+    )
+    return files.shared(key, lambda: _fit(settings, files))
+
+
+def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
+    remarks = Remarks()
+    source = read_source(settings.trips, files, remarks)
+    history = read_history(source, settings, files, remarks)
+    if settings.fleet.start not in ("history", "even"):
+        history = with_positions(history, settings, files, remarks)
+    market = fit_history(history, settings.demand, remarks)
+    if given := settings.zones.capacity:
+        place = given if is_url(given) else files.one(given, "zones.capacity")
+        market["capacity"] = "zone", read_capacity(place, history.zoning.zones, remarks)
+    covariates = read_covariates(settings.forecast, settings.trips, source.timezone, files, remarks)
+    market.update(covariates.to_dataset())
+    # What is stored must not change when the study's folder moves.
+    folder = f"{files.folder}/" if len(files.folder.parts) > 1 else "\0"
+    for kind, texts in (("notes", remarks.notes), ("warnings", remarks.warnings)):
+        market.attrs[kind] = [text.replace(folder, "") for text in texts]
+    return market
+
+
+def fit_history(history: History, settings: DemandSettings, remarks: Remarks) -> xr.Dataset:
+    history = replace(history, supply_is_seen=history.supply_is_seen and settings.correct)
+    outflow, inflow = history.outflow.sum(axis=0), history.inflow.sum(axis=0)
+    if not np.nansum(outflow):
+        raise InputError(
+            "No vehicle left a zone in any period that the files show for every operator. Give "
+            "files of the same days, snapshots at most 4 hours apart, or shorter periods."
+        )
+    requests = outflow.copy()
+    if history.supply_is_seen:
+        empty = (history.available.sum(axis=0) == 0) & ~np.isnan(outflow)
+        requests[empty] = np.nan
+        remarks.note(
+            f"Demand leaves out the {empty.sum() / np.isfinite(outflow).sum():.1%} of zones' "
+            "periods that began with no vehicle of any operator."
+        )
+    clock = _Clock(history.first_period, len(outflow), settings)
+    clock.remark_on(outflow, remarks)
+    zoning = history.zoning
+    market = xr.Dataset(
+        {
+            "available": (_COUNTS, history.available),
+            "inflow": (_COUNTS, history.inflow),
+            "outflow": (_COUNTS, history.outflow),
+            "standing": (("operator", "zone"), history.standing),
+            "departure_rate": (_RATES, clock.usual(requests, outflow)),
+            "arrival_rate": (_RATES, clock.usual(inflow, inflow)),
+            "lat": ("zone", zoning.lat),
+            "lon": ("zone", zoning.lon),
+        },
+        attrs={
+            **zone_attributes(zoning.zones),
+            "places": list(zoning.places),
+            "operators": list(history.operators),
+            "first_period": history.first_period,
+            "now": history.now,
+            "supply_is_seen": history.supply_is_seen,
+            "day_spread": clock.spread(outflow),
+        },
+    )
+    if history.rentals:
+        market["routes"] = ("origin", "destination"), history.rentals.routes
+        market["rental_minutes"] = "zone", history.rentals.minutes
+        market["rental_km"] = "zone", history.rentals.km
+    return market
+
+
+class _Clock:
+    """Where a history's periods fall in the day and in the week."""
+
+    def __init__(self, first: int, periods: int, settings: DemandSettings) -> None:
+        self.per_day = MINUTES_PER_DAY // settings.period_minutes
+        self.day, self.of_day = np.divmod(first + np.arange(periods), self.per_day)
+        self.weekend = is_of_kind(self.day, "weekends").astype(np.int64)
+        self.weight = np.ones(periods)
+        if settings.half_life_days:
+            self.weight = np.maximum(day_weights(self.day, settings.half_life_days), 1e-9)
+
+    def usual(self, counts: Floats, uncensored: Floats) -> Floats:
+        """Means by kind of day, period of the day and zone, with NaN in `counts` left out.
+
+        Each takes in one more period at the zone's level and the city's daily shape. That fills
+        the gaps, and steadies a short history. `uncensored` has whole periods or nothing.
+        """
+        totals, seen = self._sums(counts)
+        shape = self._daily_shape(uncensored)[..., None]
+        level = np.zeros(counts.shape[1])
+        # A zone that was never seen with a vehicle keeps the trips that it was seen to have.
+        for total, weight in (self._sums(uncensored), (totals, seen)):
+            exposure = (weight * shape).sum(axis=(0, 1))
+            np.divide(total.sum(axis=(0, 1)), exposure, out=level, where=exposure > 0)
+        return np.asarray((totals + level * shape) / (seen + 1))
+
+    def spread(self, outflow: Floats) -> float:
+        """Of the daily factor, over the days that were seen in full."""
+        totals = outflow.sum(axis=1)
+        days, day, periods = np.unique(self.day, return_inverse=True, return_counts=True)
+        daily = np.where(periods == self.per_day, np.bincount(day, totals), np.nan)
+        weekend = is_of_kind(days, "weekends")
+        kinds = [daily[(daily > 0) & (weekend == kind)].round().astype(int) for kind in (0, 1)]
+        squares = sum(len(kind) * day_spread(kind) ** 2 for kind in kinds)
+        return float(np.sqrt(squares / max(sum(map(len, kinds)), 1)))
+
+    def remark_on(self, outflow: Floats, remarks: Remarks) -> None:
+        seen = np.isfinite(outflow[:, 0])
+        if lacking := self.per_day - len(np.unique(self.of_day[seen])):
+            remarks.note(
+                f"The files never show {counted(lacking, 'period')} of the day. Demand there lies "
+                "between that of the periods around."
+            )
+        for kind, (name, other) in enumerate((("weekday", "weekend"), ("weekend", "weekday"))):
+            if kind not in self.weekend[seen]:
+                remarks.note(f"The files have no {name}, so {name}s get the demand of {other}s.")
+
+    def _sums(self, counts: Floats) -> Floats:
+        sums = np.zeros((2, 2, self.per_day, counts.shape[1]))
+        for part, values in zip(sums, (np.nan_to_num(counts), np.isfinite(counts)), strict=True):
+            np.add.at(part, (self.weekend, self.of_day), values * self.weight[:, None])
+        return sums
+
+    def _daily_shape(self, counts: Floats) -> Floats:
+        """The whole city's mean, by kind of day and period."""
+        totals, seen = self._sums(counts.sum(axis=1, keepdims=True))[..., 0]
+        every: Ints = np.arange(self.per_day)
+        known = seen.any(axis=0)
+        either = totals.sum(axis=0)[known] / seen.sum(axis=0)[known]
+        shape = np.tile(np.interp(every, every[known], either, period=self.per_day), (2, 1))
+        return np.asarray(np.divide(totals, seen, out=shape, where=seen > 0))

@@ -1,0 +1,125 @@
+"""A market's history from snapshots of its operators' feeds. Vehicle ids need not last."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.days import DAY, seconds_of
+from fleetsweep._scenarios.feeds.flows import placed_series, zone_flows
+from fleetsweep._scenarios.feeds.snapshots import Snapshots
+from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._scenarios.market.history import History, check_size, own_first
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.settings import CitySettings
+from fleetsweep._scenarios.zones import cell_centre, locate, zone_trips
+
+LONGEST_GAP = 4 * 3600
+"""Snapshots that are more seconds apart miss too much of what came and went."""
+_LEAST_SEEN = 1 / 3
+"""With this share of a period seen, its flows are scaled up to the whole."""
+
+
+def within_reach(snapshots: Snapshots, max_km: float, remarks: Remarks) -> Snapshots:
+    rows = placed_series(snapshots)
+    near = distance_km(rows["lat"], rows["lon"], *rows[["lat", "lon"]].median()) <= max_km
+    if not near.any():
+        raise InputError("The snapshots are not of one city. Give one, or raise trips.max_km.")
+    if not near.all():
+        far = counted(int((~near).sum()), "sighting")
+        remarks.note(f"Left out {far} farther than trips.max_km from the city's centre.")
+    return replace(snapshots, rows=rows[near])
+
+
+def operators_in(snapshots: Snapshots) -> list[str]:
+    """The one with the most vehicles first."""
+    by_time = snapshots.rows.groupby(["operator", "time"])["count"].sum()
+    sizes = by_time.groupby("operator").mean().sort_values(ascending=False, kind="stable")
+    return [str(name) for name in sizes.index]
+
+
+def as_parked_trips(snapshots: Snapshots) -> pd.DataFrame:
+    """Each sighting as a trip that goes nowhere, so that zones are made as for a log."""
+    rows = snapshots.rows
+    place = {"lat": rows["lat"].to_numpy(), "lon": rows["lon"].to_numpy(), "name": ""}
+    return pd.DataFrame({f"{end}_{k}": v for end in ("start", "end") for k, v in place.items()})
+
+
+def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: Remarks) -> History:
+    if settings.zones.method != "h3":
+        raise InputError(
+            f'zones.method = "{settings.zones.method}" groups cells by their trips, and snapshots '
+            'have none. Set it to "h3", and coarsen the zones with resolution or merge_below.'
+        )
+    operators = own_first(operators_in(snapshots), settings.trips.operator)
+    zoning = zone_trips(as_parked_trips(snapshots), settings.zones)
+    flows = zone_flows(snapshots, settings.zones.resolution)
+    cell, cells = pd.factorize(flows["zone"])
+    lat, lon = np.array([cell_centre(name) for name in cells]).T
+    flows["zone"] = locate(lat, lon, zoning.zones, np.inf)[cell]
+    flows["clock"] = seconds_of(flows["time"].dt.tz_localize(None))
+    length, zones = 60 * settings.demand.period_minutes, len(zoning.zones)
+    first, last = int(flows["clock"].min()) // length, int(flows["clock"].max()) // length
+    check_size(len(operators), last + 1 - first, DAY // length, zones)
+    edges = np.arange(first, last + 2) * length
+    found = [_by_period(name, flows[flows["operator"] == name], edges, zones) for name in operators]
+    available, inflow, outflow = np.stack([counts for counts, _ in found], axis=1)
+    remarks.note(
+        "Demand is what left each zone between two snapshots. That misses what came and went in "
+        "between, and includes the operators' own moves, repairs and GPS errors."
+    )
+    latest = flows.groupby("operator")["clock"].max()
+    if latest.max() - latest.min() > LONGEST_GAP:
+        remarks.warn(
+            f"The last snapshot of '{latest.idxmin()}' is "
+            f"{(latest.max() - latest.min()) / 3600:,.0f} hours older than that of "
+            f"'{latest.idxmax()}', and still gives its positions. Add a newer one."
+        )
+    return History(
+        zoning=zoning,
+        operators=operators,
+        first_period=first,
+        available=available,
+        inflow=inflow,
+        outflow=outflow,
+        supply_is_seen=True,
+        standing=np.stack([standing for _, standing in found]),
+        now=nearest_period(int(latest.max()), length),
+        rentals=None,
+    )
+
+
+def nearest_period(seconds: int, length: int) -> int:
+    return (seconds + length // 2) // length
+
+
+def _by_period(name: str, flows: pd.DataFrame, edges: Ints, zones: int) -> tuple[Floats, Ints]:
+    """One operator's availability, inflow and outflow, and where its vehicles stood last."""
+    snapshot, times = pd.factorize(flows["time"], sort=True)
+    if len(times) < 2:
+        raise InputError(
+            f"There is one snapshot of '{name}', and flows take two or more. Save its feed every "
+            "few minutes, for a day at least."
+        )
+    counts = np.zeros((3, len(times), zones))
+    for by_zone, column in zip(counts, ("available", "inflow", "outflow"), strict=True):
+        np.add.at(by_zone, (snapshot, flows["zone"].to_numpy()), flows[column].fillna(0).to_numpy())
+    # The clock stands still for the hour that it repeats in autumn.
+    clock = np.maximum.accumulate(flows.groupby(snapshot)["clock"].first().to_numpy())
+    gaps = np.diff(clock, prepend=clock[0])
+    usable = gaps <= LONGEST_GAP
+
+    def during_periods(amounts: Floats) -> Floats:
+        """Each amount is spread evenly over the time since the snapshot before."""
+        return np.diff(np.interp(edges, clock, (amounts * usable).cumsum()))
+
+    seen = during_periods(gaps) / np.diff(edges)
+    seen[seen < _LEAST_SEEN] = np.nan
+    inflow, outflow = (
+        np.column_stack([during_periods(zone) / seen for zone in flow.T]) for flow in counts[1:]
+    )
+    nearest = np.interp(edges[:-1], clock, np.arange(len(clock))).round().astype(np.int64)
+    available = np.where(np.isnan(inflow), np.nan, counts[0, nearest])
+    return np.stack([available, inflow, outflow]), counts[0, -1].astype(np.int64)

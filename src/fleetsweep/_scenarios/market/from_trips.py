@@ -1,0 +1,134 @@
+"""A market's history from a trip log with an operator column."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios import fleet
+from fleetsweep._scenarios.city import apportion
+from fleetsweep._scenarios.days import DAY, fitting_days, seconds_of
+from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._scenarios.market.history import History, Rentals, check_size, own_first
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.survey import fleet_survey
+from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.zones import Zoning
+
+LONGEST_RENTAL_MINUTES = 180
+"""Longer trips are mostly vehicles left unlocked, which pay no fare by the minute."""
+_PRIOR_TRIPS = 10
+_IN_SERVICE_DAYS = 7
+
+
+def operators_of(log: TripLog) -> list[str]:
+    """The one with the most trips first."""
+    return [str(name) for name, trips in log.trips["operator"].value_counts().items() if trips]
+
+
+def history_of_trips(
+    log: TripLog, zoning: Zoning, operator: str | None, period_minutes: int, remarks: Remarks
+) -> History:
+    operators = own_first(operators_of(log), operator)
+    start, end = seconds_of(log.trips["start"]), seconds_of(log.trips["end"])
+    length, zones = 60 * period_minutes, len(zoning.zones)
+    days = fitting_days(start, "all", remarks)
+    check_size(len(operators), (days[-1] + 1 - days[0]) * DAY // length, DAY // length, zones)
+    edges = np.arange(days[0] * DAY, (days[-1] + 1) * DAY + 1, length)
+    counts = np.empty((3, len(operators), len(edges) - 1, zones))
+    standing, followed = [], True
+    for number, name in enumerate(operators):
+        rows = np.flatnonzero(log.trips["operator"] == name)
+        trips, origin, to = log.trips.iloc[rows], zoning.origin[rows], zoning.destination[rows]
+        available, inflow, outflow = counts[:, number]
+        inflow[:] = _by_period(end[rows], to, edges, zones)
+        outflow[:] = _by_period(start[rows], origin, edges, zones)
+        if stays := fleet.stays_between_trips(trips, origin, to):
+            available[:] = _standing_at(edges[:-1], stays, zones)
+            standing.append(_last_seen(trips, to, edges[-1], zones))
+        else:
+            standing.append(_usual_places(log, rows, zoning))
+            available[:] = _reckoned(inflow - outflow, standing[-1], DAY // length)
+            followed = False
+        # An operator's files may cover other days than the others'.
+        covered = np.isin(edges[:-1] // DAY, np.intersect1d(days, _active_days(start[rows])))
+        counts[:, number, ~covered] = np.nan
+    if not followed:
+        remarks.note(
+            "Without lasting vehicle ids, fleet sizes and positions are estimated from the trips, "
+            "and periods with no supply cannot be told from those with no demand."
+        )
+    first, now = edges[[0, -1]] // length
+    available, inflow, outflow = counts
+    return History(
+        zoning=zoning,
+        operators=operators,
+        first_period=int(first),
+        available=available,
+        inflow=inflow,
+        outflow=outflow,
+        supply_is_seen=followed,
+        standing=np.stack(standing),
+        now=int(now),
+        rentals=_rentals(log.trips, zoning),
+    )
+
+
+def _active_days(starts: Ints) -> Ints:
+    return np.arange(starts[0] // DAY, starts[-1] // DAY + 1)
+
+
+def _by_period(times: Ints, zone: Ints, edges: Ints, zones: int) -> Ints:
+    period = np.searchsorted(edges, times, side="right")
+    counts = np.bincount(period * zones + zone, minlength=(len(edges) + 1) * zones)
+    return counts.reshape(-1, zones)[1:-1]
+
+
+def _standing_at(moments: Ints, stays: fleet.Stays, zones: int) -> Ints:
+    """A trip that starts or ends at one of the moments belongs to the period after it."""
+    change = np.zeros((len(moments) + 1, zones), np.int64)
+    for times, step in ((stays.since, 1), (stays.until, -1)):
+        np.add.at(change, (np.searchsorted(moments, times, side="right"), stays.zone), step)
+    return change.cumsum(axis=0)[:-1]
+
+
+def _last_seen(trips: pd.DataFrame, destination: Ints, now: int, zones: int) -> Ints:
+    start = seconds_of(trips["start"])
+    latest = min(now, start[-1] + 1)
+    recent = (latest - _IN_SERVICE_DAYS * DAY <= start) & (start < latest)
+    recent &= trips["vehicle"].to_numpy() >= 0
+    is_last = ~trips["vehicle"][recent].duplicated(keep="last").to_numpy()
+    return np.bincount(destination[recent][is_last], minlength=zones)
+
+
+def _usual_places(log: TripLog, rows: Ints, zoning: Zoning) -> Ints:
+    ends, zones = [zoning.origin, zoning.destination], len(zoning.zones)
+    left = fleet.left_by_each_day(log.trips, ends[0], ends[1], rows, zones)
+    own = replace(log, trips=log.trips.iloc[rows])
+    found = fleet_survey(own, "", np.arange(len(rows)), [end[rows] for end in ends], zones)
+    return apportion(found.count, left.mean(axis=0))
+
+
+def _reckoned(net_inflow: Floats, usual: Ints, periods_per_day: int) -> Floats:
+    """Each day starts with the vehicles that its trips need, and the rest in their usual places."""
+    by_day = net_inflow.reshape(-1, periods_per_day, len(usual))
+    after = by_day.cumsum(axis=1)
+    needed = np.maximum(-after.min(axis=1, keepdims=True), 0)
+    spare = np.maximum(1 - needed.sum(axis=2, keepdims=True) / max(usual.sum(), 1), 0)
+    return np.asarray(needed + spare * usual + after - by_day).reshape(net_inflow.shape)
+
+
+def _rentals(trips: pd.DataFrame, zoning: Zoning) -> Rentals:
+    zones, origin = len(zoning.zones), zoning.origin.astype(np.int64)
+
+    def mean_by_zone(values: Floats) -> Floats:
+        total = np.bincount(origin, values, zones) + _PRIOR_TRIPS * values.mean()
+        return np.asarray(total / (np.bincount(origin, minlength=zones) + _PRIOR_TRIPS))
+
+    routes = np.bincount(origin * zones + zoning.destination, minlength=zones**2)
+    km = distance_km(trips["start_lat"], trips["start_lon"], trips["end_lat"], trips["end_lon"])
+    minutes = trips["minutes"].to_numpy(np.float64).clip(0, LONGEST_RENTAL_MINUTES)
+    return Rentals(
+        routes.reshape(zones, zones).astype(float), mean_by_zone(minutes), mean_by_zone(km)
+    )

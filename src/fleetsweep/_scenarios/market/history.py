@@ -1,0 +1,73 @@
+"""What every operator had, gained and lost in each zone and period."""
+
+from dataclasses import dataclass
+
+from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._scenarios.remarks import some
+from fleetsweep._scenarios.vehicle_types import plain
+from fleetsweep._scenarios.zones import Zoning
+
+MOST_COUNTS = 20_000_000
+MOST_ROUTES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Rentals:
+    """What trips tell, and snapshots do not."""
+
+    routes: Floats
+    """Trips by origin and destination."""
+    minutes: Floats
+    """With `km`, the mean of the trips from each zone."""
+    km: Floats
+
+
+@dataclass(frozen=True)
+class History:
+    """Periods are numbered on the local clock, from the start of 1970."""
+
+    zoning: Zoning
+    operators: tuple[str, ...]
+    """The study's own comes first."""
+    first_period: int
+    available: Floats
+    """Vehicles at the start of a period, by operator, period and zone. NaN where not observed."""
+    inflow: Floats
+    outflow: Floats
+    supply_is_seen: bool
+    """False if `available` is only reckoned from the flows."""
+    standing: Ints
+    """Vehicles by operator and zone, in the period `now`."""
+    now: int
+    rentals: Rentals | None
+
+
+def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
+    names = [name or "(no name)" for name in operators]
+    if len(operators) == 1 and (wanted is None or not operators[0]):
+        return tuple(operators)
+    if wanted is None:
+        raise InputError(
+            f"The files have the operators {some(names, 8)}. Name yours in trips.operator."
+        )
+    own = [name for name in operators if plain(name) == plain(wanted)]
+    if not own:
+        raise InputError(
+            f"trips.operator: the files have no operator '{wanted}'. {suggestion(wanted, names)}"
+        )
+    return own[0], *sorted(name for name in operators if name != own[0])
+
+
+def check_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
+    fix = "Lower zones.resolution, or raise demand.period_minutes"
+    if (routes := periods_per_day * zones**2) > MOST_ROUTES:
+        raise InputError(
+            f"{zones:,} zones in {periods_per_day} periods a day make {routes:,} routes, and the "
+            f"limit is {MOST_ROUTES:,}. {fix}."
+        )
+    if (counts := operators * periods * zones) > MOST_COUNTS:
+        raise InputError(
+            f"{operators:,} operators, {periods:,} periods and {zones:,} zones make {counts:,} "
+            f"counts, and the limit is {MOST_COUNTS:,}. {fix}, or give fewer days."
+        )

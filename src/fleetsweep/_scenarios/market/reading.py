@@ -1,0 +1,111 @@
+"""Reads a market from what a study's settings name."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import InputFiles
+from fleetsweep._scenarios.clock import to_local
+from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Snapshots
+from fleetsweep._scenarios.fitting import load_snapshots, study_grouping
+from fleetsweep._scenarios.market.demo import OPERATORS, synthetic_market
+from fleetsweep._scenarios.market.from_snapshots import (
+    history_of_snapshots,
+    nearest_period,
+    within_reach,
+)
+from fleetsweep._scenarios.market.from_trips import history_of_trips
+from fleetsweep._scenarios.market.history import History
+from fleetsweep._scenarios.positions import count_positions
+from fleetsweep._scenarios.remarks import Remarks, counted, some
+from fleetsweep._scenarios.settings import CitySettings, TripSettings
+from fleetsweep._scenarios.stations import read_stations
+from fleetsweep._scenarios.tables.sources import is_url, public_name
+from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_files
+from fleetsweep._scenarios.vehicle_types import plain
+from fleetsweep._scenarios.zones import warn_if_coarse, zone_trips
+
+Source = TripLog | Snapshots
+
+
+def read_source(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Source:
+    """Every operator's trips, or else their snapshots."""
+    everyone = settings.model_copy(update={"operator": None})
+    source, said = files.shared(
+        ("market", everyone.model_dump_json()), lambda: _read(everyone, files)
+    )
+    # The readers warn that they take all operators as one fleet, which a market does not.
+    warnings = [text for text in said.warnings if "trips.operator" not in text]
+    remarks.extend(Remarks(said.notes, warnings))
+    return source
+
+
+def read_history(
+    source: Source, settings: CitySettings, files: InputFiles, remarks: Remarks
+) -> History:
+    if isinstance(source, Snapshots):
+        return history_of_snapshots(source, settings, remarks)
+    if source.dropped:
+        dropped = counted(sum(source.dropped.values()), "row")
+        remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
+    warn_if_coarse(source.trips, settings.zones.resolution, remarks)
+    if grouping := study_grouping(settings, source, files):
+        remarks.extend(grouping.remarks)
+    zoning = zone_trips(source.trips, settings.zones, grouping)
+    zoning, trips = zoning.without_outlying(source.trips)
+    operator = settings.trips.operator or (OPERATORS[0] if source.synthetic else None)
+    log = replace(source, trips=trips)
+    return history_of_trips(log, zoning, operator, settings.demand.period_minutes, remarks)
+
+
+def with_positions(
+    history: History, settings: CitySettings, files: InputFiles, remarks: Remarks
+) -> History:
+    """Take positions, and the time, from `fleet.start`. Operators that it lacks keep theirs."""
+    start, name = settings.fleet.start, public_name(settings.fleet.start)
+    places = [start] if is_url(start) else files.expand([start], "fleet.start")
+    everyone = settings.trips.model_copy(update={"operator": None})
+    snapshots = load_snapshots(places, everyone, files, remarks)
+    rows, known = snapshots.rows, [plain(operator) for operator in history.operators]
+    owners = {str(found): plain(found) for found in rows["operator"].unique()}
+    if len(owners) == 1 and not set(owners.values()) & set(known):
+        owners = dict.fromkeys(owners, known[0])
+    if known[0] not in owners.values() or set(owners.values()) - set(known):
+        raise InputError(
+            f"fleet.start: {name} has vehicles of {some(list(owners), 8)}. It must have yours, "
+            f"and no operator but those of trips.files: {some(history.operators, 8)}."
+        )
+    standing, zones = history.standing.copy(), history.zoning.zones
+    for found, owner in owners.items():
+        own = replace(snapshots, rows=rows[rows["operator"] == found])
+        standing[known.index(owner)] = count_positions(name, own, zones, {"": ()}, remarks)[0]
+    if len(owners) < len(known):
+        remarks.note(f"{name} lacks a rival's vehicles, so they stand where its history ends.")
+    now = history.now
+    if latest := int(rows["time"].max()):
+        local = int(to_local(np.array([latest]), snapshots.timezone)[0])
+        now = nearest_period(local, 60 * settings.demand.period_minutes)
+    return replace(history, standing=standing, now=now)
+
+
+def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
+    if settings.synthetic:
+        log = synthetic_market()
+        return log, log.remarks
+    remarks, stations = Remarks(), None
+    paths = files.expand(settings.files, "trips.files")
+    if given := settings.stations:
+        place = given if is_url(given) else files.one(given, "trips.stations")
+        stations = read_stations(place, remarks, settings.encoding)
+    try:
+        return read_trip_files(paths, settings, stations, remarks), remarks
+    except NoTripTableError as no_trips:
+        if no_trips.partly_recognised:
+            raise
+        try:
+            snapshots = load_snapshots(paths, settings, files, remarks)
+        except NoSnapshotError:
+            raise no_trips from None
+    return within_reach(snapshots, settings.max_km, remarks), remarks

@@ -1,0 +1,1 @@
+"""Positioning one fleet with its rivals in view."""

@@ -1,0 +1,131 @@
+"""One competition case: the moves to make now, and simulated weeks under every policy."""
+
+import hashlib
+import pickle
+
+import numpy as np
+
+from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.streams import Stream, scenario_rng
+from fleetsweep._core.workers import Context
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.model import OWN
+from fleetsweep._studies.competition.outlook import WeekForecaster, outlook_now, own_share
+from fleetsweep._studies.competition.policies import BASELINE, MEANINGS
+from fleetsweep._studies.competition.records import Record
+from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep._studies.competition.simulator import Information, Run, roll
+from fleetsweep._studies.interface import Case
+
+METRICS = (
+    Metric("profit", "per week", "Your fares less running costs and the cost of moves"),
+    Metric("revenue", "per week", "Your fares"),
+    Metric("profit_per_vehicle", "per week", "Profit over the size of your fleet"),
+    Metric("trips", "per week", "Rentals of your vehicles"),
+    Metric("market_share", "share", "Your rentals, as a share of all operators'"),
+    Metric("lost_requests", "per week", "Requests that nobody served", higher_is_better=False),
+    Metric("moves", "vehicles per week", "Your vehicles that were moved", higher_is_better=False),
+)
+TRAINING_WEEKS = 12
+_WEEKS_PER_BLOCK = 10
+_PAST = ("available", "inflow", "outflow")
+
+# A fit takes seconds and cannot be stored, so each process keeps its latest.
+_forecasters: dict[bytes, WeekForecaster] = {}
+
+
+class CompetitionCase(Case):
+    def __init__(self, settings: CompetitionSettings, setup: Setup, remarks: Remarks) -> None:
+        self.settings, self.setup = settings, setup
+        policies = choose_policies(settings.policies, dict.fromkeys(MEANINGS, ""))
+        periods = tuple(map(str, range(setup.market.periods_per_week)))
+        self.layout = Layout(
+            policies,
+            BASELINE,
+            max(policies, key=list(MEANINGS).index),
+            METRICS,
+            scenario_noun="week",
+            profiles=(
+                Profile("trips_by_zone", "zone", setup.zones, "Your rentals a week, by origin"),
+                Profile("trips_by_period", "period", periods, "Your rentals, by period"),
+            ),
+            block_size=_WEEKS_PER_BLOCK,
+            notes=tuple(remarks.notes),
+            warnings=tuple(remarks.warnings),
+        )
+
+    def decide(self, context: Context) -> Decision:
+        from fleetsweep._studies.competition.decision import as_decision
+
+        outlook = outlook_now(self.settings, self.setup, context.workers)
+        return as_decision(self.layout.recommended, self.setup, outlook, self._training_weeks())
+
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        available, inflow, outflow = (decision.state[name].astype(np.float64) for name in _PAST)
+        first = self.setup.market.now - len(outflow)
+        past = Record(first, available, inflow, outflow, self.settings.demand.correct)
+        policies, share = self.layout.policies, own_share(outflow)
+        forecast = self.settings.competition.information == "forecast" and policies != (BASELINE,)
+        forecaster = self._forecaster(past) if forecast else None
+        metrics = {metric.name: np.empty((len(policies), len(scenarios))) for metric in METRICS}
+        trips = np.zeros((len(policies), self.setup.market.periods_per_week, len(share)))
+        for column, scenario in enumerate(scenarios):
+            for row, run in enumerate(self._week(scenario, share, forecaster)):
+                trips[row] += run.record.outflow[:, OWN]
+                for name, value in self._measure(run).items():
+                    metrics[name][row, column] = value
+        return Outcome(metrics, {"trips_by_zone": trips.sum(1), "trips_by_period": trips.sum(2)})
+
+    def _training_weeks(self) -> Arrays:
+        """A history of this very case with no moves, so that forecasts suit its what-ifs."""
+        market, records = self.setup.market, []
+        for index in range(self.settings.scenarios.train or TRAINING_WEEKS):
+            week = market.week(scenario_rng(self.settings.seed, Stream.TRAIN, index))
+            records.append(Run(self.setup, week).play(0, market.periods_per_week).record)
+        past = records[0].followed_by(*records[1:])
+        return {name: getattr(past, name).astype(np.int32) for name in _PAST}
+
+    def _week(self, scenario: int, share: Floats, forecaster: WeekForecaster | None) -> list[Run]:
+        model, periods = self.settings.competition, self.setup.market.periods_per_week
+        rng = scenario_rng(self.settings.seed, Stream.TEST, scenario)
+        week = self.setup.market.week(rng)
+        down = rng.random(periods) < model.feed_outage
+        idle, forecasts = Run(self.setup, week).play(0, periods), None
+        if forecaster:
+            # A feed that is down at a decision also hides the period that has just ended.
+            seen = idle.record.without_rivals_in(np.append(down[1:], False))
+            forecasts = forecaster.outlooks(seen)
+        information = Information(model.horizon, down, share, forecasts)
+        return [
+            idle if policy == BASELINE else roll(policy, self.setup, week, information)
+            for policy in self.layout.policies
+        ]
+
+    def _forecaster(self, past: Record) -> WeekForecaster:
+        setup, settings, horizon = (
+            self.setup,
+            self.settings.forecast,
+            self.settings.competition.horizon,
+        )
+        basis = past, settings.model_dump_json(), horizon, setup.covariates, setup.lat, setup.lon
+        key = hashlib.sha256(pickle.dumps((basis, setup.market.period_minutes))).digest()
+        if key not in _forecasters:
+            _forecasters.clear()
+            _forecasters[key] = WeekForecaster(past, setup, settings, horizon)
+        return _forecasters[key]
+
+    def _measure(self, run: Run) -> dict[str, float]:
+        trips, rentals = run.record.outflow[:, OWN].sum(axis=0), run.record.outflow.sum()
+        profit = (trips * self.setup.margin).sum() - run.cost
+        return {
+            "profit": profit,
+            "revenue": (trips * self.setup.fare).sum(),
+            "profit_per_vehicle": profit / self.setup.standing[OWN].sum(),
+            "trips": trips.sum(),
+            "market_share": trips.sum() / max(rentals, 1),
+            "lost_requests": len(run.week.origin) - rentals,
+            "moves": float(run.moves),
+        }

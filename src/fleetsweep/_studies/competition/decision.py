@@ -1,0 +1,134 @@
+"""The moves to make now, as tables, sentences and charts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetsweep._core.arrays import Arrays, Ints
+from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
+from fleetsweep._core.results import Decision
+from fleetsweep._scenarios.remarks import counted
+from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.model import OWN, RIVAL
+from fleetsweep._studies.competition.outlook import Outlook
+from fleetsweep._studies.competition.policies import BASELINE, MEANINGS, situation_for
+from fleetsweep._studies.competition.search import no_moves, position
+
+_MOVES_SPELLED_OUT = 3
+
+
+def as_decision(policy: str, setup: Setup, outlook: Outlook, state: Arrays) -> Decision:
+    situation = situation_for(policy, setup, setup.standing, outlook)
+    idle = no_moves(situation)
+    plan = idle if policy == BASELINE else position(situation)
+    moves = _moves_table(setup, plan.moves[0])
+    tables = {"decisions": moves, "zones": _zones_table(setup, plan.net[0], outlook)}
+    charts = _charts(setup)
+    if policy == BASELINE:
+        return Decision("not_solved", None, None, None, state, tables, charts=charts)
+    periods = len(plan.net)
+    hours = periods * setup.market.period_minutes / 60
+    later = sum(int(rows[:, 2].sum()) for rows in plan.moves[1:])
+    worth = (
+        f"Over the next {hours:g} hour{'s' * (hours != 1)} the model of '{policy}' expects "
+        f"{plan.value - idle.value:,.2f} more than with no moves"
+        + f", counting {counted(later, 'move')} in later periods" * bool(later)
+        + ". Earnings come from the simulated weeks."
+    )
+    summary = (*_describe(setup, moves), *[worth] * (plan.value > idle.value))
+    figures = {"model_gain": plan.value - idle.value}
+    if periods == 1 and policy != "own-fleet-only":
+        return Decision(
+            "optimal", plan.value, plan.value, 0.0, state, tables, summary, figures, charts
+        )
+    return Decision("feasible", plan.value, None, None, state, tables, summary, figures, charts)
+
+
+def _moves_table(setup: Setup, moves: Ints) -> pd.DataFrame:
+    """One row per route, largest first."""
+    origin, destination, count = moves[np.argsort(-moves[:, 2], kind="stable")].T
+    return pd.DataFrame(
+        {
+            "period": np.zeros(len(count), np.int64),
+            "vehicle": pd.array([setup.vehicle] * len(count), dtype="str"),
+            "count": count,
+            **{f"from_{name}": column for name, column in _places(setup, origin).items()},
+            **{f"to_{name}": column for name, column in _places(setup, destination).items()},
+            "km": setup.km[origin, destination].round(3),
+            "cost": (count * setup.move_cost[origin, destination]).round(6),
+        }
+    )
+
+
+def _zones_table(setup: Setup, net: Ints, outlook: Outlook) -> pd.DataFrame:
+    own, rivals = setup.standing[OWN], setup.standing[RIVAL]
+    return pd.DataFrame(
+        {
+            **_places(setup, np.arange(len(own))),
+            "before": own,
+            "after": own + net,
+            "rivals": rivals,
+            "share": own / np.maximum(own + rivals, 1),
+            "requests": outlook.demand[0],
+        }
+    )
+
+
+def _places(setup: Setup, zones: Ints) -> dict[str, Any]:
+    names = {"zone": setup.zones} | ({"place": setup.places} if any(setup.places) else {})
+    texts = {k: pd.array([str(known[z]) for z in zones], dtype="str") for k, known in names.items()}
+    return texts | {"lat": setup.lat[zones].round(6), "lon": setup.lon[zones].round(6)}
+
+
+def _describe(setup: Setup, moves: pd.DataFrame) -> list[str]:
+    when = f"for the period from {_start(setup, 0):%a %Y-%m-%d %H:%M}"
+    if moves.empty:
+        return [f"Move nothing {when}."]
+    largest = [
+        f"{row['count']} from {row.get('from_place') or row['from_zone']} "
+        f"to {row.get('to_place') or row['to_zone']}"
+        for row in moves.head(_MOVES_SPELLED_OUT).to_dict("records")
+    ]
+    return [
+        f"Move {moves['count'].sum():,} of {setup.standing[OWN].sum():,} vehicles {when}, on "
+        f"{counted(len(moves), 'route')}, at a cost of {moves['cost'].sum():,.2f}.",
+        f"Largest moves: {'; '.join(largest)}.",
+    ]
+
+
+def _start(setup: Setup, period: int) -> pd.Timestamp:
+    return pd.Timestamp((setup.market.now + period) * setup.market.period_minutes, unit="m")
+
+
+def _charts(setup: Setup) -> tuple[Figure, ...]:
+    where = "place" if all(setup.places) else "zone"
+    columns = {f"from_{where}": "From", f"to_{where}": "To", "count": "Vehicles", "km": "km"}
+    clock = {str(n): f"{_start(setup, n):%a %H:%M}" for n in range(setup.market.periods_per_week)}
+    return (
+        Glossary(meanings=MEANINGS),
+        ZoneMap(
+            title="The next moves, and your share of each zone's vehicles before them",
+            source="zones",
+            shade=Column("share", "Your share of the vehicles"),
+            moves="decisions",
+        ),
+        Table(
+            title="The next moves",
+            source="decisions",
+            caption="One row for each route, largest first. Plan again before the next period.",
+            columns=tuple(Column(*pair) for pair in (columns | {"cost": "Cost"}).items()),
+        ),
+        Lines(
+            title="Your rentals through the week",
+            source="trips_by_period",
+            x=Column("period", "Start of the period (local time)", clock),
+            y=Column("trips_by_period", "Rentals in the period"),
+            series="policy",
+        ),
+        ZoneMap(
+            title="Where you win your rentals",
+            source="zones",
+            shade=Column("trips_by_zone", "Rentals a week"),
+        ),
+    )

@@ -1,0 +1,114 @@
+"""A week of requests, one by one. Each takes any vehicle in its zone, whoever owns it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
+from fleetsweep._scenarios.market.market import Week
+from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.model import OWN, RIVAL
+from fleetsweep._studies.competition.outlook import Outlook
+from fleetsweep._studies.competition.policies import situation_for
+from fleetsweep._studies.competition.records import Record
+from fleetsweep._studies.competition.search import position
+
+_LOST = -1
+
+
+class Run:
+    """One week under one policy, period by period."""
+
+    def __init__(self, setup: Setup, week: Week) -> None:
+        self.setup, self.week = setup, week
+        self.standing = setup.standing.copy()
+        self.moves, self.cost = 0, 0.0
+        counts = np.zeros((3, len(week.requests), *self.standing.shape))
+        self.record = Record(setup.market.now, counts[0], counts[1], counts[2])
+        self._served_by = np.full(len(week.origin), _LOST, np.int8)
+
+    def move(self, moves: Ints, net: Ints) -> None:
+        origin, destination, count = moves.T
+        self.standing[OWN] += net
+        self.moves += int(count.sum())
+        self.cost += float((count * self.setup.move_cost[origin, destination]).sum())
+
+    def play(self, first: int, end: int) -> "Run":
+        record = self.record
+        counts = record.available[first:end], record.inflow[first:end], record.outflow[first:end]
+        _play(self.week, first, self.standing, self._served_by, *counts)
+        return self
+
+    def foresee(self, period: int, horizon: int, own_share: Floats) -> Outlook:
+        """The true requests, and the arrivals that they lead to if nothing more is moved."""
+        requests = self.week.requests[period : period + horizon]
+        available, inflow, outflow = np.zeros((3, len(requests), *self.standing.shape))
+        # This marks requests that are still to come, which the real run then marks again.
+        _play(self.week, period, self.standing.copy(), self._served_by, available, inflow, outflow)
+        return Outlook(requests * own_share, inflow[:, OWN], requests, inflow.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Information:
+    """What the policies are told during one week."""
+
+    horizon: int
+    feed_is_down: Bools
+    """At the decision before each period."""
+    own_share: Floats
+    """By zone, of the rentals in earlier weeks."""
+    forecasts: list[Outlook] | None
+    """One for each period. None stands for perfect information."""
+
+
+def roll(policy: str, setup: Setup, week: Week, information: Information) -> Run:
+    """Decide before every period, and carry out that period's moves alone."""
+    run, periods = Run(setup, week), len(week.requests)
+    seen = run.standing.copy()
+    for period in range(periods):
+        seen[OWN] = run.standing[OWN]
+        if not information.feed_is_down[period]:
+            seen[RIVAL] = run.standing[RIVAL]
+        # The week's end is the end under either kind of information.
+        horizon = min(information.horizon, periods - period)
+        if information.forecasts is None:
+            outlook = run.foresee(period, horizon, information.own_share)
+        else:
+            outlook = Outlook(*(counts[:horizon] for counts in information.forecasts[period]))
+        plan = position(situation_for(policy, setup, seen, outlook))
+        run.move(plan.moves[0], plan.net[0])
+        run.play(period, period + 1)
+    return run
+
+
+@compiled
+def _play(
+    week: Week,
+    first: int,
+    standing: Ints,
+    served_by: Ints,
+    available: Floats,
+    inflow: Floats,
+    outflow: Floats,
+) -> None:
+    """Play as many periods from `first` as the three counts have rows, and fill those in."""
+    requests = len(week.origin)
+    for row in range(len(available)):
+        for zone in range(standing.shape[1]):
+            available[row, OWN, zone] = standing[OWN, zone]
+            available[row, RIVAL, zone] = standing[RIVAL, zone]
+        for place in range(week.period_starts[first + row], week.period_starts[first + row + 1]):
+            request = week.events[place]
+            if request < requests:
+                zone = week.origin[request]
+                vehicles = standing[OWN, zone] + standing[RIVAL, zone]
+                served_by[request] = _LOST
+                if vehicles:
+                    owner = OWN if week.pick[request] * vehicles < standing[OWN, zone] else RIVAL
+                    served_by[request] = owner
+                    standing[owner, zone] -= 1
+                    outflow[row, owner, zone] += 1
+            elif served_by[request - requests] != _LOST:
+                owner, zone = served_by[request - requests], week.destination[request - requests]
+                standing[owner, zone] += 1
+                inflow[row, owner, zone] += 1

@@ -1,0 +1,66 @@
+"""The competition study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.zoning.groups import zones_of
+from fleetsweep._studies.competition.building import PAPER_PRICES, build_setup, recorded_history
+from fleetsweep._studies.competition.case import CompetitionCase
+from fleetsweep._studies.competition.outlook import history_serves_forecast
+from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep._studies.interface import Case, Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep._core.files import InputFiles
+    from fleetsweep._scenarios.forecast.series import Series
+    from fleetsweep._scenarios.settings import TripSettings
+
+
+class Competition(Study[CompetitionSettings]):
+    settings = CompetitionSettings
+
+    def load(self, settings: CompetitionSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep._scenarios.market.fitting import fit_market
+
+        return fit_market(settings, files)
+
+    def case(self, settings: CompetitionSettings, inputs: xr.Dataset) -> Case:
+        remarks = Remarks()
+        setup = build_setup(settings, inputs, remarks)
+        history_serves_forecast(settings, setup, remarks)
+        return CompetitionCase(settings, setup, remarks)
+
+    def template_from_files(
+        self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks
+    ) -> str:
+        from fleetsweep._scenarios.market.reading import read_source
+        from fleetsweep._studies.competition.template import study_file
+
+        return study_file(read_source(trips, files, remarks), written, remarks)
+
+    def demo(self) -> dict[str, Any]:
+        return {
+            "study": "competition",
+            "trips": {"synthetic": True},
+            "demand": {"period_minutes": 360},
+            "vehicles": {"car": PAPER_PRICES.model_dump(exclude_defaults=True)},
+        }
+
+    def extras(self, settings: CompetitionSettings) -> list[str]:
+        return settings.forecast.extras
+
+    def series(self, settings: CompetitionSettings, files: InputFiles) -> list[Series]:
+        inputs = self.load(settings, files)
+        lat, lon = inputs["lat"].to_numpy(), inputs["lon"].to_numpy()
+        own_departures, own_arrivals, *market = (
+            replace(series, zones=zones_of(inputs.attrs))
+            for series in recorded_history(settings, inputs).series(
+                settings.demand.period_minutes, lat, lon
+            )
+        )
+        return [*market, own_departures, own_arrivals]
