@@ -60,7 +60,9 @@ def _predict(regression: _Regression, fold: Fold) -> Floats:
         parts = []
         for part in np.array_split(cells, len(cells) // _ROWS_AT_ONCE + 1):
             rows = features.rows(targets[part // count], part % count, step)
-            parts.append(rows.expected + rows.noise * regression(rows.features))
+            counts = rows.expected + rows.noise * regression(rows.features)
+            # Where nothing was ever seen, the intercept alone would make up demand.
+            parts.append(np.where(rows.expected > 0, counts, 0))
         forecasts.append(np.concatenate(parts).reshape(len(targets), count))
     return np.stack(forecasts, axis=1)
 
@@ -139,7 +141,8 @@ def _boosted_trees(examples: _Examples) -> _Regression:
 
 def _neural(layers: int, examples: _Examples) -> _Regression:
     earlier, later = examples.split()
-    build = partial(MLPRegressor, batch_size=min(256, len(earlier.y) // 8), random_state=0)
+    batch = min(256, len(earlier.y) // 8)
+    build = partial(MLPRegressor, batch_size=batch, learning_rate_init=0.004, random_state=0)
     trials = [
         _trained(build(hidden_layer_sizes=(width,) * layers, alpha=penalty), earlier, later)
         for width, penalty in ((16, 0.3), (32, 3.0))
