@@ -15,7 +15,7 @@ from fleetsweep._report.progress import progress_display
 from fleetsweep._report.status import failure_lines
 from fleetsweep._runs.study_file import StudyFile, assemble, read_study_file
 from fleetsweep._storage.objects import open_objects
-from fleetsweep._studies.registry import find_study
+from fleetsweep._studies.registry import find_study, worker_modules
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -102,7 +102,8 @@ def run_source(
     progress: bool,
 ) -> Store:
     objects = open_objects(out)
-    with connect(workers, address) as pool, progress_display(shown=progress) as show:
+    modules = worker_modules(source.settings.get("study"))
+    with connect(workers, address, modules) as pool, progress_display(shown=progress) as show:
         # These take a second to import, which Ray spends starting.
         from fleetsweep._runs.execution import execute
         from fleetsweep._runs.preparation import prepare

@@ -1,5 +1,6 @@
 """The command line. It parses, calls the API and prints."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -17,6 +18,7 @@ _COMMAND_MODULES = (
     "exporting",
     "jobs",
 )
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main() -> None:
@@ -26,3 +28,16 @@ def main() -> None:
         import_module(f"fleetsweep._cli.{name}")
     with exit_statuses():
         app(args=sys.argv[1:], prog_name="fleetsweep")
+
+
+def script() -> None:
+    """`main` for a process that does nothing else.
+
+    Importing creates many lasting objects. The collector would search them again and again,
+    and once more at exit, which together takes over a second.
+    """
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        main()
+    finally:
+        gc.freeze()

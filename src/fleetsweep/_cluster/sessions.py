@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -30,6 +30,7 @@ TOKEN_ADVICE = "Put the cluster's token in RAY_AUTH_TOKEN, or its file in RAY_AU
 # Ray keeps sockets in its folder, and their paths may not be much over 100 bytes long.
 _LONGEST_TEMPORARY_FOLDER = 20
 _CPU_COUNT_SECONDS = 2.0
+_WARM_UP = "fleetsweep._cluster.warm_up"
 
 
 class Session(Protocol):
@@ -43,29 +44,32 @@ class Session(Protocol):
     def close(self) -> None: ...
 
 
-def open_session(workers: int | None, address: str | None) -> closing[Session]:
+def open_session(
+    workers: int | None, address: str | None, modules: Sequence[str]
+) -> closing[Session]:
     ray = sys.modules.get("ray")
     if ray is not None and ray.is_initialized():
         return closing(Joined(None))
     if address is not None:
         return closing(Joined(address))
-    return closing(Embedded(workers or _usable_cpus()))
+    return closing(Embedded(workers or _usable_cpus(), modules))
 
 
 class Embedded:
     may_grow = False
 
-    def __init__(self, cpus: int) -> None:
+    def __init__(self, cpus: int, modules: Sequence[str]) -> None:
         self._cpus = cpus
         self._connected = self._failed = False
         short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_FOLDER
         self._folder = Path(tempfile.mkdtemp(prefix="fs-", dir=None if short else "/tmp"))
         # Workers must find whatever this process can import.
         path = {"PYTHONPATH": os.pathsep.join(entry or str(Path.cwd()) for entry in sys.path)}
+        preload = {"RAY_preload_python_modules": ",".join([*modules, _WARM_UP])}
         with (self._folder / "log").open("wb") as log:
             self._head = subprocess.Popen(
                 [sys.executable, "-P", "-m", head.__name__, str(cpus), str(self._folder)],
-                env={**os.environ, **path, **ONE_THREAD, **LOOPBACK_ONLY, **QUICK_START},
+                env={**os.environ, **path, **preload, **ONE_THREAD, **LOOPBACK_ONLY, **QUICK_START},
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

@@ -19,8 +19,7 @@ from fleetsweep._storage.manifest import Manifest
 from fleetsweep._storage.objects import StorageError
 from fleetsweep._storage.store import Store, open_store
 from fleetsweep._storage.writer import Writer, open_writer
-
-WORKER_MODULES = ("xarray", "fleetsweep._runs.evaluation")
+from fleetsweep._studies.registry import worker_modules
 
 
 def execute(
@@ -34,7 +33,7 @@ def execute(
     """Failed cases and scenarios are in the ledger of the store that this returns."""
     wanted = new_manifest(run)
     check_names(wanted)
-    pool.preload(*WORKER_MODULES, type(run.study).__module__)
+    pool.preload(*worker_modules(run.source.settings["study"]), type(run.study).__module__)
     with open_writer(out) as writer:
         store = _open(run, wanted, writer, overwrite=overwrite)
         tracker = Tracker(writer, store.ledger, show)

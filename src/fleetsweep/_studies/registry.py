@@ -25,6 +25,12 @@ def built_in_studies() -> list[str]:
     return list(_BUILT_IN)
 
 
+def worker_modules(name: object) -> list[str]:
+    """What a worker will import for a run of this study, found without importing it."""
+    built_in = [home.partition(":")[0] for known, home in _BUILT_IN.items() if known == name]
+    return ["xarray", "fleetsweep._runs.evaluation", *built_in]
+
+
 def find_study(name: str) -> Study[Any]:
     if name in _BUILT_IN:
         entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)

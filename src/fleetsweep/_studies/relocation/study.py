@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import ListedDemand
-from fleetsweep._scenarios.fitting import fit_city
-from fleetsweep._scenarios.holdout import hold_out
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._solvers.risk import thin_tail_warning
 from fleetsweep._studies.interface import Case, Study
@@ -36,6 +34,10 @@ class Relocation(Study[RelocationSettings]):
     settings = RelocationSettings
 
     def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
+        # Workers import this module, and never read a file.
+        from fleetsweep._scenarios.fitting import fit_city
+        from fleetsweep._scenarios.holdout import hold_out
+
         if settings.backtest.days:
             return hold_out(settings, settings.vehicles, files, settings.backtest.days)
         if settings.instance is None:
