@@ -17,4 +17,5 @@ class Stream(IntEnum):
 
 
 def scenario_rng(seed: int, stream: int, index: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), index)))
+    key = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
+    return np.random.Generator(np.random.PCG64(key))

@@ -150,7 +150,10 @@ def _in_arrival_order(requests: Ints, cells: Cells, rng: np.random.Generator) ->
 
 @compiled
 def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Ints]:
-    """Walker's alias table for each period, laid end to end."""
+    """Walker's alias table for each period, laid end to end.
+
+    Slot n's alias is outcome 2n, and its own cell outcome 2n + 1.
+    """
     keep = np.ones(len(rates))
     alias = np.arange(len(rates), dtype=np.int32)
     small = np.empty(len(rates), np.int32)
@@ -178,23 +181,26 @@ def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Int
                 larges -= 1
             else:
                 smalls -= 1
-    return keep, alias
+    outcomes = np.arange(2 * len(rates), dtype=np.int32) >> np.int32(1)
+    outcomes[::2] = alias
+    return keep, outcomes
 
 
 @compiled
 def _pick_cells(
-    uniforms: Floats, per_period: Ints, period_starts: Ints, keep: Floats, alias: Ints
+    uniforms: Floats, per_period: Ints, period_starts: Ints, keep: Floats, outcomes: Ints
 ) -> Ints:
     picked = np.empty(len(uniforms), np.int32)
-    request = 0
+    # Unsigned, since Numba checks a signed index for being negative.
+    request = np.uint64(0)
     for period in range(len(per_period)):
         first = period_starts[period]
         width = period_starts[period + 1] - first
         for _ in range(per_period[period]):
             position = uniforms[request] * width
             slot = min(int(position), width - 1)
-            cell = first + slot
-            other = alias[cell]
-            picked[request] = cell if position - slot < keep[cell] else other
-            request += 1
+            cell = np.uint64(first + slot)
+            # A look-up, since a branch on a coin toss costs three times as much.
+            picked[request] = outcomes[cell + cell + np.uint64(position - slot < keep[cell])]
+            request += np.uint64(1)
     return picked
