@@ -75,7 +75,7 @@ class Heatmap(DataFigure):
 
 @dataclass(frozen=True, kw_only=True)
 class ZoneMap(DataFigure):
-    """The source has the columns `zone` (an H3 cell), `lat` and `lon`, and may have `place`."""
+    """The source has the columns `zone` (a city's zone), `lat` and `lon`, and may have `place`."""
 
     shade: Column
     """A column of the source, or a profile by zone, which gives one map a policy."""

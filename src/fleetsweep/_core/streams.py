@@ -12,6 +12,7 @@ class Stream(IntEnum):
     TEST = 1
     TREE = 2
     POLICY = 3
+    WALKS = 4
     REPLICATION = 1000
     """Replication r of a certificate uses `REPLICATION + r`."""
 

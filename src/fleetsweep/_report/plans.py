@@ -52,7 +52,7 @@ def solve_sentence(plan: Row) -> str:
         is_empty = plan["status"] == "not_solved" and not plan.get("summary")
         return "No model was solved." if is_empty else ""
     ending = "Stopped by solve.time_limit after" if plan["status"] == "time_limit" else "Solved in"
-    text = f"{ending} {duration(plan['seconds'])}. On the training scenarios the objective is "
+    text = f"{ending} {duration(plan['seconds'])}. The model's objective is "
     text += number(plan["objective"])
     if plan["gap"] is None or plan["bound"] is None:
         return f"{text}, with no proven bound."

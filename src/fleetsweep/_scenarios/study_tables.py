@@ -53,6 +53,7 @@ def zones_table(survey: Survey) -> list[str]:
         setting(
             "resolution", survey.resolution, f"H3 cells: {survey.zones:,} zones. Lower is coarser"
         ),
+        setting("method", "h3", "or group the cells: similarity | k-means | ..."),
         setting("merge_below", 0.0, "at 0.5, the quieter half of the cells merge into parents"),
         "",
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
-from fleetsweep._core.streams import Stream
+from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Context
 from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
 from fleetsweep._solvers.two_stage import Deadline
@@ -26,6 +27,7 @@ from fleetsweep._studies.relocation.policies import (
 )
 from fleetsweep._studies.relocation.problem import Names
 from fleetsweep._studies.relocation.simulator import Simulation
+from fleetsweep._studies.relocation.walks import NO_WALKS, Walks, walks_within
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +97,9 @@ class RelocationCase(Case):
         weights = np.ones(len(days))
         if self.layout.probabilities is not None:
             weights = self.layout.probabilities[scenarios.start : scenarios.stop]
+        luck = None if self._walks is NO_WALKS else self._luck(scenarios, days)
         runs = [
-            Simulation(problem, days, weights).run(
+            Simulation(problem, days, weights, self._walks, luck).run(
                 rule_of(self.task, policy_state(decision, policy), days)
             )
             for policy in self.layout.policies
@@ -148,6 +151,16 @@ class RelocationCase(Case):
 
         state = policy_state(decision, RECOMMENDED)
         return moves_now(self.task.problem, self.names, state, period, positions)
+
+    @cached_property
+    def _walks(self) -> Walks:
+        walk_km = self.task.model.walk_km
+        return NO_WALKS if walk_km is None else walks_within(self.names.zones, walk_km)
+
+    def _luck(self, scenarios: range, days: Days) -> Floats:
+        sizes = zip(scenarios, np.diff(days.starts), strict=True)
+        seed = self.task.seed
+        return np.concatenate([scenario_rng(seed, Stream.WALKS, n).random(k) for n, k in sizes])
 
     def _test_days(self, scenarios: range) -> Days:
         return draw_days(self.task.problem.demand, self.task.seed, Stream.TEST, scenarios)

@@ -57,11 +57,13 @@ def _describe_model(task: Task, plan: Plan) -> list[str]:
             f"wait-and-see ceiling of {plan.bound:,.2f} a day, which knows each day in advance "
             "and picks its customers."
         )
-        return [asking, ceiling] if later else [ceiling]
+        return [asking] * bool(later) + [ceiling] * (task.model.walk_km is None)
     value = (
         f"The model values the plan at {plan.figures['model_mean']:,.2f} a day. That is a ceiling, "
         "because the model picks its customers; earnings come from the simulator."
     )
+    if task.model.walk_km is not None:
+        value = "The model knows no walking, so earnings come from the simulator alone."
     if "end_value" in plan.state:
         value = (
             "The plan also values where vehicles end the day. That pays on later days, which "

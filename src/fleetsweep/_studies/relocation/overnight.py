@@ -33,7 +33,9 @@ def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
     slope = _FARES_PER_STEP * problem.typical_fare
     far = round_.far(problem)
     unlikely = far[~first.integer[far] & (start[far] == 0)]
-    return TwoStage(first, links, recourse, task.probabilities, start, step, slope, unlikely), round_
+    return TwoStage(
+        first, links, recourse, task.probabilities, start, step, slope, unlikely
+    ), round_
 
 
 def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:

@@ -65,6 +65,8 @@ class ModelSettings(Section):
     """The fewest vehicles in a zone after tonight's moves: one number, or a table by zone."""
     max_per_zone: _Count | dict[str, _Count] | None = None
     """The most vehicles in a zone after tonight's moves: one number, or a table by zone."""
+    walk_km: float | None = Field(None, ge=0.01, le=3)
+    """How far test customers walk. Left out, each reaches all of her own zone and no other."""
     end_value: float = Field(0.0, ge=0, lt=1)
     """For `two-stage`: count this share of what a vehicle's place at midnight is worth tomorrow."""
     branching: int = Field(2, ge=1, le=100)
@@ -116,6 +118,11 @@ class RelocationSettings(CitySettings):
         if self.backtest.days and (model.model == "tree" or model.foresight):
             raise ValueError(
                 "a backtest needs the two-stage or the policy model, without foresight"
+            )
+        if model.walk_km is not None and (self.instance is not None or self.backtest.days):
+            raise ValueError(
+                "relocation.walk_km needs sampled days on a map: an instance file has no map, and "
+                "a backtest's riders have already walked. Remove it"
             )
         if model.model == "policy" and not model.foresight and self.risk.weight > 0:
             raise ValueError(

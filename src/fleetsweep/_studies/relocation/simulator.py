@@ -9,6 +9,7 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.walks import NO_WALKS, Walks
 
 
 class Rule(Protocol):
@@ -40,8 +41,17 @@ class Overnight:
 class Simulation:
     """Several days side by side, advanced a stretch of periods at a time."""
 
-    def __init__(self, problem: Problem, days: Days, weights: Floats | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        days: Days,
+        weights: Floats | None = None,
+        walks: Walks = NO_WALKS,
+        luck: Floats | None = None,
+    ) -> None:
+        """With `walks`, `luck` has a uniform number for each request."""
         count = len(days)
+        self._walks, self._luck = walks, np.empty(0) if luck is None else luck
         self._problem, self._days = problem, days
         self._weights = np.ones(count) if weights is None else weights
         self._next = days.starts[:-1].astype(np.int64)
@@ -80,6 +90,7 @@ class Simulation:
             (cells.period_starts, cells.origin, cells.destination, cells.vehicle),
             (problem.trip_profit, problem.parking_cost),
             problem.substitution,
+            (*self._walks, self._luck),
             self._weights,
             (self._next, self.stock, self.served_by, self.lost),
             (self.profit, self.lost_by_place),
@@ -113,6 +124,7 @@ def _serve(
     cells: tuple[Ints, Ints, Ints, Ints],
     prices: tuple[Floats, Floats],
     substitution: bool,
+    walks: tuple[Ints, Ints, Floats, Floats],
     weights: Floats,
     counts: tuple[Ints, Ints, Ints, Ints],
     totals: tuple[Floats, Floats],
@@ -123,18 +135,23 @@ def _serve(
     profits, lost_by_place = totals
     types, zones = stocks.shape[1:]
     arriving = np.zeros((types, zones), np.int64)
+    are_walks = len(walks[0]) > 0
     for day in range(len(stocks)):
         idle, request, end, profit = stocks[day], next_request[day], starts[day + 1], profits[day]
         for period in range(stretch[0], stretch[1]):
             while request < end and requests[request] < period_starts[period + 1]:
                 cell = requests[request]
-                origin, vehicle = origins[cell], np.int64(wanted_types[cell])
-                while substitution and vehicle + 1 < types and idle[vehicle, origin] == 0:
-                    vehicle += 1
-                if idle[vehicle, origin] > 0:
-                    idle[vehicle, origin] -= 1
+                origin, vehicle = np.int64(origins[cell]), np.int64(wanted_types[cell])
+                last, place = types - 1 if substitution else vehicle, origin
+                if are_walks:
+                    vehicle, place = _walk(walks, request, origin, idle, vehicle, last)
+                else:
+                    while vehicle < last and idle[vehicle, origin] == 0:
+                        vehicle += 1
+                if place >= 0 and idle[vehicle, place] > 0:
+                    idle[vehicle, place] -= 1
                     arriving[vehicle, destinations[cell]] += 1
-                    profit += trip_profit[vehicle, origin, destinations[cell]]
+                    profit += trip_profit[vehicle, place, destinations[cell]]
                     served_by[request] = vehicle
                 else:
                     lost[day] += 1
@@ -144,6 +161,28 @@ def _serve(
                 profit -= parking_cost[kind] * idle[kind].sum()
             _land(arriving, idle)
         next_request[day], profits[day] = request, profit
+
+
+@compiled
+def _walk(
+    walks: tuple[Ints, Ints, Floats, Floats],
+    request: int,
+    origin: int,
+    idle: Ints,
+    first_type: int,
+    last_type: int,
+) -> tuple[int, int]:
+    """The type and zone of the vehicle that a customer finds. The zone is -1 if there is none."""
+    starts, zones, miss, luck = walks
+    point, draw = divmod(luck[request] * starts.shape[1], 1.0)
+    first, end = starts[origin, int(point)]
+    none_so_far = 1.0
+    for vehicle in range(first_type, last_type + 1):
+        for entry in range(first, end):
+            none_so_far *= miss[entry] ** idle[vehicle, zones[entry]]
+            if draw >= none_so_far:
+                return vehicle, zones[entry]
+    return first_type, -1
 
 
 @compiled

@@ -91,6 +91,11 @@ def _notes(task: Task) -> tuple[str, ...]:
     notes = []
     if task.model.foresight:
         notes.append("With foresight, `optimized` knows each day in advance. No operator can.")
+    if task.model.walk_km is not None:
+        notes.append(
+            f"Test customers walk up to {task.model.walk_km:g} km. The plan, its objective and its "
+            "bound assume that they reach all of their own zone and no other."
+        )
     if 0 not in task.problem.move_before:
         notes.append("No moves are allowed before period 0, so `proportional` makes none.")
     return tuple(notes)
