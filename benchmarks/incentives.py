@@ -1,9 +1,10 @@
 """The incentives study beside Schiffer, Rüdel and Walther (2020).
 
-    python benchmarks/incentives.py [DATA] [--only speed|demo|oslo] [--days N]
+    python benchmarks/incentives.py [DATA] [--only speed|day|demo|oslo] [--days N]
 
 `speed` runs the paper's whole experiment on a generated log of its size, as whole runs with Ray's
 start included: 88 cases of 20 days, under five policies. --days takes fewer days in each case.
+`day` times each policy on single days of that log.
 `oslo` needs DATA, with the operator's trip files in its folder `oslo`.
 """
 
@@ -17,7 +18,11 @@ import numpy as np
 import pandas as pd
 
 import fleetsweep
+from fleetsweep._core.streams import Stream
 from fleetsweep._report.formats import print_table
+from fleetsweep._runs.preparation import prepare
+from fleetsweep._runs.study_file import read_study_file
+from fleetsweep._studies.incentives.policies import dispatch_under
 
 PURE = ["none", "start-time", "arrival-time", "origin", "destination"]
 # Table 4, working days: profit and trips.
@@ -63,9 +68,33 @@ def write_grid_log(path: Path) -> None:
     pd.DataFrame(columns).to_parquet(path)
 
 
-def speed(folder: Path, days: int) -> None:
+def grid_study(folder: Path) -> Path:
     write_grid_log(folder / "trips.parquet")
     (study := folder / "grid.toml").write_text(PAPER_SIZE)
+    return study
+
+
+def one_day(folder: Path, count: int = 5) -> None:
+    base = {"trips.days": "weekdays", "vehicles.car.count": 626, "incentives.requests": 2787}
+    run = prepare(read_study_file(grid_study(folder), base))
+    case = run.study.case(run.cases[0].settings, *run.inputs.values())
+    days = [case.days.day(Stream.TEST, index) for index in range(count)]
+    dispatch_under("none", days[0], case.terms, 0)  # Compiles.
+    rows = []
+    for policy in case.layout.policies:
+        began = time.process_time()
+        solved = [dispatch_under(policy, day, case.terms, 0.001) for day in days]
+        spent = 1000 * (time.process_time() - began) / count
+        gap = max(
+            bound / got.profit(day) - 1 for (got, bound), day in zip(solved, days, strict=True)
+        )
+        served = np.mean([got.served.mean() for got, _ in solved])
+        rows.append({"policy": policy, "CPU ms": spent, "widest gap": gap, "served": served})
+    print_table(rows, title=f"\nA day of the paper's size, as the mean of {count}")
+
+
+def speed(folder: Path, days: int) -> None:
+    study = grid_study(folder)
     scenarios, began = 0, time.perf_counter()
     for kind, cars, requests in (("weekdays", 626, 2787), ("weekends", 623, 3023)):
         base = {"vehicles.car.count": cars, "incentives.requests": requests}
@@ -78,6 +107,7 @@ def speed(folder: Path, days: int) -> None:
             store = folder / f"{kind}-{key}.zarr"
             results = fleetsweep.run(study, store, set=fixed, sweep={key: values}, workers=2)
             scenarios += int(results["profit"].count()) // len(PURE)
+            print(f"{scenarios:,} scenarios in {time.perf_counter() - began:.0f} s", flush=True)
     seconds = time.perf_counter() - began
     whole = 88 * DAYS_PER_CASE
     row = {"scenarios": scenarios, "of": whole, "policies": len(PURE), "seconds": seconds}
@@ -120,18 +150,20 @@ def oslo(folder: Path, data: Path) -> None:
         study, folder / "some.zarr", set=fixed | {"policies": PURE}, sweep=sweep
     )
     for share in sweep["incentives.acceptance"]:
-        gains(f"Oslo, if {share:.0%} accept", results.sel({"incentives.acceptance": share}))
+        gains(f"Oslo, if {share:.0%} accept", results.sel(incentives_acceptance=share))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--only", choices=["speed", "demo", "oslo"])
+    parser.add_argument("--only", choices=["speed", "day", "demo", "oslo"])
     parser.add_argument("--days", type=int, default=DAYS_PER_CASE)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         if given.only in (None, "speed"):
             speed(Path(name), given.days)
+        if given.only in (None, "day"):
+            one_day(Path(name))
         if given.only in (None, "demo"):
             days = {"scenarios.train": 1, "scenarios.test": 50}
             gains("The demo city", fleetsweep.demo("incentives", set=days))

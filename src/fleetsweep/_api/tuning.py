@@ -122,8 +122,11 @@ def search_settings(
             warnings.warn(f"Interrupted after {len(ranked):,} of {trials:,} trials.", stacklevel=1)
     tuned = _result(search, trials)
     if copy is not None:
+        # Trial 0 ran with the file as it is, where a default may follow from another setting.
+        is_new = tuned.trials[0]["trial"] > 0
+        best = {key: value for key, value in tuned.best.items() if is_new or key in source.sweep}
         try:
-            copy.write({**changes, **tuned.best}, files)
+            copy.write({**changes, **best}, files)
         except FleetsweepError as error:
             raise FleetsweepError(f"{error} The best values were {tuned.best}.") from error
     return tuned

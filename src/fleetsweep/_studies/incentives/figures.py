@@ -1,6 +1,6 @@
 """What an incentives report shows. The charts over the day are the paper's Figures 9 to 11."""
 
-from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
+from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap, clock_column
 from fleetsweep._scenarios.city import City
 
 _GLOSSARY = Glossary(
@@ -21,7 +21,7 @@ _OVER_THE_DAY = (
 
 
 def report_figures(city: City) -> tuple[Figure, ...]:
-    clock = _clock(city)
+    clock = clock_column(city.demand.cells.periods)
     lines = (
         Lines(title=title, source=name, x=clock, y=Column(name, label), series="policy")
         for name, title, label in _OVER_THE_DAY
@@ -47,9 +47,3 @@ def _offers(city: City) -> Table:
         caption="Means over the training days. A change of time keeps its zone.",
         columns=tuple(Column(name, label) for name, label in labels.items()),
     )
-
-
-def _clock(city: City) -> Column:
-    starts = (divmod(p * city.period_minutes, 60) for p in range(city.demand.cells.periods))
-    times = {str(period): f"{hour:02}:{minute:02}" for period, (hour, minute) in enumerate(starts)}
-    return Column("period", "Start of the period (local time)", times)

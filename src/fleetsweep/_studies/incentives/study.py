@@ -8,9 +8,6 @@ import numpy as np
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.city import City, build_city
-from fleetsweep._scenarios.fitting import fit_city, study_grouping, study_log
-from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.incentives.case import IncentivesCase
 from fleetsweep._studies.incentives.day import Terms
@@ -41,6 +38,10 @@ class Incentives(Study[IncentivesSettings]):
     settings = IncentivesSettings
 
     def load(self, settings: IncentivesSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep._scenarios.fitting import fit_city, study_grouping, study_log
+        from fleetsweep._scenarios.remarks import Remarks
+        from fleetsweep._scenarios.sample import sample_of
+
         city = fit_city(settings, settings.vehicles, files)
 
         def add_durations() -> xr.Dataset:
