@@ -3,8 +3,8 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._core.workers import Progress
 from fleetsweep._core.streams import Stream, scenario_rng
+from fleetsweep._core.workers import Progress
 from fleetsweep._studies.pricing.fluid import at_prices, change_prices, run_day
 from fleetsweep._studies.pricing.planning import Effort, Plan, Task
 

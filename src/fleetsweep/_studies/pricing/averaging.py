@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.arrays import Arrays, Bools, Floats, Ints
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._studies.pricing.days import Day, Days, revenue_and_profit
@@ -15,6 +15,8 @@ _MOST_ROUNDS = 12
 _SMALLEST_PROGRESS = 1e-4
 # A table has thousands of entries, and many of them gain on the training days by chance.
 _STANDARD_ERRORS = 1.0
+# With fewer customers on all training days together, a standard error means nothing.
+_FEWEST_CUSTOMERS = 30
 # Changes that each gain alone may clash, so the best of these shares of them is taken.
 _SHARES_TRIED = (1.0, 0.4, 0.1, 0.0)
 _NUMBERS_PER_BLOCK = 1_500_000
@@ -41,6 +43,14 @@ class _Training:
     @property
     def block_size(self) -> int:
         return int(np.clip(_NUMBERS_PER_BLOCK // self.days.size, 1, _MOST_DAYS_PER_BLOCK))
+
+    @property
+    def is_too_rare(self) -> Bools:
+        """By period and zone, where the base price stays for want of evidence."""
+        requests = self.days.market.rates.sum(axis=2)
+        if self.days.noise is not None:
+            return np.asarray(requests == 0)
+        return np.asarray(self.count * requests < _FEWEST_CUSTOMERS)
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         numbers = range(self.count)[block * self.block_size : (block + 1) * self.block_size]
@@ -74,7 +84,8 @@ class _Training:
 def improve_on_days(task: Task, count: int, start: Ints, effort: Effort) -> Plan:
     """Begin with the better of `start` and the base price."""
     training = _Training(Days(task.market, task.model.noise, task.seed), count)
-    prices, profit = _best_of([task.market.uniform(), start], training, effort)
+    base = task.market.uniform()
+    prices, profit = _best_of([base, np.where(training.is_too_rare, base, start)], training, effort)
     out_of_time = False
     for _ in range(_MOST_ROUNDS):
         effort.report(Progress("local-search on training days", profit))
@@ -101,6 +112,7 @@ def _changed_tables(prices: Ints, training: _Training, effort: Effort) -> list[I
     means = training.means(effort, {"prices": prices})
     variance = np.maximum(means["squared_gain"] - means["gain"] ** 2, 0)
     sure_gains = means["gain"] - _STANDARD_ERRORS * np.sqrt(variance / training.count)
+    sure_gains[training.is_too_rare] = 0
     best = sure_gains.argmax(axis=2)
     gains = at_prices(sure_gains, best).ravel()
     ranked = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]

@@ -10,7 +10,12 @@ from fleetsweep._studies.interface import Case
 from fleetsweep._studies.pricing.building import Places
 from fleetsweep._studies.pricing.days import Days, revenue_and_profit
 from fleetsweep._studies.pricing.planning import Task
-from fleetsweep._studies.pricing.policies import BASELINE, plan_policies, recommended_policy
+from fleetsweep._studies.pricing.policies import (
+    BASELINE,
+    needs_ceiling,
+    plan_policies,
+    recommended_policy,
+)
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of the minutes rented"),
@@ -25,6 +30,7 @@ METRICS = (
     Metric("service_level", "share", "Trips, as a share of the customers who accepted the price"),
 )
 _NUMBERS_PER_BLOCK = 20_000_000
+_BOUND_SHARE_OF_TIME = 0.2
 
 
 class PricingCase(Case):
@@ -48,17 +54,24 @@ class PricingCase(Case):
                 Profile("lost_by_zone", "zone", places.zones, "Lost requests a day, by origin"),
                 Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
             ),
-            block_size=1000 if 1000 * self.days.size <= _NUMBERS_PER_BLOCK else 100,
+            block_size=next(
+                (n for n in (1000, 100) if n * self.days.size <= _NUMBERS_PER_BLOCK), 10
+            ),
             notes=notes,
             warnings=warnings,
         )
 
     def decide(self, context: Context) -> Decision:
+        from fleetsweep._studies.pricing.bound import profit_ceiling
         from fleetsweep._studies.pricing.decision import as_decision
 
-        deadline = Deadline(self.task.solve.time_limit)
-        plans = plan_policies(self.task, self.layout.policies, context, deadline)
-        return as_decision(self.task, self.places, plans, self.layout.recommended, deadline)
+        task, policies, recommended = self.task, self.layout.policies, self.layout.recommended
+        deadline, ceiling = Deadline(task.solve.time_limit), np.inf
+        if needs_ceiling(task, policies):
+            share = Deadline(_BOUND_SHARE_OF_TIME * deadline.left)
+            ceiling = profit_ceiling(task.market.mean_day, task.market.initial, share)
+        plans = plan_policies(task, policies, context, deadline)
+        return as_decision(task, self.places, plans, recommended, ceiling)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
         market, policies = self.task.market, self.layout.policies

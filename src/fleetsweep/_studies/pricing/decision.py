@@ -4,8 +4,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.results import Decision, Status
-from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap
-from fleetsweep._studies.pricing.bound import profit_ceiling
+from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
 from fleetsweep._studies.pricing.building import Places
 from fleetsweep._studies.pricing.figures import report_figures
 from fleetsweep._studies.pricing.market import Market
@@ -15,7 +14,7 @@ from fleetsweep._studies.pricing.tables import describe_prices, result_tables
 
 
 def as_decision(
-    task: Task, places: Places, plans: dict[str, Plan], recommended: str, deadline: Deadline
+    task: Task, places: Places, plans: dict[str, Plan], recommended: str, ceiling: float
 ) -> Decision:
     market, plan = task.market, plans[recommended]
     state = {policy: each.prices.astype(np.int8) for policy, each in plans.items()}
@@ -25,10 +24,11 @@ def as_decision(
     if recommended == BASELINE:
         return Decision("not_solved", None, None, None, state, tables, tuple(summary), {}, charts)
 
-    on_mean_day = plan.training_profit is None
-    ceiling = _ceiling(task, plans, deadline) if on_mean_day or "exact" in plans else np.inf
+    ceiling = min(ceiling, *(each.bound for each in plans.values()))
     if plan.training_profit is None:
-        objective, bound = market.mean_profit(plan.prices), ceiling
+        objective = market.mean_profit(plan.prices)
+        # Solvers work to tolerances, so a bound that is met can come out a hair too low.
+        bound = max(ceiling, objective)
         summary.append(_mean_day_sentence(task, plan.prices))
     else:
         objective, bound = plan.training_profit, np.inf
@@ -39,19 +39,9 @@ def as_decision(
         summary += each.stops or [f"solve.time_limit stopped '{policy}'."] * each.out_of_time
 
     gap = relative_gap(objective, bound)
-    proven = (bound, gap) if np.isfinite(gap) else (None, None)
+    limit, proven = (bound, gap) if np.isfinite(gap) else (None, None)
     status = _status(task, plan, gap)
-    return Decision(status, objective, *proven, state, tables, tuple(summary), {}, charts)
-
-
-def _ceiling(task: Task, plans: dict[str, Plan], deadline: Deadline) -> float:
-    market = task.market
-    best = max(market.mean_profit(plan.prices) for plan in plans.values())
-    ceiling = min(plan.bound for plan in plans.values())
-    if relative_gap(best, ceiling) > task.solve.gap:
-        ceiling = min(ceiling, profit_ceiling(market.mean_day, market.initial, deadline))
-    # Solvers work to tolerances, so a bound that is met can come out a hair too low.
-    return best if relative_gap(ceiling, best) <= SMALLEST_GAP and ceiling < best else ceiling
+    return Decision(status, objective, limit, proven, state, tables, tuple(summary), {}, charts)
 
 
 def _status(task: Task, plan: Plan, gap: float) -> Status:

@@ -1,24 +1,35 @@
 """What a pricing report shows beside the statistics that every study has."""
 
-from fleetsweep._core.figures import Bars, Column, Figure, Glossary, Heatmap, Lines, Table, ZoneMap
+from fleetsweep._core.figures import (
+    Bars,
+    Column,
+    Figure,
+    Glossary,
+    Heatmap,
+    Lines,
+    Table,
+    ZoneMap,
+    clock_column,
+)
 from fleetsweep._studies.pricing.building import Places
 from fleetsweep._studies.pricing.policies import MEANINGS
-from fleetsweep._studies.pricing.tables import period_starts
+from fleetsweep._studies.pricing.tables import MOST_ZONES_DRAWN
 
 _PRICE = Column("fare_per_minute", "Price per minute")
 
 
 def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
-    times = {str(period): start for period, start in enumerate(period_starts(periods))}
-    clock = Column("period", "Start of the period (local time)", times)
+    clock = clock_column(periods)
     names = {zone: places.label(number) for number, zone in enumerate(places.zones)}
     zone = Column("zone", "Zone", names)
+    is_cut = len(places.zones) > MOST_ZONES_DRAWN
     return (
         Glossary(meanings=MEANINGS),
         Heatmap(
             title="The price table",
-            source="decisions",
-            caption="The price of a trip that starts in this zone and period. Busiest zones first.",
+            source="busiest_zones" if is_cut else "decisions",
+            caption="The price of a trip that starts in this zone and period. "
+            + (f"Only the {MOST_ZONES_DRAWN} busiest zones." if is_cut else "Busiest zones first."),
             x=clock,
             y=zone,
             value=_PRICE,

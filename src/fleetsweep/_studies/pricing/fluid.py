@@ -1,6 +1,6 @@
 """The paper's day, compiled: fractions of vehicles flow in proportion to demand."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def _visit(
     stock, rentals = np.empty((periods + 1, zones)), np.empty((periods, zones))
     for zone in range(zones):
         stock[0, zone] = initial[zone]
-    start = np.int64(0)
+    start: Any = np.int64(0)  # A literal would have Numba compile `_flow` a second time.
     _flow(day, prices, stock, rentals, start)
     for period in range(periods):
         for zone in range(zones):

@@ -1,7 +1,8 @@
 """What the models and simulators know of a city. A price table holds indices into the tariff."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Market:
     """A trip's duration, for each of the demand's cells."""
     reach: Floats
     """The share of each zone that lies within a walk of one point."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers rebuild the cached arrays faster than those would travel."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -17,7 +17,7 @@ MEANINGS = {
     "relaxed-trip": "averages prices by route, planned as if trips could be refused",
     "relaxed-origin": "plans as if trips could be refused",
     "rolling": "optimises a few periods at a time",
-    "value-function": "does so with a fitted value for where vehicles end up",
+    "value-function": "optimises a few periods, and values where vehicles end up",
     "local-search": "improves the whole day's table one price at a time",
     "exact": "solves the whole mean day as one model",
 }
@@ -58,6 +58,14 @@ def recommended_policy(task: Task, policies: Sequence[str]) -> str:
     if task.training_days and "local-search" in policies:
         return "local-search"
     return max(policies, key=list(MEANINGS).index)
+
+
+def needs_ceiling(task: Task, policies: Sequence[str]) -> bool:
+    """The ceiling holds for the mean day, so it says nothing of a table for training days."""
+    recommended = recommended_policy(task, policies)
+    if recommended == "local-search" and task.training_days:
+        return "exact" in policies
+    return recommended != BASELINE
 
 
 def plan_policies(

@@ -1,16 +1,18 @@
 """Price tables as tables and sentences for the people who publish them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY
+from fleetsweep._core.figures import clock_column
 from fleetsweep._studies.pricing.building import Places
-from fleetsweep._studies.pricing.market import Market
+from fleetsweep._studies.pricing.market import Market, Tariff
 from fleetsweep._studies.pricing.planning import Plan
 
+MOST_ZONES_DRAWN = 150
 _ZONES_SPELLED_OUT = 3
 
 
@@ -18,39 +20,39 @@ def result_tables(
     market: Market, places: Places, plans: dict[str, Plan], recommended: str
 ) -> dict[str, pd.DataFrame]:
     prices = plans[recommended].prices
+    table = _price_table(market, places, prices)
+    busiest = table.head(MOST_ZONES_DRAWN * len(prices))
     return {
-        "decisions": _price_table(market, places, prices),
+        "decisions": table,
+        **({"busiest_zones": busiest} if len(busiest) < len(table) else {}),
         "zones": _zones_table(market, places, prices),
         "price_shares": _shares_table(market, plans),
     }
 
 
-def period_starts(periods: int) -> list[str]:
-    starts = (divmod(period * MINUTES_PER_DAY // periods, 60) for period in range(periods))
-    return [f"{hour:02}:{minute:02}" for hour, minute in starts]
-
-
 def describe_prices(market: Market, places: Places, prices: Ints) -> list[str]:
     tariff, requests = market.tariff, market.rates.sum(axis=2)
-    if (prices == prices.flat[0]).all():
-        return [f"Charge {tariff.fare_per_minute[prices.flat[0]]:g} a minute everywhere, all day."]
-    shares = np.bincount(prices.ravel(), minlength=len(tariff.fare_per_minute)) / prices.size
-    listed = [
-        f"{fare:g} in {share:.0%}"
-        for fare, share in zip(tariff.fare_per_minute, shares, strict=True)
-        if share
-    ]
-    periods, zones = prices.shape
-    sentences = [
-        f"The price table has {zones:,} zones by {periods} periods. A minute costs "
-        f"{', '.join(listed[:-1])} and {listed[-1]} of them."
-    ]
+    sentences = [_headline(tariff, prices)]
     for words, changed in (("higher", prices > tariff.base), ("lower", prices < tariff.base)):
         met = (requests * changed).sum(axis=0)
         most = np.argsort(-met, kind="stable")[: min(_ZONES_SPELLED_OUT, np.count_nonzero(met))]
         if names := "; ".join(places.label(zone) for zone in most):
             sentences.append(f"Where most requests meet a {words} price: {names}.")
     return sentences
+
+
+def _headline(tariff: Tariff, prices: Ints) -> str:
+    """The most common price first."""
+    counts = np.bincount(prices.ravel())
+    used = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    fares = [np.format_float_positional(tariff.fare_per_minute[p], min_digits=2) for p in used]
+    if len(used) == 1:
+        return f"Charge {fares[0]} a minute everywhere, all day."
+    percents = 100 * counts[used] / prices.size
+    shares = [f"{percent:.0f}%" if percent >= 1 else "under 1%" for percent in percents]
+    parts = [f"{fare} in {share}" for fare, share in zip(fares, shares, strict=True)]
+    parts[0] = f"{fares[0]} a minute in {shares[0]} of all zones and periods"
+    return f"Charge {', '.join(parts[:-1])} and {parts[-1]}."
 
 
 def _price_table(market: Market, places: Places, prices: Ints) -> pd.DataFrame:
@@ -61,7 +63,7 @@ def _price_table(market: Market, places: Places, prices: Ints) -> pd.DataFrame:
     columns = {
         **_place_columns(places, zone),
         "period": period,
-        "start": _text(period_starts(periods), period),
+        "start": _text(list(clock_column(periods).shown_as.values()), period),
         "fare_per_minute": market.tariff.fare_per_minute[prices[period, zone]],
     }
     return pd.DataFrame(columns)
@@ -97,5 +99,5 @@ def _place_columns(places: Places, zones: Ints) -> dict[str, Any]:
     return columns
 
 
-def _text(labels: list[str] | tuple[str, ...], indices: Ints) -> Any:
+def _text(labels: Sequence[str], indices: Ints) -> Any:
     return pd.array([labels[index] for index in indices], dtype="str")

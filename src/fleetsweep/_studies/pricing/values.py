@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Residents
+from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.pricing.fluid import run_day
 from fleetsweep._studies.pricing.market import Market
 
@@ -39,18 +40,21 @@ class StockValue:
 
 @dataclass(frozen=True)
 class ValueFitting:
-    """A block is a period: it draws that period's samples and fits them."""
+    """A block is a period: it draws that period's samples and fits them, unless time is up."""
 
     market: Market
     seed: int
     samples: int
     pieces: int
+    deadline: Deadline
 
     @property
     def width(self) -> float:
         return float(self.market.initial.mean())
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+        if self.deadline.passed:
+            return {}
         market, (periods, zones) = self.market, self.market.shape
         rng = scenario_rng(self.seed, Stream.POLICY, block)
         stocks = market.initial.sum() * rng.dirichlet(np.ones(zones), self.samples)

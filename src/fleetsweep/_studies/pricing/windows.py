@@ -1,6 +1,6 @@
 """`rolling` and `value-function`: optimise a few periods, keep the first one's prices, move on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fleetsweep._studies.pricing.values import StockValue, ValueFitting
 
 # Windows differ in difficulty, so one may take this many even shares of the time that is left.
 _SHARES_OF_TIME = 3
+_SAMPLING_SHARE_OF_TIME = 0.8
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,24 @@ def roll(task: Task, effort: Effort) -> Plan:
 
 def roll_with_values(task: Task, effort: Effort) -> Plan:
     effort.report(Progress("value-function: sampling"))
-    fitting = ValueFitting(task.market, task.seed, task.model.samples, task.model.pieces)
-    periods = range(task.model.horizon, task.market.shape[0])
+    model, clock = task.model, Deadline(_SAMPLING_SHARE_OF_TIME * effort.deadline.left)
+    fitting = ValueFitting(task.market, task.seed, model.samples, model.pieces, clock)
+    periods = range(model.horizon, task.market.shape[0])
     answers = effort.workers.map(fitting, periods, {}) if periods else []
     effort.workers.release(fitting)
-    values = [StockValue(answer["slopes"], fitting.width) for answer in answers]
-    return _roll("value-function", task, dict(zip(periods, values, strict=True)), effort)
+    values = {
+        period: StockValue(answer["slopes"], fitting.width)
+        for period, answer in zip(periods, answers, strict=True)
+        if answer
+    }
+    plan = _roll("value-function", task, values, effort)
+    if len(values) == len(periods):
+        return plan
+    stop = (
+        f"solve.time_limit stopped 'value-function' after fitting {len(values)} of "
+        f"{len(periods)} periods. In the others, vehicles have no value."
+    )
+    return replace(plan, out_of_time=True, stops=(stop, *plan.stops))
 
 
 def _roll(policy: str, task: Task, values: dict[int, StockValue], effort: Effort) -> Plan:
