@@ -118,7 +118,7 @@ def _moment(given: object) -> dt.time | dt.datetime:
         with suppress(ValueError):
             kind = dt.time if re.match(r"\d\d?:", given) else dt.datetime
             moment = kind.fromisoformat(re.sub(r"^(\d:)", r"0\1", given))
-    if isinstance(moment, dt.datetime) and moment is not pd.NaT:
+    if isinstance(moment, dt.datetime) and not pd.isna(moment):
         return moment
     if isinstance(moment, dt.time) and moment.tzinfo is None:
         return moment

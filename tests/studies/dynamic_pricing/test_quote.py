@@ -9,6 +9,7 @@ import fleetsweep
 from fleetsweep import InputError, quote
 from fleetsweep._scenarios.geo import distance_km
 from tests.studies.dynamic_pricing.oracle import best_prices, chances
+from tests.studies.dynamic_pricing.shuttle import shuttle_study
 
 CENTRE = (30.0, -40.0)
 NEAR = [(30.001, -40.0), (30.0, -40.002)]
@@ -78,11 +79,12 @@ def test_the_store_is_read_once_and_again_when_a_run_replaces_it(pricing_demo, t
     assert quote(store, CENTRE, NEAR, "08:00").equals(first)
     small = {"scenarios.train": 1, "scenarios.test": 1, "policies": ["high"]}
     sweep = {"dynamic_pricing.fare_per_minute": [[0.1, 0.2], [0.1, 0.5]]}
-    fleetsweep.demo("dynamic-pricing", store, set=small, sweep=sweep, workers=0, overwrite=True)
+    study, west = shuttle_study(tmp_path / "trips.csv", ids=False), (59.912, 10.701)
+    fleetsweep.run(study, store, set=small, sweep=sweep, workers=0, overwrite=True)
     with pytest.raises(InputError, match="several cases"):
-        quote(store, CENTRE, NEAR, "08:00")
+        quote(store, west, [west], "08:00")
     where = {"dynamic_pricing.fare_per_minute": [0.1, 0.5]}
-    assert set(quote(store, CENTRE, NEAR, "08:00", where=where)["fare_per_minute"]) == {0.5}
+    assert set(quote(store, west, [west], "08:00", where=where)["fare_per_minute"]) == {0.5}
 
 
 @pytest.mark.parametrize(

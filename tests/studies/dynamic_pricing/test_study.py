@@ -7,41 +7,21 @@ import pytest
 
 import fleetsweep
 from fleetsweep import InputError
-from fleetsweep._core.files import InputFiles
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._runs.validation import validate
 from fleetsweep._studies.dynamic_pricing.study import DynamicPricing
+from tests.studies.dynamic_pricing.shuttle import shuttle_study
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "dynamic-pricing.toml"
 SMALL = {"scenarios.train": 20, "scenarios.test": 20}
-FILES = InputFiles(Path())
 
 
-def case_of(**changes):
-    study = DynamicPricing()
-    settings = validate(study.settings, study.demo() | {"scenarios": {"train": 2}} | changes)
-    return study.case(settings, study.load(settings, FILES))
-
-
-def shuttle_log(path, *, ids):
-    """Six vehicles of two types go east in the morning, and west at night."""
-    rows = [
-        {
-            "start_time": f"2024-04-{day:02} {hour + vehicle % 2:02}:{10 + vehicle}",
-            "end_time": f"2024-04-{day:02} {hour + vehicle % 2:02}:{30 + vehicle}",
-            "start_lat": 59.912345,
-            "start_lon": origin,
-            "end_lat": 59.912345,
-            "end_lon": destination,
-            "vehicle_type": ["bike", "scooter"][vehicle % 2],
-            **({"vehicle_id": vehicle} if ids else {}),
-        }
-        for day in range(1, 22)
-        for hour, origin, destination in ((8, 10.701234, 10.751234), (17, 10.751234, 10.701234))
-        for vehicle in range(6)
-    ]
-    pd.DataFrame(rows).to_csv(path, index=False)
-    return fleetsweep.init(path, path.with_suffix(".toml"), study="dynamic-pricing")
+@pytest.fixture(scope="module")
+def case_of(solved):
+    """The demo with some tables replaced, on the city that is fitted already."""
+    study, inputs = DynamicPricing(), solved.store.inputs(solved.record)
+    usual = study.demo() | {"scenarios": {"train": 2}}
+    return lambda **changes: study.case(validate(study.settings, usual | changes), inputs)
 
 
 @pytest.mark.parametrize(("better", "worse"), [("anticipative", "myopic"), ("myopic", "base")])
@@ -57,7 +37,7 @@ def test_a_day_is_the_same_in_any_block_and_any_process(solved):
     assert all((whole[name][:, -2:] == part[name]).all() for name in whole)
 
 
-def test_policies_and_fleet_sizes_meet_the_same_customers(solved):
+def test_policies_and_fleet_sizes_meet_the_same_customers(solved, case_of):
     outcome = solved.case.evaluate(solved.decision, range(5))
     metrics = outcome.metrics
     assert not np.ptp(metrics["trips"] + metrics["lost_requests"], axis=0).any()
@@ -94,7 +74,7 @@ def test_the_example_runs_and_price_sensitive_customers_rent_less(tmp_path):
 
 
 def test_init_writes_a_file_that_can_learn_from_the_logs_vehicles(tmp_path):
-    study = shuttle_log(tmp_path / "trips.csv", ids=True)
+    study = shuttle_study(tmp_path / "trips.csv", ids=True)
     changes = SMALL | {"dynamic_pricing.history": "log", "dynamic_pricing.fare": 1.0}
     fleetsweep.run(study, tmp_path / "out.zarr", set=changes, workers=0)
     table = fleetsweep.plan(tmp_path / "out.zarr")["decisions"][0]
@@ -104,7 +84,7 @@ def test_init_writes_a_file_that_can_learn_from_the_logs_vehicles(tmp_path):
 
 
 def test_a_log_without_ids_has_no_history(tmp_path):
-    study = shuttle_log(tmp_path / "trips.csv", ids=False)
+    study = shuttle_study(tmp_path / "trips.csv", ids=False)
     with pytest.raises(InputError, match="needs vehicle ids"):
         fleetsweep.run(
             study, tmp_path / "o.zarr", set={"dynamic_pricing.history": "log"}, workers=0
@@ -114,7 +94,7 @@ def test_a_log_without_ids_has_no_history(tmp_path):
 @pytest.mark.parametrize(
     "changes", [{"vehicles": {"car": {"count": 0}}}, {"demand": {"scale": 1e-9}}]
 )
-def test_no_vehicles_or_no_customers_earn_nothing(changes):
+def test_no_vehicles_or_no_customers_earn_nothing(case_of, changes):
     case = case_of(**changes)
     decision = case.decide(Context(InProcess()))
     metrics = case.evaluate(decision, range(2)).metrics
@@ -123,7 +103,15 @@ def test_no_vehicles_or_no_customers_earn_nothing(changes):
     assert all(np.isfinite(values).all() for values in metrics.values())
 
 
-def test_prices_in_another_currency_are_warned_of():
+def test_coarse_zones_and_a_scaled_log_are_warned_of(tmp_path):
+    study = shuttle_study(tmp_path / "trips.csv", ids=True)
+    changes = SMALL | {"zones.resolution": 6, "dynamic_pricing.history": "log", "fleet.scale": 2.0}
+    with pytest.warns(UserWarning, match="smaller zones|its own demand and fleet") as caught:
+        fleetsweep.run(study, tmp_path / "out.zarr", set=changes, workers=0)
+    assert len(caught) == 2
+
+
+def test_prices_in_another_currency_are_warned_of(case_of):
     [warning] = case_of(dynamic_pricing={"fare_per_minute": [2.0, 3.0, 4.0]}).layout.warnings
     assert "dynamic_pricing.price_utility" in warning
 
@@ -143,6 +131,6 @@ def test_prices_in_another_currency_are_warned_of():
         ({"demand": {"scale": 1000.0}}, "the limit is 2,000,000"),
     ],
 )
-def test_bad_settings_are_refused(changes, message):
+def test_bad_settings_are_refused(case_of, changes, message):
     with pytest.raises(InputError, match=message):
         case_of(**changes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.geo import KM_PER_DEGREE
 from fleetsweep._scenarios.zoning.groups import cells_in
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _RESOLUTION = 9
 """Spots of about 0.1 km², unless the zones are smaller or the city is vast."""
 _MOST_SPOTS = 50_000
 _CHILDREN = 7
+_PARTS = ("lat", "lon", "zone")
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,22 @@ class Area:
         radius = (h3.cell_area(spots[0], "km^2") / np.pi) ** 0.5
         return cls(lat[kept], lon[kept], zone[kept], float(radius))
 
+    @classmethod
+    def stored_in(cls, inputs: xr.Dataset) -> Area:
+        lat, lon, zone = (inputs[f"spot_{part}"].to_numpy() for part in _PARTS)
+        return cls(lat, lon, zone, inputs.attrs["spot_radius_km"])
+
+    def added_to(self, city: xr.Dataset) -> xr.Dataset:
+        parts = {f"spot_{part}": ("spot", getattr(self, part)) for part in _PARTS}
+        return city.assign(parts).assign_attrs(spot_radius_km=self.radius_km)
+
     @cached_property
     def centres(self) -> Floats:
         return self.flatten(self.lat, self.lon)
+
+    @property
+    def zone_km2(self) -> Floats:
+        return np.asarray(np.diff(self._zone_starts) * np.pi * self.radius_km**2)
 
     def flatten(self, lat: Floats, lon: Floats) -> Floats:
         """Kilometres east and north of the city's middle, one row a point."""

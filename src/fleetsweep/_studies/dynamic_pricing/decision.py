@@ -8,8 +8,9 @@ import pandas as pd
 from fleetsweep._core.arrays import Arrays, Floats, Ints
 from fleetsweep._core.results import Decision, Layout
 from fleetsweep._studies.dynamic_pricing.figures import report_figures
-from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS, Market
+from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, Market
 from fleetsweep._studies.dynamic_pricing.policies import RECOMMENDED
+from fleetsweep._studies.dynamic_pricing.values import VALUES
 
 _NEARLY_ALL = 0.9
 _FEW_TRIPS = 0.02
@@ -34,17 +35,18 @@ def as_decision(market: Market, layout: Layout, learned: Arrays, watched: Arrays
 
 
 def _zone_periods(market: Market, trips: Floats, prices: Floats, learned: Arrays) -> pd.DataFrame:
-    """Where rentals start: the mean price paid, and the values that lie behind it."""
-    period, zone = np.nonzero(trips)
+    """Where rentals start, busiest first: the mean price paid, and the values behind it."""
+    busiest = np.argsort(-trips, axis=None, kind="stable")[: np.count_nonzero(trips)]
+    period, zone = np.unravel_index(busiest, trips.shape)
     columns = {
         "period": period,
         **_places(market, zone),
         **_paid(market, trips[period, zone], prices[period, zone]),
     }
-    slot = np.minimum((period + 0.5) * market.city.period_minutes // SLOT_MINUTES, SLOTS - 1)
-    for name in ("idle_value", "departing_value"):
+    slot = (2 * period + 1) * market.city.period_minutes // (2 * SLOT_MINUTES)
+    for name in VALUES:
         if name in learned:
-            columns[name] = market.area.zone_means(learned[name])[zone, slot.astype(int)].round(2)
+            columns[name] = market.area.zone_means(learned[name])[zone, slot].round(2)
     return pd.DataFrame(columns).drop(columns="above_base")
 
 
@@ -64,7 +66,9 @@ def _periods(market: Market, policies: tuple[str, ...], watched: Arrays) -> pd.D
 def _paid(market: Market, trips: Floats, prices: Floats) -> Arrays:
     mean = np.divide(prices, trips, np.full_like(trips, np.nan), where=trips > 0)
     above_base = mean - market.tariff.prices[market.tariff.base]
-    return {"trips": trips, "fare_per_minute": mean.round(4), "above_base": above_base.round(4) + 0}
+    columns = {"trips": trips, "fare_per_minute": mean, "above_base": above_base}
+    # Adding zero turns a rounded -0 into 0.
+    return {name: column.round(4) + 0.0 for name, column in columns.items()}
 
 
 def _places(market: Market, zones: Ints) -> dict[str, Any]:

@@ -1,15 +1,24 @@
 """What a dynamic pricing report shows beside the statistics that every study has."""
 
-from fleetsweep._core.figures import Column, Figure, Glossary, Heatmap, Lines, ZoneMap
+from fleetsweep._core.figures import (
+    Column,
+    Figure,
+    Glossary,
+    Heatmap,
+    Lines,
+    Table,
+    ZoneMap,
+    clock_column,
+)
 from fleetsweep._studies.dynamic_pricing.policies import MEANINGS
-from fleetsweep._studies.relocation.figures import _clock
 
 _PAID = "Mean price paid a minute"
 
 
 def report_figures(periods: int, policy: str, *, named: bool) -> tuple[Figure, ...]:
     """`named` says that every zone has a place name of its own."""
-    clock, price = _clock(periods), Column("fare_per_minute", _PAID)
+    clock, price = clock_column(periods), Column("fare_per_minute", _PAID)
+    zone = Column("place" if named else "zone", "Zone")
     return (
         Glossary(meanings=MEANINGS),
         ZoneMap(
@@ -37,8 +46,13 @@ def report_figures(periods: int, policy: str, *, named: bool) -> tuple[Figure, .
             source="decisions",
             caption="A cell is empty where no rental started.",
             x=clock,
-            y=Column("place" if named else "zone", "Zone"),
+            y=zone,
             value=price,
+        ),
+        Table(
+            title="The busiest zones and times",
+            source="decisions",
+            columns=(clock, zone, Column("trips", "Trips a day"), price),
         ),
         ZoneMap(
             title="Where customers do not rent",

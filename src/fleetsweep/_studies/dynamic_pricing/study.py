@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.tuning import Range, Tuning
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.dynamic_pricing.area import Area
 from fleetsweep._studies.dynamic_pricing.case import DynamicPricingCase, Training
-from fleetsweep._studies.dynamic_pricing.inputs import area_of, load_inputs, logged_values
 from fleetsweep._studies.dynamic_pricing.market import Market, tariff_of
 from fleetsweep._studies.dynamic_pricing.policies import MEANINGS
 from fleetsweep._studies.dynamic_pricing.settings import DynamicPricingSettings
-from fleetsweep._studies.dynamic_pricing.values import Kernel
+from fleetsweep._studies.dynamic_pricing.values import VALUES, Kernel
 from fleetsweep._studies.interface import Case, Study
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 TRAINING_DAYS = 300
 _MOST_EVENTS = 2_000_000
 _HARDLY_ANYONE = 0.05
+_COARSE_KM2 = 10
 _NOTE = (
     "Customers' response to prices and walks is assumed, not fitted. Each request stands for a "
     "customer who opens the app at a random point of its zone, and may decline."
@@ -35,16 +38,19 @@ class DynamicPricing(Study[DynamicPricingSettings]):
     settings = DynamicPricingSettings
 
     def load(self, settings: DynamicPricingSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep._studies.dynamic_pricing.inputs import load_inputs
+
         return load_inputs(settings, files)
 
     def case(self, settings: DynamicPricingSettings, inputs: xr.Dataset) -> Case:
         model, city = settings.dynamic_pricing, build_city(settings, settings.vehicles, inputs)
-        market = Market(city, area_of(inputs), tariff_of(model), settings.seed)
+        market = Market(city, Area.stored_in(inputs), tariff_of(model), settings.seed)
         _check_size(market)
         kernel = Kernel(market.area.centres, model.bandwidth_km, model.bandwidth_minutes)
+        logged = {name: inputs[name].to_numpy() for name in VALUES if name in inputs}
         return DynamicPricingCase(
             market,
-            Training(settings.scenarios.train or TRAINING_DAYS, kernel, logged_values(inputs)),
+            Training(settings.scenarios.train or TRAINING_DAYS, kernel, logged),
             choose_policies(settings.policies, dict.fromkeys(MEANINGS, "")),
             (*city.notes, _NOTE),
             city.warnings + _warnings(settings, market),
@@ -90,6 +96,13 @@ def _warnings(settings: DynamicPricingSettings, market: Market) -> tuple[str, ..
             f"At {tariff.prices[tariff.base]:g} a minute, only {odds / (1 + odds):.1%} of "
             "customers rent a vehicle that stands beside them. The presets are for euros: for "
             "another currency, set dynamic_pricing.price_utility."
+        )
+    demand = market.city.demand
+    km2 = np.average(market.area.zone_km2[demand.cells.origin], weights=demand.rates)
+    if km2 > _COARSE_KM2:
+        warnings.append(
+            f"A customer's zone has {km2:,.0f} km² on average. Customers and vehicles are spread "
+            "evenly over it, so too few may meet. Use smaller zones, as with zones.resolution = 8."
         )
     scaled = (settings.demand.scale, settings.fleet.scale) != (1, 1)
     if settings.dynamic_pricing.history == "log" and scaled:

@@ -9,6 +9,7 @@ from fleetsweep._core.arrays import Arrays, Floats, Ints, compiled
 from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
 from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS
 
+VALUES = ("idle_value", "departing_value")
 _CITY_WEIGHT = 1.0
 """The whole city's mean counts as one sighting, so that a spot with none has a value."""
 
@@ -38,13 +39,13 @@ class Kernel:
 
 
 def vehicle_values(sums: Floats) -> Arrays:
-    """`idle_value` and `departing_value`, by point and slot."""
+    """Each of `VALUES`, by point and slot."""
     profits, weights = sums[:, 0], sums[:, 1]
     idle = _city_mean(profits[0], weights[0], np.zeros(SLOTS))
     # When no vehicle ever left, nothing says that leaving is better or worse than staying.
     city = np.stack([idle, _city_mean(profits[1], weights[1], idle)])[:, None]
     values = (profits + _CITY_WEIGHT * city) / (weights + _CITY_WEIGHT)
-    return {"idle_value": values[0], "departing_value": values[1]}
+    return dict(zip(VALUES, values, strict=True))
 
 
 def _city_mean(profits: Floats, weights: Floats, otherwise: Floats) -> Floats:
