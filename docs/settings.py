@@ -8,21 +8,21 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from fleetsweep._core.settings import StudySettings
+from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._studies.registry import built_in_studies, find_study
 
 HEAD = """# Settings
 
 A study file is TOML, and its paths are relative to it. A dotted key names any setting in `--set`,
-`--sweep` and `[sweep]`. `python docs/settings.py` writes this page.
+`--sweep` and `[sweep]`. A study's own section adds keys, and overrules the shared sections where
+it repeats one. `python docs/settings.py` writes this page.
 """
 
 
-def rows(model: type[BaseModel], prefix: str = "", skipped: tuple[str, ...] = ()) -> list[str]:
+def rows(model: type[BaseModel], prefix: str = "") -> list[str]:
     found = []
     for name, field in model.model_fields.items():
         kind, parts = field.annotation, typing.get_args(field.annotation)
-        if name in skipped:
-            continue
         if is_table(kind):
             found += rows(kind, f"{prefix}{name}.")
         elif typing.get_origin(kind) is dict and is_table(parts[1]):
@@ -49,10 +49,15 @@ def choices(kind: object) -> list[object]:
 
 
 def page() -> str:
-    common = tuple(StudySettings.model_fields)
-    sections = {"Every study": rows(StudySettings)}
+    common = rows(StudySettings)
+    city = rows(CitySettings) + rows(VehicleSettings, "vehicles.NAME.")
+    sections = {
+        "Every study": common,
+        "Every study that starts from trips": [row for row in city if row not in common],
+    }
     for name in built_in_studies():
-        sections[f'`study = "{name}"`'] = rows(find_study(name).settings, skipped=common)
+        own = rows(find_study(name).settings)
+        sections[f'`study = "{name}"`'] = [row for row in own if row not in common + city]
     header = ["| Key | Default | Meaning |", "| --- | --- | --- |"]
     tables = (
         "\n".join([f"## {title}", "", *header, *lines, ""]) for title, lines in sections.items()

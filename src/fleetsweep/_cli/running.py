@@ -12,6 +12,7 @@ from fleetsweep._cli import options
 from fleetsweep._cli.app import FormatOption, app, say
 from fleetsweep._report.formats import Format
 from fleetsweep._runs.study_file import read_study_file
+from fleetsweep._studies.registry import built_in_studies
 
 if TYPE_CHECKING:
     from fleetsweep._storage.store import Store
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 @app.command()
 def demo(
-    study: Annotated[str, typer.Argument(metavar="[STUDY]", help="Its name.")] = "relocation",
+    study: Annotated[
+        str, typer.Argument(metavar="[STUDY]", help=f"One of {', '.join(built_in_studies())}.")
+    ] = "relocation",
     out: Annotated[
         str | None, typer.Option(metavar="STORE", help="Keep the results in this folder.")
     ] = None,
@@ -29,7 +32,7 @@ def demo(
     overwrite: options.OverwriteOption = False,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Run a study on made-up data: for relocation, a generated city."""
+    """Run a study on made-up data, such as a generated city."""
     from fleetsweep._api import running
 
     source = running.demo_source(study, options.changes(set_), options.axes(sweep))

@@ -11,6 +11,7 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._runs.serial import effective_days
 from fleetsweep._solvers.risk import PROBABILITY_SLACK, conditional_value_at_risk, value_at_risk
 
+_ROUNDING = 1e-14
 CONFIDENCE = 0.95
 
 Slabs = Callable[[], Iterable[Floats]]
@@ -77,6 +78,8 @@ def _estimate(count: int, effective: float, mean: Floats, variance: Floats) -> E
     if effective <= 1 + PROBABILITY_SLACK:
         return Estimate(count, mean, np.full_like(mean, np.nan), np.full_like(mean, np.nan))
     std = np.sqrt(variance * effective / (effective - 1))
+    # A constant's mean is rounded, which would show as a spread.
+    std[std < _ROUNDING * np.abs(mean)] = 0.0
     quantile = float(stdtrit(effective - 1, (1 + CONFIDENCE) / 2))
     return Estimate(count, mean, std, quantile * std / math.sqrt(effective))
 

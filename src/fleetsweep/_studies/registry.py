@@ -1,10 +1,11 @@
 """Finds a study by name, among our own and those that other packages add by entry point."""
 
-from importlib.metadata import EntryPoint, entry_points
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from fleetsweep._core.errors import InputError, suggestion
-from fleetsweep._studies.interface import Study
+
+if TYPE_CHECKING:
+    from fleetsweep._studies.interface import Study
 
 ENTRY_POINT_GROUP = "fleetsweep.studies"
 
@@ -31,7 +32,10 @@ def worker_modules(name: object) -> list[str]:
     return ["xarray", "fleetsweep._runs.evaluation", *built_in]
 
 
-def find_study(name: str) -> Study[Any]:
+def find_study(name: str) -> "Study[Any]":
+    # `--help` lists the studies, and must not wait for this.
+    from importlib.metadata import EntryPoint, entry_points
+
     if name in _BUILT_IN:
         entry = EntryPoint(name, _BUILT_IN[name], ENTRY_POINT_GROUP)
     else:
@@ -40,4 +44,4 @@ def find_study(name: str) -> Study[Any]:
             known = [*_BUILT_IN, *sorted(added.names)]
             raise InputError(f"There is no study '{name}'. {suggestion(name, known)}")
         entry = added[name]
-    return cast(Study[Any], entry.load()())
+    return cast("Study[Any]", entry.load()())
