@@ -1,8 +1,9 @@
-"""The paper's equations written out plainly, and solved by enumeration or by Gurobi."""
+"""The paper's equations written out plainly, and solved by enumeration, HiGHS or Gurobi."""
 
 from itertools import permutations, product
 
 import numpy as np
+from scipy.optimize import linprog
 
 from fleetsweep._studies.competition.model import Situation
 
@@ -64,8 +65,7 @@ def values(case, moves):
 def value_of(case, plan):
     periods, zones = case.demand.shape
     moves = np.zeros((1, periods, zones, zones))
-    for made, rows in zip(moves[0], plan.moves, strict=True):
-        made[rows[:, 0], rows[:, 1]] = rows[:, 2]
+    np.add.at(moves[0], tuple(plan.moves[:, :3].T), plan.moves[:, 3])
     return values(case, moves)[0]
 
 
@@ -99,6 +99,27 @@ def _cheapest_ways(case, most):
         for route in made:
             way[route] += 1
     return ways
+
+
+def linear_optimum(case):
+    """One period as a linear program, with a column for each vehicle that a zone may hold."""
+    zones, own = len(case.margin), case.standing[0].astype(int)
+    rest = case.standing[1] + case.inflow[0].sum(axis=0)
+    demand, held = case.demand[0][:, None], np.arange(own.sum() + 1)
+    mine, market = held + case.inflow[0, 0][:, None], held + rest[:, None]
+    earned = case.margin[:, None] * np.minimum(demand, market) * mine / market
+    allowed = (market - demand <= case.parking[:, None]) | (held <= own[:, None])
+    zone, vehicle = np.nonzero(allowed[:, 1:])
+    leaving = np.kron(np.eye(zones), np.ones(zones)) - np.kron(np.ones(zones), np.eye(zones))
+    solved = linprog(
+        np.concatenate([case.move_cost.ravel(), -np.diff(earned)[zone, vehicle]]),
+        A_ub=[[1] * zones**2 + [0] * len(zone)],
+        b_ub=[case.max_moves],
+        A_eq=np.hstack([leaving, zone == np.arange(zones)[:, None]]),
+        b_eq=own,
+        bounds=[(0, None)] * zones**2 + [(0, 1)] * len(zone),
+    )
+    return earned[:, 0].sum() - solved.fun
 
 
 def global_optimum(case, seconds=60):

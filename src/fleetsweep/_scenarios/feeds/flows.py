@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from fleetsweep._core.arrays import Bools, Floats
 from fleetsweep._core.errors import InputError
@@ -95,6 +94,8 @@ def _unmoved(before: pd.DataFrame, now: pd.DataFrame) -> tuple[Bools, Bools]:
 
 def _same_spots(old: Floats, new: Floats) -> tuple[Bools, Bools]:
     """Pair vehicles one to one, the nearest first."""
+    from scipy.spatial import KDTree
+
     to_km = KM_PER_DEGREE * np.array([1, np.cos(np.radians(np.median(old[:, 0])))])
     near = KDTree(old * to_km).sparse_distance_matrix(
         KDTree(new * to_km), SAME_SPOT_KM, output_type="ndarray"

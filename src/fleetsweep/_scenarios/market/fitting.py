@@ -90,6 +90,7 @@ def fit_history(history: History, settings: DemandSettings, remarks: Remarks) ->
             "operators": list(history.operators),
             "first_period": history.first_period,
             "now": history.now,
+            "hours": float(history.hours),
             "supply_is_seen": history.supply_is_seen,
             "day_spread": clock.spread(outflow),
         },

@@ -88,11 +88,17 @@ def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: 
         standing=np.stack([standing for _, standing in found]),
         now=nearest_period(int(latest.max()), length),
         rentals=None,
+        hours=min(_hours_seen(own) for _, own in flows.groupby("operator")["clock"]),
     )
 
 
 def nearest_period(seconds: int, length: int) -> int:
     return (seconds + length // 2) // length
+
+
+def _hours_seen(clock: "pd.Series[int]") -> float:
+    gaps = np.diff(np.unique(clock))
+    return float(gaps[gaps <= LONGEST_GAP].sum() / 3600)
 
 
 def _by_period(name: str, flows: pd.DataFrame, edges: Ints, zones: int) -> tuple[Floats, Ints]:

@@ -72,6 +72,7 @@ def history_of_trips(
         standing=np.stack(standing),
         now=int(now),
         rentals=_rentals(log.trips, zoning),
+        hours=np.isfinite(outflow.sum(axis=(0, 2))).sum() * period_minutes / 60,
     )
 
 

@@ -41,6 +41,8 @@ class History:
     """Vehicles by operator and zone, in the period `now`."""
     now: int
     rentals: Rentals | None
+    hours: float
+    """How long the files cover, gaps left out."""
 
 
 def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:

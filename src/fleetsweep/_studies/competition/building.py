@@ -14,7 +14,6 @@ from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.market.market import Market
 from fleetsweep._scenarios.remarks import Remarks, counted, some
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY
 from fleetsweep._scenarios.zoning.groups import zones_of
 from fleetsweep._studies.competition.model import OWN, RIVAL, Situation
 from fleetsweep._studies.competition.records import Record
@@ -210,11 +209,10 @@ def _remark_on(
 ) -> None:
     (own, *rivals), sizes = inputs.attrs["operators"], setup.standing.sum(axis=1)
     if assumed := settings.competition.assumed_rival:
-        text = (
+        remarks.note(
             f"The rival is ASSUMED, not observed: a copy of your fleet and trips, times "
             f"{assumed:g}. The gains say what such a rival would mean, and no more."
         )
-        remarks.note(text)
     else:
         remarks.note(
             f"Your fleet is '{own}', with {counted(sizes[OWN], 'vehicle')}, against "
@@ -227,12 +225,8 @@ def _remark_on(
         )
     if settings.competition.information == "perfect":
         remarks.note("With perfect information, decisions know what is to come. No operator does.")
-    minutes = (
-        np.isfinite(setup.history.outflow.sum(axis=(1, 2))).sum() * setup.market.period_minutes
-    )
-    if minutes < FEW_DAYS * MINUTES_PER_DAY:
-        days = minutes // MINUTES_PER_DAY
-        span = counted(days, "day") if days > 1 else f"about {counted(round(minutes / 60), 'hour')}"
+    if (hours := round(inputs.attrs["hours"])) < FEW_DAYS * 24:
+        span = counted(hours // 24, "day") if hours >= 48 else counted(hours, "hour")
         text = (
             f"The history covers only {span}. Every simulated week repeats that pattern, so gains "
             f"are a rough guide and their intervals are too narrow. Give {FEW_DAYS} days or more."

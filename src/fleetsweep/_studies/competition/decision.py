@@ -22,14 +22,14 @@ def as_decision(policy: str, setup: Setup, outlook: Outlook, state: Arrays) -> D
     situation = situation_for(policy, setup, setup.standing, outlook)
     idle = no_moves(situation)
     plan = idle if policy == BASELINE else position(situation)
-    moves = _moves_table(setup, plan.moves[0])
+    moves = _moves_table(setup, plan.first_moves)
     tables = {"decisions": moves, "zones": _zones_table(setup, plan.net[0], outlook)}
     charts = _charts(setup)
     if policy == BASELINE:
         return Decision("not_solved", None, None, None, state, tables, charts=charts)
     periods = len(plan.net)
     hours = periods * setup.market.period_minutes / 60
-    later = sum(int(rows[:, 2].sum()) for rows in plan.moves[1:])
+    later = int(plan.moves[:, 3].sum() - moves["count"].sum())
     worth = (
         f"Over the next {hours:g} hour{'s' * (hours != 1)} the model of '{policy}' expects "
         f"{plan.value - idle.value:,.2f} more than with no moves"

@@ -20,7 +20,7 @@ from fleetsweep._studies.competition.model import (
 )
 
 # Money is counted in whole steps, so that paths of equal cost are exactly equal.
-STEPS_PER_RENTAL = 2.0**36
+_STEPS_PER_RENTAL = 2.0**36
 _NEVER = 2**52
 
 
@@ -36,21 +36,22 @@ class View(NamedTuple):
     period: int
     foresight: int
     """The periods in view. With none, the flow just makes the period's `net` at the least cost."""
-    scale: float
-    """Steps to a unit of money."""
 
 
 @compiled
-def best_moves(view: View) -> Ints:
-    """Rows of origin, destination and count."""
-    situation = view.situation
+def best_moves(view: View, earlier: Ints) -> Ints:
+    """Add the period's moves to the `earlier` rows of period, origin, destination and count."""
+    situation, dearest = view.situation, 1e-200
+    for margin in situation.margin:
+        dearest = max(dearest, margin)
+    scale = _STEPS_PER_RENTAL / dearest
     zones = len(situation.margin)
     given, taken = np.zeros(zones, np.int64), np.zeros(zones, np.int64)
     loss, gain = np.empty(zones, np.int64), np.empty(zones, np.int64)
     for zone in range(zones):
-        loss[zone] = _loss(view, zone, -given[zone], -given[zone] - 1)
-        gain[zone] = -_loss(view, zone, taken[zone], taken[zone] + 1)
-    givers, takers, cost = _paying_routes(loss, gain, situation.move_cost, view.scale)
+        loss[zone] = _loss(view, scale, zone, -given[zone], -given[zone] - 1)
+        gain[zone] = -_loss(view, scale, zone, taken[zone], taken[zone] + 1)
+    givers, takers, cost = _paying_routes(loss, gain, situation.move_cost, scale)
 
     sent = np.zeros(cost.shape, np.int64)
     used, routes = np.empty((cost.size, 2), np.int64), 0
@@ -82,15 +83,17 @@ def best_moves(view: View) -> Ints:
         given[source] += 1
         taken[sink] += 1
         # Looking ahead can bend a zone's value the wrong way, and paths must only get dearer.
-        loss[source] = max(loss[source], _loss(view, source, -given[source], -given[source] - 1))
-        gain[sink] = min(gain[sink], -_loss(view, sink, taken[sink], taken[sink] + 1))
-    return _as_rows(sent, used[:routes], givers, takers)
+        loss[source] = max(
+            loss[source], _loss(view, scale, source, -given[source], -given[source] - 1)
+        )
+        gain[sink] = min(gain[sink], -_loss(view, scale, sink, taken[sink], taken[sink] + 1))
+    return _appended(earlier, view.period, sent, used[:routes], givers, takers)
 
 
 @compiled
-def _loss(view: View, zone: int, before: int, after: int) -> int:
+def _loss(view: View, scale: float, zone: int, before: int, after: int) -> int:
     """What a zone loses, in steps, when its net moves change by one vehicle."""
-    situation, course, net, worth, period, foresight, scale = view
+    situation, course, net, worth, period, foresight = view
     most_out, most_in = net_limits(situation, course, period, zone)
     if not -most_out <= after <= most_in:
         return _NEVER
@@ -170,11 +173,16 @@ def _renew_paths(
 
 
 @compiled
-def _as_rows(sent: Ints, used: Ints, givers: Ints, takers: Ints) -> Ints:
-    rows, count = np.empty((len(used), 3), np.int64), 0
+def _appended(
+    earlier: Ints, period: int, sent: Ints, used: Ints, givers: Ints, takers: Ints
+) -> Ints:
+    rows, row = np.empty((len(earlier) + len(used), 4), np.int64), len(earlier)
+    for kept in range(len(earlier)):
+        for column in range(4):
+            rows[kept, column] = earlier[kept, column]
     for route in range(len(used)):
         giver, taker = used[route, 0], used[route, 1]
-        rows[count, 0], rows[count, 1] = givers[giver], takers[taker]
-        rows[count, 2] = sent[giver, taker]
-        count += sent[giver, taker] > 0
-    return rows[:count]
+        rows[row, 0], rows[row, 1], rows[row, 2] = period, givers[giver], takers[taker]
+        rows[row, 3] = sent[giver, taker]
+        row += sent[giver, taker] > 0
+    return rows[:row]

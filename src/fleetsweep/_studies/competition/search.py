@@ -1,16 +1,19 @@
 """Moves for one period or several: flows, improved by successive linearisation and local search."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._studies.competition.flow import STEPS_PER_RENTAL, View, best_moves
+from fleetsweep._core.arrays import Floats, Ints, compiled
+from fleetsweep._studies.competition.flow import View, best_moves
 from fleetsweep._studies.competition.model import OWN, Situation, follow, presumed_rentals
 
 EFFORT = 10_000
-"""The local search makes this many trials, divided by the routes that each trial has to weigh."""
+"""The local search makes this many trials over the square of the zones, if that is one a zone.
+
+It matters where single vehicles do. In larger markets, the flows leave it next to nothing.
+"""
 _MOST_ROUNDS = 10
 _WORTHWHILE = 1e-5
 """Another round follows one that added this share of the plan's value."""
@@ -18,26 +21,34 @@ _WORTHWHILE = 1e-5
 
 @dataclass(frozen=True)
 class Plan:
-    moves: tuple[Ints, ...]
-    """For each period, rows of origin, destination and count."""
+    moves: Ints
+    """Rows of period, origin, destination and count."""
     net: Ints
     """Vehicles brought less vehicles taken, by period and zone."""
     value: float
     """The model's earnings over all periods, less the cost of the moves."""
 
+    @property
+    def first_moves(self) -> Ints:
+        """Rows of origin, destination and count. Only these are carried out."""
+        return self.moves[self.moves[:, 0] == 0, 1:]
+
 
 def position(situation: Situation, effort: int = EFFORT) -> Plan:
     """Optimal for one period. For several, no worse than one period at a time, or no moves."""
     search = _Search(situation)
-    myopic = search.sweep(search.idle, look_ahead=False)
+    myopic = search.sweep(search.idle.net, look_ahead=False)
     if len(situation.demand) == 1:
         return myopic
     # One start moves vehicles when they are needed, and the other as early as it pays.
-    plans = [search.linearised(start) for start in (myopic, search.sweep(search.idle))]
+    plans = [search.linearised(start) for start in (myopic, search.sweep(search.idle.net))]
     starts = {plan.net.tobytes(): plan for plan in (*plans, myopic, search.idle)}
-    # Every start draws on the same trials, the best one first.
-    trials = iter(range(effort // situation.move_cost.size))
     ranked = sorted(starts.values(), key=lambda plan: -plan.value)
+    zones = len(situation.margin)
+    if effort < zones**3:
+        return ranked[0]
+    # Every start draws on the same trials, the best one first.
+    trials = iter(range(effort // zones**2))
     return max((search.searched(plan, trials) for plan in ranked), key=lambda plan: plan.value)
 
 
@@ -48,32 +59,20 @@ def no_moves(situation: Situation) -> Plan:
 class _Search:
     def __init__(self, situation: Situation) -> None:
         self.situation, self.presumed = situation, presumed_rentals(situation)
-        self.scale = STEPS_PER_RENTAL / (np.abs(situation.margin).max() or 1.0)
         net = np.zeros(situation.demand.shape, np.int64)
-        nothing = (np.empty((0, 3), np.int64),) * len(net)
+        nothing = np.empty((0, 4), np.int64)
         self.idle = Plan(nothing, net, follow(situation, net, self.presumed).earnings)
 
-    def sweep(self, plan: Plan, look_ahead: bool = True, kept: int = 0) -> Plan:
-        """Solve each period's flow in turn, around the plan's later moves.
+    def sweep(self, net: Ints, look_ahead: bool = True, kept: int = 0) -> Plan:
+        """Solve each period's flow in turn, around the later periods' moves in `net`.
 
         The first `kept` periods keep their net moves, as far as those are allowed.
         """
-        situation, net, moves, cost = self.situation, plan.net.copy(), [], 0.0
-        for period in range(len(net)):
-            foresight = 0 if period < kept else len(net) - period if look_ahead else 1
-            course = follow(situation, net, self.presumed)
-            worth = self._worth(net, course.earnings, range(period, period + foresight - 1))
-            moves.append(
-                best_moves(View(situation, course, net, worth, period, foresight, self.scale))
-            )
-            origin, destination, count = moves[-1].T
-            net[period] = net_moves(moves[-1], net.shape[1])
-            cost += float((count * situation.move_cost[origin, destination]).sum())
-        return Plan(tuple(moves), net, follow(situation, net, self.presumed).earnings - cost)
+        return Plan(*_sweep(self.situation, self.presumed, net.copy(), look_ahead, kept))
 
     def linearised(self, plan: Plan) -> Plan:
         for _ in range(_MOST_ROUNDS):
-            swept = self.sweep(plan)
+            swept = self.sweep(plan.net)
             if swept.value - plan.value <= _WORTHWHILE * abs(plan.value):
                 return swept if swept.value > plan.value else plan
             plan = swept
@@ -83,7 +82,7 @@ class _Search:
         """Try changes that pay only once the later periods have adapted to them."""
         while True:
             for _, (period, net) in zip(trials, self._neighbours(plan), strict=False):
-                tried = self.sweep(replace(plan, net=net), kept=period + 1)
+                tried = self.sweep(net, kept=period + 1)
                 if tried.value - plan.value > _WORTHWHILE * abs(plan.value):
                     plan = self.linearised(tried)
                     break
@@ -104,18 +103,29 @@ class _Search:
                         net[period, [origin, destination]] += -count, count
                         yield period, net
 
-    def _worth(self, net: Ints, earnings: float, periods: range) -> Floats:
-        """The slope of the earnings in each operator's rentals, through later arrivals alone."""
-        worth = np.zeros(self.presumed.shape)
-        for period in periods:
+
+@compiled
+def _sweep(
+    situation: Situation, presumed: Floats, net: Ints, look_ahead: bool, kept: int
+) -> tuple[Ints, Ints, float]:
+    periods, zones = net.shape
+    moves, cost = np.empty((0, 4), np.int64), 0.0
+    for period in range(periods):
+        foresight = 0 if period < kept else periods - period if look_ahead else 1
+        course = follow(situation, net, presumed)
+        worth = np.zeros((periods, 2))
+        for later in range(period, period + foresight - 1):
             for operator in range(2):
-                fewer = self.presumed.copy()
-                fewer[period, operator] -= 1
-                worth[period, operator] = follow(self.situation, net, fewer).earnings - earnings
-        return worth
-
-
-def net_moves(moves: Ints, zones: int) -> Ints:
-    origin, destination, count = moves.T
-    net = np.bincount(destination, count, zones) - np.bincount(origin, count, zones)
-    return net.astype(np.int64)
+                fewer = presumed.copy()
+                fewer[later, operator] -= 1
+                worth[later, operator] = follow(situation, net, fewer).earnings - course.earnings
+        moves = best_moves(View(situation, course, net, worth, period, foresight), moves)
+        for zone in range(zones):
+            net[period, zone] = 0
+        for row in range(len(moves)):
+            if moves[row, 0] == period:
+                origin, destination, count = moves[row, 1], moves[row, 2], moves[row, 3]
+                net[period, origin] -= count
+                net[period, destination] += count
+                cost += count * situation.move_cost[origin, destination]
+    return moves, net, follow(situation, net, presumed).earnings - cost

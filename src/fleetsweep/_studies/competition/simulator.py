@@ -76,7 +76,7 @@ def roll(policy: str, setup: Setup, week: Week, information: Information) -> Run
         else:
             outlook = Outlook(*(counts[:horizon] for counts in information.forecasts[period]))
         plan = position(situation_for(policy, setup, seen, outlook))
-        run.move(plan.moves[0], plan.net[0])
+        run.move(plan.first_moves, plan.net[0])
         run.play(period, period + 1)
     return run
 

@@ -2,6 +2,7 @@
 
 import re
 
+from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios import study_tables as tables
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
 from fleetsweep._scenarios.fleet import has_lasting_ids
@@ -17,7 +18,8 @@ from fleetsweep._studies.competition.building import ASSUMED_MINUTES, PAPER_PRIC
 from fleetsweep._studies.competition.settings import CompetingVehicle
 
 _COMFORTABLE_ZONES = 150
-_PERIOD_MINUTES = 360
+_PERIOD_MINUTES = (360, 180, 120, 60, 30, 15, 5)
+"""The paper chooses the first."""
 _SMALL_VEHICLE = CompetingVehicle(
     fare=1.0, fare_per_minute=0.2, running_cost_per_km=0.03, move_cost=0.3, move_cost_per_km=0.25
 )
@@ -92,7 +94,7 @@ def _market_tables(source: Source) -> list[str]:
         setting("resolution", resolution, f"H3 cells: {len(cells):,} zones. Lower is coarser"),
         "",
         "[demand]",
-        setting("period_minutes", _PERIOD_MINUTES, "vehicles are moved before each period"),
+        setting("period_minutes", _period_minutes(source), "vehicles are moved before each period"),
         setting("scale", 1.0, "multiplies the whole market's demand"),
         "",
         "[fleet]",
@@ -100,6 +102,20 @@ def _market_tables(source: Source) -> list[str]:
         setting("start", "history", start if _shows_fleet(source) else f"{ASSUMPTION} {start}"),
         "",
     ]
+
+
+def _period_minutes(source: Source) -> int:
+    """No longer than the time for which there are snapshots of every operator."""
+    if not isinstance(source, Snapshots):
+        return _PERIOD_MINUTES[0]
+    times = source.rows.groupby("operator")["time"]
+    shared = (times.max().min() - times.min().max()) / 60
+    if shared < _PERIOD_MINUTES[-1]:
+        raise InputError(
+            f"The snapshots do not cover every operator for {_PERIOD_MINUTES[-1]} minutes on end. "
+            "Save each operator's feed every few minutes, for a day at least."
+        )
+    return next(minutes for minutes in _PERIOD_MINUTES if minutes <= shared)
 
 
 def _shows_fleet(source: Source) -> bool:
