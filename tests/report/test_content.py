@@ -176,3 +176,11 @@ def test_kinds_of_figure_from_a_later_version_are_passed_over():
 )
 def test_rounding_hides_nothing_that_matters(written, expected):
     assert written == expected
+
+
+def test_a_warning_of_the_run_reaches_the_page(tmp_path):
+    with pytest.warns(UserWarning, match="in the tail"):
+        cautious = {"risk.weight": 0.5}
+        fleetsweep.run(EXAMPLES / "instance.toml", tmp_path / "out.zarr", set=cautious, workers=0)
+    page = fleetsweep.report(tmp_path / "out.zarr", tmp_path / "page.html")
+    assert "in the tail" in page.read_text("utf-8")

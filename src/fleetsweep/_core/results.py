@@ -66,7 +66,7 @@ class Layout:
     notes: tuple[str, ...] = ()
     """What a reader of the results must know, such as that the data is synthetic."""
     warnings: tuple[str, ...] = ()
-    """Said on standard error before solving."""
+    """Said on standard error before solving, and shown in the report."""
 
 
 @dataclass(frozen=True)

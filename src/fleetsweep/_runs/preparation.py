@@ -92,6 +92,7 @@ def build_case(
         exact=layout.exact,
         notes=layout.notes,
         serial=layout.serial,
+        warnings=layout.warnings,
     )
     return PreparedCase(record, settings, layout)
 

@@ -39,6 +39,7 @@ class CaseRecord:
     exact: bool
     notes: tuple[str, ...]
     serial: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ def _daily_trips(inputs: xr.Dataset) -> Panel:
 
 
 def _remarks(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
-    warnings = [f"Warning: {text}" for text in case.inputs.attrs.get("warnings", ())]
+    doubts = [*case.inputs.attrs.get("warnings", ()), *case.record.warnings]
+    warnings = [f"Warning: {text}" for text in doubts]
     notes = [note for each in cases for note in each.record.notes]
     remarks = list(dict.fromkeys([*warnings, *notes]))
     for path in filter(_leaves_the_study, case.store.manifest.input_files):
