@@ -1,8 +1,9 @@
 """The settings that every study has."""
 
-from typing import Literal
+from operator import attrgetter
+from typing import ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_SCENARIOS = 100_000_000
 
@@ -62,3 +63,25 @@ class StudySettings(Section):
     scenarios: ScenarioSettings = ScenarioSettings()
     risk: RiskSettings = RiskSettings()
     solve: SolveSettings = SolveSettings()
+
+    _refused: ClassVar[dict[str, str]] = {}
+    """Inherited keys that would mislead if the study passed over them, each with the reason."""
+    _unused: ClassVar[tuple[str, ...]] = ()
+    """Inherited keys that change nothing in this study. Setting one gives a warning."""
+
+    @model_validator(mode="after")
+    def _has_nothing_refused(self) -> Self:
+        for key, reason in self._refused.items():
+            if _is_changed(self, key):
+                raise ValueError(f"{self.study} cannot honour {key}, as {reason}; remove it")
+        return self
+
+
+def unused_keys(settings: StudySettings) -> list[str]:
+    return [key for key in settings._unused if _is_changed(settings, key)]
+
+
+def _is_changed(settings: StudySettings, key: str) -> bool:
+    table, _, name = key.partition(".")
+    usual = type(settings).model_fields[table].default
+    return bool(attrgetter(key)(settings) != getattr(usual, name))

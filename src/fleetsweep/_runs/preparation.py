@@ -16,7 +16,7 @@ import xarray as xr
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._core.results import Layout
-from fleetsweep._core.settings import StudySettings
+from fleetsweep._core.settings import StudySettings, unused_keys
 from fleetsweep._runs.keys import describe
 from fleetsweep._runs.study_file import StudyFile
 from fleetsweep._runs.validation import validate
@@ -138,6 +138,8 @@ class _InputShelf:
 
 def _warnings(case: PreparedCase) -> Iterator[str]:
     yield from case.layout.warnings
+    for key in unused_keys(case.settings):
+        yield f"{key} has no effect in the {case.settings.study} study."
     if case.settings.scenarios.gain_precision is not None and not can_refine(case.record):
         yield (
             "scenarios.gain_precision has no effect: it needs sampled test scenarios, "

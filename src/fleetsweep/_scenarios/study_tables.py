@@ -3,15 +3,18 @@
 import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import tomlkit
 
-from fleetsweep._scenarios.survey import Survey, TypeSurvey
+from fleetsweep._scenarios.survey import UNTYPED, Survey, TypeSurvey
 from fleetsweep._scenarios.tables.values import unaccented
+from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import plain
 
 ASSUMPTION = "ASSUMPTION:"
+CAR_WORDS = r"\b(cars?|auto|van)\b"
 _COMMENT_COLUMN = 32
 _GUESSES = {
     "date_order": "the dates do not show it. day-first | month-first",
@@ -32,6 +35,58 @@ def setting(key: str, value: object, remark: str = "") -> str:
 
 def comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(_one_line(text), 98, break_long_words=False)]
+
+
+def opening(study: str, title: str) -> list[str]:
+    return [
+        *comment(f"{title}."),
+        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
+        "",
+        setting("study", study),
+        setting("seed", 1),
+        "",
+    ]
+
+
+def extent(log: TripLog) -> str:
+    first, last = (log.trips["start"].iloc[row].date() for row in (0, -1))
+    return f"{len(log.trips):,} trips between {first} and {last}"
+
+
+def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[str]:
+    """All that comes before the vehicles. `demand` has the study's own lines of that table."""
+    return [
+        *opening(study, f"{title}, from {extent(survey.log)}"),
+        *trips_tables(survey),
+        *zones_table(survey),
+        "[demand]",
+        *demand,
+        setting("distribution", "day-factor", "day-factor | poisson | history"),
+        *[setting("snapshots", survey.trips.files)] * survey.log.in_feed,
+        "",
+        "[fleet]",
+        setting("scale", 1.0, "multiplies every count"),
+        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
+        "",
+    ]
+
+
+def one_fleet_table(survey: Survey) -> list[str]:
+    """For a study that tells no types apart. The caller may add lines, and ends the table."""
+    name, _, found = table_names(survey.types, untyped="bike")[0]
+    if len(survey.types) == 1:
+        return [f"[vehicles.{name}]", count_setting(found)]
+    pooled = replace(found, count=sum(each.count for each in survey.types))
+    remark = f"{ASSUMPTION} the log's types are one fleet. For one alone, add `labels`."
+    return [*comment(remark), f"[vehicles.{UNTYPED}]", count_setting(pooled)]
+
+
+def words_of(label: str) -> str:
+    return re.sub(r"[\W_]+", " ", label.lower())
+
+
+def is_car(label: str) -> bool:
+    return bool(re.search(CAR_WORDS, words_of(label)))
 
 
 def trips_tables(survey: Survey) -> list[str]:

@@ -17,7 +17,7 @@ _BIKE = (1.0, 0.9, 0.3, 0.25, 0.0)
 # Words in a type's label, its place in the order of substitution, and its prices. The first
 # match counts. An operator would hand out a dearer vehicle for a cheaper one, not the reverse.
 _KINDS = (
-    (r"\b(car|cars|auto|van)\b", 4, (2.0, 2.0, 3.0, 1.5, 0.0)),
+    (tables.CAR_WORDS, 4, (2.0, 2.0, 3.0, 1.5, 0.0)),
     (r"moped|moto|seated", 3, (1.0, 1.3, 1.5, 0.6, 0.0)),
     (r"scoot|trottinette|patinete|roller", 0, (1.0, 1.1, 0.2, 0.15, 0.0)),
     (r"ele[ck]tr|\be ?bike|pedelec|assist", 2, (1.0, 1.2, 0.3, 0.25, 0.0)),
@@ -26,18 +26,14 @@ _KINDS = (
 
 
 def study_file(survey: Survey) -> str:
-    trips = survey.log.trips
-    first, last = (trips["start"].iloc[row].date() for row in (0, -1))
+    demand = (
+        setting("period_minutes", 30, "a vehicle makes at most one trip in a period"),
+        setting("scale", 1.0, "multiplies every rate"),
+        setting("half_life_days", 28, "recent days count more. Leave it out to count all alike"),
+        setting("weekday", "next", "the day to plan for: next | any | monday | tuesday | ..."),
+    )
     lines = [
-        *comment(f"Overnight relocation, from {len(trips):,} trips between {first} and {last}."),
-        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
-        "",
-        setting("study", "relocation"),
-        setting("seed", 1),
-        "",
-        *tables.trips_tables(survey),
-        *tables.zones_table(survey),
-        *_demand_and_fleet(survey),
+        *tables.city_tables(survey, "relocation", "Overnight relocation", *demand),
         *_vehicle_tables(survey),
         "[scenarios]",
         setting("train", 2000, "days drawn to plan on"),
@@ -56,24 +52,6 @@ def study_file(survey: Survey) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _demand_and_fleet(survey: Survey) -> list[str]:
-    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
-    return [
-        "[demand]",
-        setting("period_minutes", 30, "a vehicle makes at most one trip in a period"),
-        setting("scale", 1.0, "multiplies every rate"),
-        setting("distribution", "day-factor", "day-factor | poisson | history"),
-        setting("half_life_days", 28, "recent days count more. Leave it out to count all alike"),
-        setting("weekday", "next", "the day to plan for: next | any | monday | tuesday | ..."),
-        *snapshots,
-        "",
-        "[fleet]",
-        setting("scale", 1.0, "multiplies every count"),
-        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
-        "",
-    ]
-
-
 def _vehicle_tables(survey: Survey) -> list[str]:
     named = tables.table_names(survey.types, untyped="bike")
     lines = comment("All prices are in one currency of your choice.")
@@ -89,5 +67,5 @@ def _vehicle_tables(survey: Survey) -> list[str]:
 
 
 def _kind(found: TypeSurvey) -> tuple[int, tuple[float, ...]]:
-    label = re.sub(r"[\W_]+", " ", found.label.lower())
+    label = tables.words_of(found.label)
     return next((rank, prices) for words, rank, prices in _KINDS if re.search(words, label))
