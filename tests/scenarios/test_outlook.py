@@ -40,3 +40,36 @@ def test_each_weekday_has_its_own_level(weekday, expected):
 def test_a_weekday_outside_the_fitted_days_is_refused():
     with pytest.raises(InputError, match=r"trips\.days"):
         outlook(DAYS[:5], np.full(5, 100), DemandSettings(weekday="sunday"), "weekdays")
+
+
+HOLIDAYS = np.arange(8, 140, 11)
+NEXT = DemandSettings(half_life_days=28, weekday="next")
+
+
+def with_holidays(shares):
+    means = np.full(140, 1000.0)
+    means[HOLIDAYS] *= np.resize(shares, len(HOLIDAYS))
+    return totals(means, 0.05)
+
+
+@pytest.mark.parametrize("settings", [DemandSettings(), RECENT, NEXT])
+def test_holidays_disturb_neither_the_level_nor_the_spread_of_other_days(settings):
+    trips = with_holidays([0.3])
+    told, blind = (outlook(DAYS, trips, settings, "all", each) for each in (DAYS[HOLIDAYS], None))
+    assert told.trips == pytest.approx(1000, rel=0.03)
+    assert told.spread < 0.06 < 0.15 < blind.spread
+
+
+def test_a_holiday_gets_the_share_and_the_spread_of_earlier_ones():
+    holidays = np.append(DAYS[HOLIDAYS], DAYS[-1] + 1)
+    found = outlook(DAYS, with_holidays([0.3, 0.7]), NEXT, "all", holidays)
+    assert found.trips == pytest.approx(540, rel=0.05)
+    assert 0.3 < found.spread < 0.6
+    assert "2024-05-20, is a holiday" in found.note
+
+
+def test_a_first_holiday_is_taken_for_an_ordinary_day_and_the_note_says_so():
+    trips = with_holidays([1.0])
+    found = outlook(DAYS, trips, NEXT, "all", DAYS[-1:] + 1)
+    assert found.trips == outlook(DAYS, trips, NEXT, "all").trips
+    assert "none to learn from" in found.note

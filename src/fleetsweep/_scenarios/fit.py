@@ -10,8 +10,10 @@ from fleetsweep._scenarios import fleet, hidden
 from fleetsweep._scenarios.days import dates_of
 from fleetsweep._scenarios.durations import fit_durations
 from fleetsweep._scenarios.evidence import Evidence, corrected_departures
+from fleetsweep._scenarios.forecast.covariates import Covariates
+from fleetsweep._scenarios.forecast.tomorrow import forecast_tomorrow
 from fleetsweep._scenarios.outlook import day_weights, outlook
-from fleetsweep._scenarios.rates import Counts, spread_over_destinations
+from fleetsweep._scenarios.rates import Counts, departure_rates, spread_over_destinations
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample, sample_of
 from fleetsweep._scenarios.settings import CitySettings
@@ -27,8 +29,13 @@ def fit_log(
     labels: Labels,
     evidence: Evidence | None = None,
     grouping: Grouping | None = None,
+    covariates: Covariates | None = None,
+    day: int | None = None,
 ) -> xr.Dataset:
-    """Fit on `log.trips` alone, so that a log cut off at some day tells nothing of later ones."""
+    """Fit on `log.trips` alone, so that a log cut off at some day tells nothing of later ones.
+
+    `day` is the one to plan for, in place of the one that `demand.weekday` names.
+    """
     remarks = Remarks()
     remarks.extend(log.remarks)
     if log.dropped:
@@ -38,7 +45,8 @@ def fit_log(
     describe_zones(sample, settings.zones, grouping, remarks)
     overnight, availability = _follow_fleet(sample)
     evidence = replace(evidence or Evidence(), availability=availability)
-    city = _demand(sample, evidence if settings.demand.correct else Evidence(), settings, remarks)
+    evidence = evidence if settings.demand.correct else Evidence()
+    city = _demand(sample, evidence, covariates or Covariates(), day, settings, remarks)
     city.update(fit_durations(sample))
     city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
     city["overnight"] = ("vehicle", "zone"), overnight
@@ -69,7 +77,14 @@ def _follow_fleet(sample: Sample) -> tuple[Floats, Floats | None]:
     return standing, availability
 
 
-def _demand(sample: Sample, evidence: Evidence, city: CitySettings, remarks: Remarks) -> xr.Dataset:
+def _demand(
+    sample: Sample,
+    evidence: Evidence,
+    covariates: Covariates,
+    planned: int | None,
+    city: CitySettings,
+    remarks: Remarks,
+) -> xr.Dataset:
     settings = city.demand
     trip_cells, day_trips = sample.cells(), sample.trips_by_day()
     # Sorting each day drops the order of its trips, which tells about riders.
@@ -77,9 +92,15 @@ def _demand(sample: Sample, evidence: Evidence, city: CitySettings, remarks: Rem
         day.sort()
     counts = _counts(sample, trip_cells, day_trips, settings.half_life_days)
     departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
+    if model := city.forecast.model:
+        tomorrow = forecast_tomorrow(model, sample, city, covariates, remarks, planned)
+        departures = tomorrow.centred(departures, departure_rates(counts, None, settings.smoothing))
+        expected = tomorrow.outlook
+    else:
+        holidays = covariates.holidays
+        expected = outlook(sample.days, day_trips, settings, city.trips.days, holidays, planned)
     cells, rates = spread_over_destinations(counts, departures, settings.smoothing)
-    expected = outlook(sample.days, day_trips, settings, city.trips.days)
-    if expected.note or settings.half_life_days:
+    if not model and (expected.note or settings.half_life_days):
         rates *= expected.trips * counts.days / counts.trips.sum()
     del counts
     return xr.Dataset(

@@ -14,6 +14,9 @@ from fleetsweep._scenarios.feeds.movements import log_from_snapshots
 from fleetsweep._scenarios.feeds.openings import read_openings
 from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
 from fleetsweep._scenarios.fit import fit_log
+from fleetsweep._scenarios.forecast.covariates import Covariates
+from fleetsweep._scenarios.forecast.reading import read_covariates
+from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.positions import count_positions, read_capacity
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import CitySettings, TripSettings, VehicleSettings
@@ -32,12 +35,19 @@ def fit_city(
     files: InputFiles,
     earlier: TripLog | None = None,
     grouping: Grouping | None = None,
+    day: int | None = None,
 ) -> xr.Dataset:
     """Cases that differ only in what `build_city` applies get the same dataset.
 
     `earlier` is the study's log cut off at some moment, to fit on in place of the whole.
     `grouping` takes the place of the groups of cells that `zones.method` would make from it.
+    `day` is the one to plan for, in place of the one that `demand.weekday` names.
     """
+    if settings.forecast.model and settings.demand.distribution == "history":
+        raise InputError(
+            'demand.distribution = "history" draws real days, which forecast.model cannot move. '
+            "Remove one of them."
+        )
     log = study_log(settings.trips, list(vehicles), files) if earlier is None else earlier
     grouping = grouping or study_grouping(settings, log, files)
     labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
@@ -47,12 +57,14 @@ def fit_city(
         settings.trips.model_dump_json(),
         settings.zones.model_dump_json(),
         settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
+        settings.forecast.model_dump_json(exclude={"compare", "horizon", "test_days"}),
+        day,
         tuple(labels.items()),
         positions,
         len(log.trips),
         grouping and tuple(map(cells_in, grouping.zones)),
     )
-    return files.shared(key, lambda: _fit(log, settings, labels, positions, grouping, files))
+    return files.shared(key, lambda: _fit(log, settings, labels, positions, grouping, day, files))
 
 
 def study_grouping(settings: CitySettings, log: TripLog, files: InputFiles) -> Grouping | None:
@@ -77,7 +89,9 @@ def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
         remarks = Remarks()
         paths = files.expand(settings.files, "trips.files")
         try:
-            return read_trip_files(paths, settings, _stations(settings, files, remarks), remarks)
+            return read_trip_files(
+                paths, settings, load_stations(settings, files, remarks), remarks
+            )
         except NoTripTableError as no_trips:
             if no_trips.partly_recognised:
                 raise
@@ -95,7 +109,7 @@ def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
 def load_snapshots(
     places: Sequence[Place], settings: TripSettings, files: InputFiles, remarks: Remarks
 ) -> Snapshots:
-    snapshots = read_snapshots(places, remarks, settings, _stations(settings, files, remarks))
+    snapshots = read_snapshots(places, remarks, settings, load_stations(settings, files, remarks))
     files.used.update(dict.fromkeys(snapshots.companions))
     return snapshots.of_operator(settings.operator)
 
@@ -106,11 +120,13 @@ def _fit(
     labels: Mapping[str, Sequence[str]],
     positions: str | None,
     grouping: Grouping | None,
+    day: int | None,
     files: InputFiles,
 ) -> xr.Dataset:
     remarks = Remarks()
     evidence = _evidence(settings, log.timezone, files, remarks)
-    city = fit_log(log, settings, labels, evidence, grouping)
+    covariates = _covariates(settings, log.timezone, files, remarks)
+    city = fit_log(log, settings, labels, evidence, grouping, covariates, day)
     zones = city.attrs["zones"]
     if positions:
         places = _start_places(positions, files)
@@ -118,11 +134,21 @@ def _fit(
         standing = count_positions(public_name(positions), snapshots, zones, labels, remarks)
         city["positions"] = ("vehicle", "zone"), standing
     if settings.zones.capacity:
-        place = _place(settings.zones.capacity, "zones.capacity", files)
+        place = file_or_url(settings.zones.capacity, "zones.capacity", files)
         city["capacity"] = "zone", read_capacity(place, zones, remarks)
     for kind, added in (("notes", remarks.notes), ("warnings", remarks.warnings)):
-        city.attrs[kind] = [_without_folder(text, files) for text in city.attrs[kind] + added]
+        city.attrs[kind] = [without_folder(text, files) for text in city.attrs[kind] + added]
     return city
+
+
+def _covariates(
+    settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
+) -> Covariates:
+    wanted = settings.forecast
+    if wanted.model is None and (wanted.weather or wanted.points_of_interest):
+        remarks.warn("Weather and points of interest have no effect without forecast.model.")
+        wanted = ForecastSettings(holidays=wanted.holidays)
+    return read_covariates(wanted, settings.trips, timezone, files, remarks)
 
 
 def _evidence(
@@ -156,17 +182,17 @@ def _start_places(start: str, files: InputFiles) -> Sequence[Place]:
         raise InputError(f'{error}. Give "history", "even", or a file or URL.') from None
 
 
-def _place(given: str, setting: str, files: InputFiles) -> Place:
+def file_or_url(given: str, setting: str, files: InputFiles) -> Place:
     return given if is_url(given) else files.one(given, setting)
 
 
-def _stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Stations | None:
+def load_stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Stations | None:
     if settings.stations is None:
         return None
-    place = _place(settings.stations, "trips.stations", files)
+    place = file_or_url(settings.stations, "trips.stations", files)
     return read_stations(place, remarks, settings.encoding)
 
 
-def _without_folder(text: str, files: InputFiles) -> str:
+def without_folder(text: str, files: InputFiles) -> str:
     """What is stored must not change when the study's folder moves."""
     return text.replace(f"{files.folder}/", "") if len(files.folder.parts) > 1 else text

@@ -62,7 +62,7 @@ def hold_out(
         earlier = replace(log, trips=log.trips.iloc[:first])
         # Groups stay as on the first day. A new border would move vehicles at no cost.
         grouping = grouping or study_grouping(settings, earlier, files)
-        city = fit_city(_for_replay(settings, int(day)), vehicles, files, earlier, grouping)
+        city = fit_city(_for_replay(settings), vehicles, files, earlier, grouping, int(day))
         replayed = _without_outlying(log.trips.iloc[first:end], grouping)
         today = _real_trips(replayed, int(day), city, vehicles)
         yesterday = city if yesterday is None else yesterday
@@ -87,12 +87,9 @@ def held_out_day(inputs: xr.Dataset, number: int) -> HeldOutDay:
     return HeldOutDay(inputs.attrs["dates"][number], part, trips, part["from_yesterday"].to_numpy())
 
 
-def _for_replay(settings: CitySettings, day: int) -> CitySettings:
+def _for_replay(settings: CitySettings) -> CitySettings:
     """A replay holds only the requests that were served, so the forecast must be of those too."""
-    changes: dict[str, object] = {"correct": False}
-    if settings.demand.weekday != "any":
-        changes["weekday"] = pd.Timestamp(day, unit="D").day_name().lower()
-    demand = settings.demand.model_copy(update=changes)
+    demand = settings.demand.model_copy(update={"correct": False})
     zones = settings.zones.model_copy(update={"predictability": False})
     return settings.model_copy(update={"demand": demand, "zones": zones})
 

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from fleetsweep._core.errors import suggestion
 from fleetsweep._core.settings import Section, StudySettings
+from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.zoning.settings import ZoneSettings as ZoneSettings
 
 DateOrder = Literal["day-first", "month-first"]
@@ -162,3 +163,4 @@ class CitySettings(StudySettings):
     zones: ZoneSettings = ZoneSettings()
     demand: DemandSettings = DemandSettings()
     fleet: FleetSettings = FleetSettings()
+    forecast: ForecastSettings = ForecastSettings()

@@ -17,7 +17,7 @@ def persistence(fold: Fold) -> Floats:
     observed = np.where(np.isnan(values), -1, np.arange(len(values))[:, None])
     latest = np.maximum.accumulate(observed, axis=0)[fold.origins - 1]
     last = np.nan_to_num(at(values, latest, np.arange(values.shape[1])))
-    return np.stack([last for _ in fold.targets()], axis=1)
+    return np.stack([last for _ in fold.wanted_steps], axis=1)
 
 
 def fit_historical_average(fold: Fold) -> Predictor:
@@ -31,9 +31,10 @@ def fit_historical_average(fold: Fold) -> Predictor:
 
 def _average(lags: Ints, means: Floats, fold: Fold) -> Floats:
     values, zones = fold.series.values, np.arange(len(means))
+    first = fold.origins - lags[:, None]
     forecasts = [
-        known_mean(at(values, (periods - lags[:, None])[..., None], zones), means)
-        for _, periods in fold.targets()
+        known_mean(at(values, first[..., None] + ahead - 1, zones), means)
+        for ahead in fold.wanted_steps
     ]
     return np.stack(forecasts, axis=1)
 

@@ -56,7 +56,7 @@ class Features:
         """By period and zone."""
         return self._pasts[0].usual
 
-    def rows(self, periods: Ints, zones: Ints, ahead: Ints | int) -> Rows:
+    def rows(self, periods: Ints, zones: Ints, ahead: Ints) -> Rows:
         origins = periods - ahead + 1
         expected = self._pasts[0].expected(periods, zones, origins)
         noise = noise_of(expected)

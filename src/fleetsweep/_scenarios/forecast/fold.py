@@ -1,9 +1,7 @@
 """One fit of one model: what it may learn from, and what it is asked."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.forecast.covariates import Covariates
@@ -28,10 +26,9 @@ class Fold:
     def training(self) -> Floats:
         return self.series.values[self.window.start : self.window.stop]
 
-    def targets(self) -> Iterator[tuple[int, Ints]]:
-        """Each number of periods ahead that is wanted, with the period it means at each origin."""
-        for ahead in range(self.steps.start, min(self.steps.stop, self.horizon + 1)):
-            yield ahead, np.asarray(self.origins + ahead - 1)
+    @property
+    def wanted_steps(self) -> range:
+        return range(self.steps.start, min(self.steps.stop, self.horizon + 1))
 
 
 Predictor = Callable[[Fold], Floats]

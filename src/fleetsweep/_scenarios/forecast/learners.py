@@ -24,7 +24,7 @@ from fleetsweep._scenarios.forecast.settings import Model
 _Regression = Callable[[Floats], Floats]
 
 _FEWEST_ROWS = 20
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 20_000
 _MOST_EPOCHS, _PATIENCE = 40, 3
 
 
@@ -53,18 +53,15 @@ def fit_learner(model: Model, fold: Fold) -> Predictor:
 
 
 def _predict(regression: _Regression, fold: Fold) -> Floats:
-    features, count = Features(fold), fold.series.values.shape[1]
-    forecasts = []
-    for step, targets in fold.targets():
-        cells = np.arange(len(targets) * count)
-        parts = []
-        for part in np.array_split(cells, len(cells) // _ROWS_AT_ONCE + 1):
-            rows = features.rows(targets[part // count], part % count, step)
-            counts = rows.expected + rows.noise * regression(rows.features)
-            # Where nothing was ever seen, the intercept alone would make up demand.
-            parts.append(np.where(rows.expected > 0, counts, 0))
-        forecasts.append(np.concatenate(parts).reshape(len(targets), count))
-    return np.stack(forecasts, axis=1)
+    features, steps = Features(fold), np.array(fold.wanted_steps)
+    forecasts = np.empty((len(fold.origins), len(steps), fold.series.values.shape[1]))
+    for cells in np.array_split(np.arange(forecasts.size), forecasts.size // _ROWS_AT_ONCE + 1):
+        origin, step, zones = np.unravel_index(cells, forecasts.shape)
+        rows = features.rows(fold.origins[origin] + steps[step] - 1, zones, steps[step])
+        counts = rows.expected + rows.noise * regression(rows.features)
+        # Where nothing was ever seen, the intercept alone would make up demand.
+        forecasts.flat[cells] = np.where(rows.expected > 0, counts, 0)
+    return forecasts
 
 
 def _training_cells(fold: Fold, features: Features, most: int) -> tuple[Ints, Ints, Ints]:
@@ -103,7 +100,7 @@ def _best(candidates: Iterable[Any], examples: _Examples) -> Any:
 
 def _lasso(examples: _Examples) -> _Regression:
     penalties = examples.y.std() * np.geomspace(0.2, 0.001, 12)
-    search = LassoCV(alphas=penalties, cv=TimeSeriesSplit(3))
+    search = LassoCV(alphas=penalties, cv=TimeSeriesSplit(3), precompute=True)
     predict: _Regression = search.fit(examples.x, examples.y).predict
     return predict
 
@@ -166,7 +163,7 @@ def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float,
 
 
 _LEARNERS: dict[Model, tuple[Callable[[_Examples], _Regression], int]] = {
-    "lasso": (_lasso, 100_000),
+    "lasso": (_lasso, 60_000),
     "support-vectors": (_support_vectors, 2_500),
     "boosted-trees": (_boosted_trees, 40_000),
     "neural-1": (partial(_neural, 1), 20_000),
