@@ -64,23 +64,22 @@ def optimality(data: Path | None) -> list[dict]:
     return [*rows, shortfall("1,000 trials of local search", large, longer)]
 
 
-def seconds(solve, situations: list) -> list[float]:
-    solve(situations[0])
+def seconds(situations: list) -> list[float]:
+    position(situations[0])
     taken = []
     for situation in situations:
         started = time.process_time()
-        solve(situation)
+        position(situation)
         taken.append(time.process_time() - started)
     return taken
 
 
 def speed(data: Path | None) -> list[dict]:
     """About 1,200 vehicles an operator, in 50 zones."""
-    one, two = (cases(count, 50, periods, 24.0) for count, periods in ((5, 1), (100, 2)))
+    one, two = (cases(100, 50, periods, 24.0) for periods in (1, 2))
     timed = {
-        "one period": seconds(position, one),
-        "one period, as an LP in HiGHS": seconds(oracle.linear_optimum, one),
-        "two periods (the paper allows 900 s)": seconds(position, two),
+        "one period": seconds(one),
+        "two periods (the paper allows 900 s)": seconds(two),
     }
     return [
         {"decision": name, "median ms": 1000 * np.median(taken), "most ms": 1000 * max(taken)}
@@ -147,7 +146,7 @@ def rome(data: Path | None) -> list[dict]:
             study, store = Path(folder, "rome.toml"), Path(folder, "rome.zarr")
             fleetsweep.init(data / "rome", study, study="competition", operator=operator)
             results = fleetsweep.run(study, store, set={"scenarios.test": 100}, workers=0)
-            now = int(fleetsweep.plan(store)["count"].sum())
+            now = int(fleetsweep.plan(store)["decisions"][0]["count"].sum())
             rows.append({"operator": operator, "moves now": now, **percent_gains(results)})
     return rows
 

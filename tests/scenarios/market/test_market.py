@@ -74,7 +74,15 @@ def test_days_that_lack_a_rival_are_no_days_of_low_demand(tmp_path):
     write_trips(tmp_path / "trips.csv", trips)
     market = fit(tmp_path, "trips.csv", "Lime")
     assert market["outflow"][1, :8].isnull().all()
+    assert "leaves out 2 days" in market.attrs["warnings"][0]
     assert market["departure_rate"][0].sum() == pytest.approx(sum(t[2] > 48 for t in trips) / 2)
+
+
+def test_trips_with_no_operator_make_no_rival(tmp_path):
+    write_trips(tmp_path / "trips.csv", [*shuttle(4), ("", "c", 9, 10, 0, 1)])
+    market = fit(tmp_path, "trips.csv", "Lime")
+    assert market.attrs["operators"] == ["Lime", "Voi"]
+    assert market.attrs["warnings"] == ["Left out 1 trip with no operator."]
 
 
 def test_snapshots_with_new_ids_give_flows_split_between_periods(tmp_path):

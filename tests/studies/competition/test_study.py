@@ -77,8 +77,8 @@ def town(tmp_path_factory):
 @pytest.mark.parametrize(
     ("tables", "cause"),
     [
-        ({"risk": {"weight": 0.5}}, "no use for risk.weight"),
-        ({"solve": {"solver": "gurobi"}}, "no use for solve.solver"),
+        ({"risk": {"weight": 0.5}}, "cannot honour risk.weight"),
+        ({"demand": {"weekday": "next"}}, "cannot honour demand.weekday"),
         ({"demand": {"distribution": "history"}}, "cannot resample"),
         ({"competition": {"assumed_rival": 1.0}}, "real rivals"),
         ({"vehicles": {"a": {"fare": 1.0}, "b": {"fare": 1.0}}}, "keep one"),

@@ -9,6 +9,7 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.days import day_spread, is_of_kind
+from fleetsweep._scenarios.fitting import file_or_url, without_folder
 from fleetsweep._scenarios.forecast.reading import read_covariates
 from fleetsweep._scenarios.market.history import History
 from fleetsweep._scenarios.market.reading import read_history, read_source, with_positions
@@ -16,7 +17,6 @@ from fleetsweep._scenarios.outlook import day_weights
 from fleetsweep._scenarios.positions import read_capacity
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
-from fleetsweep._scenarios.tables.sources import is_url
 from fleetsweep._scenarios.zoning.groups import zone_attributes
 
 _COUNTS = ("operator", "period", "zone")
@@ -43,14 +43,12 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
         history = with_positions(history, settings, files, remarks)
     market = fit_history(history, settings.demand, remarks)
     if given := settings.zones.capacity:
-        place = given if is_url(given) else files.one(given, "zones.capacity")
+        place = file_or_url(given, "zones.capacity", files)
         market["capacity"] = "zone", read_capacity(place, history.zoning.zones, remarks)
     covariates = read_covariates(settings.forecast, settings.trips, source.timezone, files, remarks)
     market.update(covariates.to_dataset())
-    # What is stored must not change when the study's folder moves.
-    folder = f"{files.folder}/" if len(files.folder.parts) > 1 else "\0"
     for kind, texts in (("notes", remarks.notes), ("warnings", remarks.warnings)):
-        market.attrs[kind] = [text.replace(folder, "") for text in texts]
+        market.attrs[kind] = [without_folder(text, files) for text in texts]
     return market
 
 

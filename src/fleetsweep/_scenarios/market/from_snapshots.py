@@ -20,6 +20,7 @@ LONGEST_GAP = 4 * 3600
 """Snapshots that are more seconds apart miss too much of what came and went."""
 _LEAST_SEEN = 1 / 3
 """With this share of a period seen, its flows are scaled up to the whole."""
+_FOR_SNAPSHOTS = {"resolution", "merge_below", "capacity"}
 
 
 def within_reach(snapshots: Snapshots, max_km: float, remarks: Remarks) -> Snapshots:
@@ -48,10 +49,11 @@ def as_parked_trips(snapshots: Snapshots) -> pd.DataFrame:
 
 
 def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: Remarks) -> History:
-    if settings.zones.method != "h3":
+    by_trips = settings.zones.model_dump(exclude_defaults=True, exclude=_FOR_SNAPSHOTS)
+    if by_trips:
         raise InputError(
-            f'zones.method = "{settings.zones.method}" groups cells by their trips, and snapshots '
-            'have none. Set it to "h3", and coarsen the zones with resolution or merge_below.'
+            f"zones.{next(iter(by_trips))} needs trips, and snapshots have none. Remove it, and "
+            "coarsen the zones with zones.resolution or zones.merge_below."
         )
     operators = own_first(operators_in(snapshots), settings.trips.operator)
     zoning = zone_trips(as_parked_trips(snapshots), settings.zones)
@@ -119,7 +121,7 @@ def _by_period(name: str, flows: pd.DataFrame, edges: Ints, zones: int) -> tuple
 
     def during_periods(amounts: Floats) -> Floats:
         """Each amount is spread evenly over the time since the snapshot before."""
-        return np.diff(np.interp(edges, clock, (amounts * usable).cumsum()))
+        return np.asarray(np.diff(np.interp(edges, clock, (amounts * usable).cumsum())))
 
     seen = during_periods(gaps) / np.diff(edges)
     seen[seen < _LEAST_SEEN] = np.nan

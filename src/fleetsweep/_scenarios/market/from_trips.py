@@ -8,10 +8,11 @@ import pandas as pd
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios import fleet
 from fleetsweep._scenarios.city import apportion
-from fleetsweep._scenarios.days import DAY, fitting_days, seconds_of
+from fleetsweep._scenarios.days import DAY, dates_of, seconds_of
 from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.market.history import History, Rentals, check_size, own_first
-from fleetsweep._scenarios.remarks import Remarks
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.sample import Sample
 from fleetsweep._scenarios.survey import fleet_survey
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.zones import Zoning
@@ -28,12 +29,12 @@ def operators_of(log: TripLog) -> list[str]:
 
 
 def history_of_trips(
-    log: TripLog, zoning: Zoning, operator: str | None, period_minutes: int, remarks: Remarks
+    log: TripLog, sample: Sample, operator: str | None, remarks: Remarks
 ) -> History:
     operators = own_first(operators_of(log), operator)
     start, end = seconds_of(log.trips["start"]), seconds_of(log.trips["end"])
-    length, zones = 60 * period_minutes, len(zoning.zones)
-    days = fitting_days(start, "all", remarks)
+    zoning, days = sample.zoning, sample.days
+    length, zones = DAY // sample.shape[0], len(zoning.zones)
     check_size(len(operators), (days[-1] + 1 - days[0]) * DAY // length, DAY // length, zones)
     edges = np.arange(days[0] * DAY, (days[-1] + 1) * DAY + 1, length)
     counts = np.empty((3, len(operators), len(edges) - 1, zones))
@@ -51,9 +52,8 @@ def history_of_trips(
             standing.append(_usual_places(log, rows, zoning))
             available[:] = _reckoned(inflow - outflow, standing[-1], DAY // length)
             followed = False
-        # An operator's files may cover other days than the others'.
-        covered = np.isin(edges[:-1] // DAY, np.intersect1d(days, _active_days(start[rows])))
-        counts[:, number, ~covered] = np.nan
+        covered = _days_covered(name, start[rows], days, remarks)
+        counts[:, number, ~np.isin(edges[:-1] // DAY, covered)] = np.nan
     if not followed:
         remarks.note(
             "Without lasting vehicle ids, fleet sizes and positions are estimated from the trips, "
@@ -72,12 +72,20 @@ def history_of_trips(
         standing=np.stack(standing),
         now=int(now),
         rentals=_rentals(log.trips, zoning),
-        hours=np.isfinite(outflow.sum(axis=(0, 2))).sum() * period_minutes / 60,
+        hours=np.isfinite(outflow.sum(axis=(0, 2))).sum() * length / 3600,
     )
 
 
-def _active_days(starts: Ints) -> Ints:
-    return np.arange(starts[0] // DAY, starts[-1] // DAY + 1)
+def _days_covered(operator: str, starts: Ints, days: Ints, remarks: Remarks) -> Ints:
+    """An operator's files may begin later or end sooner than the others'."""
+    ends = starts[[0, -1]] // DAY
+    covered = days[(ends[0] <= days) & (days <= ends[1])]
+    if len(covered) < len(days):
+        remarks.warn(
+            f"The trips of '{operator}' run from {' to '.join(dates_of(ends))} only, so the "
+            f"market's demand leaves out {counted(len(days) - len(covered), 'day')} of the log."
+        )
+    return np.asarray(covered)
 
 
 def _by_period(times: Ints, zone: Ints, edges: Ints, zones: int) -> Ints:

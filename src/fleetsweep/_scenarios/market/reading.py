@@ -8,7 +8,7 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.clock import to_local
 from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Snapshots
-from fleetsweep._scenarios.fitting import load_snapshots, study_grouping
+from fleetsweep._scenarios.fitting import load_snapshots, load_stations, study_grouping
 from fleetsweep._scenarios.market.demo import OPERATORS, synthetic_market
 from fleetsweep._scenarios.market.from_snapshots import (
     history_of_snapshots,
@@ -19,15 +19,16 @@ from fleetsweep._scenarios.market.from_trips import history_of_trips
 from fleetsweep._scenarios.market.history import History
 from fleetsweep._scenarios.positions import count_positions
 from fleetsweep._scenarios.remarks import Remarks, counted, some
+from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._scenarios.settings import CitySettings, TripSettings
-from fleetsweep._scenarios.stations import read_stations
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_files
 from fleetsweep._scenarios.vehicle_types import plain
-from fleetsweep._scenarios.zones import warn_if_coarse, zone_trips
+from fleetsweep._scenarios.zoning.remarks import describe_zones
 
 Source = TripLog | Snapshots
+_ANY_TYPE = {"vehicle": ()}
 
 
 def read_source(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Source:
@@ -50,14 +51,11 @@ def read_history(
     if source.dropped:
         dropped = counted(sum(source.dropped.values()), "row")
         remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
-    warn_if_coarse(source.trips, settings.zones.resolution, remarks)
-    if grouping := study_grouping(settings, source, files):
-        remarks.extend(grouping.remarks)
-    zoning = zone_trips(source.trips, settings.zones, grouping)
-    zoning, trips = zoning.without_outlying(source.trips)
+    grouping = study_grouping(settings, source, files)
+    sample = sample_of(source.trips, settings, _ANY_TYPE, remarks, grouping)
+    describe_zones(sample, settings.zones, grouping, remarks)
     operator = settings.trips.operator or (OPERATORS[0] if source.synthetic else None)
-    log = replace(source, trips=trips)
-    return history_of_trips(log, zoning, operator, settings.demand.period_minutes, remarks)
+    return history_of_trips(replace(source, trips=sample.trips), sample, operator, remarks)
 
 
 def with_positions(
@@ -80,7 +78,7 @@ def with_positions(
     standing, zones = history.standing.copy(), history.zoning.zones
     for found, owner in owners.items():
         own = replace(snapshots, rows=rows[rows["operator"] == found])
-        standing[known.index(owner)] = count_positions(name, own, zones, {"": ()}, remarks)[0]
+        standing[known.index(owner)] = count_positions(name, own, zones, _ANY_TYPE, remarks)[0]
     if len(owners) < len(known):
         remarks.note(f"{name} lacks a rival's vehicles, so they stand where its history ends.")
     now = history.now
@@ -94,13 +92,11 @@ def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
     if settings.synthetic:
         log = synthetic_market()
         return log, log.remarks
-    remarks, stations = Remarks(), None
+    remarks = Remarks()
     paths = files.expand(settings.files, "trips.files")
-    if given := settings.stations:
-        place = given if is_url(given) else files.one(given, "trips.stations")
-        stations = read_stations(place, remarks, settings.encoding)
+    stations = load_stations(settings, files, remarks)
     try:
-        return read_trip_files(paths, settings, stations, remarks), remarks
+        return _with_operators(read_trip_files(paths, settings, stations, remarks)), remarks
     except NoTripTableError as no_trips:
         if no_trips.partly_recognised:
             raise
@@ -109,3 +105,12 @@ def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
         except NoSnapshotError:
             raise no_trips from None
     return within_reach(snapshots, settings.max_km, remarks), remarks
+
+
+def _with_operators(log: TripLog) -> TripLog:
+    """Where other trips name their operator, one that does not could be anyone's."""
+    unnamed = log.trips["operator"] == ""
+    if unnamed.all() or not unnamed.any():
+        return log
+    log.remarks.warn(f"Left out {counted(int(unnamed.sum()), 'trip')} with no operator.")
+    return replace(log, trips=log.trips[~unnamed].reset_index(drop=True))

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Context
@@ -29,8 +30,9 @@ METRICS = (
     Metric("lost_requests", "per week", "Requests that nobody served", higher_is_better=False),
     Metric("moves", "vehicles per week", "Your vehicles that were moved", higher_is_better=False),
 )
-TRAINING_WEEKS = 12
-_WEEKS_PER_BLOCK = 10
+_TRAINING_WEEKS = 12
+_PERIODS_PER_BLOCK = 280
+_MOST_TRAINING_COUNTS = 10_000_000
 _PAST = ("available", "inflow", "outflow")
 
 # A fit takes seconds and cannot be stored, so each process keeps its latest.
@@ -42,6 +44,14 @@ class CompetitionCase(Case):
         self.settings, self.setup = settings, setup
         policies = choose_policies(settings.policies, dict.fromkeys(MEANINGS, ""))
         periods = tuple(map(str, range(setup.market.periods_per_week)))
+        self.training_weeks = settings.scenarios.train or _TRAINING_WEEKS
+        if (
+            counts := self.training_weeks * len(periods) * len(setup.zones)
+        ) > _MOST_TRAINING_COUNTS:
+            raise InputError(
+                f"The forecasts would learn from {counts:,} counts, and the limit is "
+                f"{_MOST_TRAINING_COUNTS:,}. Lower scenarios.train, or raise demand.period_minutes."
+            )
         self.layout = Layout(
             policies,
             BASELINE,
@@ -52,7 +62,7 @@ class CompetitionCase(Case):
                 Profile("trips_by_zone", "zone", setup.zones, "Your rentals a week, by origin"),
                 Profile("trips_by_period", "period", periods, "Your rentals, by period"),
             ),
-            block_size=_WEEKS_PER_BLOCK,
+            block_size=max(_PERIODS_PER_BLOCK // len(periods), 1),
             notes=tuple(remarks.notes),
             warnings=tuple(remarks.warnings),
         )
@@ -61,7 +71,7 @@ class CompetitionCase(Case):
         from fleetsweep._studies.competition.decision import as_decision
 
         outlook = outlook_now(self.settings, self.setup, context.workers)
-        return as_decision(self.layout.recommended, self.setup, outlook, self._training_weeks())
+        return as_decision(self.layout.recommended, self.setup, outlook, self._past())
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
         available, inflow, outflow = (decision.state[name].astype(np.float64) for name in _PAST)
@@ -79,10 +89,10 @@ class CompetitionCase(Case):
                     metrics[name][row, column] = value
         return Outcome(metrics, {"trips_by_zone": trips.sum(1), "trips_by_period": trips.sum(2)})
 
-    def _training_weeks(self) -> Arrays:
+    def _past(self) -> Arrays:
         """A history of this very case with no moves, so that forecasts suit its what-ifs."""
         market, records = self.setup.market, []
-        for index in range(self.settings.scenarios.train or TRAINING_WEEKS):
+        for index in range(self.training_weeks):
             week = market.week(scenario_rng(self.settings.seed, Stream.TRAIN, index))
             records.append(Run(self.setup, week).play(0, market.periods_per_week).record)
         past = records[0].followed_by(*records[1:])

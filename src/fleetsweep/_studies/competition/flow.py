@@ -59,7 +59,7 @@ def best_moves(view: View, earlier: Ints) -> Ints:
     # For each giver and each taker: the cost of the cheapest path to it, the node before it on
     # that path, and the giver that the path starts from. At first no path is known.
     leaving, arriving = np.empty((len(givers), 3), np.int64), np.empty((len(takers), 3), np.int64)
-    start = np.int64(-1)
+    start = -1
     leaving[:, 2], arriving[:, 2] = start, start
     for _ in range(situation.max_moves):
         _renew_paths(start, loss, givers, cost, sent, used[:routes], leaving, arriving)
@@ -125,10 +125,11 @@ def _paying_routes(loss: Ints, gain: Ints, cost: Floats, scale: float) -> tuple[
             takes[destination] |= pays
     givers, takers = np.flatnonzero(gives), np.flatnonzero(takes)
     steps = np.empty((len(givers), len(takers)), np.int64)
-    for giver, origin in enumerate(givers):
-        for taker, destination in enumerate(takers):
-            exact = min(cost[origin, destination] * scale, _NEVER)
-            steps[giver, taker] = _NEVER if origin == destination else int(exact) + 1
+    for giver in range(len(givers)):
+        for taker in range(len(takers)):
+            # Rounded up, so that a move which gains nothing is not made.
+            rounded = int(min(cost[givers[giver], takers[taker]] * scale, _NEVER)) + 1
+            steps[giver, taker] = _NEVER if givers[giver] == takers[taker] else rounded
     return givers, takers, steps
 
 

@@ -109,10 +109,12 @@ def _sweep(
     situation: Situation, presumed: Floats, net: Ints, look_ahead: bool, kept: int
 ) -> tuple[Ints, Ints, float]:
     periods, zones = net.shape
-    moves, cost = np.empty((0, 4), np.int64), 0.0
+    moves: Ints = np.empty((0, 4), np.int64)
+    cost = 0.0
     for period in range(periods):
         foresight = 0 if period < kept else periods - period if look_ahead else 1
         course = follow(situation, net, presumed)
+        # The linearisation: the slope of the earnings in each operator's rentals, by period.
         worth = np.zeros((periods, 2))
         for later in range(period, period + foresight - 1):
             for operator in range(2):

@@ -5,22 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fleetsweep._core.settings import MAX_SCENARIOS, ScenarioSettings, Section
-from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.settings import CitySettings
 
 _Count = Annotated[int, Field(ge=0, le=10_000_000)]
 
-# Inherited settings that would change nothing here, by table, with the reason.
-_UNUSED = {
-    "trips": (("days",), "it simulates whole weeks"),
-    "demand": (
-        ("weekday", "smoothing", "snapshots", "openings", "openings_per_request"),
-        "it fits the market's demand from trips.files alone",
-    ),
-    "risk": (("weight",), "it plans for expected profit"),
-    "solve": (("method", "solver", "gap", "time_limit"), "it uses no LP or MIP solver"),
-    "zones": (("predictability",), "`fleetsweep forecast` scores its forecasts"),
-}
+_OWN_FIT = "it fits the market's demand from trips.files alone"
 
 
 class CompetingVehicle(Section):
@@ -73,27 +62,26 @@ class CompetitionSettings(CitySettings):
     """One table, for your whole fleet. Left out, the car-sharing prices of the paper."""
     competition: ModelSettings = ModelSettings()
     scenarios: WeekSettings = WeekSettings()
-    forecast: ForecastSettings = ForecastSettings()
+
+    _refused = {
+        "trips.days": "it simulates whole weeks",
+        "demand.weekday": "it simulates whole weeks",
+        "demand.smoothing": _OWN_FIT,
+        "demand.snapshots": _OWN_FIT,
+        "demand.openings": _OWN_FIT,
+        "demand.openings_per_request": _OWN_FIT,
+        "risk.weight": "it plans for the mean only",
+    }
+    _unused = ("solve.method", "solve.solver", "solve.gap", "solve.time_limit")
 
     @model_validator(mode="after")
-    def _has_one_source_and_one_fleet(self) -> Self:
+    def _describes_one_market(self) -> Self:
         if bool(self.trips.files) == self.trips.synthetic:
             raise ValueError("give either trips.files or trips.synthetic = true")
         if len(self.vehicles) > 1:
             raise ValueError(
                 "the competition study treats all vehicles alike; keep one [vehicles] table"
             )
-        return self
-
-    @model_validator(mode="after")
-    def _has_nothing_unused(self) -> Self:
-        for name, (keys, reason) in _UNUSED.items():
-            table, usual = getattr(self, name), type(self).model_fields[name].default
-            for key in keys:
-                if getattr(table, key) != getattr(usual, key):
-                    raise ValueError(
-                        f"the competition study has no use for {name}.{key}, as {reason}; remove it"
-                    )
         if self.demand.distribution == "history":
             raise ValueError(
                 'the competition study cannot resample days; set demand.distribution = "day-factor"'

@@ -1,7 +1,5 @@
 """The study file that `init` writes."""
 
-import re
-
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios import study_tables as tables
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
@@ -36,22 +34,17 @@ def study_file(source: Source, trips: TripSettings, remarks: Remarks) -> str:
     is_feed = isinstance(source, Snapshots)
     found = operators_in(source) if isinstance(source, Snapshots) else operators_of(source)
     own, *rivals = own_first(found, found[0] if trips.operator is None else trips.operator)
-    chosen = f"its rivals are {some([name or '(no name)' for name in rivals], 8)}"
-    guessed = f"{ASSUMPTION} the largest fleet is yours; " * (trips.operator is None)
+    chosen = f"against {some(rivals, 8)}"
+    guessed = f"{ASSUMPTION} the largest fleet is yours, " * (trips.operator is None)
     if not rivals:
         remarks.warn(
             "The files have one operator, so the study file assumes a rival. For real answers, "
             "add the rivals' trips or snapshots."
         )
-    opening, *trips_tables = _trips_tables(source, trips.model_copy(update={"operator": None}))
+    heading, *trips_tables = _trips_tables(source, trips.model_copy(update={"operator": None}))
     lines = [
-        *comment(f"Positioning against rivals, from {_extent(source)}."),
-        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
-        "",
-        setting("study", "competition"),
-        setting("seed", 1),
-        "",
-        opening,
+        *tables.opening("competition", f"Positioning against rivals, from {_extent(source)}"),
+        heading,
         *[setting("operator", own, guessed + chosen)] * bool(rivals),
         *trips_tables,
         *_market_tables(source),
@@ -68,8 +61,7 @@ def _extent(source: Source) -> str:
         return (
             f"{counted(source.rows.groupby(['operator', 'time']).ngroups, 'snapshot')} in {hours}"
         )
-    first, last = (source.trips["start"].iloc[row].date() for row in (0, -1))
-    return f"{len(source.trips):,} trips between {first} and {last}"
+    return tables.extent(source)
 
 
 def _trips_tables(source: Source, trips: TripSettings) -> list[str]:
@@ -128,9 +120,7 @@ def _vehicle_table(source: Source) -> list[str]:
         if isinstance(source, Snapshots)
         else source.trips["vehicle_type"]
     )
-    is_car = re.search(
-        r"\b(cars?|auto|van)\b", re.sub(r"[\W_]+", " ", str(labels.mode()[0]).lower())
-    )
+    is_car = tables.is_car(str(labels.mode()[0]))
     prices = PAPER_PRICES if is_car else _SMALL_VEHICLE
     basis = "left out, as many as the files show"
     if not _shows_fleet(source):
@@ -148,7 +138,7 @@ def _vehicle_table(source: Source) -> list[str]:
 
 
 def _model_tables(is_feed: bool, has_rivals: bool) -> list[str]:
-    rival = f"{ASSUMPTION} no rival is in the files. Its size, as a multiple of yours"
+    rival = f"{ASSUMPTION} the files have no rival. Its size over yours"
     minutes = f"{ASSUMPTION} snapshots do not show how long rentals last"
     return [
         "[competition]",
