@@ -45,6 +45,12 @@ def test_the_example_blocks_only_where_relocation_costs_more_than_a_rental_earns
     assert plans[0]["objective"] > plans[1]["objective"] > plans[3]["objective"]
 
 
+def test_a_users_own_probabilities_are_not_called_synthetic(cli, tmp_path):
+    ended = run(cli, tmp_path, "availability.request_probability=0.3", "availability.periods=20")
+    assert "exact expected profit" in ended.out
+    assert "synthetic" not in ended.out
+
+
 def test_a_heuristic_is_not_passed_off_as_optimal(cli, tmp_path):
     assert run(cli, tmp_path, "policies=[blocking,static]").status == 0
     [plan] = printed(cli, "plan", tmp_path / "o.zarr")

@@ -7,7 +7,7 @@ from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline, relative_gap, status_of
 from fleetsweep._studies.availability.chain import expectation
 from fleetsweep._studies.availability.policies import BASELINE, OPTIMAL, RULES
-from fleetsweep._studies.availability.settings import AvailabilitySettings
+from fleetsweep._studies.availability.settings import AvailabilitySettings, Station
 from fleetsweep._studies.availability.simulator import simulate
 from fleetsweep._studies.interface import Case
 
@@ -23,7 +23,6 @@ METRICS = (
 )
 _PERIODS_PER_BLOCK = 2_500_000
 _LARGEST_BLOCK = 2500
-_NOTE = "The scenarios are synthetic: they are drawn from the probabilities in [availability]."
 
 
 class AvailabilityCase(Case):
@@ -36,7 +35,7 @@ class AvailabilityCase(Case):
             METRICS,
             scenario_noun="horizon",
             block_size=min(_LARGEST_BLOCK, _PERIODS_PER_BLOCK // self.station.periods),
-            notes=(_NOTE,),
+            notes=_notes(self.station),
         )
 
     def decide(self, context: Context) -> Decision:
@@ -73,3 +72,11 @@ class AvailabilityCase(Case):
         metrics = simulate(self.station, state["offered"], self.settings.seed, scenarios)
         exact = np.repeat(state["expected_profit"][:, None], len(scenarios), axis=1)
         return Outcome(metrics | {"expected_profit": exact})
+
+
+def _notes(station: Station) -> tuple[str, ...]:
+    if {"arrival_probability", "request_probability"} & set(
+        station.model_dump(exclude_defaults=True)
+    ):
+        return ()
+    return ("The case is synthetic: its probabilities are the defaults, not a real place's.",)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import bdtr
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
@@ -31,7 +30,7 @@ def arrivals_cdf(station: Station) -> Floats:
 
 def may_arrive(station: Station, stock: Ints, rented: Ints | int) -> Ints:
     """As in the paper's equations 3 and 8, where each rental leaves one fewer that may arrive."""
-    return np.maximum(station.fleet - stock - rented, 0)
+    return np.asarray(np.maximum(station.fleet - stock - rented, 0))
 
 
 def shortfall(station: Station) -> Ints:
@@ -41,6 +40,8 @@ def shortfall(station: Station) -> Ints:
 
 def transitions(station: Station) -> tuple[Any, Any]:
     """Sparse [stock, next stock], for a period without a rental and for one with."""
+    from scipy.sparse import csr_array
+
     chances = np.diff(arrivals_cdf(station), prepend=0)
     stock = np.arange(station.fleet + 1)
     matrices = []
