@@ -7,12 +7,14 @@ city stands in.
 """
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
+import fleetsweep
 from fleetsweep._core.files import InputFiles
 from fleetsweep._report.formats import print_table
 from fleetsweep._scenarios.fitting import study_log
@@ -51,6 +53,22 @@ def dropped(trips, drop: str) -> dict:
     return {"drop": drop, "cells": cells, "trips lost": lost, "share": f"{lost / len(trips):.1%}"}
 
 
+def ranking_gains(files: Path) -> list[dict]:
+    """The paper's Table 4, on the file that `init` writes for the staff study."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = fleetsweep.init(files, Path(folder, "staff.toml"), study="staff")
+        store, methods = Path(folder, "out.zarr"), {"zones.method": list(get_args(Method))}
+        changes = {"policies": ["none", "ranking"], "scenarios.test": 2000}
+        fleetsweep.run(study, store, set=changes, sweep=methods, workers=0)
+        rows = fleetsweep.aggregate(store, where={"policy": "ranking"})
+    without = rows["mean"] - rows["gain"]
+    gains, errors = rows["gain"] / without, (rows["gain_ci_high"] - rows["gain"]) / without
+    return [
+        {"method": method, "trip hours gained by ranking": f"{gain:.1%} ± {error:.1%}"}
+        for method, gain, error in zip(get_args(Method), gains, errors, strict=True)
+    ]
+
+
 def main() -> None:
     logs = {"The generated city (synthetic)": TripSettings(synthetic=True)}
     if sys.argv[1:]:
@@ -62,6 +80,8 @@ def main() -> None:
         # This comes first, so that no method's time includes imports or compiling.
         print_table([dropped(trips, drop) for drop in ("none", "isolated", "detached")])
         print_table([measure(trips, ZoneSettings(method=method)) for method in get_args(Method)])
+        if settings.files:
+            print_table(ranking_gains(files.folder / settings.files[0]))
 
 
 if __name__ == "__main__":

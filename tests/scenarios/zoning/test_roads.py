@@ -80,7 +80,8 @@ def test_roads_are_read_as_they_are_saved(tmp_path, saved):
         ('{"type": "Point", "coordinates": [2, 48]}', "has no LineString"),
         ("a,b\n1,2", "is not valid JSON"),
         ('{"type": "LineString", "coordinates": [2, 48]}', r"the coordinates \[2, 48\]"),
-        ('{"type": "LineString", "coordinates": [[5e5, 6e6], [5e5, 7e6]]}', "are not degrees"),
+        ('{"type": "LineString", "coordinates": [[5e5, 6e6], [5e5, 7e6]]}', "no place in degrees"),
+        ('{"type": "LineString", "coordinates": [[2, 48], [null, 49]]}', r"\[nan, 49.0\]"),
         ('{"type": "LineString", "coordinates": [[48.8, 2.3], [48.9, 2.4]]}', "the same city"),
     ],
 )

@@ -38,9 +38,12 @@ class Projection:
         rings = (ring for part in parts for ring in (part.outer, *part.holes))
         return [self.points(*np.array(ring).T) for ring in rings]
 
+    def centres(self, cells: Sequence[str]) -> Floats:
+        return np.array([self.hexagon(cell).mean(axis=0) for cell in cells])
+
     def middle(self, cells: Sequence[str]) -> Floats:
         """The centre of the most central cell, which unlike the centroid lies in the zone."""
-        centres = np.array([self.hexagon(cell).mean(axis=0) for cell in cells])
+        centres = self.centres(cells)
         return np.asarray(centres[np.hypot(*(centres - centres.mean(axis=0)).T).argmin()])
 
 

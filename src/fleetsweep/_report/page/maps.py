@@ -85,12 +85,12 @@ def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
     city = _City(zones, cells_by_zone(zones.index, case.inputs.attrs))
     layers, routes = _layers(case, figure, table, city), _routes(case, figure)
     shading = Shading.of(np.concatenate(list(layers.values())))
-    texts = _zone_tips(city, figure, layers, routes)
+    targets = _cell_targets(city, _zone_tips(city, figure, layers, routes))
     plots = []
     for place, (policy, values) in enumerate(layers.items()):
         # Arrows go on the first map, which shows the shortage that they answer.
         arrows = routes.head(_MOST_ARROWS if place == 0 else 0)
-        traces = [*_zones(city, shading, values), _targets(city.centres, texts)]
+        traces = [*_zones(city, shading, values), targets]
         traces += _arrows(city, arrows)
         labels = _place_labels(city, values) if place or len(layers) == 1 else []
         heading = _heading(case, policy, values, with_moves=len(arrows) > 0)
@@ -172,6 +172,12 @@ def _zone_tips(
         moved = [f"Moved {way}: {number(count)}" for way, count in flows if count]
         texts.append(tip(name, f"{figure.shade.label}:", *shades, *moved))
     return texts
+
+
+def _cell_targets(city: _City, texts: list[str]) -> Spec:
+    """Each cell of a zone shows the zone's tooltip."""
+    points = np.vstack([city.projection.centres(cells) for cells in city.cells])
+    return _targets(points, [texts[zone] for zone, cells in enumerate(city.cells) for _ in cells])
 
 
 def _targets(points: Floats, texts: list[str]) -> Spec:

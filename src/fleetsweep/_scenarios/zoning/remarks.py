@@ -47,7 +47,9 @@ def _note_predictability(sample: Sample, settings: ZoneSettings, remarks: Remark
         f"{found.mean(minutes):.3f} (median {found.median(minutes):.3f}) at {minutes} minutes"
         for minutes in found.scores
     )
+    no_change = " and ".join(f"{each.mean():.3f}" for each in found.no_change.values())
     remarks.note(
         f"Predictability of the {counted(len(sample.zoning.zones), 'zone')} from "
-        f'"{settings.method}": forecasts of {found.series} have a mean R² of {scores}.'
+        f'"{settings.method}": forecasts of {found.series} have a mean R² of {scores}. '
+        f"Expecting no change scores {no_change}."
     )

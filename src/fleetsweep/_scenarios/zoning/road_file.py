@@ -20,7 +20,7 @@ from fleetsweep._scenarios.tables.text import text_blocks
 MAX_BYTES = 2**28
 """Parsed JSON takes about ten times its size."""
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a\ufeff]*")
-_FIX = "Export the roads as GeoJSON lines, in longitude and latitude (WGS 84)."
+_FIX = "Export the roads as GeoJSON LineStrings, in longitude and latitude (WGS 84)."
 
 
 @dataclass(frozen=True)
@@ -41,17 +41,18 @@ def read_roads(path: Path) -> Roads:
     lines = [line for line in lines if len(line) > 1]
     if not lines:
         raise InputError(f"zones.roads: {path} has no LineString or MultiLineString. {_FIX}")
-    starts, ends = np.vstack([line[:-1] for line in lines]), np.vstack([line[1:] for line in lines])
-    if not (is_on_globe(*starts.T) & is_on_globe(*ends.T)).any():
-        raise InputError(f"zones.roads: the coordinates in {path} are not degrees. {_FIX}")
-    placed = is_on_globe(*starts.T) & is_on_globe(*ends.T)
-    return Roads(starts[placed], ends[placed])
+    points = np.vstack(lines)
+    for lat, lon in points[~is_on_globe(*points.T)][:1]:
+        raise InputError(
+            f"zones.roads: {path} has the point [{lon}, {lat}], no place in degrees. {_FIX}"
+        )
+    return Roads(np.vstack([line[:-1] for line in lines]), np.vstack([line[1:] for line in lines]))
 
 
 def _documents(source: Source) -> Iterator[Any]:
     parts, size = [], 0
-    # Only numbers are read, so a wrong guess at the code page does no harm.
-    for block in text_blocks(source, "latin-1", Remarks()):
+    # Only numbers are read, so a guess at the code page needs no warning.
+    for block in text_blocks(source, None, Remarks()):
         parts.append(block)
         if (size := size + len(block)) > MAX_BYTES:
             raise InputError(
