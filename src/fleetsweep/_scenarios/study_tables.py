@@ -62,7 +62,7 @@ def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[st
         "[demand]",
         *demand,
         setting("distribution", "day-factor", "day-factor | poisson | history"),
-        *[setting("snapshots", survey.trips.files)] * survey.log.in_feed,
+        *[setting("snapshots", survey.trips.files)] * bool(survey.log.in_feed),
         "",
         "[fleet]",
         setting("scale", 1.0, "multiplies every count"),

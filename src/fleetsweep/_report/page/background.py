@@ -18,7 +18,7 @@ _MOST_REMARKS = 40
 _LONGEST_VALUE = 300
 _HASH_DIGITS = 12
 _DAY_MILLISECONDS = 86_400_000
-_FROM_A_LOG = ("trips", "zones", "demand", "fleet", "vehicles", "scenarios")
+_FROM_A_LOG = ("trips", "zones", "demand", "forecast", "fleet", "vehicles", "scenarios")
 _FIRST = ("vehicles", "fleet", "demand")
 """Prices and the fleet are what a reader should question first."""
 

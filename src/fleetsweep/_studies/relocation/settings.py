@@ -100,7 +100,7 @@ class RelocationSettings(CitySettings):
             if not self.vehicles:
                 raise ValueError("add a table such as [vehicles.bike] with a count and fares")
             return self
-        for name in ("trips", "zones", "demand", "fleet", "vehicles", "scenarios"):
+        for name in ("trips", "zones", "demand", "forecast", "fleet", "vehicles", "scenarios"):
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"instance takes the place of [{name}]; remove one of them")
         return self
