@@ -2,8 +2,17 @@
 
 import pandas as pd
 
-from fleetsweep._core.figures import Bars, Column, Figure, Glossary, Heatmap, Lines, Table, ZoneMap
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY
+from fleetsweep._core.figures import (
+    Bars,
+    Column,
+    Figure,
+    Glossary,
+    Heatmap,
+    Lines,
+    Table,
+    ZoneMap,
+    clock_column,
+)
 from fleetsweep._studies.relocation.problem import Names, Problem
 
 _LOST = "Lost requests a day"
@@ -26,7 +35,7 @@ def report_figures(problem: Problem, names: Names, moves: pd.DataFrame) -> tuple
     if names.lat is None:
         periods = Column("period", "Period")
         return POLICY_GLOSSARY, move_list, _move_grid(), _lost_by_zone(), _lost_by_period(periods)
-    return POLICY_GLOSSARY, _map(), move_list, _lost_by_period(_clock(problem.periods))
+    return POLICY_GLOSSARY, _map(), move_list, _lost_by_period(clock_column(problem.periods))
 
 
 def _map() -> ZoneMap:
@@ -93,9 +102,3 @@ def _lost_by_period(periods: Column) -> Lines:
         y=Column("lost_by_period", "Lost requests in the period"),
         series="policy",
     )
-
-
-def _clock(periods: int) -> Column:
-    starts = (divmod(period * MINUTES_PER_DAY // periods, 60) for period in range(periods))
-    times = {str(period): f"{hour:02}:{minute:02}" for period, (hour, minute) in enumerate(starts)}
-    return Column("period", "Start of the period (local time)", times)
