@@ -51,6 +51,12 @@ def test_a_users_own_probabilities_are_not_called_synthetic(cli, tmp_path):
     assert "synthetic" not in ended.out
 
 
+def test_settings_for_sampled_solves_only_get_a_warning(cli, tmp_path):
+    ended = run(cli, tmp_path, "scenarios.train=10", "availability.periods=20")
+    assert ended.status == 0
+    assert "scenarios.train" in ended.err
+
+
 def test_a_heuristic_is_not_passed_off_as_optimal(cli, tmp_path):
     assert run(cli, tmp_path, "policies=[blocking,static]").status == 0
     [plan] = printed(cli, "plan", tmp_path / "o.zarr")
@@ -67,9 +73,7 @@ def test_a_heuristic_is_not_passed_off_as_optimal(cli, tmp_path):
         (["availability.fleet=100000"], "Lower availability.periods or availability.fleet"),
         (["availability.fleet=9000", "availability.arrival_probability=0.5"], "transitions"),
         (["availability.fleet=900", "availability.reserved=800"], "'static' is too large"),
-        (["risk.weight=0.5"], "set risk.weight to 0"),
-        (["scenarios.train=10"], "remove scenarios.train"),
-        (["solve.solver=gurobi"], "remove solve.solver"),
+        (["risk.weight=0.5"], "plans for the mean only"),
         (["policies=[dynamc]"], "Did you mean 'dynamic'"),
     ],
 )

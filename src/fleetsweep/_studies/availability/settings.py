@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from fleetsweep._core.settings import Section, SolveSettings, StudySettings
+from fleetsweep._core.settings import Section, StudySettings
 
 
 class Station(Section):
@@ -45,13 +45,5 @@ class Station(Section):
 class AvailabilitySettings(StudySettings):
     availability: Station = Station()
 
-    @model_validator(mode="after")
-    def _can_honour(self) -> Self:
-        if self.risk.weight:
-            raise ValueError("this study maximises expected profit only; set risk.weight to 0")
-        if self.scenarios.train is not None:
-            raise ValueError("this study is solved without samples; remove scenarios.train")
-        for name in ("method", "solver", "time_limit"):
-            if getattr(self.solve, name) != getattr(SolveSettings(), name):
-                raise ValueError(f"this study needs no solver; remove solve.{name}")
-        return self
+    _refused = {"risk.weight": "it plans for the mean only"}
+    _unused = ("solve.method", "solve.solver", "solve.time_limit", "scenarios.train")
