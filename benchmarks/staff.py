@@ -1,6 +1,6 @@
 """The staff study at the paper's size: 300 vehicles, 96 periods and about 1,000 trips a day.
 
-    python benchmarks/staff.py [DATA] [--parts speed sweep tuned predictors solved]
+    python benchmarks/staff.py [DATA] [--parts speed sweep tuned predictors solved whole]
 
 It runs on the demo city, and on Oslo too if DATA has the operator's trip files in `oslo`. All runs
 in this process, and times are CPU time. It needs the extras `tune` and `forecast`.
@@ -21,6 +21,8 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._report.formats import print_table
 from fleetsweep._runs.stored import stored_cases
 from fleetsweep._scenarios.demand import draw_days
+from fleetsweep._solvers.backends import load_model
+from fleetsweep._studies.staff.foresight import ceiling, day_program
 from fleetsweep._studies.staff.settings import PredictorName
 from fleetsweep._studies.staff.simulator import simulate
 
@@ -166,8 +168,22 @@ def solved(bench: Bench, days: int = 10) -> list[dict]:
     return rows
 
 
+def whole(bench: Bench) -> list[dict]:
+    """How far the ceiling lies above a day in whole vehicles and staff, made of its own orders."""
+    bench.run({"policies": ["none"], "scenarios.test": 2})
+    stored = next(stored_cases(bench.store))
+    problem = stored.case.problem
+    [requests] = draw_days(problem.demand, 1, Stream.TEST, [0])
+    found = ceiling(problem, requests, stored.settings.solve)
+    _, counts = np.unique(requests, return_counts=True)
+    limits = np.append(counts, np.full(len(found.journeys) - len(counts), np.inf))
+    day = load_model(day_program(problem, found.journeys, limits), "highs").search(2e-3, 120)
+    above = 100 * (found.bound / day.objective - 1)
+    return [{"ceiling": found.bound, "whole": day.objective, "above, %": above}]
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, sweep, tuned, predictors, solved)}
+    parts = {part.__name__: part for part in (speed, sweep, tuned, predictors, solved, whole)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

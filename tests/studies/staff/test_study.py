@@ -145,9 +145,9 @@ def test_a_moving_average_takes_earlier_snapshots_from_the_positions(stored, tmp
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"risk.weight": 0.5}, "remove risk.weight"),
-        ({"zones.capacity": "docks.csv"}, "remove zones.capacity"),
-        ({"vehicles.van.count": 5}, "one type of vehicle"),
+        ({"risk.weight": 0.5}, "cannot honour risk.weight"),
+        ({"zones.capacity": "docks.csv"}, "cannot honour zones.capacity"),
+        ({"vehicles.van.count": 5}, "one type"),
         ({"staff.horizon": 96}, "less than the day's 96 periods"),
     ],
 )

@@ -43,6 +43,7 @@ TRAINING_DAYS = 100
 _SOLVED = ("local-mip", "foresight")
 _SOLVED_DAYS = 4
 """Days on which the report shows a policy that calls a solver."""
+_MANY_SOLVED_DAYS = 500
 _BLOCK_DAYS, _BLOCK_REQUESTS = 250, 2_000_000
 _PREDICTOR = "predictor_"
 _CEILING_NOTE = (
@@ -69,7 +70,7 @@ class StaffCase(Case):
             ),
             block_size=1 if set(policies) & set(_SOLVED) else days,
             notes=city.notes + (_CEILING_NOTE,) * ("foresight" in policies),
-            warnings=city.warnings,
+            warnings=city.warnings + _slow_warnings(policies, settings.scenarios.test),
         )
 
     def decide(self, context: Context) -> Decision:
@@ -78,7 +79,7 @@ class StaffCase(Case):
         context.report(Progress("training"))
         days = self._training_days(self.settings.scenarios.train or TRAINING_DAYS)
         state: Arrays = {}
-        figures = {}
+        figures: dict[str, float] = {}
         if {"ranking", "local-mip"} & set(self.layout.policies):
             state, figures = self._train_predictor(days)
         if "marginal-value" in self.layout.policies:
@@ -155,6 +156,14 @@ class StaffCase(Case):
     def _predictor(self, state: Arrays) -> Predictor:
         learned = {name.removeprefix(_PREDICTOR): array for name, array in state.items()}
         return Predictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
+
+
+def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:
+    return tuple(
+        f"'{name}' can take seconds for each of the {days:,} test days. Lower scenarios.test."
+        for name in _SOLVED
+        if name in policies and days > _MANY_SOLVED_DAYS
+    )
 
 
 def _metrics(tallies: list[Tally], requests: Floats) -> dict[str, Floats]:

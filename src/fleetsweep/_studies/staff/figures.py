@@ -1,8 +1,7 @@
 """What a staff report shows beside the statistics that every study has."""
 
-from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
+from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap, clock_column
 from fleetsweep._scenarios.city import City
-from fleetsweep._studies.relocation.figures import _clock
 
 _GLOSSARY = Glossary(
     meanings={
@@ -29,7 +28,7 @@ def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
         Lines(
             title="When requests find no vehicle",
             source="lost_by_period",
-            x=_clock(periods),
+            x=clock_column(periods),
             y=Column("lost_by_period", "Lost requests in the period"),
             series="policy",
         ),

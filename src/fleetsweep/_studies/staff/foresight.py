@@ -151,7 +151,7 @@ def _orders_of(
     reached[0] = problem.staff > 0
     _, period, origin, _ = journeys[(journeys[:, 0] != TRIP) & (flows > 0)].T
     reached[period, origin] = True
-    orders = []
+    orders: list[tuple[int, ...]] = []
     for now in range(problem.periods):
         for zone in np.flatnonzero(reached[now]).tolist():
             kind, target, arrival = choices[now, zone].tolist()

@@ -102,4 +102,4 @@ def best_transits(imbalance: Floats, free: Ints, vehicles: Ints, travel: Floats)
     gains = np.maximum(imbalance[targets] - travel[np.ix_(origins, targets)], 0.0)
     rider, vehicle = linear_sum_assignment(gains, maximize=True)
     leaves = (gains[rider, vehicle] > 0) & (origins[rider] != targets[vehicle])
-    return np.column_stack([origins[rider], targets[vehicle]])[leaves]
+    return np.column_stack([origins[rider[leaves]], targets[vehicle[leaves]]])

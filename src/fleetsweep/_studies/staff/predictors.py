@@ -123,7 +123,7 @@ def _fit_trees(features: Floats, change: Floats) -> Arrays:
 
 def _through_trees(features: Floats, trees: Arrays) -> Floats:
     total = np.zeros(features[0].size)
-    parts = (trees[name] for name in ("feature", "split", "children", "value"))
+    parts = trees["feature"], trees["split"], trees["children"], trees["value"]
     _add_leaves(features.reshape(len(features), -1), *parts, total)
     return total.reshape(features.shape[1:])
 

@@ -11,6 +11,7 @@ from fleetsweep._scenarios.settings import (
     DemandSettings,
     VehicleSettings,
 )
+from fleetsweep._studies.checks import require_trips_and_fleet
 
 PredictorName = Literal["last", "ma4", "ma6", "lasso", "ridge", "boosted-trees"]
 
@@ -47,27 +48,15 @@ class StaffSettings(CitySettings):
     """One table. With no `labels` it takes every trip of the log."""
     staff: CrewSettings = CrewSettings()
 
-    @model_validator(mode="after")
-    def _has_a_log_and_one_fleet(self) -> Self:
-        if not (self.trips.files or self.trips.synthetic):
-            raise ValueError("give trips.files")
-        if not self.vehicles:
-            raise ValueError("add a table such as [vehicles.car] with a count")
-        if len(self.vehicles) > 1:
-            raise ValueError(
-                "the staff study has one type of vehicle; keep one [vehicles] table, which takes "
-                "every trip unless it has `labels`"
-            )
-        return self
+    _refused = {
+        "risk.weight": "its policies aim at the mean only",
+        "zones.capacity": "it has no limits on parking",
+    }
+    _unused = ("solve.method",)
 
     @model_validator(mode="after")
     def _model_can_do_it(self) -> Self:
-        if self.risk.weight:
-            raise ValueError("staff policies aim at the mean only; remove risk.weight")
-        if self.zones.capacity:
-            raise ValueError("the staff study has no limits on parking; remove zones.capacity")
-        if self.solve.method != "decomposed":
-            raise ValueError("the staff study has no extensive form; remove solve.method")
+        require_trips_and_fleet(self, self.vehicles, one_type=True)
         periods = MINUTES_PER_DAY // self.demand.period_minutes
         if periods < 4:
             raise ValueError("staff need several periods a day; lower demand.period_minutes to 15")

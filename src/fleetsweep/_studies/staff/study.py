@@ -12,11 +12,9 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.extras import require_extra
 from fleetsweep._core.tuning import Range, Tuning
 from fleetsweep._scenarios.city import City, build_city
-from fleetsweep._scenarios.fitting import fit_city, study_log
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._studies.interface import Case, Study
 from fleetsweep._studies.staff.case import TRAINING_DAYS, StaffCase
-from fleetsweep._studies.staff.pace import with_pace
 from fleetsweep._studies.staff.predictors import WINDOWS
 from fleetsweep._studies.staff.problem import build_problem
 from fleetsweep._studies.staff.settings import StaffSettings
@@ -28,7 +26,7 @@ if TYPE_CHECKING:
     from fleetsweep._scenarios.survey import Survey
 
 _MOST_ZONES = 1000
-_MOST_TRAINING_ENTRIES = 100_000_000
+_MOST_TRAINING_ENTRIES = 50_000_000
 _PAPER_FLEET = 300
 _HOURS_PER_UNMATCHED_ORDER = 10.0
 
@@ -37,6 +35,9 @@ class Staff(Study[StaffSettings]):
     settings = StaffSettings
 
     def load(self, settings: StaffSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep._scenarios.fitting import fit_city, study_log
+        from fleetsweep._studies.staff.pace import with_pace
+
         city = fit_city(settings, settings.vehicles, files)
         trips = study_log(settings.trips, list(settings.vehicles), files).trips
         labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
