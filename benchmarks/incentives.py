@@ -16,6 +16,7 @@ from pathlib import Path
 import h3
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import fleetsweep
 from fleetsweep._core.streams import Stream
@@ -128,7 +129,7 @@ def gains(title: str, results) -> None:
         for place, name in enumerate(("profit", "trips")):
             own, base = frames[name][policy], frames[name]["none"]
             ratio = own.mean() / base.mean()
-            half_width = 1.96 * (own - ratio * base).sem() / base.mean()
+            half_width = stats.t.ppf(0.975, len(own) - 1) * (own - ratio * base).sem() / base.mean()
             row[f"{name} gain"] = f"{100 * (ratio - 1):.2f} ± {100 * half_width:.2f}%"
             if policy in PAPER:
                 row[f"paper's {name} gain"] = (
@@ -141,14 +142,12 @@ def gains(title: str, results) -> None:
     print_table(rows, title=f"\n{title}: {len(gaps)} days, and `none` serves {served:.0%}")
 
 
-def oslo(folder: Path, data: Path) -> None:
-    study = folder / "oslo.toml"
+def oslo(folder: Path, data: Path, workers: int | None) -> None:
+    study, fixed = folder / "oslo.toml", {"scenarios.train": 1}
     fleetsweep.init(sorted(data.glob("oslo/trips-*")), study, study="incentives")
-    gains("Oslo", fleetsweep.run(study, folder / "oslo.zarr", set={"scenarios.train": 1}))
-    sweep, fixed = {"incentives.acceptance": [0.1, 0.25, 0.5]}, {"scenarios.train": 1}
-    results = fleetsweep.run(
-        study, folder / "some.zarr", set=fixed | {"policies": PURE}, sweep=sweep
-    )
+    gains("Oslo", fleetsweep.run(study, folder / "oslo.zarr", set=fixed, workers=workers))
+    sweep, fixed = {"incentives.acceptance": [0.1, 0.25, 0.5]}, fixed | {"policies": PURE}
+    results = fleetsweep.run(study, folder / "some.zarr", set=fixed, sweep=sweep, workers=workers)
     for share in sweep["incentives.acceptance"]:
         gains(f"Oslo, if {share:.0%} accept", results.sel(incentives_acceptance=share))
 
@@ -158,6 +157,7 @@ def main() -> None:
     parser.add_argument("data", nargs="?", type=Path)
     parser.add_argument("--only", choices=["speed", "day", "demo", "oslo"])
     parser.add_argument("--days", type=int, default=DAYS_PER_CASE)
+    parser.add_argument("--workers", type=int, help="for `demo` and `oslo`")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         if given.only in (None, "speed"):
@@ -165,12 +165,12 @@ def main() -> None:
         if given.only in (None, "day"):
             one_day(Path(name))
         if given.only in (None, "demo"):
-            days = {"scenarios.train": 1, "scenarios.test": 50}
-            gains("The demo city", fleetsweep.demo("incentives", set=days))
+            days = {"scenarios.train": 1, "scenarios.test": 40}
+            gains("The demo city", fleetsweep.demo("incentives", set=days, workers=given.workers))
         if given.only in (None, "oslo") and given.data is None:
             print("Oslo is left out: give the data folder.")
         elif given.only in (None, "oslo"):
-            oslo(Path(name), given.data.resolve())
+            oslo(Path(name), given.data.resolve(), given.workers)
 
 
 if __name__ == "__main__":
