@@ -98,7 +98,7 @@ def _check(contest: Contest, coming: bool, remarks: Remarks) -> None:
     else:
         contest.check(remarks)
     if coming:
-        contest.covariates.check_weather(series, range(end, end + settings.horizon), remarks)
+        contest.covariates.warn_of_gaps(series, range(end, end + settings.horizon), remarks)
 
 
 def _comparison_rows(contest: Contest, workers: Workers) -> Iterator[_Row]:
@@ -146,7 +146,7 @@ def _coming_rows(contest: Contest, workers: Workers) -> Iterator[_Row]:
         yield {
             "series": series.name,
             "model": model,
-            "time": pd.Timestamp(starts[step], unit="s"),
+            "time": pd.Timestamp(int(starts[step]), unit="s"),
             "zone": series.zones[zone] if series.zones else str(zone),
             "lat": series.lat[zone],
             "lon": series.lon[zone],

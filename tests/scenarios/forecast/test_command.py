@@ -11,6 +11,7 @@ from fleetsweep._studies.relocation.study import Relocation
 from tests.scenarios.forecast.counts import LAT, PER_DAY, drawn, means, write_study
 
 EXAMPLE = Path(__file__).parents[3] / "examples/forecast.toml"
+DATA = Path(__file__).parents[4] / "shared" / "data"
 VALUES = drawn(35).values
 TEST_START = 30 * PER_DAY
 
@@ -106,6 +107,16 @@ def test_the_example_runs_and_says_that_it_is_synthetic(cli):
     printed = cli("forecast", EXAMPLE, *options, "--workers", 0)
     assert "lasso (chosen)" in printed.out
     assert "synthetic" in printed.err
+
+
+@pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
+@pytest.mark.parametrize("files", ["oslo/trips-*", "la-metro/*q4*"])
+def test_the_choice_beats_both_baselines_on_real_test_days(study, files):
+    changes = {"trips.files": [str(DATA / files)], "forecast.test_days": 14}
+    rows = fleetsweep.forecast(study, set=changes, workers=0)
+    baselines = rows[(rows["stage"] == "test") & ~rows["chosen"]]
+    assert baselines["model"].tolist() == ["persistence", "historical-average"]
+    assert (baselines["excess_mae_ci_low"] > 0).all()
 
 
 @pytest.mark.cluster

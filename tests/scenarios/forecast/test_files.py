@@ -46,23 +46,26 @@ def test_hourly_weather_is_averaged_over_local_periods(tmp_path):
 
 def test_daily_weather_holds_all_day_and_a_gap_is_reported(tmp_path):
     found, remarks = (
-        read(tmp_path, "weather", "date;rain\n2024-01-01;0,5\n2024-01-02;4\n"),
+        read(tmp_path, "weather", "date;rain\n2024-01-01;0,5 mm\n2024-01-02;4 mm\n"),
         Remarks(),
     )
     starts = seconds("2024-01-01T23", "2024-01-02T00")
     assert found.weather_during(starts, 3600).tolist() == [[0.5], [4.0]]
-    found.check_weather(drawn(3), range(12), remarks)
+    found.warn_of_gaps(drawn(3), range(12), remarks)
     assert not remarks.warnings
-    found.check_weather(drawn(3), range(18), remarks)
+    found.warn_of_gaps(drawn(3), range(18), remarks)
     assert "6 of the 18 periods that are forecast, from 2024-01-03T00:00" in remarks.warnings[0]
 
 
 def test_points_count_for_the_nearest_zone_unless_they_are_far_from_all(tmp_path):
-    rows = ["bar,48.201,16.301", "bar,48.25,16.44", "school,48.251,16.441", "bar,47,15", "bar,,"]
+    rows = ["bar,48.201,16.301", "Bar,48.25,16.44", "school,48.251,16.441", "bar,47,15", "bar,,"]
     text, remarks = "\n".join(["category,lat,lon", *rows]), Remarks()
     found = read(tmp_path, "points_of_interest", text, remarks=remarks)
     assert found.points_near(LAT, LON).tolist() == [[1, 0], [0, 0], [1, 1]]
     assert "left out 1 unusable row" in remarks.warnings[0]
+    swapped = read(tmp_path, "points_of_interest", text.replace("lat,lon", "lon,lat"))
+    swapped.warn_of_gaps(drawn(1), range(1), remarks)
+    assert "no point near any zone" in remarks.warnings[1]
 
 
 @pytest.mark.parametrize("key", ["holidays", "weather", "points_of_interest"])

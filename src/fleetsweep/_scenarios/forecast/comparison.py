@@ -68,7 +68,7 @@ class Contest:
                 )
         if "sarima" not in self.models and self.settings.compare is None:
             remarks.note(f"sarima needs periods of {SHORTEST_SARIMA_MINUTES} minutes or more.")
-        self.covariates.check_weather(self.series, range(validation.start, test.stop), remarks)
+        self.covariates.warn_of_gaps(self.series, range(validation.start, test.stop), remarks)
 
     def validate(self, workers: Workers) -> Stage:
         """Every model, on a series that ends where the test days begin."""

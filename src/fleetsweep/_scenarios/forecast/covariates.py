@@ -71,8 +71,13 @@ class Covariates:
         total, count = totals[end] - totals[first], counts[end] - counts[first]
         return np.asarray(np.divide(total, count, np.full(total.shape, np.nan), where=count > 0))
 
-    def check_weather(self, series: Series, periods: range, remarks: Remarks) -> None:
-        """Warn if there is a weather file, and it misses some of these periods."""
+    def warn_of_gaps(self, series: Series, periods: range, remarks: Remarks) -> None:
+        """Where a file was given, but says nothing of these periods or of the zones."""
+        if self.points.size and not self.points_near(series.lat, series.lon).any():
+            remarks.warn(
+                "forecast.points_of_interest has no point near any zone. Check that it is the "
+                "same city, and that latitude and longitude are not swapped."
+            )
         starts = series.seconds(np.array(periods))
         weather = self.weather_during(starts, 60 * series.period_minutes)
         if self.weather.size and (missed := starts[np.isnan(weather).all(axis=1)]).size:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
@@ -23,7 +24,8 @@ from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
 from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
-from fleetsweep._scenarios.tables.values import numbers
+from fleetsweep._scenarios.tables.values import Column, numbers, texts
+from fleetsweep._scenarios.vehicle_types import plain
 
 MOST_MEASURES = 20
 MOST_CATEGORIES = 12
@@ -75,7 +77,7 @@ class _Reader:
         raise InputError(f"forecast.{key}: {opener.reasons() or f'{path} holds no table.'}")
 
     def holidays(self, table: Table) -> Ints | None:
-        when = _date_column(profiles(table))
+        when = best(_dates(profiles(table)), lambda column: not column.is_stamp)
         # A bare list has no heading, so its first date is taken for one.
         first = [name for name in table.columns if times.read_stamps(_cells(name)).known.all()]
         if not when and not first:
@@ -88,7 +90,7 @@ class _Reader:
 
     def weather(self, table: Table) -> tuple[Ints, Ints, Floats] | None:
         columns = profiles(table)
-        if not (when := _date_column(columns)):
+        if not (when := best(_dates(columns), lambda column: column.is_stamp)):
             return None
         clocks = (c for c in columns if c.says("time") and c.is_clock)
         clock = None if when.is_stamp else best(clocks)
@@ -106,11 +108,15 @@ class _Reader:
         self._note_unusable(table, int((~stamps.known).sum()))
         seconds = stamps.micros[stamps.known] // times.SECOND
         if when.is_stamp or clock:
-            in_utc = stamps.has(times.UTC)[stamps.known] | when.says("utc")
+            all_in_utc = when.says("utc") or self.trips.clock == "utc"
+            in_utc = stamps.has(times.UTC)[stamps.known] | all_in_utc
             seconds = np.where(in_utc, to_local(seconds, self.timezone), seconds)
-        values = {name: numbers(whole[name], table.thousands)[stamps.known] for name in measures}
+        values = {name: _amounts(whole[name], table.thousands)[stamps.known] for name in measures}
         readings = pd.DataFrame(values).groupby(seconds).mean()
-        self.remarks.note(f"Weather from {table.name}: {some(measures, MOST_MEASURES)}.")
+        self.remarks.note(
+            f"Weather from {table.name}: {some(measures, MOST_MEASURES)}. It is taken as known "
+            "ahead, so weather that was measured makes forecasts of past days look too good."
+        )
         starts = readings.index.to_numpy(np.int64)
         lasts = min(int(np.median(np.diff(starts))), DAY) if len(starts) > 1 else DAY
         return starts, starts + lasts, readings.to_numpy(np.float64)
@@ -125,7 +131,8 @@ class _Reader:
         if not (usable := is_on_globe(lat, lon)).any():
             return None
         self._note_unusable(table, int((~usable).sum()))
-        names = np.array(cell_texts(whole[category.name]) if category else [""] * len(lat))
+        given = cell_texts(whole[category.name]) if category else [""] * len(lat)
+        names = np.array([plain(name) for name in given])
         _, codes, uses = np.unique(names[usable], return_inverse=True, return_counts=True)
         # The rarest categories count as one.
         ranks = np.minimum(np.argsort(np.argsort(-uses, kind="stable")), MOST_CATEGORIES - 1)
@@ -141,15 +148,19 @@ class _Reader:
             self.remarks.warn(f"{table.name}: left out {counted(rows, 'unusable row')}.")
 
 
-def _cells(*texts: str) -> pa.Array:
-    return pa.array(texts, pa.string())
+def _cells(*cells: str) -> pa.Array:
+    return pa.array(cells, pa.string())
 
 
-def _date_column(columns: list[Profile]) -> Profile | None:
-    dates = (c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date)
-    return best(dates, lambda column: column.is_stamp)
+def _dates(columns: list[Profile]) -> list[Profile]:
+    return [c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date]
 
 
 def _is_measure(column: Profile) -> bool:
     is_label = column.says("lat", "lon", "station", "id") or column.name.startswith("Unnamed")
-    return column.is_number and not is_label
+    return not is_label and 2 * np.isfinite(_amounts(column.cells, ",")).sum() > len(column.cells)
+
+
+def _amounts(column: Column, thousands: str) -> Floats:
+    """Numbers, with any unit after them dropped."""
+    return numbers(pc.replace_substring_regex(texts(column), r"(\d)\D+$", r"\1"), thousands)

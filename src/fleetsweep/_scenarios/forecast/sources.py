@@ -27,8 +27,6 @@ def contests_of(
     else:
         counts, timezone = _from_trips(settings, files, remarks)
     covariates = read_covariates(settings.forecast, trips, timezone, files, remarks)
-    if covariates.weather.size:
-        remarks.note("Weather is taken as known ahead, so measured weather flatters the models.")
     return [
         Contest(each, _beside(each, counts), settings.forecast, covariates, trips.days)
         for each in own or counts[:1]

@@ -1,6 +1,7 @@
 """A model's forecast of the day that is planned for, as the centre of its scenarios."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.forecaster import days_needed, days_used
 from fleetsweep._scenarios.forecast.lags import WEEK
 from fleetsweep._scenarios.forecast.rolling import forecast_each
-from fleetsweep._scenarios.forecast.settings import Model
+from fleetsweep._scenarios.forecast.series import Series
+from fleetsweep._scenarios.forecast.settings import ForecastSettings, Model
 from fleetsweep._scenarios.forecast.trip_counts import trip_counts
 from fleetsweep._scenarios.outlook import Outlook, error_spread, planned_day
 from fleetsweep._scenarios.remarks import Remarks, counted
@@ -53,31 +55,18 @@ def forecast_tomorrow(
 
     `day` is the one that is planned for, where that is not `planned_day`.
     """
-    scored = int(np.ptp(sample.days[-settings.forecast.validation_days :])) + 2 * WEEK
-    departures, arrivals = trip_counts(sample, days_used(settings.forecast) + scored)
-    periods, first = departures.periods_per_day, int(departures.seconds(np.array(0))) // DAY
-    totals = departures.values.reshape(-1, periods, len(departures.lat)).sum(axis=(1, 2))
+    scored = sample.days[-max(settings.forecast.validation_days, FEWEST_ERRORS) :]
+    counts = trip_counts(sample, days_used(settings.forecast) + int(np.ptp(scored)) + 2 * WEEK)
+    periods, first = counts[0].periods_per_day, int(counts[0].seconds(np.array(0))) // DAY
+    totals = counts[0].values.sum(axis=1).reshape(-1, periods).sum(axis=1)
     last = first + len(totals) - 1
     day = planned_day(last, settings.demand.weekday, settings.trips.days) if day is None else day
     # Days past a week's lead count as a gap in the log.
-    lead = min(day - last, WEEK)
-    past = _error_days(model, totals, sample.days - first, lead)[
-        -settings.forecast.validation_days :
-    ]
-    covariates.check_weather(
-        departures, range((day - first) * periods, (day - first + 1) * periods), remarks
-    )
-
-    def whole_days(numbers: Ints) -> Floats:
-        origins, horizon = (numbers - lead + 1) * periods, lead * periods
-        steps = range(horizon - periods + 1, horizon + 1)
-        counts, related = (each.between(0, origins[-1]) for each in (departures, arrivals))
-        found = forecast_each(
-            [model], counts, settings.forecast, covariates, origins, horizon, [related], steps=steps
-        )
-        return found[model][:, -periods:]
-
-    expected, earlier = whole_days(np.array([day - first]))[0], whole_days(past).sum(axis=(1, 2))
+    lead, number = min(day - last, WEEK), day - first
+    past = _error_days(model, totals, scored - first, lead)
+    covariates.warn_of_gaps(counts[0], range(number * periods, (number + 1) * periods), remarks)
+    forecast = partial(_whole_days, model, counts, settings.forecast, covariates, lead)
+    expected, earlier = forecast(np.array([number]))[0], forecast(past).sum(axis=(1, 2))
     date = dates_of(np.array([day]))[0]
     if not (expected.any() and earlier.any()):
         raise InputError(f'forecast.model = "{model}" expects no trips on {date}. Choose another.')
@@ -87,6 +76,25 @@ def forecast_tomorrow(
         f"the last {counted(len(past), 'day')} give a spread of {spread:.0%}."
     )
     return Tomorrow(expected, Outlook(float(expected.sum()), spread, note))
+
+
+def _whole_days(
+    model: Model,
+    counts: tuple[Series, ...],
+    settings: ForecastSettings,
+    covariates: Covariates,
+    lead: int,
+    days: Ints,
+) -> Floats:
+    """By day, period and zone, each made as the day that is `lead` days before it ends."""
+    periods = counts[0].periods_per_day
+    origins, horizon = (days - lead + 1) * periods, lead * periods
+    steps = range(horizon - periods + 1, horizon + 1)
+    series, *related = (each.between(0, origins[-1]) for each in counts)
+    found = forecast_each(
+        [model], series, settings, covariates, origins, horizon, related, steps=steps
+    )
+    return found[model][:, -periods:]
 
 
 def _error_days(model: Model, totals: Floats, fitted: Ints, lead: int) -> Ints:
