@@ -119,11 +119,10 @@ def test_prices_in_another_currency_are_warned_of(case_of):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"risk": {"weight": 0.5}}, "set risk.weight to 0"),
-        ({"solve": {"gap": 0.1}}, "remove solve.gap"),
-        ({"zones": {"capacity": "docks.csv"}}, "remove zones.capacity"),
-        ({"vehicles": {}}, r"\[vehicles.car\]"),
-        ({"trips": {}}, "trips.files is missing"),
+        ({"risk": {"weight": 0.5}}, "cannot honour risk.weight"),
+        ({"zones": {"capacity": "docks.csv"}}, "cannot honour zones.capacity"),
+        ({"vehicles": {}}, r"\[vehicles\."),
+        ({"trips": {}}, "trips.files"),
         ({"policies": ["myopc"]}, "Did you mean 'myopic'"),
         ({"dynamic_pricing": {"fare_per_minute": [0.3, 0.2]}}, "sort it"),
         ({"dynamic_pricing": {"base_fare_per_minute": 0.3}}, "not in fare_per_minute"),

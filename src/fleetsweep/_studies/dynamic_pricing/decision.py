@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.figures import clock_column
 from fleetsweep._core.results import Decision, Layout
 from fleetsweep._studies.dynamic_pricing.figures import report_figures
 from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, Market
@@ -88,8 +89,7 @@ def _summary(market: Market, policy: str, trips: Floats, prices: Floats) -> tupl
         f"Under '{policy}', customers pay {mean:.3f} a minute on average, "
         f"against a base price of {base:g}."
     ]
-    starts = (divmod(period * city.period_minutes, 60) for period in range(market.periods))
-    times = [f"at {hour:02}:{minute:02}" for hour, minute in starts]
+    times = [f"at {time}" for time in clock_column(market.periods).shown_as.values()]
     places = [f"at {place or zone}" for place, zone in zip(city.places, city.zones, strict=True)]
     for kind, names, axis in (("time of day", times, 1), ("zone", places, 0)):
         if span := _span(names, trips.sum(axis=axis), prices.sum(axis=axis)):

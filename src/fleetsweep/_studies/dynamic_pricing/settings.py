@@ -1,12 +1,12 @@
 """The dynamic pricing study's settings."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fleetsweep._core.settings import Section, SolveSettings
+from fleetsweep._core.settings import Section
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep._studies.checks import require_rising, require_trips_and_fleet
 
 # Table 2 of the paper: the utility of 1 a minute, of a kilometre's walk, and of not renting.
 PRESETS = {
@@ -60,8 +60,7 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _is_a_price_list(self) -> Self:
-        if any(low >= high for low, high in pairwise(self.fare_per_minute)):
-            raise ValueError("fare_per_minute must rise from each price to the next; sort it")
+        require_rising(self.fare_per_minute)
         if self.base_fare_per_minute not in (None, *self.fare_per_minute):
             raise ValueError(
                 f"base_fare_per_minute is {self.base_fare_per_minute:g}, which is not in "
@@ -75,21 +74,13 @@ class DynamicPricingSettings(CitySettings):
     """One table per type. All types form one fleet, with the same prices."""
     dynamic_pricing: ModelSettings = ModelSettings()
 
-    @model_validator(mode="after")
-    def _has_trips_and_a_fleet(self) -> Self:
-        if not (self.trips.files or self.trips.synthetic):
-            raise ValueError("trips.files is missing; name the trip log")
-        if not self.vehicles:
-            raise ValueError("add a table such as [vehicles.car] with a count")
-        return self
+    _refused = {
+        "risk.weight": "it prices for mean profit only",
+        "zones.capacity": "its vehicles park anywhere",
+    }
+    _unused = ("solve.method", "solve.solver", "solve.gap", "solve.time_limit")
 
     @model_validator(mode="after")
-    def _asks_for_nothing_else(self) -> Self:
-        if self.risk.weight:
-            raise ValueError("dynamic-pricing maximises mean profit only; set risk.weight to 0")
-        if self.zones.capacity:
-            raise ValueError("dynamic-pricing lets vehicles park anywhere; remove zones.capacity")
-        for key, usual in SolveSettings():
-            if getattr(self.solve, key) != usual:
-                raise ValueError(f"dynamic-pricing runs no solver; remove solve.{key}")
+    def _has_trips_and_a_fleet(self) -> Self:
+        require_trips_and_fleet(self, self.vehicles, one_type=False)
         return self

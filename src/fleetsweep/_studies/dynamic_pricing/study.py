@@ -62,7 +62,7 @@ class DynamicPricing(Study[DynamicPricingSettings]):
         return study_file(survey, TRAINING_DAYS)
 
     def demo(self) -> dict[str, Any]:
-        # The paper's two cars a km², and two customers for every three cars in the peak half hour.
+        # About the paper's two cars a km², and a customer for each in the busiest hour.
         return {
             "study": "dynamic-pricing",
             "trips": {"synthetic": True, "days": "weekdays"},

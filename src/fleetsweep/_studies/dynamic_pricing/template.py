@@ -8,28 +8,11 @@ from fleetsweep._studies.dynamic_pricing.settings import PRESETS, ModelSettings
 
 
 def study_file(survey: Survey, training_days: int) -> str:
-    trips = survey.log.trips
-    first, last = (trips["start"].iloc[row].date() for row in (0, -1))
-    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
+    scale = setting("scale", 1.0, f"{ASSUMPTION} customers who open the app, per logged request")
     lines = [
-        *comment(f"Dynamic prices, from {len(trips):,} trips between {first} and {last}."),
-        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
+        *tables.city_tables(survey, "dynamic-pricing", "Dynamic prices", scale),
+        *tables.one_fleet_table(survey),
         "",
-        setting("study", "dynamic-pricing"),
-        setting("seed", 1),
-        "",
-        *tables.trips_tables(survey),
-        *tables.zones_table(survey),
-        "[demand]",
-        setting("period_minutes", 60),
-        setting("scale", 1.0, f"{ASSUMPTION} customers who open the app, per request in the log"),
-        *snapshots,
-        "",
-        "[fleet]",
-        setting("scale", 1.0, "multiplies every count"),
-        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
-        "",
-        *_vehicle_tables(survey),
         *_model_table(survey),
         "[scenarios]",
         setting("train", training_days, "days drawn to learn from"),
@@ -39,15 +22,6 @@ def study_file(survey: Survey, training_days: int) -> str:
         f"# {setting('dynamic_pricing.preset', list(PRESETS))}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _vehicle_tables(survey: Survey) -> list[str]:
-    named = tables.table_names(survey.types, untyped="bike")
-    lines = comment("All types form one fleet, with the same prices.") * (len(named) > 1)
-    for name, labels, found in named:
-        lines += [f"[vehicles.{name}]", tables.count_setting(found)]
-        lines += [*[setting("labels", labels, "what the log calls this type")] * bool(labels), ""]
-    return lines
 
 
 def _model_table(survey: Survey) -> list[str]:
