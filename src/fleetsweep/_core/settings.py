@@ -77,6 +77,10 @@ class StudySettings(Section):
         return self
 
 
+def uses(settings: StudySettings, key: str) -> bool:
+    return key not in settings._unused
+
+
 def unused_keys(settings: StudySettings) -> list[str]:
     return [key for key in settings._unused if _is_changed(settings, key)]
 

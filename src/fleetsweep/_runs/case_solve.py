@@ -8,6 +8,7 @@ from typing import Any
 from fleetsweep._cluster.worker import ClusterError, Shared, WorkerLostError
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.results import Decision
+from fleetsweep._core.settings import uses
 from fleetsweep._core.workers import Progress
 from fleetsweep._runs.case_run import CaseRun
 from fleetsweep._runs.journal import Journal, journal_folder
@@ -105,7 +106,8 @@ class CaseSolve:
     def _note(self, progress: Progress, seconds: float) -> None:
         prepared = self._case.prepared
         # Days in series each have the time limit to themselves.
-        limit = math.inf if prepared.layout.serial else prepared.settings.solve.time_limit
+        is_timed = not prepared.layout.serial and uses(prepared.settings, "solve.time_limit")
+        limit = prepared.settings.solve.time_limit if is_timed else math.inf
         self._case.tracker.note_solve(self._case.cell.name, progress, limit - seconds)
 
     def _segments(self) -> list[bytes]:
