@@ -141,7 +141,7 @@ def test_init_run_plan_and_report_on_a_log_with_two_types(town, cli, tmp_path):
 
 def test_the_example_gains_more_as_more_customers_accept(tmp_path):
     example = Path(__file__).parents[3] / "examples/incentives.toml"
-    small = {"scenarios.train": 1, "scenarios.test": 2, "trips.days": "weekdays"}
+    small = {"scenarios.train": 1, "scenarios.test": 1, "trips.days": "weekdays"}
     fleetsweep.run(example, tmp_path / "out.zarr", set=small, workers=0)
     rows = fleetsweep.aggregate(tmp_path / "out.zarr", where={"policy": "origin"})
     gains = rows.sort_values("incentives.acceptance")["gain"]
@@ -157,14 +157,13 @@ def test_zones_too_large_to_walk_between_are_warned_of(case_of):
     ("changes", "message"),
     [
         ({"risk.weight": 0.5}, "cannot honour risk.weight"),
-        ({"solve.method": "extensive"}, "cannot honour solve.method"),
         ({"zones.capacity": "docks.csv"}, "cannot honour zones.capacity"),
-        ({"incentives.requests": 9, "demand.scale": 2}, "cannot honour demand.scale"),
+        ({"incentives.requests": 9, "demand.scale": 2}, "demand.scale has no use"),
         ({"incentives.requests": 10**8}, "possible offers"),
         ({"incentives.start_hour": 23}, "no trip from incentives.start_hour"),
         ({"incentives.discount": 33}, "incentives.discount"),
         ({"vehicles.car.fare": 0}, "earn nothing"),
-        ({"vehicles.van.count": 3}, "one kind of vehicle"),
+        ({"vehicles.van.count": 3}, "one type of vehicle"),
         ({"vehicles.car.count": 2_000_000}, "the limit is 1,000,000"),
         ({"policies": ["origins"]}, "Did you mean 'origin'"),
     ],

@@ -107,7 +107,7 @@ def _flows(
 ) -> Floats:
     groups = zip(*(np.broadcast_arrays(*group) for group in arcs), strict=True)
     tail, head, capacity, profit = map(np.concatenate, groups)
-    # The solver wants the sink last.
+    # The sink must come last. The order of the other nodes matters only to cuts, not to flows.
     number = np.concatenate([np.arange(sink), [nodes - 1], np.arange(sink, nodes - 1)])
     network = Network(nodes, number[tail], number[head], capacity, profit)
     return NetworkSimplex(network).flows(supplies)

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from fleetsweep._core.settings import MAX_SCENARIOS, ScenarioSettings, Section, SolveSettings
+from fleetsweep._core.settings import MAX_SCENARIOS, ScenarioSettings, Section
 from fleetsweep._scenarios.settings import (
     MINUTES_PER_DAY,
     CitySettings,
@@ -12,6 +12,7 @@ from fleetsweep._scenarios.settings import (
     VehicleSettings,
     ZoneSettings,
 )
+from fleetsweep._studies.checks import require_trips_and_fleet
 
 PAPER_FARE_PER_MINUTE = 0.32
 _FARES = ("fare", "fare_per_km", "fare_per_minute")
@@ -80,38 +81,27 @@ class IncentivesSettings(CitySettings):
     vehicles: dict[str, RentedVehicle] = {}
     incentives: OfferSettings = OfferSettings()
 
+    _refused = {
+        "risk.weight": "it solves each day on its own",
+        "zones.capacity": "its zones hold any number of vehicles",
+    }
+    _unused = ("solve.method", "solve.solver", "solve.time_limit")
+
     @model_validator(mode="after")
     def _has_one_fleet(self) -> Self:
-        if not (self.trips.files or self.trips.synthetic):
-            raise ValueError("trips.files is missing; name a trip log, or set trips.synthetic")
-        if not self.vehicles:
-            raise ValueError("add a table such as [vehicles.car] with a count")
-        if len(self.vehicles) > 1:
-            raise ValueError(
-                "incentives has one kind of vehicle; keep one [vehicles] table. Without `labels` "
-                "it takes every trip, and with them only those types"
-            )
+        require_trips_and_fleet(self, self.vehicles, one_type=True)
         return self
 
     @model_validator(mode="after")
-    def _honours_every_setting(self) -> Self:
-        usual, is_fixed = SolveSettings(), self.incentives.requests is not None
-        unused = {
-            f"solve.{key}": "each day is solved as flows, which only solve.gap steers"
-            for key in ("method", "solver", "time_limit")
-            if getattr(self.solve, key) != getattr(usual, key)
-        }
-        if self.risk.weight:
-            unused["risk.weight"] = "each day is solved on its own, so none is traded for another"
-        if self.zones.capacity is not None:
-            unused["zones.capacity"] = "its zones hold any number of vehicles"
+    def _counts_requests_one_way(self) -> Self:
         for key, is_set in (
             ("scale", self.demand.scale != 1),
             ("day_spread", self.demand.day_spread is not None),
             ("distribution", self.demand.distribution == "history"),
         ):
-            if is_fixed and is_set:
-                unused[f"demand.{key}"] = "incentives.requests fixes the number of requests"
-        for key, why in unused.items():
-            raise ValueError(f"incentives cannot honour {key}: {why}. Remove it")
+            if is_set and self.incentives.requests is not None:
+                raise ValueError(
+                    f"incentives.requests fixes the number of requests, so demand.{key} has no "
+                    "use; remove one of them"
+                )
         return self
