@@ -49,10 +49,7 @@ class PreparedRun:
 
 def prepare(source: StudyFile) -> PreparedRun:
     with naming(source, {}):
-        name = source.settings.get("study")
-        if not isinstance(name, str):
-            raise InputError('study is missing. Start the file with: study = "relocation"')
-        study = find_study(name)
+        study = study_of(source)
     files, shelf = InputFiles(source.folder), _InputShelf()
     cases = []
     for swept, settings in validated_cases(source, study):
@@ -63,6 +60,13 @@ def prepare(source: StudyFile) -> PreparedRun:
         warnings.warn(warning, stacklevel=1)
     hashes = {_relative(path, source.folder): _file_hash(path) for path in files.used}
     return PreparedRun(source, study, cases, shelf.datasets, hashes, package_versions())
+
+
+def study_of(source: StudyFile) -> Study[Any]:
+    name = source.settings.get("study")
+    if not isinstance(name, str):
+        raise InputError('study is missing. Start the file with: study = "relocation"')
+    return find_study(name)
 
 
 def validated_cases(source: StudyFile, study: Study[Any]) -> list[tuple[dict[str, Any], Any]]:

@@ -15,14 +15,13 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.assignment import error_text
 from fleetsweep._runs.keys import show, with_value
-from fleetsweep._runs.preparation import naming
+from fleetsweep._runs.preparation import naming, study_of
 from fleetsweep._runs.routines import Routine, Routines
 from fleetsweep._runs.study_file import StudyFile
 from fleetsweep._runs.tuning_sampler import Sampler
 from fleetsweep._runs.tuning_space import dotted, search_space, value_at
 from fleetsweep._runs.tuning_trials import Attempt, goal_of, scores_of
 from fleetsweep._runs.validation import validate
-from fleetsweep._studies.registry import find_study
 
 BATCH = 8
 """Trials proposed together. It is fixed, so that the number of workers changes no proposal."""
@@ -59,9 +58,7 @@ class Search:
         self.trials: list[Trial] = []
         self._files = files
         with naming(source, {}):
-            if not isinstance(name := source.settings.get("study"), str):
-                raise InputError('study is missing. Start the file with: study = "relocation"')
-            self._study = study = find_study(name)
+            self._study = study = study_of(source)
             present = validate(study.settings, source.settings)
             usual = study.tuning(present)
             searched = _searched(ranges, usual.ranges, fixed, source.sweep)

@@ -18,7 +18,7 @@ _BYTES_PER_ARC = 130
 
 @dataclass(frozen=True)
 class Network:
-    """Arcs run from lower to higher node numbers, and the last node is the sink.
+    """It has no cycle, and the last node is the sink. Cuts are quickest with nodes in time order.
 
     Every node reaches the sink by arcs that have no limit, so any supplies are feasible. Arcs
     with no limit earn nothing, or cost something.
