@@ -91,12 +91,13 @@ def cities(options):
 
 
 def long_windows(options):
-    return [measure(*city, "value-function", horizon=4) for city in options.cities]
+    limit = {"max_nodes": options.max_nodes} if options.max_nodes else {}
+    return [measure(*city, "value-function", horizon=4, **limit) for city in options.cities]
 
 
 def whole_day(options):
     policies = ("relaxed-trip", "relaxed-origin", "exact")
-    return [measure(9, 2, policy, seconds=60.0) for policy in policies]
+    return [measure(9, 2, policy, seconds=30.0) for policy in policies]
 
 
 def large(options):
@@ -154,6 +155,7 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--zones", nargs="+", type=int, default=[9, 16, 25])
     parser.add_argument("--sixths", nargs="+", type=int, choices=[2, 4, 6, 8], default=[2])
+    parser.add_argument("--max-nodes", type=int, help="for each of the long windows")
     options = parser.parse_args()
     options.cities = [(zones, sixths) for sixths in options.sixths for zones in options.zones]
     # Compiling is not timed.

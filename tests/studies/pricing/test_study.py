@@ -8,8 +8,10 @@ import pytest
 import xarray as xr
 
 import fleetsweep
+from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.synthetic import synthetic_log
 from fleetsweep._studies.pricing import paper_city
+from fleetsweep._studies.pricing.study import Pricing
 from fleetsweep._studies.pricing.windows import roll
 from tests.studies.pricing.markets import decide, effort, market_of, paper_case, task_of
 
@@ -57,7 +59,18 @@ def test_init_pools_the_vehicle_types_of_a_log(tmp_path, cli):
     assert float(requests.mean()) > 1500
     [plan] = json.loads(cli("plan", tmp_path / "out.zarr", "--format", "json").out)
     assert (plan["status"], plan["bound"]) == ("feasible", None)
-    assert any("one fleet" in note for note in plan["notes"])
+
+
+def test_several_vehicle_tables_form_one_fleet(tmp_path):
+    vehicles = {"bike": {"count": 30}, "scooter": {"count": 12}}
+    given = {"study": "pricing", "trips": {"synthetic": True}, "zones": {"resolution": 6}}
+    settings = Pricing.settings.model_validate(given | {"vehicles": vehicles})
+    case = Pricing().case(settings, Pricing().load(settings, InputFiles(tmp_path)))
+    market = case.task.market
+    assert market.initial.sum() == 42
+    assert market.rates.sum() == pytest.approx(market.demand.rates.sum())
+    assert set(market.demand.cells.vehicle) == {0, 1}
+    assert any("one fleet" in note for note in case.layout.notes)
 
 
 @pytest.mark.parametrize("noise", [None, 0.2])
@@ -115,8 +128,7 @@ def test_a_policy_that_runs_out_of_time_says_so_and_keeps_a_true_bound(policy):
         ({"pricing.demand_factors": [1.2, 0.9, 0.5]}, "needs a 1"),
         ({"pricing.demand_factors": [0.75, 1.0, 1.25]}, "must fall"),
         ({"pricing.fare_per_minute": [0.3, 0.3, 0.4]}, "must rise"),
-        ({"risk.weight": 0.5}, "set risk.weight to 0"),
-        ({"solve.method": "extensive"}, 'add "exact" to policies'),
+        ({"risk.weight": 0.5}, "cannot honour risk.weight"),
         ({"trips.synthetic": True}, r"\[trips\] has no use"),
         ({"demand.distribution": "history"}, '"history" has no use'),
         ({"demand.day_spread": 0.2}, "takes the place of demand.day_spread"),

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from fleetsweep._core.settings import Section
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep._studies.checks import require_rising, require_trips_and_fleet
 
 _MOST_MONEY = 1e6
 _PAPER_PERIOD_MINUTES = 30
@@ -49,8 +50,7 @@ class ModelSettings(Section):
                 f"fare_per_minute has {len(fares)} prices and demand_factors has {len(factors)} "
                 "factors; give one factor for each price"
             )
-        if any(low >= high for low, high in pairwise(fares)):
-            raise ValueError("fare_per_minute must rise from each price to the next; sort it")
+        require_rising(fares)
         if any(before <= after for before, after in pairwise(factors)):
             raise ValueError("demand_factors must fall as the price rises; start with the largest")
         if 1 not in factors:
@@ -65,6 +65,12 @@ class PricingSettings(CitySettings):
     vehicles: dict[str, VehicleSettings] = {}
     """One table per type. All types form one fleet, with one price table."""
     pricing: ModelSettings = ModelSettings()
+
+    _refused = {
+        "risk.weight": "it plans for the mean only",
+        "zones.capacity": "its zones hold any number of vehicles",
+    }
+    _unused = ("solve.method",)
 
     @model_validator(mode="before")
     @classmethod
@@ -81,8 +87,7 @@ class PricingSettings(CitySettings):
         if self.pricing.paper_zones is None:
             if not (self.trips.files or self.trips.synthetic):
                 raise ValueError("give either trips.files or pricing.paper_zones")
-            if not self.vehicles:
-                raise ValueError("add a table such as [vehicles.bike] with a count")
+            require_trips_and_fleet(self, self.vehicles, one_type=False)
             return self
         fitted = [key for key in _changed(self.demand) if key not in _PAPER_DEMAND_KEYS]
         unused = [
@@ -99,16 +104,7 @@ class PricingSettings(CitySettings):
         return self
 
     @model_validator(mode="after")
-    def _model_can_do_it(self) -> Self:
-        if self.risk.weight > 0:
-            raise ValueError("pricing maximises mean profit only; set risk.weight to 0")
-        if self.solve.method != "decomposed":
-            raise ValueError(
-                "pricing has no use for solve.method; for the whole day as one model, add "
-                '"exact" to policies'
-            )
-        if self.zones.capacity is not None:
-            raise ValueError("pricing puts no limit on a zone's vehicles; remove zones.capacity")
+    def _has_one_spread(self) -> Self:
         if self.pricing.noise is not None and self.demand.day_spread is not None:
             raise ValueError("pricing.noise takes the place of demand.day_spread; remove one")
         return self

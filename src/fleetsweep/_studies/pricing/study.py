@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
-from fleetsweep._scenarios.fitting import fit_city
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._studies.interface import Case, Study
 from fleetsweep._studies.pricing.building import build_market
@@ -16,6 +13,8 @@ from fleetsweep._studies.pricing.policies import chosen_policies, value_function
 from fleetsweep._studies.pricing.settings import PricingSettings
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from fleetsweep._core.files import InputFiles
     from fleetsweep._scenarios.survey import Survey
 
@@ -24,6 +23,10 @@ class Pricing(Study[PricingSettings]):
     settings = PricingSettings
 
     def load(self, settings: PricingSettings, files: InputFiles) -> xr.Dataset:
+        import xarray as xr
+
+        from fleetsweep._scenarios.fitting import fit_city
+
         if settings.pricing.paper_zones:
             return files.shared(("nothing",), xr.Dataset)
         return fit_city(settings, settings.vehicles, files)

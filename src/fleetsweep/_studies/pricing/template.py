@@ -14,19 +14,15 @@ _PRICES = (
 
 
 def study_file(survey: Survey) -> str:
-    trips, defaults = survey.log.trips, ModelSettings()
-    first, last = (trips["start"].iloc[row].date() for row in (0, -1))
+    defaults = ModelSettings()
+    demand = (
+        setting("period_minutes", 60, "a price holds this long, and a vehicle makes one trip"),
+        setting("scale", 1.0, "multiplies every rate"),
+    )
     lines = [
-        *comment(f"A price table, from {len(trips):,} trips between {first} and {last}."),
-        *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
+        *tables.city_tables(survey, "pricing", "A price table", *demand),
+        *tables.one_fleet_table(survey),
         "",
-        setting("study", "pricing"),
-        setting("seed", 1),
-        "",
-        *tables.trips_tables(survey),
-        *tables.zones_table(survey),
-        *_demand_and_fleet(survey),
-        *_vehicle_tables(survey),
         "[pricing]",
         *comment(
             "A trip log does not show how demand answers a price. These are Soppert's figures"
@@ -44,29 +40,3 @@ def study_file(survey: Survey) -> str:
         '# "fleet.scale" = [0.8, 1.0, 1.2]',
     ]
     return "\n".join(lines) + "\n"
-
-
-def _demand_and_fleet(survey: Survey) -> list[str]:
-    snapshots = [setting("snapshots", survey.trips.files)] if survey.log.in_feed else []
-    return [
-        "[demand]",
-        setting("period_minutes", 60, "a price holds this long, and a vehicle makes one trip"),
-        setting("scale", 1.0, "multiplies every rate"),
-        setting("distribution", "day-factor", "day-factor | poisson | history"),
-        *snapshots,
-        "",
-        "[fleet]",
-        setting("scale", 1.0, "multiplies every count"),
-        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
-        "",
-    ]
-
-
-def _vehicle_tables(survey: Survey) -> list[str]:
-    named = tables.table_names(survey.types, untyped="bike")
-    lines = comment("All types form one fleet, with one price table.") * (len(named) > 1)
-    for name, labels, found in named:
-        lines += [f"[vehicles.{name}]", tables.count_setting(found)]
-        lines += [setting("labels", labels, "what the log calls this type")] * bool(labels)
-        lines.append("")
-    return lines
