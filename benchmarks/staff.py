@@ -1,6 +1,6 @@
 """The staff study at the paper's size: 300 vehicles, 96 periods and about 1,000 trips a day.
 
-    python benchmarks/staff.py [DATA] [--parts speed sweep tuned predictors solved whole]
+    python benchmarks/staff.py [DATA] [--parts speed sweep tuned predictors solved local whole]
 
 It runs on the demo city, and on Oslo too if DATA has the operator's trip files in `oslo`. All runs
 in this process, and times are CPU time. It needs the extras `tune` and `forecast`.
@@ -57,9 +57,9 @@ class Bench:
         options = {"set": changes, "sweep": sweep, "workers": 0, "overwrite": True}
         return fleetsweep.run(self.study, self.store, **options).load()
 
-    def tune(self, **options) -> dict:
+    def tune(self, days: int = 100, **options) -> dict:
         few = {"scenarios.train": 2}  # `ranking` learns nothing from them.
-        trials = fleetsweep.tune(self.study, scenarios=100, set=few, workers=0, **options)
+        trials = fleetsweep.tune(self.study, scenarios=days, set=few, workers=0, **options)
         return trials.attrs["best"]
 
 
@@ -168,6 +168,15 @@ def solved(bench: Bench, days: int = 10) -> list[dict]:
     return rows
 
 
+def local(bench: Bench) -> list[dict]:
+    """`local-mip` after a short search of its own, on the days of `solved`."""
+    ranges = {"staff.travel_weight": (1e-3, 0.3, "log"), "staff.demand_weight": (100.0, 600.0)}
+    changes = bench.tune(policy="local-mip", metric="trip_hours", ranges=ranges, trials=16, days=2)
+    print(changes)
+    results = bench.run({**changes, "policies": ["none", "local-mip"], "scenarios.test": 10})
+    return [{"policy": "local-mip", **means(results, "local-mip"), "paper": 7.94}]
+
+
 def whole(bench: Bench) -> list[dict]:
     """How far the ceiling lies above a day in whole vehicles and staff, made of its own orders."""
     bench.run({"policies": ["none"], "scenarios.test": 2})
@@ -176,14 +185,14 @@ def whole(bench: Bench) -> list[dict]:
     [requests] = draw_days(problem.demand, 1, Stream.TEST, [0])
     found = ceiling(problem, requests, stored.settings.solve)
     _, counts = np.unique(requests, return_counts=True)
-    limits = np.append(counts, np.full(len(found.journeys) - len(counts), np.inf))
-    day = load_model(day_program(problem, found.journeys, limits), "highs").search(2e-3, 120)
+    limits = np.append(counts, np.where(found.flows[len(counts) :] > 1e-9, np.inf, 0))
+    day = load_model(day_program(problem, found.journeys, limits), "highs").search(5e-3, nodes=100)
     above = 100 * (found.bound / day.objective - 1)
     return [{"ceiling": found.bound, "whole": day.objective, "above, %": above}]
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, sweep, tuned, predictors, solved, whole)}
+    parts = {part.__name__: part for part in (speed, sweep, tuned, predictors, solved, local, whole)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

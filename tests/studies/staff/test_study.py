@@ -111,6 +111,7 @@ def test_staff_who_report_at_different_times_all_get_orders(ask):
     [
         ("zone,count\n{zone},1\n", 96, "Give 0 to 95"),
         ("zone,staff\n{zone},3\n", 12, "Rename it to `count` or to `id`"),
+        ("{lat},{lon}\n", 12, "No staff member positions found"),
         ("lat,lon\n59.9,10.7\n", 12, "no staff member is in or near a zone"),
     ],
 )

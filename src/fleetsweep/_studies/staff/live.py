@@ -15,7 +15,7 @@ from fleetsweep._scenarios.positions import count_positions
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.tables.headings import words
 from fleetsweep._scenarios.tables.opening import Opener
-from fleetsweep._scenarios.tables.profile import profiles
+from fleetsweep._scenarios.tables.profile import coordinate_columns, profiles
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.vehicle_types import Labels
 from fleetsweep._studies.staff.decision import route_columns
@@ -108,7 +108,7 @@ def _staff(given: str, city: City, remarks: Remarks) -> Ints:
 
 
 def _lists_nobody(place: Place) -> bool:
-    """Whether the file is only headings. It also refuses a column that could be misread."""
+    """Whether the file is a list of places with no rows. A column in doubt is refused."""
     empty = []
     for table in Opener(Remarks()).tables([place]):
         columns = {" ".join(words(column.name)): column for column in profiles(table)}
@@ -118,7 +118,8 @@ def _lists_nobody(place: Place) -> bool:
                 f"{table.name}: the column '{unclear[0].name}' could be a number of people or an "
                 "id. Rename it to `count` or to `id`."
             )
-        empty.append(not len(table.sample))
+        has_places = "zone" in columns or coordinate_columns(list(columns.values()))
+        empty.append(not len(table.sample) and bool(has_places or table.header))
     return bool(empty) and all(empty)
 
 

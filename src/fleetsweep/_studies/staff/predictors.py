@@ -55,11 +55,8 @@ class Predictor:
         )
         spread = ((actual - actual.mean(axis=(0, 1))) ** 2).sum(axis=(0, 1))
         varies = spread > 0
-        return (
-            float(1 - (np.asarray(errors)[varies] / spread[varies]).mean())
-            if varies.any()
-            else None
-        )
+        unexplained = np.asarray(errors)[varies] / spread[varies]
+        return float(1 - unexplained.mean()) if varies.any() else None
 
 
 def learn(name: PredictorName, horizon: int, idle: Ints) -> Arrays:

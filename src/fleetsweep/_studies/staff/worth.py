@@ -82,12 +82,10 @@ def _step_back(
         for others in range(levels):
             waiting[others] = fullest = later[zone, levels - 1]
             for arrived in range(min(arrivals.shape[1], levels - others)):
-                waiting[others] += arrivals[zone, arrived] * (
-                    later[zone, others + arrived] - fullest
-                )
+                excess = later[zone, others + arrived] - fullest
+                waiting[others] += arrivals[zone, arrived] * excess
         for others in range(levels):
             worth[zone, others] = per_trip[zone]
             for asked in range(min(requests.shape[1], others + 1)):
-                worth[zone, others] += requests[zone, asked] * (
-                    waiting[others - asked] - per_trip[zone]
-                )
+                excess = waiting[others - asked] - per_trip[zone]
+                worth[zone, others] += requests[zone, asked] * excess
