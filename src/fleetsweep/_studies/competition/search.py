@@ -10,9 +10,9 @@ from fleetsweep._studies.competition.flow import View, best_moves
 from fleetsweep._studies.competition.model import OWN, Situation, follow, presumed_rentals
 
 EFFORT = 10_000
-"""The local search makes this many trials over the square of the zones, if that is one a zone.
+"""What the local search may spend. A trial costs the routes or the vehicles moved, if more.
 
-It matters where single vehicles do. In larger markets, the flows leave it next to nothing.
+The search matters where single vehicles do. In larger markets the flows leave it next to nothing.
 """
 _MOST_ROUNDS = 10
 _WORTHWHILE = 1e-5
@@ -45,10 +45,11 @@ def position(situation: Situation, effort: int = EFFORT) -> Plan:
     starts = {plan.net.tobytes(): plan for plan in (*plans, myopic, search.idle)}
     ranked = sorted(starts.values(), key=lambda plan: -plan.value)
     zones = len(situation.margin)
-    if effort < zones**3:
+    allowed = effort // max(zones**2, int(ranked[0].moves[:, 3].sum()))
+    if allowed < zones:
         return ranked[0]
     # Every start draws on the same trials, the best one first.
-    trials = iter(range(effort // zones**2))
+    trials = iter(range(allowed))
     return max((search.searched(plan, trials) for plan in ranked), key=lambda plan: plan.value)
 
 
