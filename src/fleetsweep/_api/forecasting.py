@@ -12,7 +12,7 @@ from fleetsweep._cluster import connect
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles, Location
 from fleetsweep._core.workers import Workers
-from fleetsweep._runs.preparation import naming
+from fleetsweep._runs.preparation import naming, study_of
 from fleetsweep._runs.statistics import serial_estimate
 from fleetsweep._runs.study_file import StudyFile, read_study_file
 from fleetsweep._runs.validation import validate
@@ -23,7 +23,6 @@ from fleetsweep._scenarios.forecast.settings import Model
 from fleetsweep._scenarios.forecast.sources import contests_of
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.settings import CitySettings
-from fleetsweep._studies.registry import find_study
 
 _Row = dict[str, Any]
 
@@ -78,15 +77,13 @@ def make_forecasts(
 
 
 def _contests(source: StudyFile, remarks: Remarks) -> list[Contest]:
-    if not isinstance(name := source.settings.get("study"), str):
-        raise InputError('study is missing. Start the file with: study = "relocation"')
-    study, files = find_study(name), InputFiles(source.folder)
+    study = study_of(source)
     if not issubclass(study.settings, CitySettings):
-        raise InputError(f"the study '{name}' does not start from trips, so it has no forecast.")
+        raise InputError("this study does not start from trips, so it has no forecast.")
     _, given = next(source.cases())
     if source.sweep:
         remarks.note("Of each list in [sweep], the first value is used. Give another with --set.")
-    settings = validate(study.settings, given)
+    settings, files = validate(study.settings, given), InputFiles(source.folder)
     return contests_of(settings, study.series(settings, files), files, remarks)
 
 
