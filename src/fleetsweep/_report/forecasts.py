@@ -72,5 +72,5 @@ def _verdict(rows: Sequence[Row]) -> str:
 def _against(row: Row) -> str:
     if row["excess_mae"] <= 0:
         return f"does not beat {row['model']}"
-    proof = "" if row["excess_mae_ci_low"] > 0 else ", which may be chance"
+    proof = "" if row["excess_mae_ci_low"] > 0 else " (perhaps by chance)"
     return f"misses by {row['excess_mae'] / row['mae']:.0%} less than {row['model']}{proof}"
