@@ -58,7 +58,7 @@ class Bench:
         return fleetsweep.run(self.study, self.store, **options).load()
 
     def tune(self, days: int = 100, **options) -> dict:
-        few = {"scenarios.train": 2}  # `ranking` learns nothing from them.
+        few = {"scenarios.train": 2, "scenarios.test": 2}  # Trials use neither.
         trials = fleetsweep.tune(self.study, scenarios=days, set=few, workers=0, **options)
         return trials.attrs["best"]
 
@@ -192,7 +192,9 @@ def whole(bench: Bench) -> list[dict]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, sweep, tuned, predictors, solved, local, whole)}
+    parts = {
+        part.__name__: part for part in (speed, sweep, tuned, predictors, solved, local, whole)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
