@@ -34,5 +34,9 @@ def moves(
     if table.empty and format is Format.TABLE:
         say("No move pays now.")
         return
+    if format is Format.TABLE:
+        # A crew needs metres, and a table would round degrees to a kilometre.
+        for column in table.filter(regex="_(lat|lon)$"):
+            table[column] = table[column].map("{:.5f}".format)
     rows = [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
     print_rows(rows, format, list(table.columns))
