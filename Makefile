@@ -8,7 +8,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/fleetsweep demo --out demo.zarr --overwrite
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ os.environ.update(
     RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
     RAY_USAGE_STATS_ENABLED="0",
     no_proxy="127.0.0.1,localhost",
+    OMP_NUM_THREADS="1",
 )
 
 
@@ -92,3 +93,12 @@ def cluster(ray_cluster):
     """A head and two nodes, whatever the last test did to them."""
     ray_cluster.grow_to(2)
     return ray_cluster
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist, one process has the cluster, and each folder compiles its code only once."""
+    items.sort(key=lambda item: not item.get_closest_marker("cluster"))
+    for item in items:
+        group = "cluster" if item.get_closest_marker("cluster") else item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group(group))
