@@ -15,12 +15,12 @@ from fleetsweep._report.formats import number
 from fleetsweep._report.progress import progress_display
 from fleetsweep._report.trials import Searching, Tuned
 from fleetsweep._runs.study_file import read_study_file
-from fleetsweep._runs.tuning_copy import NotedFiles, TunedCopy
+from fleetsweep._runs.tuning.copy import NotedFiles, TunedCopy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fleetsweep._runs.tuning import Search, Trial
+    from fleetsweep._runs.tuning.search import Search, Trial
 
 _MOST_TRIALS, _MOST_SCORES = 10_000, 50_000_000
 
@@ -107,7 +107,7 @@ def search_settings(
     files = NotedFiles(source.folder)
     with connect(workers, address) as pool, progress_display(shown=progress) as show:
         # This takes a second to import, which Ray spends starting.
-        from fleetsweep._runs.tuning import Search
+        from fleetsweep._runs.tuning.search import Search
 
         goal = {"policy": policy, "metric": metric}
         search = Search(source, files, ranges=ranges, fixed=changes, scenarios=scenarios, **goal)

@@ -47,7 +47,7 @@ def tune(
     """
     from fleetsweep._api.tuning import search_settings
     from fleetsweep._report.trials import print_trials
-    from fleetsweep._runs.tuning_space import parse_ranges
+    from fleetsweep._runs.tuning.space import parse_ranges
 
     with interruptible(resumable=False):
         tuned = search_settings(

@@ -87,23 +87,30 @@ def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
 
     def read() -> TripLog:
         remarks = Remarks()
-        paths = files.expand(settings.files, "trips.files")
-        try:
-            return read_trip_files(
-                paths, settings, load_stations(settings, files, remarks), remarks
-            )
-        except NoTripTableError as no_trips:
-            if no_trips.partly_recognised:
-                raise
-            try:
-                snapshots = load_snapshots(paths, settings, files, remarks)
-            except NoSnapshotError:
-                raise no_trips from None
-            if not snapshots.rows["time"].any():
-                raise
-        return log_from_snapshots(snapshots, settings.max_km, remarks)
+        found = read_log_or_snapshots(settings, files, remarks)
+        if isinstance(found, TripLog):
+            return found
+        return log_from_snapshots(found, settings.max_km, remarks)
 
     return files.shared(("log", settings.model_dump_json(exclude={"days"})), read)
+
+
+def read_log_or_snapshots(
+    settings: TripSettings, files: InputFiles, remarks: Remarks
+) -> TripLog | Snapshots:
+    paths = files.expand(settings.files, "trips.files")
+    try:
+        return read_trip_files(paths, settings, load_stations(settings, files, remarks), remarks)
+    except NoTripTableError as no_trips:
+        if no_trips.partly_recognised:
+            raise
+        try:
+            snapshots = load_snapshots(paths, settings, files, remarks)
+        except NoSnapshotError:
+            raise no_trips from None
+        if not snapshots.rows["time"].any():
+            raise
+    return snapshots
 
 
 def load_snapshots(

@@ -16,7 +16,7 @@ _TERMS_AT_ONCE = 1_000_000
 
 def walk_reach(walk_km: ArrayLike, area_km2: ArrayLike) -> Floats:
     """The share of a zone that lies within a walk of one point."""
-    return np.asarray(np.minimum(np.pi * np.square(_floats(walk_km)) / area_km2, 1.0))
+    return np.asarray(np.minimum(np.pi * np.square(_floats(walk_km)) / _floats(area_km2), 1.0))
 
 
 def covered_share(vehicles: ArrayLike, reach: ArrayLike) -> Floats:
@@ -33,7 +33,7 @@ def infinite_coverage(vehicles: ArrayLike, customers: ArrayLike) -> Floats:
 
 def constant_coverage(vehicles: ArrayLike, customers: ArrayLike, slope: ArrayLike) -> Floats:
     """Each vehicle adds `slope` rentals, from `coverage_slope`, until all customers have one."""
-    return np.asarray(np.minimum(_floats(slope) * vehicles, customers))
+    return np.asarray(np.minimum(_floats(slope) * _floats(vehicles), customers))
 
 
 def coverage_slope(
@@ -51,7 +51,7 @@ def coverage_slope(
     vehicles, arrivals = np.maximum(typical_vehicles, 1.0), np.maximum(typical_customers, 1.0)
     per_vehicle = covered_share(vehicles, reach) / vehicles
     per_pair = covered_share(arrivals, per_vehicle) / arrivals
-    return np.where(_floats(reach) >= 1, 1.0, np.minimum(per_pair * customers, 1.0))
+    return np.where(_floats(reach) >= 1, 1.0, np.minimum(per_pair * _floats(customers), 1.0))
 
 
 def degressive_coverage(vehicles: ArrayLike, customers: ArrayLike, reach: ArrayLike) -> Floats:

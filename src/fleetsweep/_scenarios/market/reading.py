@@ -7,8 +7,12 @@ import numpy as np
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.clock import to_local
-from fleetsweep._scenarios.feeds.snapshots import NoSnapshotError, Snapshots
-from fleetsweep._scenarios.fitting import load_snapshots, load_stations, study_grouping
+from fleetsweep._scenarios.feeds.snapshots import Snapshots
+from fleetsweep._scenarios.fitting import (
+    load_snapshots,
+    read_log_or_snapshots,
+    study_grouping,
+)
 from fleetsweep._scenarios.market.demo import OPERATORS, synthetic_market
 from fleetsweep._scenarios.market.from_snapshots import (
     history_of_snapshots,
@@ -23,7 +27,6 @@ from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._scenarios.settings import CitySettings, TripSettings
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.trips.log import TripLog
-from fleetsweep._scenarios.trips.reading import NoTripTableError, read_trip_files
 from fleetsweep._scenarios.vehicle_types import plain
 from fleetsweep._scenarios.zoning.remarks import describe_zones
 
@@ -93,18 +96,10 @@ def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
         log = synthetic_market()
         return log, log.remarks
     remarks = Remarks()
-    paths = files.expand(settings.files, "trips.files")
-    stations = load_stations(settings, files, remarks)
-    try:
-        return _with_operators(read_trip_files(paths, settings, stations, remarks)), remarks
-    except NoTripTableError as no_trips:
-        if no_trips.partly_recognised:
-            raise
-        try:
-            snapshots = load_snapshots(paths, settings, files, remarks)
-        except NoSnapshotError:
-            raise no_trips from None
-    return within_reach(snapshots, settings.max_km, remarks), remarks
+    found = read_log_or_snapshots(settings, files, remarks)
+    if isinstance(found, TripLog):
+        return _with_operators(found), remarks
+    return within_reach(found, settings.max_km, remarks), remarks
 
 
 def _with_operators(log: TripLog) -> TripLog:

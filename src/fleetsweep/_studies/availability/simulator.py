@@ -6,6 +6,9 @@ from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._studies.availability.chain import arrivals_cdf, shortfall
 from fleetsweep._studies.availability.settings import Station
+from fleetsweep._studies.service import (
+    service_metrics,
+)
 
 
 def simulate(station: Station, rules: Bools, seed: int, scenarios: range) -> dict[str, Floats]:
@@ -22,10 +25,8 @@ def simulate(station: Station, rules: Bools, seed: int, scenarios: range) -> dic
     return {
         "profit": revenue - station.relocation_cost * moves,
         "revenue": revenue,
-        "trips": trips,
-        "lost_requests": requests - trips,
         "moves": moves,
-        "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
+        **service_metrics(trips, requests),
     }
 
 

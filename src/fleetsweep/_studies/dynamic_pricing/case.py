@@ -14,6 +14,9 @@ from fleetsweep._studies.dynamic_pricing.simulator import OUT_OF_REACH, Simulati
 from fleetsweep._studies.dynamic_pricing.training import learn, watch
 from fleetsweep._studies.dynamic_pricing.values import Kernel
 from fleetsweep._studies.interface import Case
+from fleetsweep._studies.service import (
+    service_metrics,
+)
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of rented minutes"),
@@ -103,8 +106,6 @@ def _metrics(
     return {
         "profit": profit,
         "revenue": revenue,
-        "trips": trips,
-        "lost_requests": lost,
         "out_of_reach": out_of_reach,
-        "service_level": np.where(lost > 0, trips / np.maximum(trips + lost, 1), 1.0),
+        **service_metrics(trips, trips + lost),
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
@@ -16,11 +16,17 @@ from fleetsweep._studies.pricing.policies import (
     plan_policies,
     recommended_policy,
 )
+from fleetsweep._studies.service import (
+    TRIPS,
+    loss_profiles,
+    service_metrics,
+    summed_losses,
+)
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of the minutes rented"),
     Metric("revenue", "per day", "Fares"),
-    Metric("trips", "per day", "Requests served"),
+    TRIPS,
     Metric(
         "lost_requests",
         "per day",
@@ -44,16 +50,12 @@ class PricingCase(Case):
     ) -> None:
         self.task, self.places = task, places
         self.days = Days(task.market, task.model.noise, task.seed)
-        periods = tuple(map(str, range(task.market.shape[0])))
         self.layout = Layout(
             policies,
             BASELINE,
             recommended_policy(task, policies),
             METRICS,
-            profiles=(
-                Profile("lost_by_zone", "zone", places.zones, "Lost requests a day, by origin"),
-                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
-            ),
+            profiles=loss_profiles(places.zones, task.market.shape[0]),
             block_size=next(
                 (n for n in (1000, 100) if n * self.days.size <= _NUMBERS_PER_BLOCK), 10
             ),
@@ -85,13 +87,5 @@ class PricingCase(Case):
                 revenue[at], profit[at] = revenue_and_profit(market.tariff, prices, served)
                 trips[at], requests[at] = served.trips.sum(), served.requests.sum()
                 lost[row] += served.requests - served.trips
-        metrics = {
-            "profit": profit,
-            "revenue": revenue,
-            "trips": trips,
-            "lost_requests": requests - trips,
-            "service_level": np.divide(trips, requests, np.ones_like(trips), where=requests > 0),
-        }
-        return Outcome(
-            metrics, {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
-        )
+        metrics = {"profit": profit, "revenue": revenue, **service_metrics(trips, requests)}
+        return Outcome(metrics, summed_losses(lost))

@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.errors import InputError
-from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Context
 from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
@@ -28,6 +28,14 @@ from fleetsweep._studies.relocation.policies import (
 from fleetsweep._studies.relocation.problem import Names
 from fleetsweep._studies.relocation.simulator import Simulation
 from fleetsweep._studies.relocation.walks import NO_WALKS, Walks, walks_within
+from fleetsweep._studies.service import (
+    LOST_REQUESTS,
+    SERVICE_LEVEL,
+    TRIPS,
+    loss_profiles,
+    service_metrics,
+    summed_losses,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,10 +44,10 @@ if TYPE_CHECKING:
 
 METRICS = (
     Metric("profit", "per day", "Fares less the costs of moves and parking"),
-    Metric("trips", "per day", "Requests served"),
-    Metric("lost_requests", "per day", "Requests that found no vehicle", higher_is_better=False),
+    TRIPS,
+    LOST_REQUESTS,
     Metric("moves", "vehicles per day", "Vehicles moved by the operator", higher_is_better=False),
-    Metric("service_level", "share", "Requests served, as a share of all requests"),
+    SERVICE_LEVEL,
 )
 _REQUESTS_PER_BLOCK = 5_000_000
 _COMPARISON_SHARE_OF_TIME = 0.25
@@ -57,16 +65,12 @@ class RelocationCase(Case):
     ) -> None:
         self.task, self.names = task, names
         demand = task.problem.demand
-        periods = tuple(map(str, range(task.problem.periods)))
         self.layout = Layout(
             policies,
             BASELINE,
             RECOMMENDED if RECOMMENDED in policies else policies[-1],
             METRICS,
-            profiles=(
-                Profile("lost_by_zone", "zone", names.zones, "Lost requests a day, by origin"),
-                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
-            ),
+            profiles=loss_profiles(names.zones, task.problem.periods),
             probabilities=demand.probabilities if isinstance(demand, ListedDemand) else None,
             block_size=_block_size(task),
             notes=tuple(notes),
@@ -110,9 +114,7 @@ class RelocationCase(Case):
         )
         metrics = day_metrics(profit, trips, np.diff(days.starts).astype(np.float64), moves)
         lost = np.array([run.lost_by_place for run in runs])
-        return Outcome(
-            metrics, {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
-        )
+        return Outcome(metrics, summed_losses(lost))
 
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
         """An instance file with this one day, which runs as a study of its own."""
@@ -169,13 +171,7 @@ class RelocationCase(Case):
 def day_metrics(
     profit: Floats, trips: Floats, requests: Floats, moves: Floats
 ) -> dict[str, Floats]:
-    return {
-        "profit": profit,
-        "trips": trips,
-        "lost_requests": requests - trips,
-        "moves": moves,
-        "service_level": np.where(requests > 0, trips / np.maximum(requests, 1), 1.0),
-    }
+    return {"profit": profit, "moves": moves, **service_metrics(trips, requests)}
 
 
 def policy_state(decision: Decision, policy: str) -> Arrays:

@@ -40,7 +40,8 @@ class MoveRound:
         """The columns of routes that a solver need not look at until it wants them."""
         if len(self.routes) < _MANY_ROUTES:
             return self.moved[:0]
-        return self.moved[problem.origin_ranks[tuple(self.routes.T)] > _NEAR_ORIGINS]
+        is_far = problem.origin_ranks[tuple(self.routes.T)] > _NEAR_ORIGINS
+        return np.asarray(self.moved[is_far])
 
     def best(self, model: Model) -> Ints:
         """The best moves in a model that is a flow but for the limits, so rarely needs a search."""

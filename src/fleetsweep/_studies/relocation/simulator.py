@@ -167,11 +167,11 @@ def _serve(
 def _walk(
     walks: tuple[Ints, Ints, Floats, Floats],
     request: int,
-    origin: int,
+    origin: np.int64,
     idle: Ints,
-    first_type: int,
-    last_type: int,
-) -> tuple[int, int]:
+    first_type: np.int64,
+    last_type: np.int64,
+) -> tuple[np.int64, np.int64]:
     """The type and zone of the vehicle that a customer finds. The zone is -1 if there is none."""
     starts, zones, miss, luck = walks
     point, draw = divmod(luck[request] * starts.shape[1], 1.0)
@@ -181,8 +181,8 @@ def _walk(
         for entry in range(first, end):
             none_so_far *= miss[entry] ** idle[vehicle, zones[entry]]
             if draw >= none_so_far:
-                return vehicle, zones[entry]
-    return first_type, -1
+                return np.int64(vehicle), zones[entry]
+    return first_type, np.int64(-1)
 
 
 @compiled

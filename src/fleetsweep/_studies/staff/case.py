@@ -8,13 +8,21 @@ import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.errors import InputError
-from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.demand import Days, draw_days
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.interface import Case
+from fleetsweep._studies.service import (
+    LOST_REQUESTS,
+    SERVICE_LEVEL,
+    TRIPS,
+    loss_profiles,
+    service_metrics,
+    summed_losses,
+)
 from fleetsweep._studies.staff.marginal_value import MarginalValue
 from fleetsweep._studies.staff.predictors import Predictor, learn
 from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
@@ -30,9 +38,9 @@ POLICIES = ("none", "ranking", "local-mip", "marginal-value", "foresight")
 """Of those that can be followed, a later one is recommended before an earlier one."""
 METRICS = (
     Metric("trip_hours", "hours per day", "Time that customers spend on trips"),
-    Metric("trips", "per day", "Requests served"),
-    Metric("lost_requests", "per day", "Requests that found no vehicle", False),
-    Metric("service_level", "share", "Requests served, as a share of all requests"),
+    TRIPS,
+    LOST_REQUESTS,
+    SERVICE_LEVEL,
     Metric("relocations", "per day", "Vehicles driven to another zone by staff", False),
     Metric("transits", "per day", "Scooter rides of staff to another zone", False),
     Metric("conflicts", "per day", "Scooter rides at whose end no vehicle is left", False),
@@ -57,17 +65,13 @@ class StaffCase(Case):
         self.settings, self.city, self.problem = settings, city, problem
         policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""), _SOLVED)
         followed = [name for name in POLICIES[:-1] if name in policies]
-        periods = tuple(map(str, range(problem.periods)))
         days = int(np.clip(_BLOCK_REQUESTS / problem.demand.rates.sum(), 1, _BLOCK_DAYS))
         self.layout = Layout(
             policies,
             "none",
             followed[-1] if followed else "foresight",
             METRICS,
-            profiles=(
-                Profile("lost_by_zone", "zone", city.zones, "Lost requests a day, by origin"),
-                Profile("lost_by_period", "period", periods, "Lost requests a day, by period"),
-            ),
+            profiles=loss_profiles(city.zones, problem.periods),
             block_size=1 if set(policies) & set(_SOLVED) else days,
             notes=city.notes + (_CEILING_NOTE,) * ("foresight" in policies),
             warnings=city.warnings + _slow_warnings(policies, settings.scenarios.test),
@@ -95,7 +99,7 @@ class StaffCase(Case):
         days = draw_days(self.problem.demand, self.settings.seed, Stream.TEST, scenarios)
         tallies = [self._play(name, decision.state, days) for name in self.layout.policies]
         lost = np.array([tally.lost for tally in tallies])
-        profiles = {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
+        profiles = summed_losses(lost)
         return Outcome(_metrics(tallies, np.diff(days.starts).astype(np.float64)), profiles)
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
@@ -171,9 +175,7 @@ def _metrics(tallies: list[Tally], requests: Floats) -> dict[str, Floats]:
     hours = np.stack([tally.hours for tally in tallies], axis=1)
     return {
         "trip_hours": hours[TRIP],
-        "trips": journeys[TRIP],
-        "lost_requests": requests - journeys[TRIP],
-        "service_level": np.where(requests > 0, journeys[TRIP] / np.maximum(requests, 1), 1.0),
+        **service_metrics(journeys[TRIP], requests),
         "relocations": journeys[RELOCATION],
         "transits": journeys[TRANSIT],
         "conflicts": np.array([tally.conflicts for tally in tallies]),

@@ -15,7 +15,7 @@ from optuna.distributions import (
 from optuna.samplers import TPESampler
 from optuna.trial import create_trial
 
-from fleetsweep._runs.tuning_space import Choices, Interval, Space
+from fleetsweep._runs.tuning.space import Choices, Interval, Space
 
 
 class Sampler:

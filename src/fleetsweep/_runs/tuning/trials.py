@@ -71,8 +71,9 @@ class Attempt:
     def decide(self, inputs: xr.Dataset) -> tuple[Decision, int]:
         """The decision, and how many scenarios the case takes at once."""
         case = self._case(inputs)
-        listed, wanted = case.layout.probabilities, self.goal.probabilities
-        if not np.array_equal(*([] if each is None else each for each in (listed, wanted))):
+        both = case.layout.probabilities, self.goal.probabilities
+        listed, wanted = (np.empty(0) if each is None else each for each in both)
+        if not np.array_equal(listed, wanted):
             raise FleetsweepError("These settings change the list of scenarios.")
         return case.decide(Context(InProcess())), case.layout.block_size
 

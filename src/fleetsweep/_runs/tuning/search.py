@@ -18,9 +18,9 @@ from fleetsweep._runs.keys import show, with_value
 from fleetsweep._runs.preparation import naming, study_of
 from fleetsweep._runs.routines import Routine, Routines
 from fleetsweep._runs.study_file import StudyFile
-from fleetsweep._runs.tuning_sampler import Sampler
-from fleetsweep._runs.tuning_space import dotted, search_space, value_at
-from fleetsweep._runs.tuning_trials import Attempt, goal_of, scores_of
+from fleetsweep._runs.tuning.sampler import Sampler
+from fleetsweep._runs.tuning.space import dotted, search_space, value_at
+from fleetsweep._runs.tuning.trials import Attempt, goal_of, scores_of
 from fleetsweep._runs.validation import validate
 
 BATCH = 8

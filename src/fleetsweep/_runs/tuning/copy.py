@@ -99,7 +99,7 @@ def _drop_axis(sweep: MutableMapping[str, Any], parts: list[str]) -> None:
 def _redirect(holder: Any, above: tuple[str, ...], way: Path, files: NotedFiles) -> None:
     is_table = isinstance(holder, Mapping)
     for place, value in list(holder.items() if is_table else enumerate(holder)):
-        key = (*above, place) if is_table else above
+        key = (*above, str(place)) if is_table else above
         if isinstance(value, Mapping | list):
             _redirect(value, key, way, files)
         elif isinstance(value, str) and files.is_relative_path(join_key(key), str(value)):

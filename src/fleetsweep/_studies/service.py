@@ -1,0 +1,31 @@
+"""Requests served and lost, as most studies report them."""
+
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
+from fleetsweep._core.results import Metric, Profile
+
+TRIPS = Metric("trips", "per day", "Requests served")
+LOST_REQUESTS = Metric("lost_requests", "per day", "Requests that found no vehicle", False)
+SERVICE_LEVEL = Metric("service_level", "share", "Requests served, as a share of all requests")
+
+
+def service_metrics(trips: Floats, requests: Floats) -> dict[str, Floats]:
+    return {
+        TRIPS.name: trips,
+        LOST_REQUESTS.name: requests - trips,
+        SERVICE_LEVEL.name: np.where(requests > 0, trips / np.where(requests > 0, requests, 1), 1),
+    }
+
+
+def loss_profiles(zones: tuple[str, ...], periods: int) -> tuple[Profile, ...]:
+    numbers = tuple(map(str, range(periods)))
+    return (
+        Profile("lost_by_zone", "zone", zones, "Lost requests a day, by origin"),
+        Profile("lost_by_period", "period", numbers, "Lost requests a day, by period"),
+    )
+
+
+def summed_losses(lost: Floats) -> dict[str, Floats]:
+    """What `loss_profiles` declares, from lost requests by policy, period and zone."""
+    return {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
