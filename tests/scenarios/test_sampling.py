@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
+from fleetsweep._core.streams import scenario_rng
 from fleetsweep._scenarios.demand import Cells, Days, HistoryDemand, PoissonDemand, draw_days
 from fleetsweep._scenarios.reduction import reduce_scenarios
 from fleetsweep._scenarios.tree import MOST_LEAVES, sample_tree
@@ -76,3 +77,10 @@ def test_reduction_finds_the_best_medoids_and_sums_their_probabilities(seed):
     kept, summed = reduce_scenarios(sparse.csr_array(points), probabilities, 3)
     assert between[kept].min(axis=0) @ probabilities == pytest.approx(least)
     assert summed == pytest.approx(np.bincount(cluster, probabilities))
+
+
+@pytest.mark.parametrize("key", [(0, 0, 0), (7, 1, 12345), (2**32 - 1, 1003, 10**8), (2**70, 1, 5)])
+def test_a_scenarios_generator_is_numpys_spawned_one(key):
+    seed, stream, index = key
+    spawned = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
+    assert scenario_rng(*key).random(3).tolist() == spawned.random(3).tolist()

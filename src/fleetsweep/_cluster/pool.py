@@ -17,7 +17,7 @@ from fleetsweep._cluster.crew import Crew
 from fleetsweep._cluster.placement import Placement
 from fleetsweep._cluster.worker import Shared, WorkerLostError
 from fleetsweep._core.errors import FleetsweepError
-from fleetsweep._core.workers import InProcess, Residents
+from fleetsweep._core.workers import DEFAULT_MEMORY_BUDGET, InProcess, Residents
 
 if TYPE_CHECKING:
     from fleetsweep._cluster.actor import Actor
@@ -66,7 +66,8 @@ class Pool:
         self._consequences: deque[Callable[[], None]] = deque()
         self._handler: int | None = None
         self._backlog: deque[_Call] = deque()
-        self._local = InProcess()
+        # While it only stands in for workers that are starting, this process keeps less.
+        self._local = InProcess(DEFAULT_MEMORY_BUDGET // 2 if session else DEFAULT_MEMORY_BUDGET)
         self._jobs: dict[int, tuple[Shared[_Hosted], Placement[Actor]]] = {}
         self._widest_map = 0
         self._next_upkeep = 0.0

@@ -18,5 +18,9 @@ class Stream(IntEnum):
 
 
 def scenario_rng(seed: int, stream: int, index: int) -> np.random.Generator:
-    key = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
+    if max(seed, stream, index) < 2**32:
+        # The same words that a spawn key gives, without NumPy's slow way of assembling them.
+        key = np.random.SeedSequence(np.array([seed, 0, 0, 0, stream, index], np.uint32))
+    else:
+        key = np.random.SeedSequence(seed, spawn_key=(int(stream), index))
     return np.random.Generator(np.random.PCG64(key))

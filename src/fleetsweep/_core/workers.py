@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar, cast
 
 from fleetsweep._core.arrays import Arrays
 
-DEFAULT_MEMORY_BUDGET = 1_500_000_000
+DEFAULT_MEMORY_BUDGET = 1_000_000_000
 
 
 class _Sized(Protocol):

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +17,10 @@ if TYPE_CHECKING:
     from fleetsweep._core.results import Decision
     from fleetsweep._runs.assignment import Assignment
     from fleetsweep._storage.objects import Blobs
+
+# Threads are reused, since the allocator keeps what each has freed apart. With a new thread for
+# every case, a sweep's memory would grow by one solve's subproblems each time.
+_THREADS = ThreadPoolExecutor(thread_name_prefix="solve")
 
 
 @dataclass(frozen=True)
@@ -74,16 +77,8 @@ class BackgroundSolve:
 
     def _start(self, assignment: Assignment, inputs: xr.Dataset) -> tuple[Journal, Future[Step]]:
         journal = Journal(InProcess(), assignment.cell.name, self._segments)
-        future: Future[Step] = Future()
-
-        def work() -> None:
-            try:
-                future.set_result(solve(assignment, inputs, self._scenarios, journal, self._note))
-            except BaseException as error:
-                future.set_exception(error)
-
-        threading.Thread(target=work, daemon=True).start()
-        return journal, future
+        arguments = (assignment, inputs, self._scenarios, journal, self._note)
+        return journal, _THREADS.submit(solve, *arguments)
 
     def _note(self, progress: Progress) -> None:
         self._progress = progress

@@ -41,9 +41,12 @@ class Days:
 
     @classmethod
     def of(cls, days: Iterable[Ints]) -> Days:
-        listed = list(days)
-        starts = np.cumsum([0, *map(len, listed)])
-        return cls(starts, np.concatenate([np.empty(0, np.int32), *listed], dtype=np.int32))
+        # One growing buffer touches half the fresh memory that a list and its join would.
+        buffer, starts = bytearray(), [0]
+        for day in days:
+            buffer += np.ascontiguousarray(day, np.int32).data
+            starts.append(starts[-1] + len(day))
+        return cls(np.array(starts), np.frombuffer(buffer, np.int32))
 
     def __len__(self) -> int:
         return len(self.starts) - 1

@@ -13,7 +13,7 @@ from fleetsweep._solvers.linear import ProgramBuilder
 _PROFIT_STEPS = 2**36
 _FLOW_PARTS = 2**24
 _UNLIMITED = 2**56
-_BYTES_PER_ARC = 130
+_BYTES_PER_ARC = 175
 
 
 @dataclass(frozen=True)
