@@ -42,7 +42,7 @@ def inspect(
     columns: Columns = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Say what was read from trip files, and what was dropped and why."""
+    """Say what trip files hold, and what was dropped and why."""
     from fleetsweep._api import trips
     from fleetsweep._report.survey import print_inspection
 
@@ -64,7 +64,9 @@ def inspect(
 def init(
     files: Files,
     out: Annotated[str, _option("The study file to write.", "STUDY.toml")],
-    study: Annotated[str, typer.Option(help="The decision problem.")] = "relocation",
+    study: Annotated[
+        str, typer.Option(metavar="NAME", help="The decision problem. `demo --help` lists them.")
+    ] = "relocation",
     stations: Stations = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
@@ -77,7 +79,7 @@ def init(
     columns: Columns = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the study file.")] = False,
 ) -> None:
-    """Write a study file for trip files, with every assumption marked."""
+    """Write a study file for trip files, with assumptions marked."""
     from fleetsweep._api import trips
 
     path = trips.init(

@@ -165,7 +165,7 @@ class RemoteObjects(Objects):
         try:
             self._fs, root = fsspec.url_to_fs(url, **_defaults(url), **options)
         except ImportError as error:
-            fix = "Install it with: pip install 'fleetsweep[s3]'" if is_s3(url) else error
+            fix = "Install it with `pip install s3fs` (the extra `s3`)." if is_s3(url) else error
             raise InputError(f"{self.name} needs a package that is missing. {fix}") from error
         except (ValueError, OSError) as error:
             raise InputError(f"Cannot open {self.name}: {self._cause(error)}") from error

@@ -46,7 +46,7 @@ def is_store(objects: Objects) -> bool:
     if ours and version != FORMAT_VERSION:
         raise InputError(
             f"{objects.name} has format version {version}, and this fleetsweep reads up to "
-            f"{FORMAT_VERSION}. Upgrade it: pip install --upgrade fleetsweep"
+            f"{FORMAT_VERSION}. Upgrade it to open this store."
         )
     return ours
 
