@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._solvers.benders import value_at_risk
 from fleetsweep._solvers.certificate import certify
+from fleetsweep._studies.relocation import moves
+from fleetsweep._studies.relocation.proportional import proportional_moves
 from tests.studies.relocation.instances import (
     build,
     case_of,
@@ -94,6 +96,21 @@ def test_groups_and_growing_samples_keep_the_optimum(tmp_path, changes):
     instance = random_instance(5, periods=2, scenarios=210)
     expected = solve(tmp_path, instance, changes | {"solve.method": "extensive"}).objective
     assert solve(tmp_path, instance, changes).objective == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("changes", [{}, CVAR, {"relocation.min_per_zone": 1}, LIMITS])
+def test_deferring_far_routes_keeps_the_optimum(tmp_path, monkeypatch, changes, seed):
+    instance = random_instance(seed, zones=7, fleet=12, rate=0.3)
+    instance["initial"] = [[5, 3, 1, 1, 1, 1, 0]]
+    problem = case_of(tmp_path, instance, changes).task.problem
+    by_rule = moves.cost_of(problem, proportional_moves(problem))
+    monkeypatch.setattr(moves, "_MANY_ROUTES", 0)
+    monkeypatch.setattr(moves, "_NEAR_ORIGINS", 0)
+    found = solve(tmp_path, instance, changes)
+    expected = optimum(instance, changes)
+    assert (found.objective, found.bound) == pytest.approx((expected, expected), abs=1e-5)
+    assert moves.cost_of(problem, proportional_moves(problem)) == pytest.approx(by_rule)
 
 
 @pytest.mark.parametrize("seed", range(4))
