@@ -12,7 +12,7 @@ SMALLER = {"scenarios.train": 40, "scenarios.test": 200, "solve.gap": 0.01, "rel
 
 
 def test_the_settings_page_is_current():
-    page = runpy.run_path(ROOT / "docs/settings.py")["page"]()
+    page = runpy.run_path(str(ROOT / "docs/settings.py"))["page"]()
     assert (ROOT / "docs/settings.md").read_text(encoding="utf-8") == page
 
 
