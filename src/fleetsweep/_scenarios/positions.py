@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,20 @@ from fleetsweep._scenarios.feeds.snapshots import FeedFiles, Place, Snapshots, r
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.stations import Stations, is_on_globe, stations_in
 from fleetsweep._scenarios.tables.opening import Opener
-from fleetsweep._scenarios.tables.sources import public_name
+from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.vehicle_types import Labels, type_numbers
 from fleetsweep._scenarios.zones import are_cells, cell_centre, locate
 
 NEAR_KM = 1.0
 """A vehicle outside all zones counts for the nearest one within this distance."""
+
+
+def given_place(given: str, option: str) -> Place:
+    if is_url(given):
+        return given
+    if not Path(given).exists():
+        raise InputError(f"{option}: {given} does not exist. Check the path.")
+    return Path(given)
 
 
 def read_positions(

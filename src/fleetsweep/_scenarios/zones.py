@@ -117,10 +117,6 @@ def cell_centre(name: str) -> tuple[float, float]:
     return lat, lon
 
 
-def area_km2(zone: str) -> float:
-    return float(sum(h3.cell_area(h3.str_to_int(cell), "km^2") for cell in cells_in(zone)))
-
-
 def edge_km(resolution: int) -> float:
     return float(h3.average_hexagon_edge_length(resolution, "km"))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
+from fleetsweep._core.figures import Column, Lines
 from fleetsweep._core.results import Metric, Profile
 
 TRIPS = Metric("trips", "per day", "Requests served")
@@ -29,3 +30,13 @@ def loss_profiles(zones: tuple[str, ...], periods: int) -> tuple[Profile, ...]:
 def summed_losses(lost: Floats) -> dict[str, Floats]:
     """What `loss_profiles` declares, from lost requests by policy, period and zone."""
     return {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
+
+
+def loss_chart(periods: Column) -> Lines:
+    return Lines(
+        title="When requests find no vehicle",
+        source="lost_by_period",
+        x=periods,
+        y=Column("lost_by_period", "Lost requests in the period"),
+        series="policy",
+    )

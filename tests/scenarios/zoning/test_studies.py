@@ -15,9 +15,10 @@ from fleetsweep._report.page.geometry import Projection
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._scenarios.fitting import fit_city
 from fleetsweep._scenarios.holdout import held_out_day, hold_out
+from fleetsweep._scenarios.matching import zone_areas_km2
 from fleetsweep._scenarios.positions import read_positions
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
-from fleetsweep._scenarios.zones import area_km2, locate
+from fleetsweep._scenarios.zones import locate
 from fleetsweep._scenarios.zoning.groups import CellGroup, cells_in
 from fleetsweep._storage.groups import decode_dataset, encode_dataset
 from tests.scenarios.zoning.towns import MIDDLE, collection, road, street, trips_of
@@ -70,7 +71,7 @@ def test_zones_keep_their_cells_in_a_store_and_on_a_worker(folder):
     lat, lon = points([*HOMES, *JOBS, street(4, row=2)[3], LONE]).to_numpy().T
     assert locate(lat, lon, city.zones).tolist() == 3 * [homes] + 3 * [jobs] + [-1, -1]
     assert locate(lat, lon, city.zones, within_km=1)[-2:].tolist() == [jobs, -1]
-    assert area_km2(city.zones[jobs]) == pytest.approx(3 * h3.cell_area(JOBS[1]), rel=1e-3)
+    assert zone_areas_km2(city.zones)[jobs] == pytest.approx(3 * h3.cell_area(JOBS[1]), rel=1e-3)
     (folder / "now.csv").write_text(f"zone,count\n{city.zones[homes]},4\n{JOBS[2]},3")
     assert read_positions(folder / "now.csv", city.zones, ["bike"])[0, [homes, jobs]].tolist() == [
         4,

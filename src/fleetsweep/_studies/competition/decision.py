@@ -1,7 +1,5 @@
 """The moves to make now, as tables, sentences and charts."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,6 +12,7 @@ from fleetsweep._studies.competition.model import OWN, RIVAL
 from fleetsweep._studies.competition.outlook import Outlook
 from fleetsweep._studies.competition.policies import BASELINE, MEANINGS, situation_for
 from fleetsweep._studies.competition.search import no_moves, position
+from fleetsweep._studies.places import end_columns, route_words, zone_columns
 
 _MOVES_SPELLED_OUT = 3
 
@@ -53,8 +52,7 @@ def _moves_table(setup: Setup, moves: Ints) -> pd.DataFrame:
             "period": np.zeros(len(count), np.int64),
             "vehicle": pd.array([setup.vehicle] * len(count), dtype="str"),
             "count": count,
-            **{f"from_{name}": column for name, column in _places(setup, origin).items()},
-            **{f"to_{name}": column for name, column in _places(setup, destination).items()},
+            **end_columns(setup, origin, destination),
             "km": setup.km[origin, destination].round(3),
             "cost": (count * setup.move_cost[origin, destination]).round(6),
         }
@@ -65,7 +63,7 @@ def _zones_table(setup: Setup, net: Ints, outlook: Outlook) -> pd.DataFrame:
     own, rivals = setup.standing[OWN], setup.standing[RIVAL]
     return pd.DataFrame(
         {
-            **_places(setup, np.arange(len(own))),
+            **zone_columns(setup, np.arange(len(own))),
             "before": own,
             "after": own + net,
             "rivals": rivals,
@@ -75,19 +73,12 @@ def _zones_table(setup: Setup, net: Ints, outlook: Outlook) -> pd.DataFrame:
     )
 
 
-def _places(setup: Setup, zones: Ints) -> dict[str, Any]:
-    names = {"zone": setup.zones} | ({"place": setup.places} if any(setup.places) else {})
-    texts = {k: pd.array([str(known[z]) for z in zones], dtype="str") for k, known in names.items()}
-    return texts | {"lat": setup.lat[zones].round(6), "lon": setup.lon[zones].round(6)}
-
-
 def _describe(setup: Setup, moves: pd.DataFrame) -> list[str]:
     when = f"for the period from {_start(setup, 0):%a %Y-%m-%d %H:%M}"
     if moves.empty:
         return [f"Move nothing {when}."]
     largest = [
-        f"{row['count']} from {row.get('from_place') or row['from_zone']} "
-        f"to {row.get('to_place') or row['to_zone']}"
+        f"{row['count']} {route_words(row)}"
         for row in moves.head(_MOVES_SPELLED_OUT).to_dict("records")
     ]
     return [

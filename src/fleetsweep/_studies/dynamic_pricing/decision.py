@@ -1,17 +1,16 @@
 """What a solved case stores and prints. There is no price list to carry out, only a rule."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.figures import clock_column
 from fleetsweep._core.results import Decision, Layout
 from fleetsweep._studies.dynamic_pricing.figures import report_figures
 from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, Market
 from fleetsweep._studies.dynamic_pricing.policies import RECOMMENDED
 from fleetsweep._studies.dynamic_pricing.values import VALUES
+from fleetsweep._studies.places import zone_columns
 
 _NEARLY_ALL = 0.9
 _FEW_TRIPS = 0.02
@@ -41,7 +40,7 @@ def _zone_periods(market: Market, trips: Floats, prices: Floats, learned: Arrays
     period, zone = np.unravel_index(busiest, trips.shape)
     columns = {
         "period": period,
-        **_places(market, zone),
+        **zone_columns(market.city, zone),
         **_paid(market, trips[period, zone], prices[period, zone]),
     }
     slot = (2 * period + 1) * market.city.period_minutes // (2 * SLOT_MINUTES)
@@ -52,7 +51,9 @@ def _zone_periods(market: Market, trips: Floats, prices: Floats, learned: Arrays
 
 
 def _zones(market: Market, trips: Floats, prices: Floats) -> pd.DataFrame:
-    return pd.DataFrame({**_places(market, np.arange(len(trips))), **_paid(market, trips, prices)})
+    return pd.DataFrame(
+        {**zone_columns(market.city, np.arange(len(trips))), **_paid(market, trips, prices)}
+    )
 
 
 def _periods(market: Market, policies: tuple[str, ...], watched: Arrays) -> pd.DataFrame:
@@ -70,14 +71,6 @@ def _paid(market: Market, trips: Floats, prices: Floats) -> Arrays:
     columns = {"trips": trips, "fare_per_minute": mean, "above_base": above_base}
     # Adding zero turns a rounded -0 into 0.
     return {name: column.round(4) + 0.0 for name, column in columns.items()}
-
-
-def _places(market: Market, zones: Ints) -> dict[str, Any]:
-    city = market.city
-    columns: dict[str, Any] = {"zone": np.array(city.zones)[zones]}
-    if any(city.places):
-        columns["place"] = np.array(city.places)[zones]
-    return columns | {"lat": city.lat[zones].round(6), "lon": city.lon[zones].round(6)}
 
 
 def _summary(market: Market, policy: str, trips: Floats, prices: Floats) -> tuple[str, ...]:

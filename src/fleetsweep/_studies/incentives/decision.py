@@ -1,12 +1,11 @@
 """What `plan` says: the offers that the best dispatches of the training days make most often."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.arrays import Arrays, Ints
+from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.results import Decision, Status
 from fleetsweep._scenarios.city import City
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
@@ -14,6 +13,7 @@ from fleetsweep._studies.incentives.day import CHANGES
 from fleetsweep._studies.incentives.figures import report_figures
 from fleetsweep._studies.incentives.policies import BASELINE
 from fleetsweep._studies.incentives.sampling import DaySampler
+from fleetsweep._studies.places import end_columns, text_column, zone_columns
 
 _MOST_ROWS = 100
 _SPELLED_OUT = 3
@@ -32,7 +32,7 @@ def as_decision(days: DaySampler, policy: str, answers: Sequence[Arrays], gap: f
     by_change = offers.groupby("change")["count"].sum().sort_values(ascending=False, kind="stable")
     tables = {
         "decisions": offers.head(_MOST_ROWS).round({"count": 4, "cost": 4}),
-        "zones": pd.DataFrame(_places(city, np.arange(len(city.zones)))),
+        "zones": pd.DataFrame(zone_columns(city, np.arange(len(city.zones)))),
     }
     proven = relative_gap(profit, bound)
     status: Status = "optimal" if proven <= max(gap, SMALLEST_GAP) else "feasible"
@@ -55,10 +55,9 @@ def _offers_table(city: City, answers: Sequence[Arrays]) -> pd.DataFrame:
     change, asked, offered = np.unravel_index(kinds[order], shape)
     return pd.DataFrame(
         {
-            "change": _text(CHANGES, change),
+            "change": text_column(CHANGES, change),
             "count": counts[order] / len(answers),
-            **{f"from_{name}": column for name, column in _places(city, asked).items()},
-            **{f"to_{name}": column for name, column in _places(city, offered).items()},
+            **end_columns(city, asked, offered),
             "km": city.distance_km[asked, offered].round(3),
             "cost": costs[order] / len(answers),
         }
@@ -99,13 +98,3 @@ def _summary(
 
 def _mean(count: float) -> str:
     return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
-
-
-def _places(city: City, zones: Ints) -> dict[str, Any]:
-    named = {"place": _text(city.places, zones)} if any(city.places) else {}
-    points = {"lat": city.lat[zones].round(6), "lon": city.lon[zones].round(6)}
-    return {"zone": _text(city.zones, zones), **named, **points}
-
-
-def _text(labels: tuple[str, ...], indices: Ints) -> Any:
-    return pd.array([labels[index] for index in indices], dtype="str")

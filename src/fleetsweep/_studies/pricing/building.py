@@ -28,12 +28,12 @@ _MANY_LONG_TRIPS = 0.25
 @dataclass(frozen=True)
 class Places:
     zones: tuple[str, ...]
-    names: tuple[str, ...] = ()
+    places: tuple[str, ...] = ()
     lat: Floats | None = None
     lon: Floats | None = None
 
     def label(self, zone: int) -> str:
-        return (self.names[zone] if self.names else "") or self.zones[zone]
+        return (self.places[zone] if self.places else "") or self.zones[zone]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from fleetsweep._core.figures import (
     Figure,
     Glossary,
     Heatmap,
-    Lines,
     Table,
     ZoneMap,
     clock_column,
@@ -14,6 +13,7 @@ from fleetsweep._core.figures import (
 from fleetsweep._studies.pricing.building import Places
 from fleetsweep._studies.pricing.policies import MEANINGS
 from fleetsweep._studies.pricing.tables import MOST_ZONES_DRAWN
+from fleetsweep._studies.service import loss_chart
 
 _PRICE = Column("fare_per_minute", "Price per minute")
 
@@ -42,13 +42,7 @@ def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
             value=Column("share", "Share of the table"),
             series="policy",
         ),
-        Lines(
-            title="When requests find no vehicle",
-            source="lost_by_period",
-            x=clock,
-            y=Column("lost_by_period", "Lost requests in the period"),
-            series="policy",
-        ),
+        loss_chart(clock),
         Table(title="The prices", source="decisions", columns=(zone, clock, _PRICE)),
     )
 

@@ -1,13 +1,11 @@
 """Price tables as tables and sentences for the people who publish them."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.figures import clock_column
+from fleetsweep._studies.places import text_column, zone_columns
 from fleetsweep._studies.pricing.building import Places
 from fleetsweep._studies.pricing.market import Market, Tariff
 from fleetsweep._studies.pricing.planning import Plan
@@ -61,9 +59,9 @@ def _price_table(market: Market, places: Places, prices: Ints) -> pd.DataFrame:
     busiest = np.argsort(-market.rates.sum(axis=(0, 2)).round(9), kind="stable")
     zone, period = np.repeat(busiest, periods), np.tile(np.arange(periods), len(busiest))
     columns = {
-        **_place_columns(places, zone),
+        **zone_columns(places, zone),
         "period": period,
-        "start": _text(list(clock_column(periods).shown_as.values()), period),
+        "start": text_column(list(clock_column(periods).shown_as.values()), period),
         "fare_per_minute": market.tariff.fare_per_minute[prices[period, zone]],
     }
     return pd.DataFrame(columns)
@@ -73,7 +71,7 @@ def _zones_table(market: Market, places: Places, prices: Ints) -> pd.DataFrame:
     requests, fares = market.rates.sum(axis=2), market.tariff.fare_per_minute[prices]
     weights = np.where(requests.any(axis=0), requests, 1.0)
     columns = {
-        **_place_columns(places, np.arange(len(places.zones))),
+        **zone_columns(places, np.arange(len(places.zones))),
         "vehicles": market.initial,
         "requests": requests.sum(axis=0),
         "mean_fare_per_minute": np.average(fares, axis=0, weights=weights).round(9),
@@ -88,16 +86,3 @@ def _shares_table(market: Market, plans: dict[str, Plan]) -> pd.DataFrame:
         for price, fare in enumerate(market.tariff.fare_per_minute)
     ]
     return pd.DataFrame(rows)
-
-
-def _place_columns(places: Places, zones: Ints) -> dict[str, Any]:
-    columns = {"zone": _text(places.zones, zones)}
-    if any(places.names):
-        columns["place"] = _text(places.names, zones)
-    if places.lat is not None and places.lon is not None:
-        columns |= {"lat": places.lat[zones].round(6), "lon": places.lon[zones].round(6)}
-    return columns
-
-
-def _text(labels: Sequence[str], indices: Ints) -> Any:
-    return pd.array([labels[index] for index in indices], dtype="str")

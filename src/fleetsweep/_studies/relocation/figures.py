@@ -8,12 +8,12 @@ from fleetsweep._core.figures import (
     Figure,
     Glossary,
     Heatmap,
-    Lines,
     Table,
     ZoneMap,
     clock_column,
 )
 from fleetsweep._studies.relocation.problem import Names, Problem
+from fleetsweep._studies.service import loss_chart
 
 _LOST = "Lost requests a day"
 _TONIGHT: dict[str, int | float | str] = {"period": 0}
@@ -34,8 +34,8 @@ def report_figures(problem: Problem, names: Names, moves: pd.DataFrame) -> tuple
     move_list = _move_list(problem, moves)
     if names.lat is None:
         periods = Column("period", "Period")
-        return POLICY_GLOSSARY, move_list, _move_grid(), _lost_by_zone(), _lost_by_period(periods)
-    return POLICY_GLOSSARY, _map(), move_list, _lost_by_period(clock_column(problem.periods))
+        return POLICY_GLOSSARY, move_list, _move_grid(), _lost_by_zone(), loss_chart(periods)
+    return POLICY_GLOSSARY, _map(), move_list, loss_chart(clock_column(problem.periods))
 
 
 def _map() -> ZoneMap:
@@ -90,15 +90,5 @@ def _lost_by_zone() -> Bars:
         source="lost_by_zone",
         category=Column("zone", "Zone"),
         value=Column("lost_by_zone", _LOST),
-        series="policy",
-    )
-
-
-def _lost_by_period(periods: Column) -> Lines:
-    return Lines(
-        title="When requests find no vehicle",
-        source="lost_by_period",
-        x=periods,
-        y=Column("lost_by_period", "Lost requests in the period"),
         series="policy",
     )

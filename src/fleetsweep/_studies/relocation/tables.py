@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Ints
+from fleetsweep._studies.places import end_columns, route_words, text_column, zone_columns
 from fleetsweep._studies.relocation.moves import COUNT, cost_of, stock_after
 from fleetsweep._studies.relocation.problem import Names, Problem
 from fleetsweep._studies.relocation.tree.rule import TreeRule
@@ -19,13 +20,11 @@ def moves_table(problem: Problem, names: Names, moves: Ints, period: int) -> pd.
     counts = np.bincount(route.ravel(), moves[:, COUNT], len(routes)).astype(np.int64)
     order = np.argsort(-counts, kind="stable")
     (vehicle, origin, destination), counts = routes[order].T, counts[order]
-    start, end = _places(names, origin), _places(names, destination)
     columns: dict[str, Any] = {
         "period": np.full(len(counts), period),
-        "vehicle": _text(names.vehicles, vehicle),
+        "vehicle": text_column(names.vehicles, vehicle),
         "count": counts,
-        **{f"from_{name}": column for name, column in start.items()},
-        **{f"to_{name}": column for name, column in end.items()},
+        **end_columns(names, origin, destination),
     }
     if names.distance_km is not None:
         columns["km"] = names.distance_km[origin, destination].round(3)
@@ -54,8 +53,8 @@ def zones_table(problem: Problem, names: Names, tonight: Ints) -> pd.DataFrame:
     """By zone and type: the vehicles now, those after tonight's moves, and a day's requests."""
     zone, vehicle = np.divmod(np.arange(problem.initial.size), problem.types)
     columns = {
-        **_places(names, zone),
-        "vehicle": _text(names.vehicles, vehicle),
+        **zone_columns(names, zone),
+        "vehicle": text_column(names.vehicles, vehicle),
         "before": problem.initial[vehicle, zone],
         "after": stock_after(problem.initial, tonight)[vehicle, zone],
         "requests": problem.departures()[vehicle, zone],
@@ -70,8 +69,7 @@ def describe_tonight(problem: Problem, names: Names, tonight: Ints) -> list[str]
     moved, fleet, cost = table["count"].sum(), problem.fleet.sum(), cost_of(problem, tonight)
     routes = f"{len(table):,} route{'s' * (len(table) > 1)}"
     largest = [
-        f"{row['count']} {row['vehicle']} from {row.get('from_place') or row['from_zone']} "
-        f"to {row.get('to_place') or row['to_zone']}"
+        f"{row['count']} {row['vehicle']} {route_words(row)}"
         for row in table.head(_MOVES_SPELLED_OUT).to_dict("records")
     ]
     if problem.types == 1:
@@ -80,16 +78,3 @@ def describe_tonight(problem: Problem, names: Names, tonight: Ints) -> list[str]
         f"Move {moved:,} of {fleet:,} vehicles tonight, on {routes}, at a cost of {cost:,.2f}.",
         f"Largest moves: {'; '.join(largest)}.",
     ]
-
-
-def _places(names: Names, zones: Ints) -> dict[str, Any]:
-    columns: dict[str, Any] = {"zone": _text(names.zones, zones)}
-    if any(names.places):
-        columns["place"] = _text(names.places, zones)
-    if names.lat is not None and names.lon is not None:
-        columns |= {"lat": names.lat[zones].round(6), "lon": names.lon[zones].round(6)}
-    return columns
-
-
-def _text(labels: tuple[str, ...], indices: Ints) -> Any:
-    return pd.array([labels[index] for index in indices], dtype="str")

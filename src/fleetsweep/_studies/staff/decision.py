@@ -9,6 +9,7 @@ from fleetsweep._core.arrays import Arrays, Floats, Ints
 from fleetsweep._core.results import Decision
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.remarks import counted
+from fleetsweep._studies.places import end_columns, route_words, zone_columns
 from fleetsweep._studies.staff.figures import report_figures
 from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, Problem
 from fleetsweep._studies.staff.simulator import Trace
@@ -31,7 +32,7 @@ def as_decision(
     counts = drives[origin, destination].round(2)
     routes = pd.DataFrame({"count": counts, **route_columns(city, origin, destination)})
     zones = {
-        **_zone_columns(city, np.arange(problem.zones)),
+        **zone_columns(city, np.arange(problem.zones)),
         "vehicles": problem.vehicles,
         "staff": problem.staff,
         "requests": problem.departures.sum(axis=0),
@@ -46,20 +47,9 @@ def as_decision(
 
 def route_columns(city: City, origin: Ints, destination: Ints) -> dict[str, Any]:
     return {
-        **_zone_columns(city, origin, "from_"),
-        **_zone_columns(city, destination, "to_"),
+        **end_columns(city, origin, destination),
         "km": city.distance_km[origin, destination].round(3),
     }
-
-
-def _zone_columns(city: City, zones: Ints, prefix: str = "") -> dict[str, Any]:
-    names = {"zone": city.zones} | ({"place": city.places} if any(city.places) else {})
-    columns: dict[str, Any] = {
-        name: pd.array([texts[zone] for zone in zones], dtype="str")
-        for name, texts in names.items()
-    }
-    columns |= {"lat": city.lat[zones].round(6), "lon": city.lon[zones].round(6)}
-    return {prefix + name: column for name, column in columns.items()}
 
 
 def _describe(
@@ -73,8 +63,7 @@ def _describe(
     if routes.empty:
         return f"Under '{policy}', staff moved no vehicle on any training day.", live
     busiest = [
-        f"{row['count']:.1f} from {row.get('from_place') or row['from_zone']} "
-        f"to {row.get('to_place') or row['to_zone']}"
+        f"{row['count']:.1f} {route_words(row)}"
         for row in routes.head(_ROUTES_SPELLED_OUT).to_dict("records")
     ]
     return (

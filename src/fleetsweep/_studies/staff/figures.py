@@ -1,7 +1,8 @@
 """What a staff report shows beside the statistics that every study has."""
 
-from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap, clock_column
+from fleetsweep._core.figures import Column, Figure, Glossary, Table, ZoneMap, clock_column
 from fleetsweep._scenarios.city import City
+from fleetsweep._studies.service import loss_chart
 
 _GLOSSARY = Glossary(
     meanings={
@@ -25,13 +26,7 @@ def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
             shade=Column("lost_by_zone", "Lost requests a day"),
             moves="decisions",
         ),
-        Lines(
-            title="When requests find no vehicle",
-            source="lost_by_period",
-            x=clock_column(periods),
-            y=Column("lost_by_period", "Lost requests in the period"),
-            series="policy",
-        ),
+        loss_chart(clock_column(periods)),
         Table(
             title="The staff's busiest routes",
             source="decisions",

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,12 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.feeds.snapshots import Place, read_snapshots
-from fleetsweep._scenarios.positions import count_positions
+from fleetsweep._scenarios.positions import count_positions, given_place
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.tables.headings import words
 from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import coordinate_columns, profiles
-from fleetsweep._scenarios.tables.sources import is_url, public_name
+from fleetsweep._scenarios.tables.sources import public_name
 from fleetsweep._scenarios.vehicle_types import Labels
 from fleetsweep._studies.staff.decision import route_columns
 from fleetsweep._studies.staff.problem import TRIP, Problem
@@ -68,7 +67,10 @@ def _recent_vehicles(
     given: str, city: City, labels: Labels, periods: int, remarks: Remarks
 ) -> list[Ints]:
     """Now, and a period further back each time, as far as the file's snapshots go."""
-    snapshots, name = read_snapshots([_place(given, "--positions")], remarks), public_name(given)
+    snapshots, name = (
+        read_snapshots([given_place(given, "--positions")], remarks),
+        public_name(given),
+    )
     recent = [count_positions(name, snapshots, city.zones, labels, remarks)]
     rows, seconds = snapshots.rows, 60 * city.period_minutes
     for lag in range(1, periods):
@@ -86,7 +88,7 @@ def _recent_vehicles(
 
 def _staff(given: str, city: City, remarks: Remarks) -> Ints:
     """By `_DUTIES` and zone. Staff are listed as vehicles are, each with a time of their own."""
-    place, own = _place(given, "--staff"), Remarks()
+    place, own = given_place(given, "--staff"), Remarks()
     if _lists_nobody(place):
         return np.zeros((len(_DUTIES), len(city.zones)), np.int32)
     try:
@@ -126,11 +128,3 @@ def _lists_nobody(place: Place) -> bool:
 def _of_staff(message: str, given: str) -> str:
     name = public_name(given)
     return name.join(part.replace("vehicle", "staff member") for part in message.split(name))
-
-
-def _place(given: str, option: str) -> Place:
-    if is_url(given):
-        return given
-    if not Path(given).exists():
-        raise InputError(f"{option}: {given} does not exist. Check the path.")
-    return Path(given)

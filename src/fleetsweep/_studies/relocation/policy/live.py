@@ -1,7 +1,6 @@
 """A stored policy, asked for the moves to make now."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,7 @@ import pandas as pd
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import Days
-from fleetsweep._scenarios.positions import read_positions
-from fleetsweep._scenarios.tables.sources import is_url
+from fleetsweep._scenarios.positions import given_place, read_positions
 from fleetsweep._studies.relocation.building import check_reachable
 from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
 from fleetsweep._studies.relocation.problem import Names, Problem
@@ -31,9 +29,7 @@ def moves_now(
             f"The policy makes no moves before period {period}. "
             f"Its periods, from relocation.move_before, are: {allowed}."
         )
-    if not is_url(positions) and not Path(positions).exists():
-        raise InputError(f"--positions: {positions} does not exist. Check the path.")
-    place = positions if is_url(positions) else Path(positions)
+    place = given_place(positions, "--positions")
     stock = read_positions(place, names.zones, names.vehicles, labels=names.labels).astype(np.int64)
     problem = replace(problem, initial=stock)
     rule = ValueRule.of(problem, state)
