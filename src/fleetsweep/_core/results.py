@@ -67,6 +67,9 @@ class Layout:
     """What a reader of the results must know, such as that the data is synthetic."""
     warnings: tuple[str, ...] = ()
     """Said on standard error before solving, and shown in the report."""
+    synthetic: bool | None = None
+    """Whether the inputs are generated, which raises the report's banner. Left out, the banner
+    is raised if a note holds the word "synthetic"."""
 
 
 @dataclass(frozen=True)

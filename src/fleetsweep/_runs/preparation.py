@@ -96,6 +96,7 @@ def build_case(
         exact=layout.exact,
         notes=layout.notes,
         serial=layout.serial,
+        synthetic=layout.synthetic,
         warnings=layout.warnings,
     )
     return PreparedCase(record, settings, layout)

@@ -10,8 +10,8 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.demand import Cells, Days, Demand, HistoryDemand, PoissonDemand
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.zoning.groups import zones_of
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.sample import Sample
 
 _ENOUGH_TRIPS = 5

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Floats
+from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.days import DAY, is_of_kind
-from fleetsweep._scenarios.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.trips.log import TripLog
 

@@ -12,7 +12,7 @@ from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.extras import require_extra
 from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.geo import KM_PER_DEGREE, distance_km
+from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.zoning.cells import SIDES, centres_of
 from fleetsweep._scenarios.zoning.cells import cells_of as cells_of

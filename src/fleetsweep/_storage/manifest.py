@@ -40,6 +40,8 @@ class CaseRecord:
     notes: tuple[str, ...]
     serial: bool = False
     warnings: tuple[str, ...] = ()
+    synthetic: bool | None = None
+    """None where the study does not say, as in stores that were written without this field."""
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@ import h3
 import numpy as np
 import pytest
 
+from fleetsweep._core.geo import distance_km
 from fleetsweep._core.streams import Stream
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.zoning.groups import CellGroup
 from fleetsweep._studies.dynamic_pricing.area import Area
 from fleetsweep._studies.dynamic_pricing.histories import simulated_history

@@ -4,8 +4,8 @@ import h3
 import numpy as np
 import pytest
 
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.demand import Cells, Days, ListedDemand
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.zones import locate
 from fleetsweep._studies.relocation.moves import NO_MOVES
 from fleetsweep._studies.relocation.simulator import Overnight, Simulation

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._scenarios.geo import KM_PER_DEGREE
+from fleetsweep._core.geo import KM_PER_DEGREE
 
 
 @dataclass(frozen=True)

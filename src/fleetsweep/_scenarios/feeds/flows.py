@@ -7,8 +7,8 @@ import pandas as pd
 
 from fleetsweep._core.arrays import Bools, Floats
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
-from fleetsweep._scenarios.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.stations import is_on_globe
 from fleetsweep._scenarios.zones import cells_of
 

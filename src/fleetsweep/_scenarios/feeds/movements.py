@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.clock import to_local
 from fleetsweep._scenarios.feeds.flows import DRIFT_KM, placed_series
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.trips.log import TripLog
 

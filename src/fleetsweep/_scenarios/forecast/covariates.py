@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._core.geo import distance_km
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,10 +7,10 @@ import pandas as pd
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.days import DAY, seconds_of
 from fleetsweep._scenarios.feeds.flows import placed_series, zone_flows
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.market.history import History, check_size, own_first
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import CitySettings

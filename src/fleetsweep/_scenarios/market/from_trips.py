@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios import fleet
 from fleetsweep._scenarios.city import apportion
 from fleetsweep._scenarios.days import DAY, dates_of, seconds_of
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.market.history import History, Rentals, check_size, own_first
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample

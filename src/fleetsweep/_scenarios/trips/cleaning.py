@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Arrays, Ints
-from fleetsweep._scenarios.geo import distance_km
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import is_on_globe
 from fleetsweep._scenarios.tables.times import MISSING

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.geo import EARTH_RADIUS_KM
+from fleetsweep._core.geo import EARTH_RADIUS_KM
 
 SIDES = ("start", "end")
 _CHUNK = 1_000_000

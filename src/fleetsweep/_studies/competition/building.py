@@ -9,9 +9,9 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.city import FEW_DAYS, NO_LIMIT, apportion
 from fleetsweep._scenarios.forecast.covariates import Covariates
-from fleetsweep._scenarios.geo import distance_km
 from fleetsweep._scenarios.market.market import Market
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.zoning.groups import zones_of

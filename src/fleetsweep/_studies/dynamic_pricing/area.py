@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.geo import KM_PER_DEGREE
+from fleetsweep._core.geo import KM_PER_DEGREE
 from fleetsweep._scenarios.zoning.groups import cells_in
 
 if TYPE_CHECKING:

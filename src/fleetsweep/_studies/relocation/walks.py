@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.geo import KM_PER_DEGREE
+from fleetsweep._core.geo import KM_PER_DEGREE
 
 _POINTS_PER_ZONE = 24
 _PROBES_PER_ZONE_COVERED = 32
