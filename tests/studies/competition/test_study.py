@@ -7,7 +7,7 @@ import fleetsweep
 from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.validation import validate
 from fleetsweep._studies.competition.study import Competition
-from tests.scenarios.market.towns import busy_trips, write_snapshots, write_trips
+from tests.studies.competition.market.towns import busy_trips, write_snapshots, write_trips
 
 ROOT = Path(__file__).parents[3]
 ROME = ROOT.parent / "shared/data/rome"

@@ -11,7 +11,7 @@ from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._studies.competition.outlook import WeekForecaster, outlook_now
 from fleetsweep._studies.competition.simulator import Information, Run, roll
 from fleetsweep._studies.competition.study import Competition
-from tests.scenarios.market.towns import busy_trips, write_trips
+from tests.studies.competition.market.towns import busy_trips, write_trips
 
 STUDY = Competition()
 PERIODS = 28

@@ -12,9 +12,9 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.city import FEW_DAYS, NO_LIMIT, apportion
 from fleetsweep._scenarios.forecast.covariates import Covariates
-from fleetsweep._scenarios.market.market import Market
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.zoning.groups import zones_of
+from fleetsweep._studies.competition.market.market import Market
 from fleetsweep._studies.competition.model import OWN, RIVAL, Situation
 from fleetsweep._studies.competition.records import Record
 from fleetsweep._studies.competition.settings import CompetingVehicle, CompetitionSettings

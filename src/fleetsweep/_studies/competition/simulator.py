@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
-from fleetsweep._scenarios.market.market import Week
 from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.market.market import Week
 from fleetsweep._studies.competition.model import OWN, RIVAL
 from fleetsweep._studies.competition.outlook import Outlook
 from fleetsweep._studies.competition.policies import situation_for

@@ -25,7 +25,7 @@ class Competition(Study[CompetitionSettings]):
     settings = CompetitionSettings
 
     def load(self, settings: CompetitionSettings, files: InputFiles) -> xr.Dataset:
-        from fleetsweep._scenarios.market.fitting import fit_market
+        from fleetsweep._studies.competition.market.fitting import fit_market
 
         return fit_market(settings, files)
 
@@ -38,7 +38,7 @@ class Competition(Study[CompetitionSettings]):
     def template_from_files(
         self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks
     ) -> str:
-        from fleetsweep._scenarios.market.reading import read_source
+        from fleetsweep._studies.competition.market.reading import read_source
         from fleetsweep._studies.competition.template import study_file
 
         return study_file(read_source(trips, files, remarks), written, remarks)

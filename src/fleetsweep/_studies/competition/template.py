@@ -4,15 +4,15 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios import study_tables as tables
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
 from fleetsweep._scenarios.fleet import has_lasting_ids
-from fleetsweep._scenarios.market.from_snapshots import as_parked_trips, operators_in
-from fleetsweep._scenarios.market.from_trips import operators_of
-from fleetsweep._scenarios.market.history import own_first
-from fleetsweep._scenarios.market.reading import Source
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
 from fleetsweep._scenarios.survey import survey, usual_cells
 from fleetsweep._studies.competition.building import ASSUMED_MINUTES, PAPER_PRICES
+from fleetsweep._studies.competition.market.from_snapshots import as_parked_trips, operators_in
+from fleetsweep._studies.competition.market.from_trips import operators_of
+from fleetsweep._studies.competition.market.history import own_first
+from fleetsweep._studies.competition.market.reading import Source
 from fleetsweep._studies.competition.settings import CompetingVehicle
 
 _COMFORTABLE_ZONES = 150

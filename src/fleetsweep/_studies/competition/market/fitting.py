@@ -11,13 +11,13 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.days import day_spread, is_of_kind
 from fleetsweep._scenarios.fitting import file_or_url, without_folder
 from fleetsweep._scenarios.forecast.reading import read_covariates
-from fleetsweep._scenarios.market.history import History
-from fleetsweep._scenarios.market.reading import read_history, read_source, with_positions
 from fleetsweep._scenarios.outlook import day_weights
 from fleetsweep._scenarios.positions import read_capacity
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
 from fleetsweep._scenarios.zoning.groups import zone_attributes
+from fleetsweep._studies.competition.market.history import History
+from fleetsweep._studies.competition.market.reading import read_history, read_source, with_positions
 
 _COUNTS = ("operator", "period", "zone")
 _RATES = ("weekend", "period_of_day", "zone")

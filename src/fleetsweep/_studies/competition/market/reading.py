@@ -13,14 +13,6 @@ from fleetsweep._scenarios.fitting import (
     read_log_or_snapshots,
     study_grouping,
 )
-from fleetsweep._scenarios.market.demo import OPERATORS, synthetic_market
-from fleetsweep._scenarios.market.from_snapshots import (
-    history_of_snapshots,
-    nearest_period,
-    within_reach,
-)
-from fleetsweep._scenarios.market.from_trips import history_of_trips
-from fleetsweep._scenarios.market.history import History
 from fleetsweep._scenarios.positions import count_positions
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.sample import sample_of
@@ -29,6 +21,14 @@ from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import plain
 from fleetsweep._scenarios.zoning.remarks import describe_zones
+from fleetsweep._studies.competition.market.demo import OPERATORS, synthetic_market
+from fleetsweep._studies.competition.market.from_snapshots import (
+    history_of_snapshots,
+    nearest_period,
+    within_reach,
+)
+from fleetsweep._studies.competition.market.from_trips import history_of_trips
+from fleetsweep._studies.competition.market.history import History
 
 Source = TripLog | Snapshots
 _ANY_TYPE = {"vehicle": ()}

@@ -11,10 +11,10 @@ from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.days import DAY, seconds_of
 from fleetsweep._scenarios.feeds.flows import placed_series, zone_flows
 from fleetsweep._scenarios.feeds.snapshots import Snapshots
-from fleetsweep._scenarios.market.history import History, check_size, own_first
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import CitySettings
 from fleetsweep._scenarios.zones import cell_centre, locate, zone_trips
+from fleetsweep._studies.competition.market.history import History, check_size, own_first
 
 LONGEST_GAP = 4 * 3600
 """Snapshots that are more seconds apart miss too much of what came and went."""

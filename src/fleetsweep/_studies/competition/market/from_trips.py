@@ -10,12 +10,12 @@ from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios import fleet
 from fleetsweep._scenarios.city import apportion
 from fleetsweep._scenarios.days import DAY, dates_of, seconds_of
-from fleetsweep._scenarios.market.history import History, Rentals, check_size, own_first
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample
 from fleetsweep._scenarios.survey import fleet_survey
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.zones import Zoning
+from fleetsweep._studies.competition.market.history import History, Rentals, check_size, own_first
 
 LONGEST_RENTAL_MINUTES = 180
 """Longer trips are mostly vehicles left unlocked, which pay no fare by the minute."""

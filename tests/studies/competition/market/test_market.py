@@ -4,12 +4,18 @@ import pytest
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.validation import validate
-from fleetsweep._scenarios.market.fitting import fit_market
-from fleetsweep._scenarios.market.market import Market, route_rates
 from fleetsweep._scenarios.zones import locate
 from fleetsweep._scenarios.zoning.groups import zones_of
+from fleetsweep._studies.competition.market.fitting import fit_market
+from fleetsweep._studies.competition.market.market import Market, route_rates
 from fleetsweep._studies.competition.settings import CompetitionSettings
-from tests.scenarios.market.towns import MONDAY, SPOTS, busy_trips, write_snapshots, write_trips
+from tests.studies.competition.market.towns import (
+    MONDAY,
+    SPOTS,
+    busy_trips,
+    write_snapshots,
+    write_trips,
+)
 
 
 def fit(folder, files, operator, minutes=360, **tables):
