@@ -1,6 +1,6 @@
 """Solves a Pyomo model on either back end."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -8,25 +8,26 @@ import pyomo.environ  # noqa: F401  (registers the solvers)
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from fleetsweep._core.settings import SolveSettings
+from fleetsweep._solvers.backends.highs import fresh_scheduler
 from fleetsweep._solvers.backends.interrupts import interruptible
 
 
 def solve_pyomo(model: Any, settings: SolveSettings, seconds: float) -> tuple[float | None, float]:
     """Maximise, and load the solution if there is one. Returns its objective, and the bound."""
-    guard: AbstractContextManager[None]
-    if settings.solver == "gurobi":
-        from fleetsweep._solvers.backends.gurobi import explained_errors
+    with ExitStack() as guards:
+        if settings.solver == "gurobi":
+            from fleetsweep._solvers.backends.gurobi import explained_errors
 
-        solver, guard = SolverFactory("gurobi_persistent"), explained_errors()
-        options = {"IntFeasTol": 1e-7}
-    else:
-        solver = SolverFactory("highs")
-        solver.set_instance(model)
-        # Pyomo has no public way to its HiGHS instance.
-        highs = getattr(solver, "_solver_model", None)
-        guard = nullcontext() if highs is None else interruptible(highs)
-        options = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
-    with guard:
+            guards.enter_context(explained_errors())
+            solver, options = SolverFactory("gurobi_persistent"), {"IntFeasTol": 1e-7}
+        else:
+            guards.enter_context(fresh_scheduler())
+            solver = SolverFactory("highs")
+            options = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+            solver.set_instance(model)
+            # Pyomo has no public way to its HiGHS instance.
+            if (highs := getattr(solver, "_solver_model", None)) is not None:
+                guards.enter_context(interruptible(highs))
         results = solver.solve(
             model,
             threads=1,

@@ -1,5 +1,7 @@
 """HiGHS."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -32,6 +34,22 @@ _NO_NODE_LIMIT = 2**31 - 1
 _DEVEX_PRICING = 1
 _TINY = 600
 _CHOOSE_SIMPLEX = 0
+
+
+@contextmanager
+def fresh_scheduler() -> Iterator[None]:
+    """Let a solve choose its own number of threads, and let the next solve do so too.
+
+    HiGHS keeps one task scheduler for each calling thread. The first solve fixes its size, and a
+    later solve that asks for another size fails. Ours always ask for one thread, so that results
+    repeat, while a user's may ask for more. A reset takes about a microsecond, and leaves other
+    threads and SciPy's own copy of HiGHS untouched.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 class HighsModel:
@@ -128,7 +146,7 @@ class HighsModel:
                 watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
         searcher.cbMipInterrupt.subscribe(watch)
-        with interruptible(searcher):
+        with fresh_scheduler(), interruptible(searcher):
             searcher.run()
         return self._search_result(searcher)
 
@@ -167,6 +185,7 @@ class HighsModel:
         bound = max(bound, objective) if np.isfinite(bound) else np.inf
         return Solution(outcome, values, objective, bound)
 
+    @fresh_scheduler()
     def _run(self) -> Outcome:
         self._highs.run()
         if self._highs.getModelStatus() not in _OUTCOMES:
