@@ -234,6 +234,18 @@ def test_a_mistake_in_a_later_scenario_has_its_line_too(tmp_path):
         Run.solved(case)
 
 
+def farmers_cost(acres, weather):
+    """The tutorial's model in closed form: she buys any shortfall and sells any surplus."""
+    wheat, corn, beets = np.outer(acres * [2.5, 3, 20], weather)
+    feed = np.where(wheat < 200, 238, 170) * (200 - wheat)
+    feed += np.where(corn < 240, 210, 150) * (240 - corn)
+    return acres @ [150, 230, 260] + feed - 10 * beets - (36 - 10) * np.minimum(beets, 6000)
+
+
+def weather(stream, count):
+    return np.array([scenario_rng(1, stream, n).uniform(0.8, 1.2) for n in range(count)])
+
+
 def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     page = (REPOSITORY / "docs" / "own-models.md").read_text()
     for name, language in [("farmer.py", "python"), ("farmer.toml", "toml")]:
@@ -243,11 +255,16 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     store, smaller = tmp_path / "farmer.zarr", {"scenarios.train": 100, "scenarios.test": 100}
     fleetsweep.run(tmp_path / "farmer.toml", store, set=smaller, workers=0)
     means = fleetsweep.aggregate(store).set_index("policy")["mean"]
-    assert means["wait-and-see"] < min(means["optimized"], means["mean-value"]) < -100_000
+    assert means["wait-and-see"] < means["optimized"] < means["mean-value"] < -100_000
+    sown = fleetsweep.plan(store).decisions[0]["value"].to_numpy()
+    # For a certain weather she grows just her corn feed and her beet quota, and wheat on the rest.
+    usual = weather(Stream.TRAIN, 1000).mean()
+    for_the_mean = np.array([500 - 380 / usual, 80 / usual, 300 / usual])
+    tested, every = weather(Stream.TEST, 100), np.linspace(0.8, 1.2, 10_001)
+    assert means["optimized"] == pytest.approx(farmers_cost(sown, tested).mean())
+    assert means["mean-value"] == pytest.approx(farmers_cost(for_the_mean, tested).mean())
+    # So few test scenarios could give that order by chance, so check the true means too.
+    assert farmers_cost(sown, every).mean() < farmers_cost(for_the_mean, every).mean() - 1000
     monkeypatch.chdir(tmp_path)
     exec(re.findall("```python\n(.*?)```", page, re.S)[1], found := {})
-    sown = fleetsweep.plan(store).decisions[0].set_index("variable")["value"]["acres[beets]"]
-    weather = [scenario_rng(1, Stream.TEST, n).uniform(0.8, 1.2) for n in range(100)]
-    assert found["beets"].to_numpy() == pytest.approx(
-        np.minimum(20 * sown * np.array(weather), 6000)
-    )
+    assert found["beets"].to_numpy() == pytest.approx(np.minimum(20 * sown[2] * tested, 6000))
