@@ -1,4 +1,7 @@
-"""A fitted city, as models and simulators use it. Workers import this, so it stays light."""
+"""A fitted city, in the form that optimisation models and simulators use.
+
+Every worker imports this module, so it must not import pandas or xarray at run time.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.demand import Cells, Days, Demand, HistoryDemand, PoissonDemand
+from fleetsweep._scenarios.remarks import counted
 from fleetsweep._scenarios.zoning.groups import zones_of
 
 if TYPE_CHECKING:
@@ -23,14 +27,18 @@ NO_LIMIT = 1_000_000_000
 """The capacity of a zone whose limit is not known."""
 MAX_REQUESTS_PER_DAY = 20_000_000
 FEW_DAYS = 14
+"""A fit on fewer days than this comes with a warning."""
 
 
 @dataclass(frozen=True)
 class City:
+    """The zones, travel times, starting fleet and demand model of one case."""
+
     zones: tuple[str, ...]
-    """H3 cells, or `CellGroup`s. A coarser cell stands for its children that are not listed."""
+    """H3 cells, or `CellGroup`s. A coarser cell covers those of its children that are not listed.
+    """
     places: tuple[str, ...]
-    """The name of each zone's busiest station, or nothing."""
+    """The name of each zone's busiest station, or "" where it has none."""
     lat: Floats
     """With `lon`, a point in each zone where trips start or end."""
     lon: Floats
@@ -43,6 +51,7 @@ class City:
     initial: Ints
     """Vehicles by type and zone before any move."""
     capacity: Ints | None
+    """The most vehicles that each zone holds, or None if `zones.capacity` is not set."""
     demand: Demand
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -51,7 +60,16 @@ class City:
 def build_city(
     settings: CitySettings, vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset
 ) -> City:
-    """Apply the settings that need no new fit to what `fit_city` gave."""
+    """Build a city from a fitted dataset, applying the settings that need no new fit.
+
+    Args:
+        settings: The study's settings. The scales and the demand distribution are applied here.
+        vehicles: The `[vehicles]` tables by name, in the order that they were fitted in.
+        inputs: The dataset that `fit_city` returned.
+
+    Raises:
+        InputError: A vehicle count is missing, or the scaled demand is too large to draw.
+    """
     lat, lon = inputs["lat"].to_numpy(), inputs["lon"].to_numpy()
     distances = distance_km(lat[:, None], lon[:, None], lat, lon)
     notes, warnings = _remarks(settings.demand, inputs)
@@ -73,7 +91,7 @@ def build_city(
 
 
 def apportion(total: int, weights: Floats) -> Ints:
-    """Split a whole number in proportion to the weights, by largest remainders."""
+    """Split a whole number in proportion to the weights, by the largest remainder method."""
     weights = weights if weights.any() else np.ones(len(weights))
     exact = total * weights / weights.sum()
     whole: Ints = np.floor(exact).astype(np.int64)
@@ -84,7 +102,8 @@ def apportion(total: int, weights: Floats) -> Ints:
 def _initial(
     settings: CitySettings, vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset
 ) -> Ints:
-    from_file = settings.fleet.start not in ("history", "even")
+    """Return the starting vehicles by type and zone, as `fleet.start` places them."""
+    from_file = settings.fleet.positions is not None
     standing = inputs["positions" if from_file else "overnight"].to_numpy().astype(np.float64)
     if settings.fleet.start == "even":
         standing = np.ones_like(standing)
@@ -101,7 +120,7 @@ def _initial(
 
 
 def _unused_counts(vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset) -> tuple[str, ...]:
-    """Today's positions overrule a count, because a crew can only move vehicles that are there."""
+    """Warn of counts that today's positions overrule: only vehicles that exist can be moved."""
     if "positions" not in inputs:
         return ()
     totals = inputs["positions"].to_numpy().sum(axis=1)
@@ -130,6 +149,7 @@ def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
 
 
 def _trip_minutes(inputs: xr.Dataset, distances: Floats) -> Floats:
+    """Use each well-used route's median duration, and a line in distance for the other routes."""
     fixed, pace = inputs["fixed_minutes"].to_numpy(), inputs["minutes_per_km"].to_numpy()
     minutes: Floats = fixed[:, None, None] + pace[:, None, None] * distances
     minutes.flat[inputs["route_index"].to_numpy()] = inputs["route_minutes"].to_numpy()
@@ -139,17 +159,18 @@ def _trip_minutes(inputs: xr.Dataset, distances: Floats) -> Floats:
 def _remarks(
     settings: DemandSettings, inputs: xr.Dataset
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the notes and the warnings, leaving out notes on rates that are not used."""
     notes, warnings = list(inputs.attrs["notes"]), list(inputs.attrs["warnings"])
-    correction = inputs.attrs["correction"]
-    if inputs.attrs["outlook"] and settings.distribution != "history":
+    uses_rates = settings.distribution != "history"
+    if uses_rates and inputs.attrs["outlook"]:
         notes.append(inputs.attrs["outlook"])
-    if correction and settings.distribution != "history":
-        notes.append(correction)
+    if uses_rates and inputs.attrs["correction"]:
+        notes.append(inputs.attrs["correction"])
     elif not inputs.attrs["synthetic"]:
         notes.append("Demand is a lower bound: a log shows no requests where no vehicle stood.")
     if (days := inputs.sizes["day"]) < FEW_DAYS:
         warnings.append(
-            f"Demand is fitted on only {days} day{'s' * (days > 1)}, so the spread between days, "
+            f"Demand is fitted on only {counted(days, 'day')}, so the spread between days, "
             f"and with it every figure of risk, is unreliable. Give {FEW_DAYS} days or more."
         )
     return tuple(notes), tuple(warnings)

@@ -1,4 +1,4 @@
-"""Local time: which zone a place keeps, and what its clock changes do. Times are in seconds."""
+"""Time zones, and conversion between UTC and local time. Times are in seconds since 1970."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -20,6 +20,7 @@ def timezone_at(lat: float, lon: float) -> str:
 
 
 def is_inhabited(timezone: str) -> bool:
+    """Return False for the time zones of the open sea and Antarctica."""
     return not timezone.startswith(("Etc/", "Antarctica/", "UTC"))
 
 
@@ -29,7 +30,10 @@ def to_local(utc: Ints, timezone: str) -> Ints:
 
 
 def to_utc(local: Ints, timezone: str, second_time: bool = False) -> Ints:
-    """An hour is on the clock twice when it goes back. `second_time` picks the later one."""
+    """Convert local times to UTC.
+
+    When clocks go back, one hour occurs twice. `second_time` picks the later occurrence.
+    """
     zone = ZoneInfo(timezone)
 
     def on_the_clock(moment: int) -> datetime:
@@ -39,8 +43,8 @@ def to_utc(local: Ints, timezone: str, second_time: bool = False) -> Ints:
 
 
 def _offsets(seconds: Ints, as_datetime: Callable[[int], datetime]) -> Ints:
+    """Return each time's offset from UTC, looking it up once for each quarter of an hour."""
     codes, quarters = pd.factorize(seconds // _QUARTER_HOUR, size_hint=1024)
     offsets = (as_datetime(int(quarter) * _QUARTER_HOUR).utcoffset() for quarter in quarters)
-    return np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int32)[
-        codes
-    ]
+    distinct = np.array([offset.total_seconds() if offset else 0 for offset in offsets], np.int32)
+    return distinct[codes]

@@ -22,6 +22,8 @@ from fleetsweep._scenarios.vehicle_types import Labels
 from fleetsweep._scenarios.zoning.groups import Grouping, zone_attributes
 from fleetsweep._scenarios.zoning.remarks import describe_zones
 
+_CELL_VARIABLES = ("cell_period", "cell_vehicle", "cell_origin", "cell_destination")
+
 
 def fit_log(
     log: TripLog,
@@ -88,9 +90,10 @@ def _demand(
     settings = city.demand
     trip_cells, day_trips = sample.cells(), sample.trips_by_day()
     # Sorting each day drops the order of its trips, which tells about riders.
-    for day in np.split(trip_cells, day_trips.cumsum()[:-1]):
+    by_day = np.split(trip_cells, day_trips.cumsum()[:-1])
+    for day in by_day:
         day.sort()
-    counts = _counts(sample, trip_cells, day_trips, settings.half_life_days)
+    counts = _counts(sample, trip_cells, by_day, settings.half_life_days)
     departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
     if model := city.forecast.model:
         tomorrow = forecast_tomorrow(model, sample, city, covariates, remarks, planned)
@@ -103,9 +106,10 @@ def _demand(
     if not model and (expected.note or settings.half_life_days):
         rates *= expected.trips * counts.days / counts.trips.sum()
     del counts
+    indices = zip(_CELL_VARIABLES, np.unravel_index(cells, sample.shape), strict=True)
     return xr.Dataset(
         {
-            **_cell_variables(cells, sample.shape),
+            **{name: ("cell", index.astype(np.int32)) for name, index in indices},
             "rate": ("cell", rates),
             "day_trips": ("day", day_trips),
             "trip_cell": ("trip", np.searchsorted(cells, trip_cells).astype(np.int32)),
@@ -119,24 +123,15 @@ def _demand(
     )
 
 
-def _counts(sample: Sample, trip_cells: Ints, day_trips: Ints, half_life: float | None) -> Counts:
+def _counts(
+    sample: Sample, trip_cells: Ints, by_day: list[Ints], half_life: float | None
+) -> Counts:
     cells, trips = np.unique(trip_cells, return_counts=True)
     if half_life is None:
         return Counts(sample.shape, cells, trips, len(sample.days))
     # Above zero, so that every real trip keeps its cell.
     weights = np.maximum(day_weights(sample.days, half_life), 1e-9)
     weighted = np.zeros(len(cells))
-    for day, weight in zip(np.split(trip_cells, day_trips.cumsum()[:-1]), weights, strict=True):
+    for day, weight in zip(by_day, weights, strict=True):
         np.add.at(weighted, np.searchsorted(cells, day), weight)
     return Counts(sample.shape, cells, weighted, float(weights.sum()))
-
-
-def _cell_variables(cells: Ints, shape: tuple[int, ...]) -> dict[str, tuple[str, Ints]]:
-    names = ("cell_period", "cell_vehicle", "cell_origin", "cell_destination")
-    return {
-        name: (
-            "cell",
-            (cells // np.prod(shape[axis + 1 :], dtype=int) % shape[axis]).astype(np.int32),
-        )
-        for axis, name in enumerate(names)
-    }

@@ -5,6 +5,7 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.days import DAY
 from fleetsweep._scenarios.fleet import Stays
+from fleetsweep._scenarios.forecast.arithmetic import ratio
 
 _BUSY = 0.25
 """Periods with less than this share of an average period's trips are too noisy to set a scale."""
@@ -50,8 +51,7 @@ def scaled_by_openings(departures: Floats, requests: Floats) -> Floats:
     """
     made = departures.sum(axis=1, keepdims=True)
     mix = np.where(made > 0, departures, departures.sum(axis=0))
-    total = mix.sum(axis=1, keepdims=True)
-    shares = np.divide(mix, total, out=np.zeros_like(mix), where=total > 0)
+    shares = ratio(mix, mix.sum(axis=1, keepdims=True))
     return np.asarray(shares * np.maximum(made, requests[:, None]))
 
 

@@ -3,13 +3,11 @@
 Arguments broadcast, and are not checked here. `reach` is what `walk_reach` gives.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._scenarios.zoning.groups import cells_in
+from fleetsweep._scenarios.zoning.groups import zone_areas_km2 as zone_areas_km2
 
 _TERMS_AT_ONCE = 1_000_000
 
@@ -64,19 +62,6 @@ def degressive_coverage(vehicles: ArrayLike, customers: ArrayLike, reach: ArrayL
             if chance.any():
                 rentals += chance * _whole_degressive(whole_vehicles, whole_customers, reach)
     return rentals
-
-
-def zone_areas_km2(zones: Sequence[str]) -> Floats:
-    """The area of each of `City.zones`. A coarser cell loses the finer zones that lie in it."""
-    import h3
-
-    areas = {cell: h3.cell_area(cell, "km^2") for zone in zones for cell in cells_in(zone)}
-    left = dict(areas)
-    for cell, area in areas.items():
-        above = (h3.cell_to_parent(cell, level) for level in range(h3.get_resolution(cell)))
-        if holders := [parent for parent in above if parent in areas]:
-            left[holders[-1]] -= area
-    return np.array([sum(left[cell] for cell in cells_in(zone)) for zone in zones])
 
 
 def _whole_degressive(vehicles: Floats, customers: Floats, reach: Floats) -> Floats:

@@ -7,8 +7,9 @@ import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.days import dates_of, day_spread, is_of_kind
-from fleetsweep._scenarios.settings import DayKind, DemandSettings, Weekday
+from fleetsweep._scenarios.days import dates_of, day_spread, is_of_kind, weekdays_of
+from fleetsweep._scenarios.settings import DemandSettings, Weekday
+from fleetsweep._scenarios.trips.settings import DayKind
 
 WEEKDAYS: tuple[str, ...] = get_args(Weekday)
 _LEVEL_HALF_LIVES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
@@ -17,7 +18,6 @@ _WARM_UP_DAYS = 5
 _ERROR_HALF_LIFE = 60.0
 _EFFECT_PRIOR_DAYS = 2.0
 _HOLIDAY_PRIOR_DAYS = 1.0
-_A_THURSDAY = 3
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,6 @@ def error_spread(totals: Ints | Floats, forecasts: Floats, weights: Floats | Non
     """What the forecasts missed by, beyond Poisson noise, as a share of their size."""
     excess = np.average((totals - forecasts) ** 2 - forecasts, weights=weights)
     return float(np.sqrt(max(excess, 0) / np.average(forecasts**2, weights=weights)))
-
-
-def weekdays_of(days: Ints) -> Ints:
-    """Monday is 0. Day 0 of the calendar was a Thursday."""
-    return np.asarray((days + _A_THURSDAY) % 7)
 
 
 def _best_levels(

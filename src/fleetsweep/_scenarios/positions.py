@@ -1,8 +1,7 @@
-"""Today's vehicles and docks, by zone."""
+"""Counting today's vehicles and docks by zone."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +23,7 @@ NEAR_KM = 1.0
 
 
 def given_place(given: str, option: str) -> Place:
+    """Return the URL or the existing path that was given for a command's `option`."""
     if is_url(given):
         return given
     if not Path(given).exists():
@@ -39,7 +39,17 @@ def read_positions(
     labels: Labels | None = None,
     stations: Stations | None = None,
 ) -> Ints:
-    """Vehicles by type and zone, from a feed or a table. What is left out raises a warning."""
+    """Read a feed or a table, and return its vehicles by type and zone.
+
+    Vehicles that cannot be placed are reported with `warnings.warn`.
+
+    Args:
+        path: A file, a folder or a URL.
+        zones: The study's zones.
+        vehicles: The names of the study's vehicle types.
+        labels: What else each type is called.
+        stations: Coordinates for a feed that only names its stations.
+    """
     remarks = Remarks()
     snapshots = read_snapshots([path], remarks, stations=stations)
     named = {name: (labels or {}).get(name, ()) for name in vehicles}
@@ -52,9 +62,21 @@ def read_positions(
 def count_positions(
     name: str, snapshots: Snapshots, zones: Sequence[str], labels: Labels, remarks: Remarks
 ) -> Ints:
+    """Return the rentable vehicles of the latest snapshot, by type and zone.
+
+    Args:
+        name: What messages call the source.
+        snapshots: The feed or table that was read.
+        zones: The study's zones.
+        labels: The study's vehicle types, each with what else it is called.
+        remarks: Receives notes and warnings on the vehicles that are left out.
+
+    Raises:
+        InputError: A row names an unknown zone, or no vehicle matches a zone or a type.
+    """
     rows = _latest(name, snapshots.rows, remarks)
-    if idle := int(rows["count"][~rows["in_service"]].sum()):
-        remarks.note(f"{name}: left out {counted(idle, 'vehicle')} that cannot be rented.")
+    if disabled := int(rows["count"][~rows["in_service"]].sum()):
+        remarks.note(f"{name}: left out {counted(disabled, 'vehicle')} that cannot be rented.")
     rows = rows[rows["in_service"]]
     count = rows["count"].to_numpy(np.int64)
     zone, kind = _zones_of(name, rows, zones), _types_of(name, rows, labels, remarks)
@@ -75,7 +97,7 @@ def count_positions(
 
 
 def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
-    """Docks by zone. A zone with no station, or with one of unknown size, has no limit."""
+    """Return the docks in each zone: `NO_LIMIT` if it has no station, or one of unknown size."""
     name, opener = public_name(place), Opener(remarks)
     lists = [found for table in opener.tables([place]) if (found := stations_in(table, remarks))]
     if not lists:
@@ -89,11 +111,11 @@ def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
             f"zones.capacity: {name} gives no stations with coordinates and a capacity. "
             "Use a station file with a `capacity` column, or GBFS station_information."
         )
-    stations = replace(lists[0], capacity=lists[0].capacity.clip(0))
+    stations = lists[0]
     zone = locate(stations.lat, stations.lon, zones)
     if (zone < 0).all():
         raise InputError(f"zones.capacity: no station in {name} is in a zone. Is it the same city?")
-    docks = np.bincount(zone[zone >= 0], stations.capacity[zone >= 0], len(zones))
+    docks = np.bincount(zone[zone >= 0], stations.capacity[zone >= 0].clip(0), len(zones))
     limited = np.isin(np.arange(len(zones)), zone) & ~np.isnan(docks)
     if not limited.all():
         remarks.note(f"{name} leaves {counted((~limited).sum(), 'zone')} without a capacity.")
@@ -112,6 +134,7 @@ def _latest(name: str, rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
 
 
 def _zones_of(name: str, rows: pd.DataFrame, zones: Sequence[str]) -> Ints:
+    """Return each row's zone number, from its zone's name or else its coordinates, or -1."""
     lat, lon = rows["lat"].to_numpy().copy(), rows["lon"].to_numpy().copy()
     numbers = {zone.strip().casefold(): number for number, zone in enumerate(zones)}
     numbers |= {zone: number for number, zone in enumerate(zones)}
@@ -136,17 +159,18 @@ def _zones_of(name: str, rows: pd.DataFrame, zones: Sequence[str]) -> Ints:
 
 
 def _types_of(name: str, rows: pd.DataFrame, labels: Labels, remarks: Remarks) -> Ints:
+    """Return each row's type number, from its vehicle type or else its form factor, or -1."""
     kind = np.full(len(rows), -1)
     for column in ("vehicle_type", "form_factor"):
         codes, found = pd.factorize(rows[column])
         kind = np.where(kind < 0, np.array(type_numbers(list(found), labels), int)[codes], kind)
     if len(labels) == 1:
         kind[rows["vehicle_type"] == ""] = 0
-    strangers = rows[(kind < 0) & (rows["count"] > 0)]
-    if len(strangers):
-        listed = some([f"'{label}'" for label in strangers["vehicle_type"].unique()], 8)
+    unmatched = rows[(kind < 0) & (rows["count"] > 0)]
+    if len(unmatched):
+        listed = some([f"'{label}'" for label in unmatched["vehicle_type"].unique()], 8)
         problem = (
-            f"{name}: {counted(int(strangers['count'].sum()), 'vehicle')} of type {listed} match "
+            f"{name}: {counted(int(unmatched['count'].sum()), 'vehicle')} of type {listed} match "
             f"none of the study's types ({some(list(labels), 8)})"
         )
         fix = 'Rename them, or list them in a [vehicles] table\'s `labels` ("" for no type).'

@@ -1,13 +1,12 @@
 """Request rates by period, origin, destination and type, from counts of trips."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.arithmetic import ratio
 
 MAX_UNSEEN_CELLS = 200_000
 """Smoothing gives a rate to at most this many cells that saw no trip, the likeliest ones."""
@@ -47,9 +46,9 @@ def departure_rates(counts: Counts, availability: Floats | None, smoothing: floa
     exposure = np.broadcast_to(counts.days * share, trips.shape)
     prior = smoothing * _DEPARTURES_PRIOR
     pattern = _level_times_profile(trips, exposure)
-    rates = pattern * _ratio(trips + prior, pattern * exposure + prior)
+    rates = pattern * ratio(trips + prior, pattern * exposure + prior)
     # Smoothing moves trips between zones, and must not add any to a period.
-    return rates * _ratio(trips.sum(axis=2), (rates * exposure).sum(axis=2))[:, :, None]
+    return rates * ratio(trips.sum(axis=2), (rates * exposure).sum(axis=2))[:, :, None]
 
 
 def spread_over_destinations(
@@ -74,7 +73,7 @@ def spread_over_destinations(
         leaving = departures[period].ravel()[source]
         usual = _shares(all_day, source)
         expected = np.bincount(target, usual * np.bincount(source, seen)[source])
-        pull = _ratio(np.bincount(target, seen) + smoothing, expected + smoothing)
+        pull = ratio(np.bincount(target, seen) + smoothing, expected + smoothing)
         weights = seen + smoothing * _shares(usual * pull[target], source)
         # Requests can be known, from app openings, in a period with no trip.
         weights = np.where(np.bincount(source, weights)[source] > 0, weights, usual)
@@ -103,14 +102,10 @@ def _level_times_profile(trips: Floats, exposure: Floats) -> Floats:
     """The Poisson fit of rate = level[type, zone] * profile[period, type]."""
     profile = np.ones((*trips.shape[:2], 1))
     for _ in range(20):
-        level = _ratio(trips.sum(axis=0), (profile * exposure).sum(axis=0))
-        profile = _ratio(trips.sum(axis=2), (level * exposure).sum(axis=2))[:, :, None]
+        level = ratio(trips.sum(axis=0), (profile * exposure).sum(axis=0))
+        profile = ratio(trips.sum(axis=2), (level * exposure).sum(axis=2))[:, :, None]
     return level * profile
 
 
 def _shares(weights: Floats | Ints, group: Ints) -> Floats:
-    return _ratio(weights, np.bincount(group, weights)[group])
-
-
-def _ratio(above: NDArray[Any], below: NDArray[Any]) -> Floats:
-    return np.asarray(np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0))
+    return ratio(weights, np.bincount(group, weights)[group])

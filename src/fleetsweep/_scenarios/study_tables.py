@@ -103,11 +103,10 @@ def trips_tables(survey: Survey) -> list[str]:
 
 
 def zones_table(survey: Survey) -> list[str]:
+    remark = f"H3 cells: {survey.zones:,} zones. Lower is coarser"
     return [
         "[zones]",
-        setting(
-            "resolution", survey.resolution, f"H3 cells: {survey.zones:,} zones. Lower is coarser"
-        ),
+        setting("resolution", survey.resolution, remark),
         setting("method", "h3", "or group the cells: similarity | k-means | ..."),
         setting("merge_below", 0.0, "at 0.5, the quieter half of the cells merge into parents"),
         "",

@@ -1,5 +1,6 @@
 """What a trip log says at first sight: for `inspect` to print, and for `init` to start from."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,10 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._scenarios import fleet
 from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, is_of_kind, is_stray, seconds_of
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import DayKind, TripSettings, ZoneSettings
 from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.trips.settings import DayKind, TripSettings
 from fleetsweep._scenarios.zones import trip_cells, warn_if_coarse
+from fleetsweep._scenarios.zoning.settings import ZoneSettings
 
 UNTYPED = "vehicle"
 """The type of trips whose log gives none."""
@@ -55,9 +57,9 @@ def describe(log: TripLog) -> dict[str, Any]:
     days, daily_trips = np.unique(start // DAY, return_counts=True)
     fitting_days(start, "all", remarks)
     warn_if_coarse(trips, resolution, remarks)
-    types: dict[str, int] = {}
+    types: Counter[str] = Counter()
     for label, count in trips["vehicle_type"].value_counts().items():
-        types[str(label) or UNTYPED] = types.get(str(label) or UNTYPED, 0) + int(count)
+        types[str(label) or UNTYPED] += int(count)
     return {
         "rows": log.rows,
         "trips": len(trips),
@@ -66,7 +68,7 @@ def describe(log: TripLog) -> dict[str, Any]:
         "last_day": dates_of(days)[-1],
         "days": int(np.count_nonzero(~is_stray(days, daily_trips))),
         "timezone": log.timezone,
-        "vehicles": types,
+        "vehicles": dict(types),
         "trips_by_hour": np.bincount(start % DAY // 3600, minlength=24).tolist(),
         "zones": len(trip_cells(trips, resolution)[0]),
         "faults": log.faults,

@@ -1,4 +1,4 @@
-"""The zones of a city, and which of them a point is in. A zone is an H3 cell or a group of them."""
+"""Dividing a city into zones, and finding a point's zone. A zone is one H3 cell or several."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +14,9 @@ from fleetsweep._core.extras import require_extra
 from fleetsweep._core.files import InputFiles
 from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.zoning.cells import SIDES, centres_of
+from fleetsweep._scenarios.zoning.cells import SIDES, centres_of, trip_ends_by_cell
 from fleetsweep._scenarios.zoning.cells import cells_of as cells_of
+from fleetsweep._scenarios.zoning.cells import edge_km as edge_km
 from fleetsweep._scenarios.zoning.cells import trip_cells as trip_cells
 from fleetsweep._scenarios.zoning.groups import Grouping, cells_in
 from fleetsweep._scenarios.zoning.settings import ZoneSettings
@@ -25,28 +26,32 @@ MAX_ZONES = 5_000
 
 @dataclass(frozen=True)
 class Zoning:
-    """The zones of a trip log, and each trip's place among them."""
+    """The zones of a trip log, and the zone in which each trip starts and ends."""
 
     zones: tuple[str, ...]
     places: tuple[str, ...]
+    """The name of each zone's busiest station, or "" where it has none."""
     lat: Floats
+    """With `lon`, a point in each zone where trips start or end."""
     lon: Floats
     origin: Ints
+    """With `destination`, a zone number for each trip."""
     destination: Ints
     outlying: Bools | None = None
-    """The trips with an end in a dropped cell, if there are any. That end has the nearest zone."""
+    """Marks trips with an end in a dropped cell, if any. Such an end is given the nearest zone."""
 
     def without_outlying(self, trips: pd.DataFrame) -> tuple["Zoning", pd.DataFrame]:
+        """Return the zoning and the trips, both without the trips that are marked `outlying`."""
         if self.outlying is None:
             return self, trips
         kept = ~self.outlying
-        ends = self.origin[kept], self.destination[kept]
-        zoning = replace(self, origin=ends[0], destination=ends[1], outlying=None)
+        origin, destination = self.origin[kept], self.destination[kept]
+        zoning = replace(self, origin=origin, destination=destination, outlying=None)
         return zoning, trips[kept].reset_index(drop=True)
 
 
 def group_trips(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) -> Grouping | None:
-    """The groups of cells that `zones.method` makes, or None if each cell is a zone."""
+    """Return the groups of cells that `zones.method` makes, or None if each cell is a zone."""
     if settings.method == "h3":
         return None
     require_extra("zoning", f'zones.method = "{settings.method}"')
@@ -58,7 +63,17 @@ def group_trips(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) 
 def zone_trips(
     trips: pd.DataFrame, settings: ZoneSettings, grouping: Grouping | None = None
 ) -> Zoning:
-    """Without a `grouping` one is made, with `zones.roads` relative to the working folder."""
+    """Divide the area of the trips into zones, and assign both ends of each trip to one.
+
+    Args:
+        trips: The table of a `TripLog`.
+        settings: The `[zones]` table.
+        grouping: The result of `group_trips`. If it is needed and not given, it is made here, with
+            `zones.roads` taken as relative to the working folder.
+
+    Raises:
+        InputError: There would be more than `MAX_ZONES` zones.
+    """
     grouping = grouping or group_trips(trips, settings, InputFiles(Path()))
     cells, ends = trip_cells(trips, settings.resolution)
     if grouping is None:
@@ -73,25 +88,29 @@ def zone_trips(
             f"The trips fall in {len(zones):,} zones, and the limit is {MAX_ZONES:,}. Lower "
             f"zones.resolution (now {settings.resolution}) or {fix}."
         )
-    spots = _meeting_points(trips, *(own.astype(np.int32)[end] for end in ends))
+    points = _representative_points(trips, *(own.astype(np.int32)[end] for end in ends))
     origin, destination = (nearest.astype(np.int32)[end] for end in ends)
     outlying = None
     if grouping and grouping.outlying:
         dropped = np.isin(cells, [h3.str_to_int(cell) for cell in grouping.outlying])
         outlying = dropped[ends[0]] | dropped[ends[1]]
-    lat, lon = spots["lat"].to_numpy(), spots["lon"].to_numpy()
-    return Zoning(zones, tuple(spots["name"]), lat, lon, origin, destination, outlying)
+    lat, lon = points["lat"].to_numpy(), points["lon"].to_numpy()
+    return Zoning(zones, tuple(points["name"]), lat, lon, origin, destination, outlying)
 
 
 def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.0) -> Ints:
-    """The zone of each point, or of one outside all zones the nearest `within_km`, or -1."""
+    """Return the zone number of each point, or -1 for a point that is in no zone.
+
+    A point outside all zones is given the nearest one, if that is at most `within_km` away.
+    """
     numbers = {
         h3.str_to_int(cell): number for number, zone in enumerate(zones) for cell in cells_in(zone)
     }
     resolutions = sorted({h3.get_resolution(cell) for cell in numbers}, reverse=True)
     codes, cells = pd.factorize(cells_of(lat, lon, resolutions[0]), size_hint=1024)
-    lineages = ([h3.cell_to_parent(int(cell), level) for level in resolutions] for cell in cells)
-    owners = [next((numbers[c] for c in lineage if c in numbers), -1) for lineage in lineages]
+    # The finest listed cell that contains a point decides its zone.
+    parents = ([h3.cell_to_parent(int(cell), level) for level in resolutions] for cell in cells)
+    owners = [next((numbers[c] for c in chain if c in numbers), -1) for chain in parents]
     found = np.array(owners, np.int64)[codes]
     if within_km:
         centres = np.array([h3.cell_to_latlng(cell) for cell in numbers])
@@ -104,7 +123,7 @@ def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.
 
 
 def are_cells(names: Sequence[str]) -> bool:
-    """Whether the names are cells or groups of them, and so have a place on the map."""
+    """Return whether all the names are H3 cells or groups of them, and so lie on the map."""
     try:
         return all(h3.is_valid_cell(h3.str_to_int(cells_in(name)[0])) for name in names)
     except (ValueError, OverflowError):
@@ -112,17 +131,17 @@ def are_cells(names: Sequence[str]) -> bool:
 
 
 def cell_centre(name: str) -> tuple[float, float]:
-    """Of a group, the centre of its busiest cell."""
+    """Return the latitude and longitude of a cell's centre, or of a group's busiest cell."""
     lat, lon = h3.cell_to_latlng(h3.str_to_int(cells_in(name)[0]))
     return lat, lon
 
 
-def edge_km(resolution: int) -> float:
-    return float(h3.average_hexagon_edge_length(resolution, "km"))
-
-
 def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> int:
-    """Rounded coordinates put trips in the wrong zones. Returns a resolution that suits them."""
+    """Warn if coordinates are rounded so much that trips would fall in the wrong zones.
+
+    Returns:
+        A resolution that suits the coordinates, which is `resolution` itself if that does.
+    """
     sample = trips.iloc[:: len(trips) // 100_000 + 1]
     points = np.concatenate([sample[[f"{side}_lat", f"{side}_lon"]] for side in SIDES])
     for decimals in range(5):
@@ -142,10 +161,11 @@ def warn_if_coarse(trips: pd.DataFrame, resolution: int, remarks: Remarks) -> in
 def _cell_zones(
     cells: Ints, ends: list[Ints], settings: ZoneSettings
 ) -> tuple[tuple[str, ...], Ints]:
-    """The zones, and that of each cell. Quiet cells give way to their parents (Gottschling 2021,
-    section 5.2).
+    """Return the zones' names, and the zone number of each cell.
+
+    Cells with few trips are replaced by their H3 parents (Gottschling 2021, section 5.2).
     """
-    visits = sum(np.bincount(end, minlength=len(cells)) for end in ends)
+    visits = trip_ends_by_cell(ends, len(cells))
     merged = cells.copy()
     if settings.resolution > 0:
         quiet = visits < np.quantile(visits, settings.merge_below)
@@ -154,8 +174,8 @@ def _cell_zones(
     return tuple(h3.int_to_str(int(zone)) for zone in zones), zone_of_cell
 
 
-def _meeting_points(trips: pd.DataFrame, origin: Ints, destination: Ints) -> pd.DataFrame:
-    """By zone, its busiest station, or else the real point nearest to the middle of its trips."""
+def _representative_points(trips: pd.DataFrame, origin: Ints, destination: Ints) -> pd.DataFrame:
+    """Pick each zone's busiest station, or else the trip end nearest to the median of them all."""
     sides = []
     for side, zone in zip(SIDES, (origin, destination), strict=True):
         # An even sample of a huge log, with at least one trip from every zone.

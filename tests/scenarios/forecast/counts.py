@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fleetsweep._scenarios.forecast.forecaster import DEFAULT_MODEL
+from fleetsweep._scenarios.forecast.rolling import forecast_each
 from fleetsweep._scenarios.forecast.series import Series
 
 MONDAY = np.datetime64("2024-01-01")
@@ -45,3 +47,9 @@ def write_study(folder, values):
     pd.DataFrame(trips).to_csv(folder / "trips.csv", index=False)
     (folder / "study.toml").write_text(STUDY)
     return folder / "study.toml"
+
+
+def forecast_from(series, settings, covariates, origins, horizon, **options):
+    """The rolling forecasts of the one model that the settings name."""
+    model = settings.model or DEFAULT_MODEL
+    return forecast_each([model], series, settings, covariates, origins, horizon, **options)[model]

@@ -9,9 +9,8 @@ from fleetsweep._scenarios.forecast import features, lags
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.fold import Fold
 from fleetsweep._scenarios.forecast.forecaster import Forecaster
-from fleetsweep._scenarios.forecast.rolling import forecast_from
 from fleetsweep._scenarios.forecast.settings import MODELS, ForecastSettings
-from tests.scenarios.forecast.counts import PER_DAY, drawn
+from tests.scenarios.forecast.counts import PER_DAY, drawn, forecast_from
 
 COUNTS = drawn(40), drawn(40, seed=1)
 WEEK = 7 * PER_DAY

@@ -8,11 +8,11 @@ from fleetsweep import InputError
 from fleetsweep._core import extras
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.forecaster import Forecaster
-from fleetsweep._scenarios.forecast.rolling import forecast_from, forecast_next
+from fleetsweep._scenarios.forecast.rolling import forecast_next
 from fleetsweep._scenarios.forecast.sarima import extrapolate
 from fleetsweep._scenarios.forecast.scores import score
 from fleetsweep._scenarios.forecast.settings import MODELS, ForecastSettings
-from tests.scenarios.forecast.counts import MONDAY, PER_DAY, drawn, means, series_of
+from tests.scenarios.forecast.counts import MONDAY, PER_DAY, drawn, forecast_from, means, series_of
 
 NONE = Covariates()
 FIRST_DAY = int(MONDAY.astype(int))

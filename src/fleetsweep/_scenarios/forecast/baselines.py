@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.forecast.arithmetic import known_mean
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
-from fleetsweep._scenarios.forecast.lags import at, known_mean, observable_lags
+from fleetsweep._scenarios.forecast.lags import at, observable_lags
 
 _AVERAGED_LAGS = 3
 

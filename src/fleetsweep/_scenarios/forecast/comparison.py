@@ -22,7 +22,7 @@ from fleetsweep._scenarios.forecast.scores import Score, score
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import BASELINES, MODELS, ForecastSettings, Model
 from fleetsweep._scenarios.remarks import Remarks, counted
-from fleetsweep._scenarios.settings import DayKind
+from fleetsweep._scenarios.trips.settings import DayKind
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.geo import distance_km
+from fleetsweep._scenarios.forecast.arithmetic import ratio
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +51,7 @@ class Covariates:
         """To merge into what `Study.load` gives. Every name in it starts with `forecast_`."""
         import xarray as xr
 
-        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        arrays = {name: getattr(self, name) for name in _DIMENSIONS}
         return xr.Dataset(
             {f"forecast_{name}": (_DIMENSIONS[name], a) for name, a in arrays.items() if a.size}
         )
@@ -68,8 +69,7 @@ class Covariates:
             np.pad(each.cumsum(axis=0), ((1, 0), (0, 0)))
             for each in (np.nan_to_num(self.weather), ~np.isnan(self.weather))
         )
-        total, count = totals[end] - totals[first], counts[end] - counts[first]
-        return np.asarray(np.divide(total, count, np.full(total.shape, np.nan), where=count > 0))
+        return ratio(totals[end] - totals[first], counts[end] - counts[first], np.nan)
 
     def warn_of_gaps(self, series: Series, periods: range, remarks: Remarks) -> None:
         """Where a file was given, but says nothing of these periods or of the zones."""

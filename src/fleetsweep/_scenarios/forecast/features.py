@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
-from fleetsweep._scenarios.days import DAY
+from fleetsweep._scenarios.days import DAY, WEEK, weekdays_of
 from fleetsweep._scenarios.forecast import lags
+from fleetsweep._scenarios.forecast.arithmetic import known_mean
 from fleetsweep._scenarios.forecast.fold import Fold
-from fleetsweep._scenarios.forecast.lags import WEEK, at, known_mean
+from fleetsweep._scenarios.forecast.lags import at
 from fleetsweep._scenarios.forecast.usual import usual_counts
-from fleetsweep._scenarios.outlook import weekdays_of
 
 _WEEKS_BACK = 4
 _PRIOR_COUNTS = 5.0
@@ -83,9 +83,9 @@ class _Past:
         self._values = values
         self._usual_then = usual_counts(values, is_day_off, 1)
         days_back = -(-farthest // self._day)
-        self.usual = (
-            self._usual_then if days_back == 1 else usual_counts(values, is_day_off, days_back)
-        )
+        self.usual = self._usual_then
+        if days_back > 1:
+            self.usual = usual_counts(values, is_day_off, days_back)
         # The first days have no usual counts to be compared with.
         compared = ~np.isnan(values) & self._usual_then.any(axis=1, keepdims=True)
         self._seen, self._due = (

@@ -15,10 +15,11 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.extras import require_extra
+from fleetsweep._scenarios.days import WEEK
 from fleetsweep._scenarios.forecast.baselines import fit_historical_average, persistence
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
-from fleetsweep._scenarios.forecast.lags import WEEK, alike_steps
+from fleetsweep._scenarios.forecast.lags import alike_steps
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import BASELINES, ForecastSettings, Model
 from fleetsweep._scenarios.remarks import counted

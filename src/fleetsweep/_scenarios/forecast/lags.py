@@ -7,8 +7,8 @@ is 1 period ahead, and for a period that is `ahead` periods ahead no lag below `
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.days import WEEK
 
-WEEK = 7
 _RECENT = (1, 2, 3)
 
 
@@ -31,11 +31,3 @@ def alike_steps(horizon: int, periods_per_day: int) -> list[range]:
 def at(values: Floats, periods: Ints, zones: Ints) -> Floats:
     """NaN before the first period, where an index would wrap round to the future."""
     return np.asarray(np.where(periods >= 0, values[np.maximum(periods, 0), zones], np.nan))
-
-
-def known_mean(values: Floats, otherwise: Floats | float) -> Floats:
-    """Along the first axis, leaving out NaN."""
-    counts = (~np.isnan(values)).sum(axis=0)
-    return np.asarray(
-        np.where(counts, np.nansum(values, axis=0) / np.maximum(counts, 1), otherwise)
-    )

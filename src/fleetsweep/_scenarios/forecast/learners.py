@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -16,9 +16,9 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.days import WEEK
 from fleetsweep._scenarios.forecast.features import Features, noise_of
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
-from fleetsweep._scenarios.forecast.lags import WEEK
 from fleetsweep._scenarios.forecast.settings import Model
 
 _Regression = Callable[[Floats], Floats]
@@ -101,13 +101,11 @@ def _best(candidates: Iterable[Any], examples: _Examples) -> Any:
 def _lasso(examples: _Examples) -> _Regression:
     penalties = examples.y.std() * np.geomspace(0.2, 0.001, 12)
     search = LassoCV(alphas=penalties, cv=TimeSeriesSplit(3), precompute=True)
-    predict: _Regression = search.fit(examples.x, examples.y).predict
-    return predict
+    return cast(_Regression, search.fit(examples.x, examples.y).predict)
 
 
 def _support_vectors(examples: _Examples) -> _Regression:
-    gamma = 0.3 / examples.x.shape[1]
-    candidates = (SVR(C=c, epsilon=0.4, gamma=gamma) for c in (0.2, 1.0, 5.0))
+    candidates = (SVR(C=c, epsilon=0.4, gamma=0.3 / examples.x.shape[1]) for c in (0.2, 1.0, 5.0))
     machine = _best(candidates, examples).fit(examples.x, examples.y)
     # Its loss aims near the median, which for small counts lies below the mean.
     shift = np.mean(examples.y - machine.predict(examples.x))
@@ -130,10 +128,8 @@ def _boosted_trees(examples: _Examples) -> _Regression:
         stages = trees(max_depth=depth, max_iter=120).fit(earlier.x, earlier.y).staged_predict
         trials += [(later.error(p), depth, n) for n, p in enumerate(stages(later.x), 1)]
     _, depth, count = min(trials)
-    predict: _Regression = (
-        trees(max_depth=depth, max_iter=count).fit(examples.x, examples.y).predict
-    )
-    return predict
+    best = trees(max_depth=depth, max_iter=count)
+    return cast(_Regression, best.fit(examples.x, examples.y).predict)
 
 
 def _neural(layers: int, examples: _Examples) -> _Regression:
@@ -145,8 +141,7 @@ def _neural(layers: int, examples: _Examples) -> _Regression:
         for width, penalty in ((16, 0.3), (32, 3.0))
     ]
     _, network = min(trials, key=lambda trial: trial[0])
-    predict: _Regression = network.partial_fit(examples.x, examples.y).predict
-    return predict
+    return cast(_Regression, network.partial_fit(examples.x, examples.y).predict)
 
 
 def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float, Any]:

@@ -17,7 +17,6 @@ from fleetsweep._scenarios.days import DAY
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.remarks import Remarks, counted, some
-from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import cell_texts, is_on_globe, read_coordinates
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
@@ -25,6 +24,7 @@ from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.values import Column, numbers, texts
+from fleetsweep._scenarios.trips.settings import TripSettings
 from fleetsweep._scenarios.vehicle_types import plain
 
 MOST_MEASURES = 20

@@ -25,31 +25,6 @@ from fleetsweep._scenarios.forecast.settings import ForecastSettings, Model
 MOST_VALUES = 30_000_000
 
 
-def forecast_from(
-    series: Series,
-    settings: ForecastSettings,
-    covariates: Covariates,
-    origins: Sequence[int],
-    horizon: int,
-    *,
-    related: Sequence[Series] = (),
-    workers: Workers | None = None,
-) -> Floats:
-    """Expected counts by origin, step and zone: never NaN or negative, and not rounded.
-
-    The model is `settings.model`, or else the historical average. It is fitted at the first
-    origin and again every `settings.refit_days`. The result is the same for any `workers`.
-
-    Args:
-        origins: Rising period numbers, such as a range. The last may be `len(series.values)`.
-        horizon: How many periods to forecast from each origin: a week at most.
-        related: Other counts over the same periods and zones, whose lags are features too.
-    """
-    model = settings.model or DEFAULT_MODEL
-    found = forecast_each([model], series, settings, covariates, origins, horizon, related, workers)
-    return found[model]
-
-
 def forecast_next(
     series: Series,
     settings: ForecastSettings,
@@ -60,11 +35,9 @@ def forecast_next(
     workers: Workers | None = None,
 ) -> Floats:
     """Expected counts by step and zone, for the periods after the series ends."""
-    origins = [len(series.values)]
-    found = forecast_from(
-        series, settings, covariates, origins, horizon, related=related, workers=workers
-    )
-    return np.asarray(found[0])
+    model, origins = settings.model or DEFAULT_MODEL, [len(series.values)]
+    found = forecast_each([model], series, settings, covariates, origins, horizon, related, workers)
+    return np.asarray(found[model][0])
 
 
 def forecast_each(
@@ -107,8 +80,7 @@ def forecast_each(
 
 
 def _check_size(series: Series, settings: ForecastSettings, forecasts: int) -> None:
-    days = days_used(settings)
-    history = min(len(series.values), days * series.periods_per_day) * series.values.shape[1]
+    history = series.values[-days_used(settings) * series.periods_per_day :].size
     if max(history, forecasts) > MOST_VALUES:
         raise InputError(
             f"The forecast would hold {max(history, forecasts):,} counts, and the limit is "

@@ -7,8 +7,9 @@ import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from fleetsweep._core.arrays import Floats, Ints
+from fleetsweep._scenarios.days import WEEK
+from fleetsweep._scenarios.forecast.arithmetic import known_mean
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
-from fleetsweep._scenarios.forecast.lags import WEEK, known_mean
 
 _SAMPLE_PERIODS = 1_500
 _SAMPLE_ZONES = 4

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.forecast.lags import known_mean
+from fleetsweep._scenarios.forecast.arithmetic import known_mean, ratio
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def score(forecasts: Floats, observed: Floats, days: Ints) -> Score:
     total = observed[known].sum()
     return Score(
         mae=float(errors[known].mean()),
-        smape=float((errors[known] / np.where(sizes > 0, sizes, 1)).mean()),
+        smape=float(ratio(errors[known], sizes).mean()),
         bias=float(forecasts[known].sum() / total - 1) if total else np.nan,
         mae_by_step=known_mean(errors.swapaxes(1, 2).reshape(-1, errors.shape[1]), np.nan),
         daily_errors=daily * len(daily) / known.sum(),

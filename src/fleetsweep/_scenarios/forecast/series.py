@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY
+from fleetsweep._scenarios.days import MINUTES_PER_DAY
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """What `forecast` compares models on, from a study's settings and files."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from fleetsweep._core.errors import InputError
@@ -50,7 +52,5 @@ def _from_trips(
 def _beside(series: Series, counts: list[Series]) -> list[Series]:
     """The other series that cover the same periods and zones."""
 
-    def grid(each: Series) -> tuple[object, ...]:
-        return each.start, each.period_minutes, each.values.shape
-
+    grid = attrgetter("start", "period_minutes", "values.shape")
     return [other for other in counts if other is not series and grid(other) == grid(series)]

@@ -7,10 +7,10 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.days import DAY, dates_of
+from fleetsweep._scenarios.days import DAY, WEEK, dates_of
+from fleetsweep._scenarios.forecast.arithmetic import ratio
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.forecaster import days_needed, days_used
-from fleetsweep._scenarios.forecast.lags import WEEK
 from fleetsweep._scenarios.forecast.rolling import forecast_each
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import ForecastSettings, Model
@@ -37,10 +37,8 @@ class Tomorrow:
         """
         usual = served.sum(axis=1)
         placed = np.where(usual > 0, self.departures, 0)
-        totals = placed.sum(axis=1, keepdims=True)
-        placed *= self.departures.sum(axis=1, keepdims=True) / np.where(totals > 0, totals, 1)
-        factors = np.divide(placed, usual, out=np.ones(usual.shape), where=usual > 0)
-        return np.asarray(requests * factors[:, None])
+        placed *= ratio(self.departures.sum(axis=1), placed.sum(axis=1))[:, None]
+        return requests * ratio(placed, usual, 1.0)[:, None]
 
 
 def forecast_tomorrow(

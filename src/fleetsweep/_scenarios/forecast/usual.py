@@ -3,6 +3,7 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats
+from fleetsweep._scenarios.forecast.arithmetic import ratio
 
 _KEPT_PER_DAY = 0.5 ** (1 / 21)
 _OTHER_KIND_WEIGHT = 0.03
@@ -27,15 +28,11 @@ def usual_counts(values: Floats, is_day_off: Bools, days_back: int) -> Floats:
         kind = int(is_day_off[day + days_back])
         usual[day + days_back] = _smoothed(counts[kind], exposure[kind], shares)
         # Taken a day late: a forecast for the morning knows nothing of that day's evening.
-        shares = _ratio(counts.sum(axis=(0, 1)), exposure.sum(axis=(0, 1)))
+        shares = ratio(counts.sum(axis=(0, 1)), exposure.sum(axis=(0, 1)))
     return usual.reshape(values.shape)
 
 
 def _smoothed(counts: Floats, exposure: Floats, shares: Floats) -> Floats:
-    pattern = _ratio(counts.sum(axis=1), (exposure * shares).sum(axis=1))[:, None] * shares
+    pattern = ratio(counts.sum(axis=1), (exposure * shares).sum(axis=1))[:, None] * shares
     drawn = pattern * (counts + _PATTERN_WEIGHT) / (pattern * exposure + _PATTERN_WEIGHT)
-    return np.where(pattern > 0, drawn, _ratio(counts, exposure))
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.asarray(np.divide(above, below, out=np.zeros(above.shape), where=below > 0))
+    return np.where(pattern > 0, drawn, ratio(counts, exposure))

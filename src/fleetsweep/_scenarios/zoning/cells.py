@@ -90,3 +90,17 @@ class _Grid:
             for values, axis in zip((lat, lon), self._axes, strict=True)
         )
         return np.asarray(self._boxes[row.astype(int), column.astype(int)])
+
+
+def edge_km(resolution: int) -> float:
+    return float(h3.average_hexagon_edge_length(resolution, "km"))
+
+
+def straight_km(points: Floats, pairs: Ints) -> Floats:
+    """Return the straight-line distance for each pair of indices into `points_km` points."""
+    return np.asarray(np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1))
+
+
+def trip_ends_by_cell(ends: list[Ints], cells: int) -> Ints:
+    """Return how many trips start or end in each cell, given `ends` from `trip_cells`."""
+    return np.bincount(ends[0], minlength=cells) + np.bincount(ends[1], minlength=cells)

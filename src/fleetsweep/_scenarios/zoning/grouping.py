@@ -10,7 +10,14 @@ from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.remarks import Remarks, counted
-from fleetsweep._scenarios.zoning.cells import centres_of, points_km, touching, trip_cells
+from fleetsweep._scenarios.zoning.cells import (
+    centres_of,
+    points_km,
+    straight_km,
+    touching,
+    trip_cells,
+    trip_ends_by_cell,
+)
 from fleetsweep._scenarios.zoning.groups import Grouping, zone_named
 from fleetsweep._scenarios.zoning.outlying import outlying_cells
 from fleetsweep._scenarios.zoning.road_file import read_roads
@@ -32,7 +39,7 @@ def group_cells(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) 
             f"Lower zones.resolution (now {settings.resolution})."
         )
     points = points_km(*centres_of(cells).T)
-    touching_km = _straight_km(points, touching(cells)).max(initial=0)
+    touching_km = straight_km(points, touching(cells)).max(initial=0)
     kept = ~outlying_cells(points, touching_km, ends, settings, remarks)
     count = settings.count
     if count and count > kept.sum():
@@ -46,8 +53,7 @@ def group_cells(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) 
         count = len(np.unique(labels))
     if settings.method != "similarity":
         labels = _group_by_place(points[kept], settings.method, count)
-    visits = np.bincount(np.concatenate(ends), minlength=len(cells))
-    zones = _named(cells[kept], visits[kept], labels)
+    zones = _named(cells[kept], trip_ends_by_cell(ends, len(cells))[kept], labels)
     _describe(labels, settings, remarks)
     return Grouping(zones, tuple(map(h3.int_to_str, cells[~kept].tolist())), remarks)
 
@@ -77,10 +83,6 @@ def _area(
     road_km, road_length = measure_roads(roads, cells, pairs, remarks)
     linked = np.isfinite(road_km)
     return Area(cells, points, pairs[linked], road_km[linked], road_length, *patterns)
-
-
-def _straight_km(points: Floats, pairs: Ints) -> Floats:
-    return np.asarray(np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1))
 
 
 def _group_by_place(points: Floats, method: Method, count: int) -> Ints:

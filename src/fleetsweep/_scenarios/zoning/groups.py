@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
+from fleetsweep._core.arrays import Floats
 from fleetsweep._scenarios.remarks import Remarks
 
 
@@ -58,3 +61,16 @@ def zones_of(attributes: Mapping[str, Any]) -> tuple[str, ...]:
 def cells_by_zone(names: Iterable[str], attributes: Mapping[str, Any]) -> list[tuple[str, ...]]:
     groups = attributes.get("zone_cells", {})
     return [tuple(groups.get(name) or cells_in(name)) for name in names]
+
+
+def zone_areas_km2(zones: Sequence[str]) -> Floats:
+    """The area of each of `City.zones`. A coarser cell loses the finer zones that lie in it."""
+    import h3
+
+    areas = {cell: h3.cell_area(cell, "km^2") for zone in zones for cell in cells_in(zone)}
+    left = dict(areas)
+    for cell, area in areas.items():
+        above = (h3.cell_to_parent(cell, level) for level in range(h3.get_resolution(cell)))
+        if holders := [parent for parent in above if parent in areas]:
+            left[holders[-1]] -= area
+    return np.array([sum(left[cell] for cell in cells_in(zone)) for zone in zones])

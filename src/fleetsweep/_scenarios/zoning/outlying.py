@@ -5,6 +5,7 @@ from sklearn.cluster import DBSCAN
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.zoning.cells import trip_ends_by_cell
 from fleetsweep._scenarios.zoning.settings import ZoneSettings
 
 _FEWEST_CELLS = 3
@@ -24,7 +25,7 @@ def outlying_cells(
     cluster = DBSCAN(eps=reach, min_samples=_FEWEST_CELLS).fit_predict(points)
     dropped: Bools = cluster == _NOISE
     if settings.drop == "detached" and not dropped.all():
-        visits = sum(np.bincount(end, minlength=len(points)) for end in ends)
+        visits = trip_ends_by_cell(ends, len(points))
         dropped = cluster != np.bincount(cluster + 1, visits)[1:].argmax()
     lost = int((dropped[ends[0]] | dropped[ends[1]]).sum())
     share = lost / len(ends[0])

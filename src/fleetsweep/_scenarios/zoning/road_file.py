@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -87,13 +88,7 @@ def _lines(document: Any) -> Iterator[Any]:
 
 
 def _points(line: Any) -> Floats:
-    try:
-        return np.array([(lat, lon) for lon, lat, *_ in _positions(line)], np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise UnreadableError(f"has a line with the coordinates {str(line)[:60]}") from None
-
-
-def _positions(line: Any) -> list[list[Any]]:
-    if not (isinstance(line, list) and all(isinstance(position, list) for position in line)):
-        raise TypeError
-    return line
+    if isinstance(line, list) and all(isinstance(position, list) for position in line):
+        with suppress(TypeError, ValueError, OverflowError):
+            return np.array([(lat, lon) for lon, lat, *_ in line], np.float64)
+    raise UnreadableError(f"has a line with the coordinates {str(line)[:60]}")

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.remarks import Remarks, counted
-from fleetsweep._scenarios.zoning.cells import cells_of, centres_of, points_km
+from fleetsweep._scenarios.zoning.cells import cells_of, centres_of, edge_km, points_km, straight_km
 from fleetsweep._scenarios.zoning.road_file import Roads
 
 LONGEST_DETOUR = 5
@@ -28,9 +28,9 @@ def measure_roads(
 ) -> tuple[Floats, Floats]:
     """Km by road for each pair, infinite where it is parted, and km of road in each cell."""
     resolution = h3.get_resolution(int(cells[0]))
-    edge_km = h3.average_hexagon_edge_length(resolution, "km")
+    edge = edge_km(resolution)
     centres = points_km(*centres_of(cells).T)
-    pieces = _cut(_near(roads, centres, 2 * LONGEST_DETOUR * edge_km), edge_km / _PIECES_PER_EDGE)
+    pieces = _cut(_near(roads, centres, 2 * LONGEST_DETOUR * edge), edge / _PIECES_PER_EDGE)
     lengths, middles = _lengths(pieces), pieces.starts + _steps(pieces) / 2
     cell = pd.Index(cells).get_indexer(pd.Index(cells_of(middles[:, 0], middles[:, 1], resolution)))
     road_length = np.bincount(cell[cell >= 0], lengths[cell >= 0], len(cells)).astype(np.float64)
@@ -41,7 +41,7 @@ def measure_roads(
         )
     if bare := int((road_length == 0).sum()):
         remarks.warn(f"zones.roads has no road in {bare:,} of {counted(len(cells), 'cell')}.")
-    road_km = _ways(pieces, lengths, centres, pairs, edge_km)
+    road_km = _ways(pieces, lengths, centres, pairs, edge)
     if parted := int(np.isinf(road_km).sum()):
         text = f"zones.roads has no short way between {parted:,} of {len(pairs):,} pairs of cells"
         if parted > len(pairs) / 2:
@@ -94,14 +94,14 @@ def _network(pieces: Roads, lengths: Floats) -> tuple[Any, Floats]:
     return graph, points_km(places.real, places.imag)
 
 
-def _ways(pieces: Roads, lengths: Floats, centres: Floats, pairs: Ints, edge_km: float) -> Floats:
+def _ways(pieces: Roads, lengths: Floats, centres: Floats, pairs: Ints, edge: float) -> Floats:
     graph, nodes = _network(pieces, lengths)
     # A centre must not land on a scrap of road that leads nowhere, such as a yard.
     part = connected_components(graph, directed=False)[1]
     part_km = np.bincount(part, graph.sum(axis=1)) / 2
-    usable = np.flatnonzero(part_km[part] >= min(2 * edge_km, part_km.max()))
+    usable = np.flatnonzero(part_km[part] >= min(2 * edge, part_km.max()))
     entry = usable[KDTree(nodes[usable]).query(centres)[1]]
-    straight = np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1)
+    straight = straight_km(centres, pairs)
     road_km = np.zeros(len(pairs))
     for cell in np.unique(pairs[:, 0]):
         own = pairs[:, 0] == cell

@@ -31,9 +31,8 @@ class Occupancy:
         if self._stays:
             return self._standing(self._stays, days)
         arrivals = self._counted(self._destination, self._end, days)
-        return np.asarray(
-            (arrivals - self._counted(self._origin, self._start, days)).cumsum(axis=2)
-        )
+        departures = self._counted(self._origin, self._start, days)
+        return np.asarray((arrivals - departures).cumsum(axis=2))
 
     def usual_vehicles(self) -> Floats:
         """[place, step]: the mean over the days."""
@@ -43,9 +42,8 @@ class Occupancy:
             nights = np.bincount(zone, until // DAY - since // DAY, self._places)
             change = self._by_step(zone, since) - self._by_step(zone, until)
             return np.asarray((nights[:, None] + change.cumsum(axis=1)) / len(self.days))
-        change = self._by_step(self._destination, self._end) - self._by_step(
-            self._origin, self._start
-        )
+        arrivals = self._by_step(self._destination, self._end)
+        change = arrivals - self._by_step(self._origin, self._start)
         return np.asarray(change.cumsum(axis=1) / len(self.days))
 
     def usual_departures(self) -> Floats:
