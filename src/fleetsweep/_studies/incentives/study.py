@@ -9,6 +9,7 @@ import numpy as np
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.city import City, build_city
 from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.incentives.case import IncentivesCase
 from fleetsweep._studies.incentives.day import Terms
 from fleetsweep._studies.incentives.durations import Durations, with_durations
@@ -28,8 +29,8 @@ CEILING = (
     "requests and who would accept a change, and picks its customers. No operator can."
 )
 _TRAINING_DAYS = 40
-_MOST_OFFERS = 2_000_000
-_MOST_VEHICLES = 1_000_000
+MAX_OFFERS = 2_000_000
+MAX_VEHICLES = 1_000_000
 _OFFERS_PER_BLOCK = 1_000_000
 _FLOWS_PER_MIXED_DAY = 10
 
@@ -109,17 +110,13 @@ def _checked_offers(days: DaySampler, terms: Terms) -> float:
         raise InputError(
             f"The log has no trip from incentives.start_hour = {settings.start_hour} on. Lower it."
         )
-    if (fleet := int(days.city.initial.sum())) > _MOST_VEHICLES:
-        raise InputError(
-            f"The fleet has {fleet:,} vehicles, and the limit is {_MOST_VEHICLES:,}. "
-            "Lower its count or fleet.scale."
-        )
+    check_fleet(days.city.initial, limit=MAX_VEHICLES)
     requests = settings.requests or rates.sum()
     offers = requests * (2 + 2 * np.average(terms.neighbours.sum(axis=1), weights=rates))
-    if offers > _MOST_OFFERS:
+    if offers > MAX_OFFERS:
         raise InputError(
             f"{requests:,.0f} requests a day make about {offers:,.0f} possible offers, and the "
-            f"limit is {_MOST_OFFERS:,}. Lower incentives.walk_km, zones.resolution or the demand."
+            f"limit is {MAX_OFFERS:,}. Lower incentives.walk_km, zones.resolution or the demand."
         )
     return float(offers)
 

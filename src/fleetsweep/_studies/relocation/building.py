@@ -10,6 +10,7 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._scenarios.city import NO_LIMIT, City, build_city
 from fleetsweep._scenarios.demand import Cells, Days, ListedDemand
+from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.relocation.problem import Limits, Names, Problem
 from fleetsweep._studies.relocation.settings import ModelSettings, PricedVehicle, RelocationSettings
 
@@ -26,6 +27,7 @@ def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Built:
     if settings.instance is not None:
         return _from_instance(settings.relocation, inputs)
     city = build_city(settings, settings.vehicles, inputs)
+    check_fleet(city.initial)
     priced = list(settings.vehicles.values())
     labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
     names = Names(
@@ -65,6 +67,7 @@ def _from_instance(model: ModelSettings, inputs: xr.Dataset) -> Built:
     names = Names(zones, tuple(inputs.attrs["vehicles"]))
     periods = int(inputs.attrs["periods"])
     initial = inputs["initial"].to_numpy().astype(np.int64)
+    check_fleet(initial, "Lower `initial` in the instance file.")
     problem = Problem(
         initial,
         inputs["trip_profit"].to_numpy().astype(np.float64),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from math import isqrt
 from typing import TYPE_CHECKING, Any
 
 from fleetsweep._core.errors import InputError
@@ -25,9 +26,12 @@ if TYPE_CHECKING:
     from fleetsweep._scenarios.survey import Survey
 
 _TRAINING_DAYS = 2000
-_MOST_ROUTES = 5_000_000
-_MOST_PYOMO_VARIABLES = 5_000_000
-_MOST_TREE_VARIABLES = 5_000_000
+MAX_ROUTES = 5_000_000
+"""Vehicle types times zones squared."""
+MAX_ZONES = isqrt(MAX_ROUTES)
+"""With one vehicle type. More types leave room for fewer zones."""
+MAX_VARIABLES = 5_000_000
+"""In the tree model, or in the extensive form of the two-stage model."""
 
 
 class Relocation(Study[RelocationSettings]):
@@ -104,23 +108,20 @@ def _notes(task: Task) -> tuple[str, ...]:
 def _check_size(task: Task) -> None:
     """Refuse at once what would fill the memory before the solver even starts."""
     problem, is_tree = task.problem, task.model.model == "tree"
-    if problem.move_cost.size > _MOST_ROUTES:
+    if problem.move_cost.size > MAX_ROUTES:
         raise InputError(
             f"{problem.zones:,} zones make {problem.move_cost.size:,} routes in all, and the "
-            f"limit is {_MOST_ROUTES:,}. Lower zones.resolution or raise zones.merge_below."
+            f"limit is {MAX_ROUTES:,} ({MAX_ZONES:,} zones with one vehicle type). "
+            "Lower zones.resolution or raise zones.merge_below."
         )
     per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
     per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size
-    together = not task.model.foresight and (is_tree or task.solve.method == "extensive")
-    variables = per_day * task.scenarios * together
-    if is_tree and variables > _MOST_TREE_VARIABLES:
+    is_one_program = not task.model.foresight and (is_tree or task.solve.method == "extensive")
+    if is_one_program and (variables := per_day * task.scenarios) > MAX_VARIABLES:
+        fix = 'Lower scenarios.train, or set solve.method = "decomposed".'
+        if is_tree:
+            fix = 'Use fewer scenarios, zones or move periods, or set relocation.model = "policy".'
         raise InputError(
-            f"The tree would have about {variables:,.0f} variables, and the limit is "
-            f"{_MOST_TREE_VARIABLES:,}. Use fewer scenarios, zones or move periods, or set "
-            'relocation.model = "policy".'
-        )
-    if variables > _MOST_PYOMO_VARIABLES:
-        raise InputError(
-            f"The extensive form would have about {variables:,.0f} variables, and the limit is "
-            f'{_MOST_PYOMO_VARIABLES:,}. Lower scenarios.train, or set solve.method = "decomposed".'
+            f"The {'tree' if is_tree else 'extensive form'} would have about {variables:,.0f} "
+            f"variables, and the limit is {MAX_VARIABLES:,}. {fix}"
         )

@@ -17,6 +17,7 @@ from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import coordinate_columns, profiles
 from fleetsweep._scenarios.tables.sources import public_name
 from fleetsweep._scenarios.vehicle_types import Labels
+from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.staff.decision import route_columns
 from fleetsweep._studies.staff.problem import TRIP, Problem
 from fleetsweep._studies.staff.simulator import KIND, Policy, Situation
@@ -24,7 +25,7 @@ from fleetsweep._studies.staff.simulator import KIND, Policy, Situation
 _DUTIES = ("free", "relocation", "transit")
 """The last two stand at the numbers of their kinds of journey."""
 _UNCLEAR_HEADINGS = ("staff", "people", "crew", "workers", "drivers", "employees")
-_MOST_STAFF = 10_000
+MAX_STAFF = 10_000
 
 
 def orders_now(
@@ -83,6 +84,8 @@ def _recent_vehicles(
             break
         then = replace(snapshots, rows=earlier)
         recent.append(count_positions(name, then, city.zones, labels, Remarks()))
+    for vehicles in recent:
+        check_fleet(vehicles, "Check the counts in --positions.")
     return [vehicles.astype(np.int32) for vehicles in recent]
 
 
@@ -104,8 +107,8 @@ def _staff(given: str, city: City, remarks: Remarks) -> Ints:
         raise InputError(_of_staff(str(error), given)) from None
     for text in own.warnings:
         remarks.warn(_of_staff(text, given))
-    if counts.sum() > _MOST_STAFF:
-        raise InputError(f"--staff lists {counts.sum():,} staff, and the limit is {_MOST_STAFF:,}.")
+    if counts.sum() > MAX_STAFF:
+        raise InputError(f"--staff lists {counts.sum():,} staff, and the limit is {MAX_STAFF:,}.")
     return counts.astype(np.int32)
 
 

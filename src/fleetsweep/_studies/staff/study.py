@@ -13,6 +13,7 @@ from fleetsweep._core.extras import require_extra
 from fleetsweep._core.tuning import Range, Tuning
 from fleetsweep._scenarios.city import City, build_city
 from fleetsweep._solvers.backends import require_solver
+from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.interface import Case, Study
 from fleetsweep._studies.staff.case import TRAINING_DAYS, StaffCase
 from fleetsweep._studies.staff.predictors import WINDOWS
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     from fleetsweep._core.files import InputFiles
     from fleetsweep._scenarios.survey import Survey
 
-_MOST_ZONES = 1000
-_MOST_TRAINING_ENTRIES = 50_000_000
+MAX_ZONES = 1000
+MAX_TRAINING_ENTRIES = 50_000_000
 _PAPER_FLEET = 300
 _HOURS_PER_UNMATCHED_ORDER = 10.0
 
@@ -50,12 +51,13 @@ class Staff(Study[StaffSettings]):
         require_solver(settings.solve.solver)
         for extra in self.extras(settings):
             require_extra(extra, f'staff.predictor = "{settings.staff.predictor}"')
-        if inputs.sizes["zone"] > _MOST_ZONES:
+        if inputs.sizes["zone"] > MAX_ZONES:
             raise InputError(
-                f"The staff study takes up to {_MOST_ZONES:,} zones, and there are "
+                f"The staff study takes up to {MAX_ZONES:,} zones, and there are "
                 f"{inputs.sizes['zone']:,}. Lower zones.resolution or raise zones.merge_below."
             )
         city = build_city(settings, settings.vehicles, inputs)
+        check_fleet(city.initial)
         _check_size(city, settings.scenarios.train or TRAINING_DAYS)
         travel = inputs["pace"].to_numpy(), inputs.attrs["mean_trip_minutes"]
         return StaffCase(settings, city, build_problem(city, settings.staff, *travel))
@@ -99,8 +101,8 @@ def balanced_hours(metrics: Mapping[str, Floats]) -> Floats:
 def _check_size(city: City, days: int) -> None:
     """Training holds all its days at once."""
     per_day = len(city.zones) * city.demand.cells.periods + city.demand.rates.sum()
-    if days * per_day > _MOST_TRAINING_ENTRIES:
+    if days * per_day > MAX_TRAINING_ENTRIES:
         raise InputError(
             f"{days:,} training days of this city would fill the memory. Set scenarios.train to "
-            f"{int(_MOST_TRAINING_ENTRIES // per_day):,} or less."
+            f"{int(MAX_TRAINING_ENTRIES // per_day):,} or less."
         )

@@ -9,6 +9,7 @@ from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._scenarios.positions import given_place, read_positions
+from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.relocation.building import check_reachable
 from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
 from fleetsweep._studies.relocation.problem import Names, Problem
@@ -31,6 +32,7 @@ def moves_now(
         )
     place = given_place(positions, "--positions")
     stock = read_positions(place, names.zones, names.vehicles, labels=names.labels).astype(np.int64)
+    check_fleet(stock, "Check the counts in --positions.")
     problem = replace(problem, initial=stock)
     rule = ValueRule.of(problem, state)
     if period == 0:
