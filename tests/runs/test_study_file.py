@@ -1,4 +1,7 @@
 import codecs
+import subprocess
+import sys
+import tomllib
 
 import pytest
 
@@ -45,6 +48,62 @@ def test_a_bad_file_is_named_with_its_fix(tmp_path, data, message):
     (tmp_path / "s.toml").write_bytes(data)
     with pytest.raises(InputError, match=rf"(?s)s\.toml.*{message}"):
         read_study_file(tmp_path / "s.toml")
+
+
+DEPTH = "nested more than 100 levels deep, which is the limit"
+OVERSIZED = {
+    "lists": ("a = " + "[" * 5000 + "]" * 5000, DEPTH),
+    "inline-tables": ("a = " + "{a = " * 5000 + "1" + "}" * 5000, DEPTH),
+    "dotted-key": ("a." * 50_000 + "a = 1", DEPTH),
+    "quoted-header": ("[" + '"a" . ' * 5000 + "a]", DEPTH),
+    "keys-in-tables": ("a = " + ("{" + "a." * 50 + "a = ") * 50 + "1" + "}" * 50, DEPTH),
+    "values": ("a = [" + "{}," * 6_000_000 + "]", "more than 2,000,000 keys and values"),
+    "digits": ("seed = " + "9" * 5000, "limit of 1,000 digits"),
+    "bytes": ("#" * 20_000_001, "at most 20 MB"),
+}
+CAPPED_READER = """
+import resource, sys
+import psutil
+from fleetsweep._runs.study_file import read_study_file
+
+cap = psutil.Process().memory_info().vms + 300 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for file in sys.argv[1:]:
+    try:
+        read_study_file(file)
+    except Exception as error:
+        print(type(error).__name__, error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on address space")
+def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
+    for name, (text, _) in OVERSIZED.items():
+        (tmp_path / name).write_text(text)
+    command = [sys.executable, "-c", CAPPED_READER, *OVERSIZED]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    for (name, (_, limit)), line in zip(OVERSIZED.items(), printed, strict=True):
+        assert line.startswith(f"InputError {name} ")
+        assert limit in line
+
+
+@pytest.mark.parametrize("form", ['"\\"{}"', "'{}\\'", '"""a"\n{}""""', "'''a'\n{}'''", "1 # {}"])
+def test_strings_and_comments_do_not_count_as_nesting(tmp_path, form):
+    text = f"a = {form.format('[{' * 200 + '.a' * 200)}\nb = {[0.5] * 200}\n"
+    (tmp_path / "s.toml").write_text(text)
+    assert read_study_file(tmp_path / "s.toml").settings == tomllib.loads(text)
+    (tmp_path / "s.toml").write_text(text + "c = " + "[" * 5000)
+    with pytest.raises(InputError, match=DEPTH):
+        read_study_file(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("argument", ["changes", "sweep"])
+def test_a_value_that_contains_itself_is_refused(tmp_path, argument):
+    (tmp_path / "s.toml").write_text(TEXT)
+    endless = []
+    endless += [endless, endless]
+    with pytest.raises(InputError, match=DEPTH):
+        read_study_file(tmp_path / "s.toml", **{argument: {"seed": endless}})
 
 
 def test_sweeps_multiply_and_flags_overrule_the_file(tmp_path):

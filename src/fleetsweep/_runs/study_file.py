@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.limits import check_depth, parse_toml
 from fleetsweep._runs.keys import as_plain, join_key, show, split_key, with_value
 
 MAX_CASES = 10_000
+MAX_STUDY_FILE_BYTES = 20_000_000
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +25,6 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LARGEST_FILE_BYTES = 20_000_000
 _SYNTAX_HINTS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
     ("[\u00a0\u200b\u202f]", "The line has an invisible character. Type its spaces again."),
@@ -68,13 +69,15 @@ def assemble(
     changes: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Any] | None = None,
 ) -> StudyFile:
+    for origin, given in ((name, content), ("--set", changes), ("--sweep", sweep)):
+        check_depth(origin, given)
     settings = as_plain(content)
     in_file = settings.pop("sweep", {})
     if not isinstance(in_file, dict):
         raise InputError(f'{name}: sweep must be a table: [sweep], then "fleet.scale" = [1, 2].')
     axes, added = dict(_axes(in_file)), dict(_axes(as_plain(sweep or {})))
-    for given, value in as_plain(changes or {}).items():
-        key = join_key(split_key(given))
+    for typed, value in as_plain(changes or {}).items():
+        key = join_key(split_key(typed))
         if key in added:
             raise InputError(f"{key} is both set and swept. Keep one.")
         axes.pop(key, None)
@@ -120,14 +123,18 @@ def _check_sweep(name: str, axes: Mapping[str, Any]) -> None:
 def _read_bytes(name: str, file: Path) -> bytes:
     try:
         with file.open("rb") as opened:
-            data = opened.read(_LARGEST_FILE_BYTES + 1)
+            data = opened.read(MAX_STUDY_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"Cannot read the study file {name}: {error.strerror}. "
             "Check the path, or write a study file with `fleetsweep init`."
         ) from error
-    if len(data) > _LARGEST_FILE_BYTES or data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PAR1")):
-        raise InputError(f"{name} is not a study file. Make one from trips with `fleetsweep init`.")
+    too_large = len(data) > MAX_STUDY_FILE_BYTES
+    if too_large or data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PAR1")):
+        limit = f", which has at most {MAX_STUDY_FILE_BYTES // 10**6} MB" if too_large else ""
+        raise InputError(
+            f"{name} is not a study file{limit}. Make one from trips with `fleetsweep init`."
+        )
     return data
 
 
@@ -144,7 +151,7 @@ def study_text(data: bytes) -> str:
 def _parse(name: str, data: bytes) -> dict[str, Any]:
     text = study_text(data)
     try:
-        content = tomllib.loads(text)
+        content = parse_toml(name, text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name} is not valid TOML: {error}.{_quote_line(text, error)}") from error
     if "\ufffd" in json.dumps(content, ensure_ascii=False, default=str):

@@ -16,19 +16,11 @@ from fleetsweep._scenarios.tables.delimited import delimited_table
 from fleetsweep._scenarios.tables.sources import Source
 from fleetsweep._scenarios.tables.text import text_blocks
 from tests.scenarios.rides import PLAIN, RIDES, as_csv, assert_is, read, rows_of
+from tests.scenarios.trips.archives import zipped
 
 ROWS = rows_of(PLAIN)
 TEXT = as_csv(ROWS)
 COMMAS = [[cell.replace(".", ",") for cell in row] for row in ROWS]
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
-    return content.getvalue()
-
 
 FORMS = {
     **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},

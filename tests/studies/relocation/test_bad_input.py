@@ -1,11 +1,13 @@
 import json
 import subprocess
 import sys
+import tracemalloc
 from importlib.util import find_spec
 
 import pytest
 
 import fleetsweep
+from fleetsweep._studies.relocation.instance import read_instance
 from tests.studies.relocation.instances import case_of, decide, random_instance
 
 GOOD = random_instance(0) | {"initial": [[6, 0, 0]]}
@@ -27,6 +29,8 @@ def run(folder, instance, changes=None):
     [
         ('{"zones": [', "line 1 is not valid JSON"),
         ("[]", "must be a JSON object"),
+        pytest.param("[" * 5000, "more than 100 levels deep", id="deep"),
+        pytest.param("[" + "9" * 5000 + "]", "limit.*digits", id="long number"),
         (GOOD | day(0.9), "add up to 0.9"),
         (GOOD | day(demand=[[0, 3, 0, 0, 1]]), r"demand\[0\] has origin 3"),
         (GOOD | day(demand=[[0, 1, 0, 1]]), "a demand row is"),
@@ -43,6 +47,17 @@ def test_a_bad_instance_file_is_refused_by_name(tmp_path, instance, cause):
     with pytest.raises(fleetsweep.InputError, match=rf"instance\.json: .*{cause}"):
         run(tmp_path, instance)
     assert not (tmp_path / "out.zarr").exists()
+
+
+def test_many_wrong_items_take_no_more_memory_than_the_file(tmp_path):
+    (tmp_path / "instance.json").write_text(json.dumps(GOOD | {"scenarios": [{}] * 100_000}))
+    tracemalloc.start()
+    try:
+        with pytest.raises(fleetsweep.InputError, match=r"scenarios\[0\].probability is missing"):
+            read_instance(tmp_path / "instance.json")
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

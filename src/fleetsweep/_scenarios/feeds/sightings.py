@@ -1,6 +1,5 @@
 """One table of a feed as rows of "so many vehicles stood here at this time"."""
 
-import json
 import re
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from fleetsweep._core.arrays import Bools, Floats
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.limits import parse_json
 from fleetsweep._scenarios.stations import cell_texts, read_coordinates
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.headings import words
@@ -176,8 +176,9 @@ def _split_by_type(rows: pd.DataFrame, lists: list[str]) -> pd.DataFrame:
 
 def _type_counts(text: str, total: float) -> list[tuple[str, float]]:
     try:
-        entries = [(str(e["vehicle_type_id"]), float(e["count"])) for e in json.loads(text)]
-    except (ValueError, TypeError, KeyError):
+        listed = parse_json("vehicle_types_available", text, 0)
+        entries = [(str(entry["vehicle_type_id"]), float(entry["count"])) for entry in listed]
+    except (ValueError, TypeError, KeyError, OverflowError):
         entries = []
     entries = [(kind, count) for kind, count in entries if 0 < count <= _MAX_COUNT]
     rest = total - sum(count for _, count in entries)

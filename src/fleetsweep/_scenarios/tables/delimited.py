@@ -13,6 +13,8 @@ import pyarrow.csv as pa_csv
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.tables.table import (
     HEADER_SEARCH_ROWS,
+    MAX_BATCH_CELLS,
+    MAX_COLUMNS,
     SAMPLE_ROWS,
     Table,
     UnreadableError,
@@ -22,8 +24,7 @@ from fleetsweep._scenarios.tables.table import (
 )
 
 _DELIMITERS = "\t;|,"
-_MAX_LINE = 2**26
-_MAX_COLUMNS = 2_000
+MAX_LINE_BYTES = 2**26
 
 
 def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> Table:
@@ -39,8 +40,8 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
     rows = [row for row, _ in numbered]
     top = header_row(rows)
     names = column_names(rows[top])
-    if len(names) > _MAX_COLUMNS:
-        raise UnreadableError(f"has more than {_MAX_COLUMNS:,} columns")
+    if len(names) > MAX_COLUMNS:
+        raise UnreadableError(f"has more than {MAX_COLUMNS:,} columns")
     skip = sum(map(len, lines[: numbered[top][1]]))
     body = rows[top + 1 :]
     # R writes row names as a first column with no heading.
@@ -52,6 +53,11 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         table.malformed = 0
         for text in _whole_rows(name, blocks(), skip):
+            if text.count("\n") * len(names) > MAX_BATCH_CELLS + len(text):
+                raise InputError(
+                    f"{name} has {len(names):,} columns, and a stretch of rows that leave out more "
+                    f"than {MAX_BATCH_CELLS:,} cells, the limit. Remove the unused columns."
+                )
             batch, malformed = _parse(text, delimiter, names, columns)
             table.malformed += malformed
             yield batch
@@ -97,8 +103,10 @@ def _whole_rows(name: str, blocks: Iterator[str], skip: int) -> Iterator[str]:
         if end:
             yield text[:end]
         rest = text[end:]
-        if len(rest) > _MAX_LINE:
-            raise InputError(f"{name} has a line of over {_MAX_LINE >> 20} MB, so it is no table.")
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{name} has a line of over {MAX_LINE_BYTES >> 20} MB, so it is no table."
+            )
     if rest.strip("\x1a \t"):
         yield rest + "\n"
 

@@ -1,6 +1,7 @@
 """JSON and JSON Lines as tables, with nested keys joined by dots."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -8,72 +9,74 @@ from typing import Any
 import pyarrow as pa
 
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.tables.sources import MAX_IN_MEMORY_BYTES
-from fleetsweep._scenarios.tables.table import SAMPLE_ROWS, Table, UnreadableError
+from fleetsweep._core.limits import MAX_IN_MEMORY_BYTES, json_text, parse_json
+from fleetsweep._scenarios.tables.sources import Source
+from fleetsweep._scenarios.tables.table import MAX_COLUMNS, SAMPLE_ROWS, Table, UnreadableError
 
 Record = dict[str, Any]
 
 _BATCH_RECORDS = 20_000
+_MAX_PREFIX = 200
+"""A nested object's key is repeated in the name of each of its columns, so a long one is cut."""
 FEED_KEYS = ("bikes", "vehicles", "stations", "vehicle_types", "feeds")
 _ROW_KEYS = ("trips", *FEED_KEYS, "features", "records", "results")
 _ENVELOPES = ("data", "result", "network", "payload")
 
 
-def json_tables(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> Iterator[Table]:
-    first_lines = [_loaded(line) for line in islice(_lines(blocks()), 3)] if "\n" in start else []
-    whole_lines = [line for line in first_lines if isinstance(line, dict)]
-    if len(first_lines) < 2 or not whole_lines or start.lstrip().startswith("["):
-        yield _document_table(name, _document(name, blocks()))
-    elif _rows_of(whole_lines[0])[0] in FEED_KEYS:
-        # An archive with one snapshot of a feed on each line.
-        for number, line in enumerate(_lines(blocks()), 1):
-            yield _document_table(f"{name}:{number}", _document(f"{name}:{number}", [line]))
+def json_tables(source: Source, start: str, blocks: Callable[[], Iterator[str]]) -> Iterator[Table]:
+    """Yield the table in a JSON or JSON Lines file, or one for each snapshot in a feed's archive.
+
+    `start` is the beginning of the text, and each call of `blocks` gives all of it.
+    """
+
+    def lines() -> Iterator[str]:
+        return _lines(source.name, blocks())
+
+    could_be_lines = "\n" in start and not start.lstrip().startswith("[")
+    first = [_line_value(source, line) for line in islice(lines(), 3)] if could_be_lines else []
+    objects = [value for value in first if isinstance(value, dict)]
+    if len(first) < 2 or not objects:
+        yield _document_table(source.name, blocks(), source.disk.size)
+    elif _rows_of(objects[0])[0] in FEED_KEYS:
+        for number, line in enumerate(lines(), 1):
+            yield _document_table(f"{source.name}:{number}", [line], source.disk.size)
     else:
-        yield _table(name, lambda: _line_records(blocks()), {})
+        yield _table(source.name, lambda: _line_records(source, lines()), {})
 
 
-def _document(name: str, blocks: Iterable[str]) -> Any:
-    parts, size = [], 0
-    for block in blocks:
-        parts.append(block)
-        if (size := size + len(block)) > MAX_IN_MEMORY_BYTES:
-            raise InputError(
-                f"{name} is one JSON document of over {MAX_IN_MEMORY_BYTES >> 20:,} MB. "
-                "Split it, or write it as JSON Lines."
-            )
+def _line_value(source: Source, line: str) -> Any:
+    """Return the value on one line, or None if the line is not valid JSON."""
     try:
-        # Numbers stay as they are spelled, because station 5379.10 need not be 5379.1.
-        return json.loads("".join(parts), parse_float=str)
-    except (ValueError, RecursionError) as error:
-        raise UnreadableError(f"is not valid JSON ({error})") from None
-
-
-def _loaded(line: str) -> Any:
-    try:
-        return json.loads(line, parse_float=str)
-    except (ValueError, RecursionError):
+        return parse_json(source.name, line, source.disk.size, parse_float=str)
+    except InputError:
+        raise
+    except ValueError:
         return None
 
 
-def _lines(blocks: Iterator[str]) -> Iterator[str]:
+def _lines(name: str, blocks: Iterator[str]) -> Iterator[str]:
+    """Yield the lines that are not blank."""
     rest = ""
     for block in chain(blocks, "\n"):
-        *lines, rest = (rest + block).split("\n")
-        yield from filter(str.strip, lines)
+        whole, _, rest = (rest + block).rpartition("\n")
+        yield from filter(str.strip, (line[0] for line in re.finditer(".+", whole)))
+        if len(rest) > MAX_IN_MEMORY_BYTES:
+            raise InputError(f"{name} has a line of over {MAX_IN_MEMORY_BYTES >> 20:,} MB.")
 
 
-def _line_records(blocks: Iterator[str]) -> Iterator[Any]:
-    for line in _lines(blocks):
-        record = _loaded(line)
+def _line_records(source: Source, lines: Iterator[str]) -> Iterator[Any]:
+    """Yield the records of JSON Lines, where each line is a record or a page of MDS trips."""
+    for line in lines:
+        record = _line_value(source, line)
         key, rows = _rows_of(record)
         yield from rows if key == "trips" else [record]
 
 
 def _rows_of(document: Any) -> tuple[str, list[Any]]:
     if isinstance(document, list):
-        pages = [_rows_of(page) for page in document if isinstance(page, dict)]
-        if pages and all(key == "trips" for key, _ in pages):
-            return "trips", [row for _, rows in pages for row in rows]
+        pages = [page for page in document if isinstance(page, dict)]
+        if pages and all(_rows_of(page)[0] == "trips" for page in pages):
+            return "trips", [row for page in pages for row in _rows_of(page)[1]]
         return "", document
     if not isinstance(document, dict):
         return "", []
@@ -90,7 +93,13 @@ def _rows_of(document: Any) -> tuple[str, list[Any]]:
     return "", [document]
 
 
-def _document_table(name: str, document: Any) -> Table:
+def _document_table(name: str, blocks: Iterable[str], disk_bytes: int) -> Table:
+    text = json_text(name, blocks, disk_bytes)
+    try:
+        # Numbers stay as they are spelled, because station 5379.10 need not be 5379.1.
+        document = json.loads(text, parse_float=str)
+    except ValueError as error:
+        raise UnreadableError(f"is not valid JSON ({error})") from None
     key, rows = _rows_of(document)
     beside = document.items() if isinstance(document, dict) else ()
     header = {field: value for field, value in beside if isinstance(value, str | int)}
@@ -111,7 +120,7 @@ def _table(
     # Optional keys can first appear far down, so a feed is sampled whole.
     wanted = max(SAMPLE_ROWS, min(sample_rows, 50_000) if header.get("rows") in FEED_KEYS else 0)
     sample = [row for row in map(_flat_record, islice(records(), wanted)) if row is not None]
-    names = list(dict.fromkeys(key for row in sample for key in row))[:2_000]
+    names = list(dict.fromkeys(key for row in sample for key in row))[:MAX_COLUMNS]
     table = Table(name, _columns(sample, names), batches, header)
     return table
 
@@ -146,7 +155,7 @@ def _flatten(record: Record, prefix: str, flat: dict[str, str]) -> None:
         return
     for key, value in record.items():
         if isinstance(value, dict) and prefix.count(".") < 5:
-            _flatten(value, f"{prefix}{key}.", flat)
+            _flatten(value, f"{prefix}{key[:_MAX_PREFIX]}.", flat)
         elif isinstance(value, list):
             flat[prefix + key] = _list_text(value)
         elif value is not None:

@@ -59,7 +59,7 @@ class Opener:
         start = next(text_blocks(source, self.code_page, Remarks(), _START_BYTES), "")
         opening = "".join(start[:4096].split())
         if opening.startswith(("{", "[{", "[]")):
-            yield from json_tables(source.name, start, blocks)
+            yield from json_tables(source, start, blocks)
         elif opening.lower().startswith(("<!doctype", "<html", "<?xml")):
             raise UnreadableError("is a web page or XML, not a table")
         else:

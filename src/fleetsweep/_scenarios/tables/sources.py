@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -16,13 +16,13 @@ from urllib.parse import urlsplit
 from urllib.request import Request, urlopen
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.limits import (
+    MAX_IN_MEMORY_BYTES,
+    allowed_bytes,
+    check_count,
+    check_expansion,
+)
 
-MAX_EXPANDED_BYTES = 64 * 2**30
-MAX_EXPANSION = 200
-"""Real logs expand 5 to 20 times."""
-ALWAYS_ALLOWED_BYTES = 256 * 2**20
-MAX_IN_MEMORY_BYTES = 2**30
-"""For what cannot be streamed: a JSON document, a download."""
 MAX_ZIP_DEPTH = 3
 _TIMEOUT_SECONDS = 30
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -33,12 +33,31 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 
 
-@dataclass(frozen=True)
+@dataclass
+class DiskFile:
+    """The file that the user named. Everything that is packed in it shares its limit on rows."""
+
+    size: int = 0
+    rows: int = 0
+
+
+@dataclass
 class Source:
+    """The unpacked bytes of one file, which can be read any number of times."""
+
     name: str
     stream: IO[bytes]
-    """Open until the next source is asked for."""
-    most_bytes: int
+    """It stays open until the next source is asked for."""
+    max_bytes: int
+    disk: DiskFile = field(default_factory=DiskFile)
+    _rows: int = 0
+
+    def count_rows(self, rows: int) -> None:
+        """Record that this source has at least so many rows, and refuse it if that is too many."""
+        if rows > self._rows:
+            self.disk.rows += rows - self._rows
+            self._rows = rows
+            check_count(self.name, self.disk.rows, "rows", self.disk.size)
 
     def start(self, size: int) -> bytes:
         self.stream.seek(0)
@@ -51,7 +70,7 @@ class Source:
         with self.reading():
             while block := self.stream.read(size):
                 total += len(block)
-                _check_size(self.name, total, self.most_bytes)
+                check_expansion(self.name, total, self.max_bytes)
                 yield block
 
     @contextmanager
@@ -85,8 +104,7 @@ def open_sources(place: Path | str) -> Iterator[Source]:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {name}: {cause}. Check the path or address.") from None
     with stream:
-        most = min(max(size * MAX_EXPANSION, ALWAYS_ALLOWED_BYTES), max(MAX_EXPANDED_BYTES, size))
-        yield from _unpacked(Source(name, stream, most), depth=0)
+        yield from _unpacked(Source(name, stream, allowed_bytes(size), DiskFile(size)), depth=0)
 
 
 def _download(url: str) -> bytes:
@@ -110,7 +128,8 @@ def _unpacked(source: Source, depth: int) -> Iterator[Source]:
     with source.reading():
         if decompress:
             with decompress(source.stream) as stream:
-                yield from _unpacked(Source(source.name, stream, source.most_bytes), depth + 1)
+                inner = Source(source.name, stream, source.max_bytes, source.disk)
+                yield from _unpacked(inner, depth + 1)
         else:
             yield from _members(source, depth)
 
@@ -119,7 +138,7 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
     with zipfile.ZipFile(source.stream) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         total = sum(member.file_size for member in members)
-        _check_size(source.name, total, source.most_bytes)
+        check_expansion(source.name, total, source.max_bytes)
         if "xl/workbook.xml" in archive.namelist():
             yield source
             return
@@ -131,14 +150,6 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
             if member.flag_bits & 1:
                 raise InputError(f"{name} is protected by a password. Unpack it first.")
             # Members share the allowance, so that nesting cannot multiply it.
-            share = source.most_bytes * member.file_size // max(total, 1)
+            share = source.max_bytes * member.file_size // max(total, 1)
             with archive.open(member) as stream:
-                yield from _unpacked(Source(name, stream, share), depth + 1)
-
-
-def _check_size(name: str, size: int, most: int) -> None:
-    if size > most:
-        raise InputError(
-            f"{name} expands past the limit of {most >> 20:,} MB ({MAX_EXPANSION} times its size, "
-            f"and at most {MAX_EXPANDED_BYTES >> 30} GB). If that is right, unpack it first."
-        )
+                yield from _unpacked(Source(name, stream, share, source.disk), depth + 1)

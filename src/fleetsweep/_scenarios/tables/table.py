@@ -10,6 +10,9 @@ import pyarrow as pa
 SAMPLE_ROWS = 2_000
 BATCH_ROWS = 200_000
 HEADER_SEARCH_ROWS = 100
+MAX_COLUMNS = 2_000
+MAX_BATCH_CELLS = 40_000_000
+"""Empty and repeated cells take memory in a batch, though they take next to none in a file."""
 
 
 class UnreadableError(Exception):

@@ -29,7 +29,7 @@ def text_blocks(
     """The text in pieces, with every line ending made a line feed."""
     wide = _wide_encoding(source.start(4096))
     decoder = codecs.getincrementaldecoder(wide or "utf-8-sig")("replace" if wide else "strict")
-    held = ""
+    held, lines = "", 0
     for block in source.blocks(size):
         try:
             text = decoder.decode(block)
@@ -50,6 +50,7 @@ def text_blocks(
         held = "\r" if text.endswith("\r") else ""
         if "\r" in text:
             text = text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n")
+        source.count_rows(lines := lines + text.count("\n"))
         yield text
 
 

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -11,14 +11,19 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._core.limits import MAX_IN_MEMORY_BYTES, parse_json
 
 _PROBABILITY_TOLERANCE = 1e-6
-_MOST_REQUESTS = 100_000_000
-_MOST_PERIODS = 1440
+MAX_INSTANCE_REQUESTS = 100_000_000
+MAX_INSTANCE_PERIODS = 1440
 
 _Count = Annotated[int, Field(ge=0, le=10_000_000)]
 _Price = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Cost = Annotated[float, Field(ge=0, le=1e9)]
+
+_Item = TypeVar("_Item")
+# Pydantic would otherwise keep an error for each of what can be millions of wrong items.
+_List = Annotated[list[_Item], Field(fail_fast=True)]
 
 
 class _Record(BaseModel):
@@ -27,18 +32,18 @@ class _Record(BaseModel):
 
 class _Scenario(_Record):
     probability: float = Field(ge=0, le=1)
-    demand: list[tuple[_Count, _Count, _Count, _Count, _Count]]
+    demand: _List[tuple[_Count, _Count, _Count, _Count, _Count]]
 
 
 class _Instance(_Record):
-    zones: list[str] = Field(min_length=1)
-    vehicles: list[str] = Field(min_length=1)
-    periods: int = Field(ge=1, le=_MOST_PERIODS)
-    initial: list[list[_Count]]
-    trip_profit: list[list[list[_Price]]]
-    move_cost: list[list[list[_Cost]]]
-    parking_cost: list[_Cost]
-    scenarios: list[_Scenario] = Field(min_length=1)
+    zones: _List[str] = Field(min_length=1)
+    vehicles: _List[str] = Field(min_length=1)
+    periods: int = Field(ge=1, le=MAX_INSTANCE_PERIODS)
+    initial: _List[_List[_Count]]
+    trip_profit: _List[_List[_List[_Price]]]
+    move_cost: _List[_List[_List[_Cost]]]
+    parking_cost: _List[_Cost]
+    scenarios: _List[_Scenario] = Field(min_length=1)
 
 
 def read_instance(path: Path) -> xr.Dataset:
@@ -50,19 +55,22 @@ def read_instance(path: Path) -> xr.Dataset:
 
 def _parse(path: Path) -> _Instance:
     try:
-        # Given bytes, the json module detects UTF-16 and byte-order marks itself.
-        return _Instance.model_validate(json.loads(path.read_bytes()))
+        if path.stat().st_size > MAX_IN_MEMORY_BYTES:
+            raise InputError(f"the file is past the limit of {MAX_IN_MEMORY_BYTES >> 20:,} MB.")
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data), "surrogatepass")
+        return _Instance.model_validate(parse_json("the file", text, len(data)))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError as error:
         raise InputError(f"byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno} is not valid JSON: {error.msg}.") from None
-    except RecursionError:
-        raise InputError("is nested too deeply to be an instance file.") from None
     except ValidationError as error:
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InputError(_explain(first)) from None
+    except ValueError as error:  # one of our limits, or Python's on the digits of a number
+        raise InputError(str(error)) from None
 
 
 def _explain(error: Any) -> str:
@@ -146,6 +154,8 @@ def _demand_rows(instance: _Instance) -> Any:
             )
         tables.append(np.column_stack([np.full(len(rows), number), rows]))
     demand = np.concatenate(tables)
-    if (total := demand[:, -1].sum()) > _MOST_REQUESTS:
-        raise InputError(f"the scenarios hold {total:,} requests; the limit is {_MOST_REQUESTS:,}.")
+    if (total := demand[:, -1].sum()) > MAX_INSTANCE_REQUESTS:
+        raise InputError(
+            f"the scenarios hold {total:,} requests; the limit is {MAX_INSTANCE_REQUESTS:,}."
+        )
     return demand
