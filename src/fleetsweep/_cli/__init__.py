@@ -1,5 +1,6 @@
 """The command line. It parses, calls the API and prints."""
 
+import atexit
 import gc
 import sys
 from importlib import import_module
@@ -37,7 +38,12 @@ def script() -> None:
     and once more at exit, which together takes over a second.
     """
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    try:
-        main()
-    finally:
-        gc.freeze()
+    atexit.register(_collect_and_freeze)
+    main()
+
+
+def _collect_and_freeze() -> None:
+    # Numba's compiler leaves cycles that hold its callers' frames, and so their solvers. Frozen,
+    # those would never be freed, and extension modules would report them as leaks.
+    gc.collect()
+    gc.freeze()

@@ -1,0 +1,64 @@
+"""Compiling with Numba, and finding a place for its cache on a read-only machine."""
+
+import os
+import stat
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_NUMBA_CONFIG_LOCK = threading.Lock()
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile the function with Numba on its first call, and cache the machine code on disk.
+
+    Numba tries `NUMBA_CACHE_DIR`, the source's folder and the user's home. If it can write to
+    none of them, the cache goes to a private temporary folder. If there is no such folder either,
+    each process compiles for itself.
+    """
+    import numba
+
+    with_cache = numba.njit(cache=True, nogil=True)
+    with _NUMBA_CONFIG_LOCK:
+        # Numba raises RuntimeError when it has nowhere to write.
+        with suppress(RuntimeError):
+            return cast(_Function, with_cache(function))
+        # A function's folder is fixed as it is decorated, so the setting can be put back at once.
+        users_choice = numba.config.CACHE_DIR
+        try:
+            numba.config.CACHE_DIR = str(_private_cache_folder())
+            return cast(_Function, with_cache(function))
+        except (OSError, RuntimeError):
+            return cast(_Function, numba.njit(nogil=True)(function))
+        finally:
+            numba.config.CACHE_DIR = users_choice
+
+
+def _private_cache_folder() -> Path:
+    """Return this user's temporary folder for the cache, which later runs and workers share.
+
+    The cache holds pickles, so whoever can write to it can run code as this user.
+
+    Raises:
+        OSError: The folder cannot be made, or another user could fill or replace it.
+    """
+    user = os.getuid()
+    folder = Path(tempfile.gettempdir()).resolve() / f"fleetsweep-numba-{user}"
+    if any(_lets_others_rename(parent.stat(), user) for parent in folder.parents):
+        raise PermissionError(f"Another user could replace {folder}.")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != user or found.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private.")
+    return folder
+
+
+def _lets_others_rename(folder: os.stat_result, user: int) -> bool:
+    """Anyone who can write to a folder can rename its entries, unless it is sticky, as /tmp is."""
+    is_open = folder.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not folder.st_mode & stat.S_ISVTX
+    return bool(is_open) or folder.st_uid not in (0, user)
