@@ -7,6 +7,8 @@ import sys
 import pytest
 
 import fleetsweep
+from fleetsweep._report.formats import Format
+from fleetsweep._report.status import print_status
 
 HOSTILE = '=HYPERLINK("x") [bold]\x1b[2J</script>'
 
@@ -95,3 +97,11 @@ def test_help_imports_nothing_heavy():
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert "typer" in imported
     assert not {"numpy", "pandas", "pydantic", "ray", "zarr"} & set(imported)
+
+
+@pytest.mark.parametrize("format", ["table", "json", "csv"])
+def test_status_shows_a_job_whose_store_is_out_of_reach(capsys, format):
+    unknown = ("done", "total", "cases", "solved", "failed", "stage", "seconds_left", "error")
+    job = {"state": "running", "failures": [], "job": "fleetsweep-0a1b2c3d", "job_state": "running"}
+    print_status(dict.fromkeys(unknown) | job, Format(format))
+    assert "fleetsweep-0a1b2c3d" in capsys.readouterr().out

@@ -9,8 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import fleetsweep
-import fleetsweep._cli.trips
-from fleetsweep._cli.app import app
+from fleetsweep._cli import app
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._scenarios.fitting import fit_city

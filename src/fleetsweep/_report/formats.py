@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
-Row = Mapping[str, Any]
+Row = Mapping[Any, Any]
+"""Column name to value. The names are text, but pandas does not type them so."""
 
 # C0 and C1 controls, and the marks that reorder text.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -63,6 +64,11 @@ def cell(value: Any) -> str:
 
 def print_text(text: str) -> None:
     _write(printable(text, keep_newlines=True) + "\n")
+
+
+def print_message(text: str) -> None:
+    """Tell the user something that is not the result, on standard error."""
+    print(printable(text, keep_newlines=True), file=sys.stderr)
 
 
 def print_json(value: Any) -> None:

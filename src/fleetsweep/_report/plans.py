@@ -1,23 +1,29 @@
-"""The records of `plan` as a table, CSV, JSON or GeoJSON."""
+"""Prints the decisions of `plan` and `moves` as a table, CSV, JSON or GeoJSON."""
 
 import warnings
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._report.formats import (
+    Format,
     Row,
     cell,
     number,
     plain,
     print_csv,
     print_json,
+    print_message,
+    print_rows,
     print_table,
     print_text,
 )
 from fleetsweep._report.progress import duration
 from fleetsweep._report.statistics import with_case_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LINE = (("from_lon", "from_lat"), ("to_lon", "to_lat"))
 _POINT = (("lon", "lat"),)
@@ -42,6 +48,24 @@ def print_plans(plans: Sequence[Row], format: PlanFormat) -> None:
         print_json(_feature_collection(plans))
     else:
         _print_tables(plans)
+
+
+def print_moves(moves: "pd.DataFrame", format: Format) -> None:
+    rows = moves.to_dict("records")
+    if format is not Format.TABLE:
+        print_rows(rows, format, list(moves.columns))
+    elif rows:
+        print_table(map(with_precise_coordinates, rows))
+    else:
+        print_message("No move pays now.")
+
+
+def with_precise_coordinates(row: Row) -> Row:
+    """Write degrees to five decimals, about a metre. A table would round them to kilometres."""
+    return {
+        name: f"{value:.5f}" if name in _COORDINATES and isinstance(value, float) else value
+        for name, value in row.items()
+    }
 
 
 def solve_sentence(plan: Row) -> str:
@@ -71,18 +95,13 @@ def _print_tables(plans: Sequence[Row]) -> None:
         print_text("\n" * (place > 0) + "\n".join(lines))
         if rows := _rows(plan):
             print_text("")
-            print_table([{name: _shown(name, value) for name, value in r.items()} for r in rows])
+            print_table(map(with_precise_coordinates, rows))
     if notes := list(dict.fromkeys(note for plan in plans for note in plan["notes"])):
         print_text("\n".join(["", *notes]))
 
 
 def _exact(value: Any) -> str:
     return str(value) if type(value) in (int, float) else cell(value)
-
-
-def _shown(column: str, value: Any) -> Any:
-    """Five decimals of a degree are about a metre."""
-    return f"{value:.5f}" if column in _COORDINATES and isinstance(value, float) else value
 
 
 def _rows(plan: Row) -> list[dict[str, Any]]:

@@ -1,14 +1,19 @@
 """What a run found, in plain words."""
 
+import shlex
 import shutil
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from fleetsweep._core.results import Metric
-from fleetsweep._report.formats import Row, number, print_text, printable
+from fleetsweep._core.errors import FleetsweepError
+from fleetsweep._report.formats import Format, Row, number, print_message, print_text, printable
 from fleetsweep._report.plans import percent, solve_sentence
-from fleetsweep._report.statistics import COVERAGE_WORDS, print_statistics_table
+from fleetsweep._report.statistics import COVERAGE_WORDS, print_statistics, print_statistics_table
+
+if TYPE_CHECKING:
+    from fleetsweep._core.results import Metric
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class CaseSummary:
     plan: Row
     rows: Sequence[Row]
     """The main metric's statistics for each policy."""
-    metric: Metric
+    metric: "Metric"
     recommended: str
     scenario_noun: str
 
@@ -25,7 +30,21 @@ class CaseSummary:
         return next((row for row in self.rows if row["policy"] == self.recommended), self.rows[-1])
 
 
-def print_summary(cases: Sequence[CaseSummary], notes: Sequence[str]) -> None:
+@dataclass(frozen=True)
+class RunSummary:
+    cases: Sequence[CaseSummary]
+    notes: Sequence[str]
+    store: str | None
+    """Where the results are, or None if they were not kept."""
+    failure: FleetsweepError | None
+    """Says which scenarios have no result, and why."""
+
+
+def print_run(summary: RunSummary, format: Format) -> None:
+    cases = summary.cases
+    if format is not Format.TABLE:
+        print_statistics([row for case in cases for row in case.rows], format)
+        return
     if len(cases) == 1:
         [case] = cases
         _print_paragraph(case.plan["summary"])
@@ -36,7 +55,15 @@ def print_summary(cases: Sequence[CaseSummary], notes: Sequence[str]) -> None:
         _print_paragraph([solve_sentence(case.plan)])
     else:
         _print_sweep(cases)
-    _print_paragraph([COVERAGE_WORDS * ("coverage" in cases[0].chosen), *notes])
+    _print_paragraph([COVERAGE_WORDS * ("coverage" in cases[0].chosen), *summary.notes])
+
+
+def print_next_steps(summary: RunSummary) -> None:
+    if summary.store is None:
+        print_message("Add --out STORE to keep the results.")
+    else:
+        print_message(f"The decisions: fleetsweep plan {shlex.quote(summary.store)}")
+        print_message(f"All statistics: fleetsweep aggregate {shlex.quote(summary.store)}")
 
 
 def _print_sweep(cases: Sequence[CaseSummary]) -> None:
@@ -98,7 +125,7 @@ def _tail(case: CaseSummary) -> str:
     return f"the worst {100 * (1 - case.chosen['alpha']):.6g}% of {case.scenario_noun}s"
 
 
-def _name(metric: Metric) -> str:
+def _name(metric: "Metric") -> str:
     return metric.name.replace("_", " ")
 
 

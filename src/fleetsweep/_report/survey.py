@@ -7,6 +7,7 @@ import pandas as pd
 
 from fleetsweep._report.formats import (
     Format,
+    Row,
     print_csv,
     print_json,
     print_rows,
@@ -20,7 +21,7 @@ _ABOUT_THE_FILES = ("columns", "notes", "warnings")
 """Left out of JSON and CSV, which are the same however the trips were saved."""
 
 
-def print_inspection(summary: Mapping[str, Any], format: Format) -> None:
+def print_inspection(summary: Row, format: Format) -> None:
     counts = {key: value for key, value in summary.items() if key not in _ABOUT_THE_FILES}
     if format is Format.JSON:
         print_json(counts)
@@ -38,13 +39,12 @@ def print_flows(flows: pd.DataFrame, format: Format) -> None:
         flows = totals.assign(zones=by_snapshot.size()).reset_index()
     rows = flows.astype({"inflow": "Int64", "outflow": "Int64"}).astype(object)
     rows["time"] = [time.isoformat() for time in flows["time"]]
-    records = [{str(key): value for key, value in row.items()} for row in rows.to_dict("records")]
-    print_rows(records, format)
+    print_rows(rows.to_dict("records"), format)
     if format is Format.TABLE:
         print_text("\nFlows are since the snapshot before. Use --format csv for each zone.")
 
 
-def _print_for_people(summary: Mapping[str, Any]) -> None:
+def _print_for_people(summary: Row) -> None:
     days = f"{summary['days']:,} day{'s' * (summary['days'] > 1)}"
     print_text(
         f"Kept {summary['trips']:,} trips of {summary['rows']:,} rows, on {days} from "

@@ -11,6 +11,7 @@ from fleetsweep._report.formats import (
     number,
     print_csv,
     print_json,
+    print_message,
     print_table,
     print_text,
 )
@@ -59,6 +60,7 @@ def print_trials(tuned: Tuned, format: Format) -> None:
         print_json(vars(tuned))
     elif format is Format.CSV:
         print_csv(tuned.rows())
+        print_message("\n".join([tuned.caveat, *tuned.notes]))
     else:
         _print_for_people(tuned)
 
