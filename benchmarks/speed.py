@@ -25,7 +25,7 @@ from fleetsweep._solvers.backends.highs import HighsModel
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._studies.relocation.case import policy_state
 from fleetsweep._studies.relocation.overnight import two_stage_problem
-from fleetsweep._studies.relocation.simulator import Overnight, Simulation
+from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
 
 OSLO = """study = "relocation"
 trips = {{ files = [{files}], days = "weekdays" }}
@@ -110,8 +110,8 @@ def drawing(bench: Bench) -> list[dict]:
 
     days = draw()
     works = {
-        "Simulate a day": lambda: Simulation(problem, days).run(plan),
-        "Draw and simulate a day": lambda: Simulation(problem, draw()).run(plan),
+        "Simulate a day": lambda: RelocationSimulation(problem, days).run(plan),
+        "Draw and simulate a day": lambda: RelocationSimulation(problem, draw()).run(plan),
     }
     seconds = {name: min(timeit.repeat(work, number=1, repeat=9)) for name, work in works.items()}
     least = seconds["Simulate a day"]

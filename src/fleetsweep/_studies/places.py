@@ -8,7 +8,9 @@ import pandas as pd
 from fleetsweep._core.arrays import Floats, Ints
 
 
-class Mapped(Protocol):
+class ZoneLabels(Protocol):
+    """Anything that names its zones and may know where they are, such as a `City`."""
+
     @property
     def zones(self) -> Sequence[str]: ...
 
@@ -22,7 +24,13 @@ class Mapped(Protocol):
     def lon(self) -> Floats | None: ...
 
 
-def zone_columns(city: Mapped, zones: Ints, prefix: str = "") -> dict[str, Any]:
+class ZoneDistances(ZoneLabels, Protocol):
+    @property
+    def distance_km(self) -> Floats | None: ...
+
+
+def zone_columns(city: ZoneLabels, zones: Ints, prefix: str = "") -> dict[str, Any]:
+    """Return the name of each of these zones, and its place and coordinates where known."""
     columns = {"zone": text_column(city.zones, zones)}
     if any(city.places):
         columns["place"] = text_column(city.places, zones)
@@ -31,15 +39,27 @@ def zone_columns(city: Mapped, zones: Ints, prefix: str = "") -> dict[str, Any]:
     return {prefix + name: column for name, column in columns.items()}
 
 
-def end_columns(city: Mapped, origin: Ints, destination: Ints) -> dict[str, Any]:
+def end_columns(city: ZoneLabels, origin: Ints, destination: Ints) -> dict[str, Any]:
+    """Return `zone_columns` for both ends of each route, prefixed with `from_` and `to_`."""
     return zone_columns(city, origin, "from_") | zone_columns(city, destination, "to_")
 
 
+def route_columns(city: ZoneDistances, origin: Ints, destination: Ints) -> dict[str, Any]:
+    """Return `end_columns`, and each route's length in `km` if the city has distances."""
+    km = {} if city.distance_km is None else {"km": city.distance_km[origin, destination].round(3)}
+    return end_columns(city, origin, destination) | km
+
+
 def text_column(labels: Sequence[str], indices: Ints) -> Any:
+    """Look up labels by index, as a column that has the text type even when it is empty."""
     return pd.array([str(labels[index]) for index in indices], dtype="str")
 
 
 def route_words(row: Mapping[Hashable, Any]) -> str:
-    """For a row with `end_columns`."""
-    start, end = (row.get(f"{side}_place") or row[f"{side}_zone"] for side in ("from", "to"))
-    return f"from {start} to {end}"
+    """Describe a row that has `end_columns` as "from A to B"."""
+    return "from {} to {}".format(*end_names(row))
+
+
+def end_names(row: Mapping[Hashable, Any]) -> list[str]:
+    """Return what to call the two ends of a row with `end_columns`: a place, or else a zone."""
+    return [row.get(f"{side}_place") or row[f"{side}_zone"] for side in ("from", "to")]

@@ -9,9 +9,11 @@ from fleetsweep._core.results import Metric, Profile
 TRIPS = Metric("trips", "per day", "Requests served")
 LOST_REQUESTS = Metric("lost_requests", "per day", "Requests that found no vehicle", False)
 SERVICE_LEVEL = Metric("service_level", "share", "Requests served, as a share of all requests")
+LOSSES_BY_ZONE = Column("lost_by_zone", "Lost requests a day")
 
 
 def service_metrics(trips: Floats, requests: Floats) -> dict[str, Floats]:
+    """Return the three metrics above. A day with no requests has a service level of 1."""
     return {
         TRIPS.name: trips,
         LOST_REQUESTS.name: requests - trips,
@@ -28,7 +30,7 @@ def loss_profiles(zones: tuple[str, ...], periods: int) -> tuple[Profile, ...]:
 
 
 def summed_losses(lost: Floats) -> dict[str, Floats]:
-    """What `loss_profiles` declares, from lost requests by policy, period and zone."""
+    """Return the values of `loss_profiles`, given lost requests by [policy, period, zone]."""
     return {"lost_by_zone": lost.sum(axis=1), "lost_by_period": lost.sum(axis=2)}
 
 

@@ -1,4 +1,5 @@
 import heapq
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,10 @@ from fleetsweep._runs.statistics import serial_estimate
 from fleetsweep._scenarios.holdout import RealTrips
 from fleetsweep._studies.relocation.backtest.replay import replay
 from fleetsweep._studies.relocation.moves import NO_MOVES
+from fleetsweep._studies.relocation.settings import RelocationSettings
 from fleetsweep._studies.relocation.simulator import Overnight
+from fleetsweep._studies.relocation.study import Relocation
+from fleetsweep.studies import InputFiles
 from tests.studies.relocation.instances import case_of, random_instance
 
 PLACES = np.array([[48.20, 16.30], [48.22, 16.37], [48.25, 16.44], [48.30, 16.50]]) + 0.00123
@@ -60,6 +64,19 @@ def table(store, name):
 @pytest.fixture(scope="module")
 def replayed(tmp_path_factory):
     return backtest(tmp_path_factory.mktemp("backtest"), commutes())
+
+
+def test_notes_on_the_log_are_kept_and_those_on_one_days_demand_are_not(tmp_path):
+    commutes().to_csv(tmp_path / "trips.csv", index=False)
+    settings = RelocationSettings.model_validate(
+        tomllib.loads(STUDY + "backtest.days = 2\nrelocation.move_before = []")
+    )
+    inputs = Relocation().load(settings, InputFiles(tmp_path))
+    inputs.attrs["fits"][0] |= {"notes": ["Demand is what the log says."], "outlook": "Busy day."}
+    notes = Relocation().case(settings, inputs).layout.notes
+    assert notes[0] == "Demand is what the log says."
+    assert notes[1].startswith("No moves are allowed")
+    assert not any("Busy day" in note or "lower bound" in note for note in notes)
 
 
 def test_real_days_go_into_an_ordinary_store(replayed):

@@ -106,7 +106,7 @@ def test_deferring_far_routes_keeps_the_optimum(tmp_path, monkeypatch, changes, 
     problem = case_of(tmp_path, instance, changes).task.problem
     by_rule = moves.cost_of(problem, proportional_moves(problem))
     monkeypatch.setattr(moves, "_MANY_ROUTES", 0)
-    monkeypatch.setattr(moves, "_NEAR_ORIGINS", 0)
+    monkeypatch.setattr(moves, "NEAR_ORIGINS", 0)
     found = solve(tmp_path, instance, changes)
     expected = optimum(instance, changes)
     assert (found.objective, found.bound) == pytest.approx((expected, expected), abs=1e-5)

@@ -6,7 +6,7 @@ import pytest
 from fleetsweep._scenarios.demand import Days, draw_days
 from fleetsweep._studies.relocation.case import policy_state
 from fleetsweep._studies.relocation.policies import rule_of
-from fleetsweep._studies.relocation.simulator import Overnight, Simulation
+from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
 from tests.studies.relocation.instances import case_of, decide, random_instance, stock_after
 
 
@@ -36,7 +36,7 @@ def test_agrees_with_handing_out_vehicles_one_by_one(tmp_path, seed, substitutio
     instance = random_instance(seed, zones=4, types=3, periods=4, fleet=3, rate=1.5)
     problem = case_of(tmp_path, instance, {"relocation.substitution": substitution}).task.problem
     days = draw_days(problem.demand, seed, 1, range(5))
-    run = Simulation(problem, days).run(Overnight(np.empty((0, 4), int)))
+    run = RelocationSimulation(problem, days).run(Overnight(np.empty((0, 4), int)))
     expected = np.array([one_by_one(problem, day, problem.initial) for day in days])
     assert run.profit == pytest.approx(expected[:, 0])
     assert run.trips.tolist() == expected[:, 1].tolist()
@@ -48,7 +48,7 @@ def test_a_move_takes_only_the_vehicles_that_stood_there(tmp_path):
     instance = random_instance(0, rate=0) | {"initial": [[2, 0, 0]], "parking_cost": [0]}
     problem = case_of(tmp_path, instance).task.problem
     wishes = np.array([[0, 0, 1, 5], [0, 1, 2, 1]])
-    run = Simulation(problem, Days.of([np.empty(0, np.int32)])).run(Overnight(wishes))
+    run = RelocationSimulation(problem, Days.of([np.empty(0, np.int32)])).run(Overnight(wishes))
     assert run.stock.tolist() == [[[0, 2, 0]]]
     assert run.moves.tolist() == [2]
     assert run.profit == pytest.approx([-2 * instance["move_cost"][0][0][1]])
@@ -95,7 +95,7 @@ def test_moves_do_not_depend_on_later_requests(tmp_path, model):
     cut_short = Days.of(day[problem.demand.cells.period[day] < 2] for day in days)
     stocks = []
     for each in (days, cut_short):
-        run = Simulation(problem, each)
+        run = RelocationSimulation(problem, each)
         run.serve_until(2)
         run.move(rule_of(case.task, state))
         stocks.append(run.stock)

@@ -8,7 +8,7 @@ from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.demand import Cells, Days, ListedDemand
 from fleetsweep._scenarios.zones import locate
 from fleetsweep._studies.relocation.moves import NO_MOVES
-from fleetsweep._studies.relocation.simulator import Overnight, Simulation
+from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
 from fleetsweep._studies.relocation.walks import walks_within
 from tests.studies.relocation.instances import build, case_of, decide, random_instance
 
@@ -42,8 +42,8 @@ def test_rentals_agree_with_walking_between_real_points(tmp_path, stock, walk_km
     cells = Cells(1, *np.zeros((4, 1), np.int64))
     demand = ListedDemand(cells, days, np.full(RUNS, 1 / RUNS))
     problem = replace(problem, initial=np.array([stock]), demand=demand)
-    luck = rng.random(len(days.requests))
-    run = Simulation(problem, days, None, walks_within(ZONES, walk_km), luck)
+    walk_draws = rng.random(len(days.requests))
+    run = RelocationSimulation(problem, days, None, walks_within(ZONES, walk_km), walk_draws)
     run.run(Overnight(NO_MOVES))
     assert run.trips.mean() == pytest.approx(rentals_at_points(stock, customers, walk_km, rng), 0.1)
     assert run.stock.min() >= 0

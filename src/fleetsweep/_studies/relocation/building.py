@@ -1,7 +1,7 @@
-"""From settings and loaded inputs to a problem's arrays."""
+"""Builds a problem's arrays from the settings and the loaded inputs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,19 +11,22 @@ from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._scenarios.city import NO_LIMIT, City, build_city
 from fleetsweep._scenarios.demand import Cells, Days, ListedDemand
 from fleetsweep._studies.fleet_size import check_fleet
-from fleetsweep._studies.relocation.problem import Limits, Names, Problem
-from fleetsweep._studies.relocation.settings import ModelSettings, PricedVehicle, RelocationSettings
+from fleetsweep._studies.relocation.problem import Names, OperatorLimits, RelocationProblem
+from fleetsweep._studies.relocation.settings import (
+    PricedVehicle,
+    RelocationModelSettings,
+    RelocationSettings,
+)
 
 
-@dataclass(frozen=True)
-class Built:
-    problem: Problem
+class RelocationInputs(NamedTuple):
+    problem: RelocationProblem
     names: Names
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
 
-def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Built:
+def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationInputs:
     if settings.instance is not None:
         return _from_instance(settings.relocation, inputs)
     city = build_city(settings, settings.vehicles, inputs)
@@ -33,7 +36,7 @@ def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Built:
     names = Names(
         city.zones, city.vehicles, city.places, city.lat, city.lon, city.distance_km, labels
     )
-    problem = Problem(
+    problem = RelocationProblem(
         city.initial.astype(np.int64),
         np.array([_trip_profit(prices, city, number) for number, prices in enumerate(priced)]),
         np.array([_move_cost(prices, city.distance_km) for prices in priced]),
@@ -48,13 +51,12 @@ def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Built:
         for name, profit in zip(city.vehicles, problem.trip_profit, strict=True)
         if not profit.any()
     )
-    return Built(problem, names, city.notes, city.warnings + unpaid)
+    return RelocationInputs(problem, names, city.notes, city.warnings + unpaid)
 
 
 def _trip_profit(prices: PricedVehicle, city: City, vehicle: int) -> Floats:
-    by_distance = prices.fare_per_km * np.maximum(city.distance_km, prices.min_trip_km)
-    profit: Floats = prices.fare + by_distance + prices.fare_per_minute * city.trip_minutes[vehicle]
-    return profit
+    km = np.maximum(city.distance_km, prices.min_trip_km)
+    return prices.earnings(km, city.trip_minutes[vehicle])
 
 
 def _move_cost(prices: PricedVehicle, distance_km: Floats) -> Floats:
@@ -62,13 +64,13 @@ def _move_cost(prices: PricedVehicle, distance_km: Floats) -> Floats:
     return prices.move_cost + per_km * distance_km.astype(np.float64) / prices.vehicles_per_van
 
 
-def _from_instance(model: ModelSettings, inputs: xr.Dataset) -> Built:
+def _from_instance(model: RelocationModelSettings, inputs: xr.Dataset) -> RelocationInputs:
     zones = tuple(inputs.attrs["zones"])
     names = Names(zones, tuple(inputs.attrs["vehicles"]))
     periods = int(inputs.attrs["periods"])
     initial = inputs["initial"].to_numpy().astype(np.int64)
     check_fleet(initial, "Lower `initial` in the instance file.")
-    problem = Problem(
+    problem = RelocationProblem(
         initial,
         inputs["trip_profit"].to_numpy().astype(np.float64),
         inputs["move_cost"].to_numpy().astype(np.float64),
@@ -79,11 +81,11 @@ def _from_instance(model: ModelSettings, inputs: xr.Dataset) -> Built:
         _limits(model, names, initial, None),
     )
     note = "The instance's scenarios serve for both solving and evaluation, so gains are in-sample."
-    return Built(problem, names, (note,))
+    return RelocationInputs(problem, names, (note,))
 
 
 def listed_demand(periods: int, rows: Ints, probabilities: Floats) -> ListedDemand:
-    """From rows of (scenario, period, origin, destination, type, requests), by scenario."""
+    """Build the demand from sorted rows of (scenario, period, origin, destination, type, count)."""
     kinds, cell = np.unique(rows[:, 1:5], axis=0, return_inverse=True)
     cells = Cells(periods, *(np.ascontiguousarray(column) for column in kinds.T))
     per_scenario = np.bincount(rows[:, 0], rows[:, 5], len(probabilities)).astype(np.int64)
@@ -91,7 +93,7 @@ def listed_demand(periods: int, rows: Ints, probabilities: Floats) -> ListedDema
     return ListedDemand(cells, Days(np.append(0, per_scenario.cumsum()), requests), probabilities)
 
 
-def _move_periods(model: ModelSettings, periods: int) -> tuple[int, ...]:
+def _move_periods(model: RelocationModelSettings, periods: int) -> tuple[int, ...]:
     chosen = tuple(sorted(set(model.move_before)))
     if chosen and chosen[-1] >= periods:
         raise InputError(
@@ -101,11 +103,13 @@ def _move_periods(model: ModelSettings, periods: int) -> tuple[int, ...]:
     return chosen
 
 
-def _limits(model: ModelSettings, names: Names, initial: Ints, capacity: Ints | None) -> Limits:
+def _limits(
+    model: RelocationModelSettings, names: Names, initial: Ints, capacity: Ints | None
+) -> OperatorLimits:
     most = _per_zone("max_per_zone", model.max_per_zone, names, np.inf)
     if capacity is not None:
         most = np.minimum(most, np.where(capacity < NO_LIMIT, capacity, np.inf))
-    limits = Limits(
+    limits = OperatorLimits(
         np.inf if model.max_moves is None else float(model.max_moves),
         _per_zone("min_per_zone", model.min_per_zone, names, 0.0),
         most,
@@ -121,8 +125,8 @@ def _per_zone(
         return np.full(len(names.zones), default if given is None else float(given))
     values = np.full(len(names.zones), default)
     # A place name serves for its zone, unless two zones share it.
-    known = {place: zone for zone, place in enumerate(names.places) if place}
-    known = {place: zone for place, zone in known.items() if names.places.count(place) == 1}
+    places = names.places
+    known = {place: zone for zone, place in enumerate(places) if place and places.count(place) == 1}
     known |= {name: zone for zone, name in enumerate(names.zones)}
     for name, value in given.items():
         if name not in known:
@@ -133,8 +137,8 @@ def _per_zone(
     return values
 
 
-def check_reachable(limits: Limits, names: Names, now: Ints, may_move: bool) -> None:
-    """Raise unless some moves bring the vehicles in each zone `now` within the limits."""
+def check_reachable(limits: OperatorLimits, names: Names, now: Ints, may_move: bool) -> None:
+    """Raise `InputError` unless moves can bring the stock `now`, by zone, within the limits."""
     fewest, most, fleet = limits.min_per_zone, limits.max_per_zone, int(now.sum())
     for zone in np.flatnonzero(fewest > most)[:1]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""An overnight plan, offered for a certificate."""
+"""An overnight plan as the candidate solution whose optimality gap `certify` estimates."""
 
 from dataclasses import dataclass, replace
 
@@ -10,20 +10,20 @@ from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.certificate import Candidate
 from fleetsweep._solvers.two_stage import TwoStage
 from fleetsweep._studies.relocation.foresight import solve_known_day
-from fleetsweep._studies.relocation.moves import as_solution, tonight
+from fleetsweep._studies.relocation.moves import as_solution, first_stage
 from fleetsweep._studies.relocation.overnight import two_stage_problem
-from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.planning import RelocationTask
 from fleetsweep._studies.relocation.proportional import cheapest_moves_towards
 from fleetsweep._studies.relocation.recourse import AverageDayRecourse, DayRecourse
 
 
 @dataclass(frozen=True)
 class OvernightCandidate(Candidate):
-    task: Task
+    task: RelocationTask
 
     @classmethod
-    def of(cls, task: Task, moves: Ints) -> "OvernightCandidate":
-        solution = as_solution(task.problem, *tonight(task.problem), moves)
+    def of(cls, task: RelocationTask, moves: Ints) -> "OvernightCandidate":
+        solution = as_solution(task.problem, *first_stage(task.problem), moves)
         is_listed = isinstance(task.problem.demand, ListedDemand)
         return cls(solution, task.risk, task.solve, is_listed, False, task)
 
@@ -36,14 +36,18 @@ class OvernightCandidate(Candidate):
         return replace(two_stage_problem(task)[0], recourse=recourse, probabilities=np.ones(1))
 
     def naive_solution(self, average: TwoStage) -> Floats:
-        """A fitted average day has every cell, so its one linear program is solved and rounded."""
+        """Solve the expected-value problem.
+
+        A fitted average day has requests in every cell and is large, so only its linear relaxation
+        is solved, and the stock is then rounded.
+        """
         if self.is_exhaustive:
             return super().naive_solution(average)
         problem = self.task.problem
         relaxed = load_model(average.alone(0), "highs").relax().require("The average day")
         stock = np.maximum(relaxed[average.links], 0).reshape(problem.initial.shape)
-        return as_solution(problem, *tonight(problem), cheapest_moves_towards(problem, stock))
+        return as_solution(problem, *first_stage(problem), cheapest_moves_towards(problem, stock))
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
         assert isinstance(problem.recourse, DayRecourse)
-        return solve_known_day(self.task, problem.recourse.requests(scenario), whole=True).bound
+        return solve_known_day(self.task, problem.recourse.requests(scenario), integer=True).bound

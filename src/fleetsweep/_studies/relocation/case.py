@@ -1,23 +1,24 @@
 """One relocation case: plan its policies, then try them in the simulator."""
 
-from __future__ import annotations
-
 import json
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.blocks import block_size
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Context
 from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
 from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep._studies import service
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.decision import as_decision
+from fleetsweep._studies.relocation.planning import RelocationTask
 from fleetsweep._studies.relocation.policies import (
     BASELINE,
     RECOMMENDED,
@@ -26,28 +27,18 @@ from fleetsweep._studies.relocation.policies import (
     rule_of,
 )
 from fleetsweep._studies.relocation.problem import Names
-from fleetsweep._studies.relocation.simulator import Simulation
+from fleetsweep._studies.relocation.simulator import RelocationSimulation
 from fleetsweep._studies.relocation.walks import NO_WALKS, Walks, walks_within
-from fleetsweep._studies.service import (
-    LOST_REQUESTS,
-    SERVICE_LEVEL,
-    TRIPS,
-    loss_profiles,
-    service_metrics,
-    summed_losses,
-)
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from fleetsweep._solvers.certificate import Candidate
 
 METRICS = (
     Metric("profit", "per day", "Fares less the costs of moves and parking"),
-    TRIPS,
-    LOST_REQUESTS,
+    service.TRIPS,
+    service.LOST_REQUESTS,
     Metric("moves", "vehicles per day", "Vehicles moved by the operator", higher_is_better=False),
-    SERVICE_LEVEL,
+    service.SERVICE_LEVEL,
 )
 _REQUESTS_PER_BLOCK = 5_000_000
 _COMPARISON_SHARE_OF_TIME = 0.25
@@ -57,11 +48,12 @@ _SEPARATOR = "__"
 class RelocationCase(Case):
     def __init__(
         self,
-        task: Task,
+        task: RelocationTask,
         names: Names,
         policies: tuple[str, ...],
-        notes: Sequence[str],
-        warnings: Sequence[str],
+        notes: tuple[str, ...],
+        warnings: tuple[str, ...],
+        synthetic: bool,
     ) -> None:
         self.task, self.names = task, names
         demand = task.problem.demand
@@ -70,15 +62,15 @@ class RelocationCase(Case):
             BASELINE,
             RECOMMENDED if RECOMMENDED in policies else policies[-1],
             METRICS,
-            profiles=loss_profiles(names.zones, task.problem.periods),
+            profiles=service.loss_profiles(names.zones, task.problem.periods),
             probabilities=demand.probabilities if isinstance(demand, ListedDemand) else None,
             block_size=_block_size(task),
-            notes=tuple(notes),
-            warnings=tuple(warnings),
+            notes=notes + model_notes(task),
+            warnings=warnings,
+            synthetic=synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
-        from fleetsweep._studies.relocation.decision import as_decision
 
         deadline = Deadline(self.task.solve.time_limit)
         plan, states = None, {}
@@ -101,9 +93,9 @@ class RelocationCase(Case):
         weights = np.ones(len(days))
         if self.layout.probabilities is not None:
             weights = self.layout.probabilities[scenarios.start : scenarios.stop]
-        luck = None if self._walks is NO_WALKS else self._luck(scenarios, days)
+        draws = None if self._walks is NO_WALKS else self._walk_draws(scenarios, days)
         runs = [
-            Simulation(problem, days, weights, self._walks, luck).run(
+            RelocationSimulation(problem, days, weights, self._walks, draws).run(
                 rule_of(self.task, policy_state(decision, policy), days)
             )
             for policy in self.layout.policies
@@ -114,15 +106,14 @@ class RelocationCase(Case):
         )
         metrics = day_metrics(profit, trips, np.diff(days.starts).astype(np.float64), moves)
         lost = np.array([run.lost_by_place for run in runs])
-        return Outcome(metrics, summed_losses(lost))
+        return Outcome(metrics, service.summed_losses(lost))
 
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
-        """An instance file with this one day, which runs as a study of its own."""
+        """Return an instance file with this one day, which runs as a study of its own."""
         problem = self.task.problem
         cells = problem.demand.cells
-        used, counts = np.unique(
-            self._test_days(range(scenario, scenario + 1))[0], return_counts=True
-        )
+        [requests] = self._test_days(range(scenario, scenario + 1))
+        used, counts = np.unique(requests, return_counts=True)
         columns = (cells.period, cells.origin, cells.destination, cells.vehicle)
         demand = np.column_stack([*(column[used] for column in columns), counts])
         tables = ("initial", "trip_profit", "move_cost", "parking_cost")
@@ -135,7 +126,7 @@ class RelocationCase(Case):
         }
         return {"instance.json": json.dumps(instance).encode()}
 
-    def candidate(self, decision: Decision) -> Candidate:
+    def candidate(self, decision: Decision) -> "Candidate":
         from fleetsweep._studies.relocation.candidate import OvernightCandidate
 
         if self.task.model.model != "two-stage" or self.task.model.foresight:
@@ -146,7 +137,9 @@ class RelocationCase(Case):
         if self.layout.recommended == BASELINE:
             raise InputError("The run made no plan to certify. Add 'optimized' to its policies.")
         state = policy_state(decision, self.layout.recommended)
-        return OvernightCandidate.of(self.task.valuing(state.get("end_value")), state["tonight"])
+        return OvernightCandidate.of(
+            self.task.with_end_value(state.get("end_value")), state["tonight"]
+        )
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
         from fleetsweep._studies.relocation.policy.live import moves_now
@@ -159,7 +152,8 @@ class RelocationCase(Case):
         walk_km = self.task.model.walk_km
         return NO_WALKS if walk_km is None else walks_within(self.names.zones, walk_km)
 
-    def _luck(self, scenarios: range, days: Days) -> Floats:
+    def _walk_draws(self, scenarios: range, days: Days) -> Floats:
+        """Draw one uniform number for each request, which settles where its customer can walk."""
         sizes = zip(scenarios, np.diff(days.starts), strict=True)
         seed = self.task.seed
         return np.concatenate([scenario_rng(seed, Stream.WALKS, n).random(k) for n, k in sizes])
@@ -171,18 +165,34 @@ class RelocationCase(Case):
 def day_metrics(
     profit: Floats, trips: Floats, requests: Floats, moves: Floats
 ) -> dict[str, Floats]:
-    return {"profit": profit, "moves": moves, **service_metrics(trips, requests)}
+    return {"profit": profit, "moves": moves, **service.service_metrics(trips, requests)}
+
+
+def model_notes(task: RelocationTask) -> tuple[str, ...]:
+    """Return what a reader of the results must know about the model, whatever the data."""
+    notes = []
+    if task.model.foresight:
+        notes.append("With foresight, `optimized` knows each day in advance. No operator can.")
+    if task.model.walk_km is not None:
+        notes.append(
+            f"Test customers walk up to {task.model.walk_km:g} km. The plan, its objective and its "
+            "bound assume that they reach all of their own zone and no other."
+        )
+    if 0 not in task.problem.move_before:
+        notes.append("No moves are allowed before period 0, so `proportional` makes none.")
+    return tuple(notes)
 
 
 def policy_state(decision: Decision, policy: str) -> Arrays:
+    """Return one policy's arrays. The store keeps those of all policies in one dictionary."""
     prefix = policy + _SEPARATOR
     return {k.removeprefix(prefix): v for k, v in decision.state.items() if k.startswith(prefix)}
 
 
-def _block_size(task: Task) -> int:
-    """Blocks that take a fraction of a second, and little memory."""
+def _block_size(task: RelocationTask) -> int:
+    """Return a number of test days that takes a fraction of a second and little memory."""
     if task.model.foresight:
         return 50
     if task.model.model != "two-stage":
         return 250
-    return 1000 if task.problem.demand.rates.sum() * 1000 <= _REQUESTS_PER_BLOCK else 100
+    return block_size(task.problem.demand.rates.sum(), _REQUESTS_PER_BLOCK, (100, 1000))

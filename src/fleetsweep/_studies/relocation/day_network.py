@@ -1,4 +1,4 @@
-"""One day's requests as a network in time and space, in which the model picks its customers."""
+"""One day as a min-cost flow in a time-expanded network, in which any request may be refused."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.network import Network
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,11 @@ class DayNetwork:
         return arcs
 
     def _share_requests(self, builder: ProgramBuilder, trips: Ints) -> None:
-        """Types up to m together serve no more than the requests for types up to m.
+        """Add the rows that make vehicle types share each route's requests.
 
-        That total is the capacity of type m's arc, and a route's arcs are adjacent, by type. Where
-        the next type adds no requests, its row implies this one.
+        Types up to m together serve no more than the requests for types up to m. That total is the
+        capacity of type m's arc, and a route's arcs are adjacent, ordered by type. A row is left
+        out where the next type adds no requests, because that type's row implies it.
         """
         route, capacity = self.trip_route, self.network.capacity[: len(trips)]
         follows = np.append(False, route[1:] == route[:-1])
@@ -47,20 +48,20 @@ class DayNetwork:
             builder.entries(rows[same], trips[last[same] - back])
 
 
-def count_requests(requests: Ints) -> tuple[Ints, Floats]:
-    cells, counts = np.unique(requests, return_counts=True)
-    return cells, counts.astype(np.float64)
-
-
 def day_network(
-    problem: Problem, cells: Ints, counts: Floats, stops: tuple[int, ...] = ()
+    problem: RelocationProblem, cells: Ints, counts: Floats | Ints, stops: tuple[int, ...] = ()
 ) -> DayNetwork:
-    """`stops` are periods in which every place gets a node, so that moves can be attached."""
-    all_cells = problem.demand.cells
-    period, origin, destination, vehicle = (
-        column[cells].astype(np.int64)
-        for column in (all_cells.period, all_cells.origin, all_cells.destination, all_cells.vehicle)
-    )
+    """Build one day's network.
+
+    Args:
+        problem: The prices and the demand's cells.
+        cells: The cells that have requests, each once.
+        counts: The number of requests in each of those cells.
+        stops: Periods in which every place gets a node, so that moves can be attached.
+    """
+    every = problem.demand.cells
+    columns = every.period, every.origin, every.destination, every.vehicle
+    period, origin, destination, vehicle = (column[cells].astype(np.int64) for column in columns)
     route = np.arange(len(cells))
     if problem.types_compete:
         key = (period * problem.zones + origin) * problem.zones + destination
@@ -92,14 +93,14 @@ def day_network(
     return DayNetwork(network, node, route, vehicle)
 
 
-def day_parking(problem: Problem) -> Floats:
-    """What the network leaves out: a whole day's parking for a vehicle at each place."""
+def day_parking(problem: RelocationProblem) -> Floats:
+    """Return a whole day's parking cost by type and zone, which the network's arcs leave out."""
     return np.repeat(problem.parking_cost * problem.periods, problem.zones)
 
 
 @compiled
 def _number_nodes(has_node: Bools) -> tuple[Ints, Ints, Ints]:
-    """Each place's next node, and the ends of the arcs on which vehicles wait."""
+    """Return each place's next node, and the tails and heads of the arcs for waiting."""
     periods, types, zones = has_node.shape
     sink = has_node.sum()
     node = np.full((periods + 1, types, zones), sink, np.int64)

@@ -1,5 +1,7 @@
 """Turns a solved plan into what the store keeps and the commands print."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from fleetsweep._core.results import Decision
 from fleetsweep._solvers.two_stage import relative_gap
 from fleetsweep._studies.relocation.figures import report_figures
 from fleetsweep._studies.relocation.moves import NO_MOVES
-from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep._studies.relocation.problem import Names
 from fleetsweep._studies.relocation.tables import (
     describe_tonight,
@@ -20,8 +22,21 @@ from fleetsweep._studies.relocation.tree.rule import TreeRule
 
 
 def as_decision(
-    task: Task, names: Names, plan: Plan | None, recommended: Arrays, state: Arrays
+    task: RelocationTask,
+    names: Names,
+    plan: RelocationPlan | None,
+    recommended: Arrays,
+    state: Arrays,
 ) -> Decision:
+    """Build a case's decision.
+
+    Args:
+        task: What was solved.
+        names: The names of the zones and vehicle types.
+        plan: The optimized plan, or None if the case does not include that policy.
+        recommended: The state of the policy that the tables describe.
+        state: The states of all policies, as the store keeps them.
+    """
     problem = task.problem
     tonight = recommended.get("tonight", NO_MOVES)
     moves = moves_table(problem, names, tonight, period=0)
@@ -30,20 +45,23 @@ def as_decision(
     tables = {"decisions": moves, "zones": zones_table(problem, names, tonight)}
     summary = describe_tonight(problem, names, tonight) if recommended else []
     charts = report_figures(problem, names, moves)
-    if plan is None:
-        return Decision("not_solved", None, None, None, state, tables, tuple(summary), {}, charts)
-    if plan.history:
-        history = pd.DataFrame(plan.history, columns=["objective", "bound"])
-        tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
+    if plan is not None:
+        summary += _describe_model(task, plan)
+        if plan.history:
+            history = pd.DataFrame(plan.history, columns=["objective", "bound"])
+            tables["convergence"] = history.replace([np.inf, -np.inf], np.nan)
+    unsolved = Decision("not_solved", None, None, None, state, tables, tuple(summary), {}, charts)
+    return unsolved if plan is None else with_plan(unsolved, plan)
+
+
+def with_plan(decision: Decision, plan: RelocationPlan) -> Decision:
+    """Add the plan's status, objective and figures, and its bound and gap if it proved any."""
+    decision = replace(decision, status=plan.status, objective=plan.objective, figures=plan.figures)
     gap = relative_gap(plan.objective, plan.bound)
-    bound, proven = (plan.bound, gap) if np.isfinite(gap) else (None, None)
-    sentences = (*summary, *_describe_model(task, plan))
-    return Decision(
-        plan.status, plan.objective, bound, proven, state, tables, sentences, plan.figures, charts
-    )
+    return replace(decision, bound=plan.bound, gap=gap) if np.isfinite(gap) else decision
 
 
-def _describe_model(task: Task, plan: Plan) -> list[str]:
+def _describe_model(task: RelocationTask, plan: RelocationPlan) -> list[str]:
     later = ", ".join(str(period) for period in task.problem.move_before if period)
     if task.model.foresight:
         return [

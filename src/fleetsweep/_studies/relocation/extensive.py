@@ -1,4 +1,4 @@
-"""`solve.method = "extensive"`: each model as one Pyomo program."""
+"""Solves each model's extensive form as one Pyomo program, for `solve.method = "extensive"`."""
 
 from typing import Any
 
@@ -11,42 +11,44 @@ from fleetsweep._scenarios.tree import tree_of
 from fleetsweep._solvers.backends import SolverError
 from fleetsweep._solvers.pyomo_models import solve_pyomo
 from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.relocation.moves import NO_MOVES, as_counts
-from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.moves import NO_MOVES, as_counts, stock_after
+from fleetsweep._studies.relocation.planning import RelocationTask
 from fleetsweep._studies.relocation.pyomo_model import TONIGHT, relocation_model
 from fleetsweep._studies.relocation.tree.program import TreeProgram
 
 
-def solve_two_stage(task: Task, deadline: Deadline) -> tuple[Ints | None, float]:
-    """Tonight's moves, if any were found in time, and the bound."""
+def solve_two_stage(task: RelocationTask, deadline: Deadline) -> tuple[Ints | None, float]:
+    """Return tonight's moves, or None if none were found in time, and the bound."""
     fan = tree_of(task.problem.demand.cells, task.days(), task.probabilities, shared=False)
     model = relocation_model(task.problem, fan, task.risk)
     objective, bound = solve_pyomo(model, task.solve, deadline.left)
     return None if objective is None else _moves(model.node[TONIGHT]), bound
 
 
-def solve_one_day(task: Task, requests: Ints, whole: bool) -> tuple[float, float]:
-    """The value of a day known in advance, and its bound."""
+def solve_one_day(task: RelocationTask, requests: Ints, integer: bool) -> tuple[float, float]:
+    """Return the value of a day that is known in advance, and its bound."""
     path = tree_of(task.problem.demand.cells, Days.of([requests]), np.ones(1))
-    model = relocation_model(task.problem, path, RiskSettings(), whole_moves=whole)
+    model = relocation_model(task.problem, path, RiskSettings(), integer_moves=integer)
     objective, bound = solve_pyomo(model, task.solve, np.inf)
     if objective is None:
         raise SolverError("The solver found no solution for a day with foresight.")
     return objective, bound
 
 
-def solve_tree_form(task: Task, program: TreeProgram, deadline: Deadline) -> tuple[Floats, float]:
-    """The moves and trips in `program`'s columns, all 0 if none were found, and the bound."""
+def solve_tree_form(
+    task: RelocationTask, program: TreeProgram, deadline: Deadline
+) -> tuple[Floats, float]:
+    """Return the moves and trips in `program`'s columns (all 0 if none is found) and the bound."""
     model = relocation_model(task.problem, program.tree, task.risk, serve_all=True)
     objective, bound = solve_pyomo(model, task.solve, deadline.left)
     guide = np.zeros(program.program.columns)
     if objective is None:
         return guide, bound
     for node, round_ in program.rounds.items():
-        counts = as_counts(task.problem, _moves(model.node[node]))
-        guide[round_.moved] = counts[tuple(round_.routes.T)]
+        moves = _moves(model.node[node])
+        guide[round_.moved] = as_counts(task.problem, moves)[tuple(round_.routes.T)]
         if node == TONIGHT:
-            guide[round_.stock] = task.problem.initial - counts.sum(axis=2) + counts.sum(axis=1)
+            guide[round_.stock] = stock_after(task.problem.initial, moves)
     for node, columns in enumerate(program.nodes):
         # Both forms order a node's trips by type, origin and destination.
         trips = [trip.value for trip in model.node[node].trips.values()]

@@ -12,10 +12,9 @@ from fleetsweep._core.figures import (
     ZoneMap,
     clock_column,
 )
-from fleetsweep._studies.relocation.problem import Names, Problem
-from fleetsweep._studies.service import loss_chart
+from fleetsweep._studies.relocation.problem import Names, RelocationProblem
+from fleetsweep._studies.service import LOSSES_BY_ZONE, loss_chart
 
-_LOST = "Lost requests a day"
 _TONIGHT: dict[str, int | float | str] = {"period": 0}
 
 POLICY_GLOSSARY = Glossary(
@@ -27,33 +26,45 @@ POLICY_GLOSSARY = Glossary(
         "optimized": "is the plan",
     }
 )
+_MAP = ZoneMap(
+    title="Tonight's moves, and where requests find no vehicle",
+    source="zones",
+    shade=LOSSES_BY_ZONE,
+    moves="decisions",
+    moves_where=_TONIGHT,
+)
+_MOVE_GRID = Heatmap(
+    title="Tonight's moves between zones",
+    source="decisions",
+    where=_TONIGHT,
+    x=Column("to_zone", "To zone"),
+    y=Column("from_zone", "From zone"),
+    value=Column("count", "Vehicles moved"),
+)
+_LOSS_BARS = Bars(
+    title="Where requests find no vehicle",
+    source="lost_by_zone",
+    category=Column("zone", "Zone"),
+    value=LOSSES_BY_ZONE,
+    series="policy",
+)
 
 
-def report_figures(problem: Problem, names: Names, moves: pd.DataFrame) -> tuple[Figure, ...]:
-    """Only a trip log has geography and a clock. An instance file has neither."""
+def report_figures(
+    problem: RelocationProblem, names: Names, moves: pd.DataFrame
+) -> tuple[Figure, ...]:
+    """Return the figures. An instance file has no map or clock, so it gets grids and bars."""
     move_list = _move_list(problem, moves)
     if names.lat is None:
         periods = Column("period", "Period")
-        return POLICY_GLOSSARY, move_list, _move_grid(), _lost_by_zone(), loss_chart(periods)
-    return POLICY_GLOSSARY, _map(), move_list, loss_chart(clock_column(problem.periods))
+        return POLICY_GLOSSARY, move_list, _MOVE_GRID, _LOSS_BARS, loss_chart(periods)
+    return POLICY_GLOSSARY, _MAP, move_list, loss_chart(clock_column(problem.periods))
 
 
-def _map() -> ZoneMap:
-    return ZoneMap(
-        title="Tonight's moves, and where requests find no vehicle",
-        source="zones",
-        shade=Column("lost_by_zone", _LOST),
-        moves="decisions",
-        moves_where=_TONIGHT,
-    )
-
-
-def _move_list(problem: Problem, moves: pd.DataFrame) -> Table:
+def _move_list(problem: RelocationProblem, moves: pd.DataFrame) -> Table:
     is_tree = "probability" in moves
-    named = "from_place" in moves and all(
-        moves[f"{end}_place"].ne("").all() for end in ("from", "to")
-    )
-    where = "place" if named else "zone"
+    is_named = "from_place" in moves and moves[["from_place", "to_place"]].ne("").all(axis=None)
+    where = "place" if is_named else "zone"
     labels = {
         **({"period": "Before period", "probability": "Probability"} if is_tree else {}),
         f"from_{where}": "From",
@@ -70,25 +81,4 @@ def _move_list(problem: Problem, moves: pd.DataFrame) -> Table:
         if is_tree
         else "One row for each route, largest first.",
         columns=tuple(Column(name, label) for name, label in labels.items()),
-    )
-
-
-def _move_grid() -> Heatmap:
-    return Heatmap(
-        title="Tonight's moves between zones",
-        source="decisions",
-        where=_TONIGHT,
-        x=Column("to_zone", "To zone"),
-        y=Column("from_zone", "From zone"),
-        value=Column("count", "Vehicles moved"),
-    )
-
-
-def _lost_by_zone() -> Bars:
-    return Bars(
-        title="Where requests find no vehicle",
-        source="lost_by_zone",
-        category=Column("zone", "Zone"),
-        value=Column("lost_by_zone", _LOST),
-        series="policy",
     )

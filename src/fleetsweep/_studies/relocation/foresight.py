@@ -14,20 +14,15 @@ from fleetsweep._solvers.network import Network, NetworkSimplex
 from fleetsweep._solvers.risk import risk_adjusted, weighted_sum
 from fleetsweep._solvers.sifting import sift
 from fleetsweep._solvers.two_stage import Deadline, status_of
-from fleetsweep._studies.relocation.day_network import (
-    DayNetwork,
-    count_requests,
-    day_network,
-    day_parking,
-)
-from fleetsweep._studies.relocation.planning import Plan, Task
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.day_network import DayNetwork, day_network, day_parking
+from fleetsweep._studies.relocation.moves import NEAR_ORIGINS, are_integers
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.proportional import cheapest_moves_towards
-from fleetsweep._studies.relocation.simulator import Overnight, Simulation
+from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
 
 _BLOCK = 10
 _BLOCKS_PER_ROUND = 20
-_NEAR_ORIGINS = 6
 
 
 @dataclass(frozen=True)
@@ -38,22 +33,27 @@ class KnownDay:
     """Rows of (period, type, origin, destination, count)."""
 
 
-def plan_with_foresight(task: Task, context: Context, deadline: Deadline) -> Plan:
-    """The best for each day is also the best under any risk measure."""
-    values, bounds = known_day_values(task, context, deadline, whole=True)
+def plan_with_foresight(
+    task: RelocationTask, context: Context, deadline: Deadline
+) -> RelocationPlan:
+    """Solve each day on its own, which is also optimal under any of the risk measures."""
+    values, bounds = wait_and_see_values(task, context, deadline, integer=True)
     objective = risk_adjusted(values, task.probabilities, task.risk)
     bound = risk_adjusted(bounds, task.probabilities, task.risk)
     status = status_of(objective, bound, task.solve.gap, deadline)
-    return Plan(
-        status, objective, bound, {}, {"model_mean": weighted_sum(values, task.probabilities)}
-    )
+    figures = {"model_mean": weighted_sum(values, task.probabilities)}
+    return RelocationPlan(status, objective, bound, {}, figures)
 
 
-def known_day_values(
-    task: Task, context: Context, deadline: Deadline, whole: bool
+def wait_and_see_values(
+    task: RelocationTask, context: Context, deadline: Deadline, integer: bool
 ) -> tuple[Floats, Floats]:
-    """Each training day's value and bound. Days that time does not reach get rough ones."""
-    job = _KnownDaysJob(task, whole)
+    """Return each training day's optimal value and a bound on it.
+
+    A day that is not reached before the deadline gets the simulated value of the fewest moves, and
+    a loose bound.
+    """
+    job = _KnownDaysJob(task, integer)
     blocks = task.blocks(_BLOCK)
     answers: list[Arrays] = []
     for first in range(0, len(blocks), _BLOCKS_PER_ROUND):
@@ -67,15 +67,18 @@ def known_day_values(
 
 @dataclass(frozen=True)
 class _KnownDaysJob:
-    task: Task
-    whole: bool
+    task: RelocationTask
+    integer: bool
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         problem, days = self.task.problem, self.task.days(self.task.block(block, _BLOCK))
         if request["rough"]:
             least = Overnight(cheapest_moves_towards(problem, problem.initial))
-            values = Simulation(problem, days).run(least).profit
-            return {"values": values, "bounds": np.array([problem.most_profit(d) for d in days])}
+            values = RelocationSimulation(problem, days).run(least).profit
+            return {
+                "values": values,
+                "bounds": np.array([problem.profit_upper_bound(d) for d in days]),
+            }
         values, bounds = np.array([self._solve(requests) for requests in days]).T
         return {"values": values, "bounds": bounds}
 
@@ -83,21 +86,21 @@ class _KnownDaysJob:
         if self.task.solve.method == "extensive":
             from fleetsweep._studies.relocation.extensive import solve_one_day
 
-            return solve_one_day(self.task, requests, self.whole)
-        day = solve_known_day(self.task, requests, self.whole)
+            return solve_one_day(self.task, requests, self.integer)
+        day = solve_known_day(self.task, requests, self.integer)
         return day.value, day.bound
 
 
 @dataclass(frozen=True)
-class Clairvoyant:
-    """The one rule that is told its days beforehand."""
+class PerfectInformationRule:
+    """Makes each day's optimal moves. It is the only rule that knows its days in advance."""
 
     periods: tuple[int, ...]
     schedules: list[Ints]
 
     @classmethod
-    def knowing(cls, task: Task, days: Days) -> "Clairvoyant":
-        schedules = [solve_known_day(task, requests, whole=True).moves for requests in days]
+    def for_days(cls, task: RelocationTask, days: Days) -> "PerfectInformationRule":
+        schedules = [solve_known_day(task, requests, integer=True).moves for requests in days]
         return cls(task.problem.move_before, schedules)
 
     def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
@@ -106,10 +109,10 @@ class Clairvoyant:
         return np.column_stack([days, np.concatenate(due)])
 
 
-def solve_known_day(task: Task, requests: Ints, whole: bool) -> KnownDay:
-    """Without `whole`, moves may be fractional, and only the bound is of use."""
+def solve_known_day(task: RelocationTask, requests: Ints, integer: bool) -> KnownDay:
+    """Solve one day. Unless `integer` is set, moves may be fractional and only the bound holds."""
     problem = task.problem
-    day = _MovingDay.of(problem, requests)
+    day = _DayWithMoves.of(problem, requests)
     supplies = problem.initial.ravel().astype(np.float64)
     fixed = float((day_parking(problem) * supplies).sum()) + problem.start_value
     if not (problem.types_compete or problem.limits.any):
@@ -119,7 +122,7 @@ def solve_known_day(task: Task, requests: Ints, whole: bool) -> KnownDay:
         program, arcs, deferred = day.program(problem, supplies)
         solution = sift(program, deferred, task.solve.solver)
         moved = solution.require("The day with foresight")[program.integer]
-        if whole and np.abs(moved - np.round(moved)).max(initial=0) > 1e-6:
+        if integer and not are_integers(moved):
             solution = load_model(program, task.solve.solver).search(task.solve.gap)
         flows = solution.require("The day with foresight")[arcs]
         value, bound = solution.objective, solution.bound
@@ -129,7 +132,7 @@ def solve_known_day(task: Task, requests: Ints, whole: bool) -> KnownDay:
 
 
 @dataclass(frozen=True)
-class _MovingDay:
+class _DayWithMoves:
     """A day's network with a layer of nodes before each move period, whose arcs are the moves."""
 
     day: DayNetwork
@@ -139,13 +142,12 @@ class _MovingDay:
 
     @property
     def is_move(self) -> Bools:
-        moving: Bools = self.routes[:, 2] != self.routes[:, 3]
-        return moving
+        return np.asarray(self.routes[:, 2] != self.routes[:, 3])
 
     @classmethod
-    def of(cls, problem: Problem, requests: Ints) -> "_MovingDay":
+    def of(cls, problem: RelocationProblem, requests: Ints) -> "_DayWithMoves":
         stops = tuple(sorted({0, *problem.move_before}))
-        day = day_network(problem, *count_requests(requests), stops=stops)
+        day = day_network(problem, *np.unique(requests, return_counts=True), stops=stops)
         plain, places = day.network, problem.initial.size
         # Each stop's new layer is numbered just before that period's own nodes.
         first_nodes = day.node[list(stops), 0, 0]
@@ -165,15 +167,17 @@ class _MovingDay:
         )
         return cls(replace(day, network=network), routes, len(plain.tail) + np.arange(len(routes)))
 
-    def program(self, problem: Problem, supplies: Floats) -> tuple[LinearProgram, Ints, Bools]:
-        """The program, its arcs' columns, and the long moves that can wait until they pay."""
+    def program(
+        self, problem: RelocationProblem, supplies: Floats
+    ) -> tuple[LinearProgram, Ints, Bools]:
+        """Return the program, its arcs' columns, and a mask of the long moves left to sifting."""
         builder, limits = ProgramBuilder(), problem.limits
         arcs = self.day.add_to(builder, builder.columns(len(supplies), 0, supplies, supplies))
         moves, (period, vehicle, origin, destination) = arcs[self.move_arcs], self.routes.T
         if np.isfinite(limits.max_moves):
             budgets = builder.rows(problem.periods, upper=limits.max_moves)
             builder.entries(budgets[period[self.is_move]], moves[self.is_move])
-        far = problem.origin_ranks[vehicle, origin, destination] > _NEAR_ORIGINS
+        far = problem.origin_ranks[vehicle, origin, destination] > NEAR_ORIGINS
         if limits.restrict_zones:
             zones = builder.rows(problem.zones, limits.min_per_zone, limits.max_per_zone)
             builder.entries(zones[destination[period == 0]], moves[period == 0])
@@ -185,8 +189,12 @@ class _MovingDay:
         return program, arcs, deferred
 
 
-def _routes(problem: Problem, day: DayNetwork, stops: tuple[int, ...]) -> Ints:
-    """The moves worth having. One to a zone with no request before the next stop can be put off."""
+def _routes(problem: RelocationProblem, day: DayNetwork, stops: tuple[int, ...]) -> Ints:
+    """List the moves that an optimal solution may need.
+
+    A move to a zone that has no request before the next move period can be postponed, so it is left
+    out. That does not hold with limits, or where a detour is cheaper than the direct move.
+    """
     has_requests = np.zeros(day.network.nodes, bool)
     has_requests[day.network.tail[: len(day.trip_route)]] = True
     can_put_off = not (problem.limits.any or problem.detours_pay)

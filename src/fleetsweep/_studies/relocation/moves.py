@@ -1,4 +1,4 @@
-"""One round of moves, as part of a program and as a list."""
+"""The moves before one period, as columns of a linear program and as a list."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._solvers.backends import Model
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 TYPE, ORIGIN, DESTINATION, COUNT = range(4)
 """The columns of a list of moves."""
 NO_MOVES = np.empty((0, 4), np.int64)
 _MANY_ROUTES = 10_000
-_NEAR_ORIGINS = 6
+NEAR_ORIGINS = 6
+"""A solver starts with the routes from about this many of each zone's cheapest origins."""
 
 
 @dataclass(frozen=True)
@@ -28,40 +29,53 @@ class MoveRound:
     staying: Ints
 
     def listed(self, solution: Floats) -> Ints:
-        """Rows of (type, origin, destination, count)."""
+        """Return a solution's moves as rows of (type, origin, destination, count)."""
         counts = np.round(solution[self.moved]).astype(np.int64)
         return np.column_stack([self.routes, counts])[counts > 0]
 
-    def is_whole(self, solution: Floats) -> bool:
-        moved = solution[self.moved]
-        return bool(np.abs(moved - np.round(moved)).max(initial=0) <= 1e-6)
+    def is_integral(self, solution: Floats) -> bool:
+        return are_integers(solution[self.moved])
 
-    def far(self, problem: Problem) -> Ints:
-        """The columns of routes that a solver need not look at until it wants them."""
+    def far(self, problem: RelocationProblem) -> Ints:
+        """Return the columns of long routes, which sifting adds only if they turn out to pay."""
         if len(self.routes) < _MANY_ROUTES:
             return self.moved[:0]
-        is_far = problem.origin_ranks[tuple(self.routes.T)] > _NEAR_ORIGINS
+        is_far = problem.origin_ranks[tuple(self.routes.T)] > NEAR_ORIGINS
         return np.asarray(self.moved[is_far])
 
     def best(self, model: Model) -> Ints:
-        """The best moves in a model that is a flow but for the limits, so rarely needs a search."""
+        """Solve for the best integer moves.
+
+        Apart from the operator's limits the model is a network flow, so its relaxation is nearly
+        always integral and branch and bound is rarely needed.
+        """
         solution = model.relax().require("The plan within the limits")
-        if not self.is_whole(solution):
+        if not self.is_integral(solution):
             solution = model.search(gap=1e-6, nodes=1000).require("The plan within the limits")
         return self.listed(solution)
 
 
+def are_integers(values: Floats) -> bool:
+    return bool(np.abs(values - np.round(values)).max(initial=0) <= 1e-6)
+
+
 def add_move_round(
     builder: ProgramBuilder,
-    problem: Problem,
+    problem: RelocationProblem,
     period: int,
     before: Ints | None = None,
-    whole: bool = False,
+    integer: bool = False,
 ) -> MoveRound:
-    """Moves before a period, from the stock in the columns `before`, or from the initial one.
+    """Add the moves before one period to a program. Each vehicle is moved at most once.
 
-    A vehicle is moved once: what leaves a zone stood there beforehand. Whole stocks make the moves
-    whole at every vertex, unless a limit on moves cuts across, or `whole` asks for it anyway.
+    Args:
+        builder: The program so far.
+        problem: The costs and limits.
+        period: The period that follows the moves.
+        before: The columns of the stock before the moves. Left out, it is the initial stock.
+        integer: Declare the moves integer. Otherwise only the stock is, which makes the moves
+            integer at every vertex. A limit on moves can break that, and then they are declared
+            integer anyway.
     """
     limits = problem.limits
     allowed = np.full(problem.move_cost.shape, period in problem.move_before)
@@ -70,10 +84,10 @@ def add_move_round(
         allowed &= problem.initial[:, :, None] > 0
     routes = np.argwhere(allowed)
     vehicle, origin, destination = routes.T
-    whole = whole or (np.isfinite(limits.max_moves) and problem.detours_pay)
+    integer = integer or (np.isfinite(limits.max_moves) and problem.detours_pay)
     shape = problem.initial.shape
     stock = builder.columns(shape, upper=problem.fleet[:, None], integer=True)
-    moved = builder.columns(len(routes), -problem.move_cost[allowed], integer=whole)
+    moved = builder.columns(len(routes), -problem.move_cost[allowed], integer=integer)
     present = problem.initial if before is None else 0
     leaving, arriving = builder.rows(shape, present, present), builder.rows(shape, 0, 0)
     staying = builder.columns(shape)
@@ -92,16 +106,18 @@ def add_move_round(
     return MoveRound(routes, moved, stock, staying)
 
 
-def tonight(problem: Problem) -> tuple[LinearProgram, MoveRound]:
-    """The first stage: tonight's moves, within the operator's limits."""
+def first_stage(problem: RelocationProblem) -> tuple[LinearProgram, MoveRound]:
+    """Build the first-stage program: tonight's moves, within the operator's limits."""
     builder = ProgramBuilder()
     builder.offset = -problem.start_value
     moves = add_move_round(builder, problem, period=0)
     return builder.build(), moves
 
 
-def as_solution(problem: Problem, first: LinearProgram, round_: MoveRound, moves: Ints) -> Floats:
-    """The columns of `tonight` for a list of moves."""
+def as_solution(
+    problem: RelocationProblem, first: LinearProgram, round_: MoveRound, moves: Ints
+) -> Floats:
+    """Return the values of the first stage's columns for a list of moves."""
     counts = as_counts(problem, moves)
     staying = problem.initial - counts.sum(axis=2)
     solution = np.empty(first.columns)
@@ -111,8 +127,8 @@ def as_solution(problem: Problem, first: LinearProgram, round_: MoveRound, moves
     return solution
 
 
-def as_counts(problem: Problem, moves: Ints) -> Ints:
-    """[type, origin, destination]"""
+def as_counts(problem: RelocationProblem, moves: Ints) -> Ints:
+    """Turn a list of moves into counts by [type, origin, destination]."""
     counts = np.zeros(problem.move_cost.shape, np.int64)
     np.add.at(counts, tuple(moves[:, :COUNT].T), moves[:, COUNT])
     return counts
@@ -125,6 +141,5 @@ def stock_after(stock: Ints, moves: Ints) -> Ints:
     return after
 
 
-def cost_of(problem: Problem, moves: Ints) -> float:
-    each = problem.move_cost[moves[:, TYPE], moves[:, ORIGIN], moves[:, DESTINATION]]
-    return float((each * moves[:, COUNT]).sum())
+def cost_of(problem: RelocationProblem, moves: Ints) -> float:
+    return float((problem.move_cost[tuple(moves[:, :COUNT].T)] * moves[:, COUNT]).sum())

@@ -1,4 +1,4 @@
-"""The two-stage model: tonight's moves, shared by all scenarios."""
+"""The two-stage model: choose tonight's moves, then serve each scenario's requests."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ from fleetsweep._solvers.benders import decompose, evaluate
 from fleetsweep._solvers.benders.oracle import Oracle
 from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
 from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage, status_of
-from fleetsweep._studies.relocation.moves import MoveRound, as_solution, tonight
-from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.moves import MoveRound, as_solution, first_stage
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep._studies.relocation.proportional import cheapest_moves_towards, morning_shares
 from fleetsweep._studies.relocation.recourse import DayRecourse
 
@@ -22,9 +22,10 @@ _ROUGH_SCENARIOS, _ROUGH_GAP = 50, 5e-3
 _FARES_PER_STEP = 0.25
 
 
-def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
+def two_stage_problem(task: RelocationTask) -> tuple[TwoStage, MoveRound]:
+    """Describe the task for Benders decomposition, and return the columns of its moves too."""
     problem = task.problem
-    first, round_ = tonight(problem)
+    first, round_ = first_stage(problem)
     start = as_solution(problem, first, round_, cheapest_moves_towards(problem, problem.initial))
     # The stock that a zone needs is uncertain by about its square root.
     typical = np.maximum(morning_shares(problem) * problem.fleet[:, None], problem.initial)
@@ -33,16 +34,15 @@ def two_stage_problem(task: Task) -> tuple[TwoStage, MoveRound]:
     slope = _FARES_PER_STEP * problem.typical_fare
     far = round_.far(problem)
     unlikely = far[~first.integer[far] & (start[far] == 0)]
-    return TwoStage(
-        first, links, recourse, task.probabilities, start, step, slope, unlikely
-    ), round_
+    two_stage = TwoStage(first, links, recourse, task.probabilities, start, step, slope, unlikely)
+    return two_stage, round_
 
 
-def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
+def plan_overnight(task: RelocationTask, context: Context, deadline: Deadline) -> RelocationPlan:
     state: Arrays = {}
     if task.model.end_value:
         state["end_value"] = _end_value(task, context, deadline)
-        task = task.valuing(state["end_value"])
+        task = task.with_end_value(state["end_value"])
     two_stage, round_ = two_stage_problem(task)
     if task.solve.method == "extensive":
         solved = _solve_extensive(task, two_stage, round_, context, deadline)
@@ -52,12 +52,19 @@ def plan_overnight(task: Task, context: Context, deadline: Deadline) -> Plan:
         "model_mean": weighted_sum(solved.values, task.probabilities),
         "model_var": value_at_risk(solved.values, task.probabilities, task.risk.alpha),
     }
-    state["tonight"] = whole_moves(two_stage, round_, solved.solution)
-    return Plan(solved.status, solved.objective, solved.bound, state, figures, solved.history)
+    state["tonight"] = integer_moves(two_stage, round_, solved.solution)
+    return RelocationPlan(
+        solved.status, solved.objective, solved.bound, state, figures, solved.history
+    )
 
 
-def _end_value(task: Task, context: Context, deadline: Deadline) -> Floats:
-    """Tomorrow night is taken to be like tonight, when one more vehicle can stay or be moved."""
+def _end_value(task: RelocationTask, context: Context, deadline: Deadline) -> Floats:
+    """Estimate what a vehicle in each zone at midnight is worth to the next day.
+
+    Tomorrow night is assumed to be like tonight. A rough solve gives the marginal value of stock in
+    each zone, and a vehicle either stays there or is moved to a better zone. Values are relative to
+    the best zone, so none is positive.
+    """
     rough = replace(task, scenarios=min(task.scenarios, _ROUGH_SCENARIOS))
     two_stage, _ = two_stage_problem(rough)
     loose = task.solve.model_copy(update={"gap": _ROUGH_GAP})
@@ -71,18 +78,26 @@ def _end_value(task: Task, context: Context, deadline: Deadline) -> Floats:
     return np.asarray(task.model.end_value * (worth - worth.max(axis=1, keepdims=True)))
 
 
-def whole_moves(two_stage: TwoStage, round_: MoveRound, solution: Floats) -> Ints:
-    """Equally cheap routes can share a vehicle in the master. A vertex for its stock has none."""
-    if not round_.is_whole(solution):
-        whole = replace(two_stage.first, integer=np.ones(two_stage.first.columns, bool))
-        model = load_model(whole, "highs")
+def integer_moves(two_stage: TwoStage, round_: MoveRound, solution: Floats) -> Ints:
+    """List a solution's moves, rounded without changing its stock or cost.
+
+    The master problem may split a vehicle between equally cheap routes. Solving again for the same
+    stock gives integer moves.
+    """
+    if not round_.is_integral(solution):
+        integer = replace(two_stage.first, integer=np.ones(two_stage.first.columns, bool))
+        model = load_model(integer, "highs")
         model.set_bounds(round_.stock.ravel(), *[solution[round_.stock].ravel()] * 2)
         solution = model.search(gap=0).require("The moves to the planned stock")
     return round_.listed(solution)
 
 
 def _solve_extensive(
-    task: Task, two_stage: TwoStage, round_: MoveRound, context: Context, deadline: Deadline
+    task: RelocationTask,
+    two_stage: TwoStage,
+    round_: MoveRound,
+    context: Context,
+    deadline: Deadline,
 ) -> Solved:
     from fleetsweep._studies.relocation.extensive import solve_two_stage
 
@@ -91,7 +106,7 @@ def _solve_extensive(
     solution = two_stage.start
     if moves is not None:
         solution = as_solution(task.problem, two_stage.first, round_, moves)
-    # A solver that stops early leaves the days' trips short of their best, too.
+    # A solver that stops early may not have optimised the days' trips, so they are solved again.
     values = evaluate(two_stage, solution, context.workers)
     objective = risk_adjusted(values, task.probabilities, task.risk)
     bound = max(bound, objective)

@@ -1,4 +1,4 @@
-"""What every model is given, and what it gives back."""
+"""The input and the result that all the relocation models share."""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,14 +9,16 @@ from fleetsweep._core.results import Status
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.streams import Stream
 from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
-from fleetsweep._studies.relocation.problem import Problem
-from fleetsweep._studies.relocation.settings import ModelSettings
+from fleetsweep._studies.relocation.problem import RelocationProblem
+from fleetsweep._studies.relocation.settings import RelocationModelSettings
 
 
 @dataclass(frozen=True)
-class Task:
-    problem: Problem
-    model: ModelSettings
+class RelocationTask:
+    """A problem, the settings for solving it, and the number of scenarios to train on."""
+
+    problem: RelocationProblem
+    model: RelocationModelSettings
     risk: RiskSettings
     solve: SolveSettings
     seed: int
@@ -29,10 +31,10 @@ class Task:
             return self.problem.demand.probabilities
         return np.full(self.scenarios, 1 / self.scenarios)
 
-    def valuing(self, end_value: Floats | None) -> "Task":
+    def with_end_value(self, end_value: Floats | None) -> "RelocationTask":
         return replace(self, problem=replace(self.problem, end_value=end_value))
 
-    def overnight_only(self) -> "Task":
+    def overnight_only(self) -> "RelocationTask":
         tonight = tuple(period for period in self.problem.move_before if period == 0)
         return replace(self, problem=replace(self.problem, move_before=tonight))
 
@@ -41,18 +43,23 @@ class Task:
         return draw_days(self.problem.demand, self.seed, self.stream, chosen)
 
     def block(self, number: int, size: int) -> range:
+        """Return the scenarios in one block of this size."""
         return range(self.scenarios)[number * size : (number + 1) * size]
 
     def blocks(self, size: int) -> range:
+        """Return the numbers of the blocks of this size that cover all scenarios."""
         return range(-(-self.scenarios // size))
 
 
 @dataclass(frozen=True)
-class Plan:
+class RelocationPlan:
+    """A solved model."""
+
     status: Status
     objective: float
     bound: float
     state: Arrays
-    """What the model's rule is rebuilt from. `tonight` lists the moves before period 0."""
+    """The arrays from which `rule_of` builds the rule. `tonight` has the moves before period 0."""
     figures: dict[str, float] = field(default_factory=dict)
     history: list[tuple[float, float]] = field(default_factory=list)
+    """The objective and the bound after each iteration."""

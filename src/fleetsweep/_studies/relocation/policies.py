@@ -6,7 +6,7 @@ from fleetsweep._scenarios.demand import Days
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.relocation.moves import NO_MOVES
-from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep._studies.relocation.simulator import Overnight, Rule
 
 # The planners are imported where they are used, so that a worker loads only what its model needs.
@@ -14,7 +14,7 @@ from fleetsweep._studies.relocation.simulator import Overnight, Rule
 BASELINE, RECOMMENDED = "none", "optimized"
 
 
-def chosen_policies(task: Task, asked: list[str] | None) -> tuple[str, ...]:
+def chosen_policies(task: RelocationTask, asked: list[str] | None) -> tuple[str, ...]:
     problem, model = task.problem, task.model
     obstacles = {
         BASELINE: "",
@@ -27,7 +27,7 @@ def chosen_policies(task: Task, asked: list[str] | None) -> tuple[str, ...]:
     return choose_policies(asked, obstacles, on_request=["overnight"] * is_moot)
 
 
-def _type_by_type_obstacle(task: Task) -> str:
+def _type_by_type_obstacle(task: RelocationTask) -> str:
     if not task.problem.types_compete:
         return "needs several vehicle types and relocation.substitution = true"
     if task.model.model == "policy" or task.model.foresight:
@@ -37,7 +37,7 @@ def _type_by_type_obstacle(task: Task) -> str:
     return ""
 
 
-def plan_optimized(task: Task, context: Context, deadline: Deadline) -> Plan:
+def plan_optimized(task: RelocationTask, context: Context, deadline: Deadline) -> RelocationPlan:
     if task.model.model == "tree":
         from fleetsweep._studies.relocation.tree.planner import plan_tree
 
@@ -55,7 +55,10 @@ def plan_optimized(task: Task, context: Context, deadline: Deadline) -> Plan:
     return plan_overnight(task, context, deadline)
 
 
-def plan_comparison(policy: str, task: Task, context: Context, deadline: Deadline) -> Arrays:
+def plan_comparison(
+    policy: str, task: RelocationTask, context: Context, deadline: Deadline
+) -> Arrays:
+    """Plan a policy other than `optimized`, and return its state."""
     if policy == BASELINE:
         return {"tonight": NO_MOVES}
     if policy == "proportional":
@@ -73,8 +76,11 @@ def plan_comparison(policy: str, task: Task, context: Context, deadline: Deadlin
     return type_by_type.overnight_type_by_type(task, context, deadline)
 
 
-def rule_of(task: Task, state: Arrays, days: Days | None = None) -> Rule:
-    """The state's keys tell which model made it. Foresight keeps none, and is given the days."""
+def rule_of(task: RelocationTask, state: Arrays, days: Days | None = None) -> Rule:
+    """Build the rule for a policy's stored state, whose keys tell which model made it.
+
+    With foresight there is no state, and the rule is solved from `days`.
+    """
     if "worth" in state:
         from fleetsweep._studies.relocation.policy.rule import ValueRule
 
@@ -85,7 +91,7 @@ def rule_of(task: Task, state: Arrays, days: Days | None = None) -> Rule:
         return TreeRule.of(task.problem, state)
     if "tonight" in state:
         return Overnight(state["tonight"])
-    from fleetsweep._studies.relocation.foresight import Clairvoyant
+    from fleetsweep._studies.relocation.foresight import PerfectInformationRule
 
     assert days is not None
-    return Clairvoyant.knowing(task, days)
+    return PerfectInformationRule.for_days(task, days)

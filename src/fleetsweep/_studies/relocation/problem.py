@@ -11,7 +11,7 @@ from fleetsweep._scenarios.demand import Demand
 
 @dataclass(frozen=True)
 class Names:
-    """What people call things, and where they are. An instance file has no geography."""
+    """The names of zones and vehicle types, and where the zones are, if that is known."""
 
     zones: tuple[str, ...]
     vehicles: tuple[str, ...]
@@ -20,25 +20,25 @@ class Names:
     lon: Floats | None = None
     distance_km: Floats | None = None
     labels: dict[str, list[str]] | None = None
-    """By type, what else feeds call it."""
+    """For each vehicle type, the other names that logs and feeds give it."""
 
 
 @dataclass(frozen=True)
-class Limits:
+class OperatorLimits:
     """The operator's limits. Each counts all vehicle types together."""
 
     max_moves: float
-    """At one time. Infinite if there is no limit."""
+    """The most vehicles moved before any one period. Infinite if there is no limit."""
     min_per_zone: Floats
-    """After tonight's moves."""
+    """With `max_per_zone`, the limits on each zone's stock after tonight's moves."""
     max_per_zone: Floats
 
     @classmethod
-    def none(cls, zones: int) -> "Limits":
+    def none(cls, zones: int) -> "OperatorLimits":
         return cls(np.inf, np.zeros(zones), np.full(zones, np.inf))
 
     def moves_needed(self, now: Ints) -> float:
-        """To bring the vehicles in each zone `now` within the zones' limits."""
+        """Return the fewest moves that bring the stock `now`, by zone, within the zones' limits."""
         short, over = self.min_per_zone - now, now - self.max_per_zone
         return float(max(np.maximum(short, 0).sum(), np.maximum(over, 0).sum()))
 
@@ -52,7 +52,9 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Problem:
+class RelocationProblem:
+    """The fleet, prices, demand and limits of one day."""
+
     initial: Ints
     """[type, zone]"""
     trip_profit: Floats
@@ -64,7 +66,7 @@ class Problem:
     demand: Demand
     substitution: bool
     move_before: tuple[int, ...]
-    limits: Limits
+    limits: OperatorLimits
     end_value: Floats | None = None
     """[type, zone]: what a vehicle that ends the day there is worth to later days. At most 0."""
 
@@ -101,40 +103,43 @@ class Problem:
 
     @cached_property
     def origin_ranks(self) -> Ints:
-        """[type, origin, destination]: how many origins are cheaper to bring a vehicle from."""
+        """By [type, origin, destination], how many origins are cheaper for that destination."""
         return np.argsort(np.argsort(self.move_cost, axis=1, kind="stable"), axis=1)
 
     @property
     def typical_fare(self) -> float:
-        """The mean size of a request's profit."""
+        """The mean absolute profit of a request, which sets the scale of the solver's steps."""
         cells, rates = self.demand.cells, self.demand.rates
         fares = np.abs(self.trip_profit[cells.vehicle, cells.origin, cells.destination])
         return float((fares * rates).sum() / (rates.sum() or 1.0))
 
     @property
     def start_value(self) -> float:
-        """What `end_value` gives the fleet where it stands now. Only the change counts."""
+        """The `end_value` of the initial stock. It is subtracted, so that only a change counts."""
         return 0.0 if self.end_value is None else float((self.end_value * self.initial).sum())
 
     @property
-    def least_profit(self) -> float:
-        """A rough floor under any day: every vehicle always does what costs most."""
+    def profit_lower_bound(self) -> float:
+        """A loose bound on any day's profit, as if every vehicle always did what costs most."""
         in_period = np.maximum(self.parking_cost, -self.trip_profit.min(axis=(1, 2)))
         in_moves = len(self.move_before) * self.move_cost.max(axis=(1, 2))
         at_end = 0 if self.end_value is None else -self.end_value.min(axis=1)
         return -float((self.fleet * (self.periods * in_period + in_moves + at_end)).sum())
 
-    def most_profit(self, requests: Ints) -> float:
-        """A rough ceiling on a day: every request served by its best-paid type, at no cost."""
+    def profit_upper_bound(self, requests: Ints) -> float:
+        """Return a loose bound on a day's profit: each request at its best fare, and no costs."""
         cells = self.demand.cells
         profits = self.trip_profit[:, cells.origin[requests], cells.destination[requests]]
         return float(profits.max(axis=0, initial=0).sum()) - self.start_value
 
-    def starting_from(self, stock: Ints) -> "Problem":
-        """The same with another fleet. If it is too far off, the zones' limits are let go."""
+    def starting_from(self, stock: Ints) -> "RelocationProblem":
+        """Return the problem with another initial stock.
+
+        The zones' limits are dropped if the allowed moves cannot meet them from that stock.
+        """
         now, limits = stock.sum(axis=0), self.limits
         if limits.moves_needed(now) > (limits.max_moves if 0 in self.move_before else 0):
-            limits = replace(Limits.none(self.zones), max_moves=limits.max_moves)
+            limits = replace(OperatorLimits.none(self.zones), max_moves=limits.max_moves)
         return replace(self, initial=stock, limits=limits)
 
     def departures(self, periods: range | None = None) -> Floats:

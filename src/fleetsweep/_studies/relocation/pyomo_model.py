@@ -14,19 +14,28 @@ import pyomo.environ as pyo
 from fleetsweep._core.settings import RiskSettings
 from fleetsweep._scenarios.tree import DemandTree
 from fleetsweep._solvers.risk import PROBABILITY_SLACK
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 TONIGHT = -1
 
 
 def relocation_model(
-    problem: Problem,
+    problem: RelocationProblem,
     tree: DemandTree,
     risk: RiskSettings,
     serve_all: bool = False,
-    whole_moves: bool = True,
+    integer_moves: bool = True,
 ) -> Any:
-    """`serve_all` is the tree model's rule: trips are whole, and none is refused needlessly."""
+    """Build the extensive form.
+
+    Args:
+        problem: The fleet, prices and limits.
+        tree: The scenarios, and which of their nodes they share.
+        risk: The risk measure in the objective.
+        serve_all: Add the tree model's rule that trips are integer and that no request is refused
+            while a vehicle idles in its zone.
+        integer_moves: Whether moves are integer.
+    """
     model = pyo.ConcreteModel()
     model.node = pyo.Block(range(TONIGHT, len(tree.requests)))
     places = list(product(range(problem.types), range(problem.zones)))
@@ -41,7 +50,7 @@ def relocation_model(
             stock, earned = _add_trips(node, problem, before, tree.requests[number], serve_all)
             following = tree.period[number] + 1
         if following in problem.move_before:
-            stock, spent = _add_moves(node, problem, stock, following, whole_moves)
+            stock, spent = _add_moves(node, problem, stock, following, integer_moves)
             earned -= spent
         if following == problem.periods and problem.end_value is not None:
             earned += sum(problem.end_value[at] * stock[at] for at in places) - problem.start_value
@@ -53,7 +62,7 @@ def relocation_model(
 
 
 def _add_trips(
-    node: Any, problem: Problem, stock: dict[Any, Any], requests: Any, serve_all: bool
+    node: Any, problem: RelocationProblem, stock: dict[Any, Any], requests: Any, serve_all: bool
 ) -> tuple[dict[Any, Any], Any]:
     """One period of requests. Returns the stock at its end, and its profit."""
     cells, types = problem.demand.cells, range(problem.types)
@@ -86,8 +95,8 @@ def _add_trips(
     return {place: node.idle[place] + arriving[place] for place in stock}, fares - parking
 
 
-def _forbid_refusals(node: Any, problem: Problem, wanted: Counter[Any]) -> None:
-    """A zone is short of a type and has none idle, or is not and leaves no request."""
+def _forbid_refusals(node: Any, problem: RelocationProblem, wanted: Counter[Any]) -> None:
+    """Add big-M rows: a zone either has no idle vehicle of a type, or refuses no request."""
     node.short = pyo.Var(list(node.idle), domain=pyo.Binary)
     for (vehicle, zone), idle in node.idle.items():
         node.rules.add(idle <= int(problem.fleet[vehicle]) * (1 - node.short[vehicle, zone]))
@@ -97,13 +106,13 @@ def _forbid_refusals(node: Any, problem: Problem, wanted: Counter[Any]) -> None:
 
 
 def _add_moves(
-    node: Any, problem: Problem, stock: dict[Any, Any], period: int, whole: bool
+    node: Any, problem: RelocationProblem, stock: dict[Any, Any], period: int, integer: bool
 ) -> tuple[dict[Any, Any], Any]:
     """Moves before a period. Returns the stock after them, and their cost."""
     zones, limits = range(problem.zones), problem.limits
     node.moves = pyo.Var(
         [(*place, zone) for place in stock for zone in zones],
-        domain=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals,
+        domain=pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals,
     )
     after = {}
     for (vehicle, zone), present in stock.items():
@@ -121,7 +130,7 @@ def _add_moves(
 
 
 def _add_objective(
-    model: Any, problem: Problem, tree: DemandTree, profits: list[Any], risk: RiskSettings
+    model: Any, problem: RelocationProblem, tree: DemandTree, profits: list[Any], risk: RiskSettings
 ) -> None:
     scenarios = range(len(profits))
 
@@ -130,7 +139,7 @@ def _add_objective(
 
     objective = (1 - risk.weight) * expected(profits)
     if risk.weight > 0:
-        highest = max(problem.most_profit(day) for day in tree.days())
+        highest = max(problem.profit_upper_bound(day) for day in tree.days())
         model.level = pyo.Var(bounds=(None, highest))
         if risk.measure == "cvar":
             model.shortfall = pyo.Var(scenarios, domain=pyo.NonNegativeReals)
@@ -140,7 +149,9 @@ def _add_objective(
             model.given_up = pyo.Var(scenarios, domain=pyo.Binary)
             tail = 1 - risk.alpha + PROBABILITY_SLACK
             model.tail = pyo.Constraint(expr=1e3 * expected(model.given_up) <= 1e3 * tail)
-            allowed = [(highest - problem.least_profit) * model.given_up[s] for s in scenarios]
+            allowed = [
+                (highest - problem.profit_lower_bound) * model.given_up[s] for s in scenarios
+            ]
             objective += risk.weight * model.level
         model.reached = pyo.Constraint(
             scenarios, rule=lambda _, s: profits[s] + allowed[s] >= model.level

@@ -11,20 +11,15 @@ from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.linear_recourse import LinearSubproblems
 from fleetsweep._solvers.network import NetworkSimplex
 from fleetsweep._solvers.two_stage import Cuts, Subproblems
-from fleetsweep._studies.relocation.day_network import (
-    DayNetwork,
-    count_requests,
-    day_network,
-    day_parking,
-)
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.day_network import DayNetwork, day_network, day_parking
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 
 @dataclass(frozen=True)
 class DayRecourse:
-    """Its links are the stock after tonight's moves, by type and then zone."""
+    """The recourse problem. Its linking variables are the morning's stock, by type and zone."""
 
-    problem: Problem
+    problem: RelocationProblem
     seed: int
     stream: int
     solver: str
@@ -33,7 +28,7 @@ class DayRecourse:
         return self.problem.demand.day(scenario_rng(self.seed, self.stream, scenario), scenario)
 
     def network(self, scenario: int) -> DayNetwork:
-        return day_network(self.problem, *count_requests(self.requests(scenario)))
+        return day_network(self.problem, *np.unique(self.requests(scenario), return_counts=True))
 
     def program(self, scenario: int) -> LinearProgram:
         builder = ProgramBuilder()
@@ -50,7 +45,7 @@ class DayRecourse:
 
 
 class AverageDayRecourse(DayRecourse):
-    """One scenario, in which every cell has exactly its expected, fractional, requests."""
+    """The expected-value problem: one scenario in which each cell has its mean requests."""
 
     def network(self, scenario: int) -> DayNetwork:
         rates = self.problem.demand.rates

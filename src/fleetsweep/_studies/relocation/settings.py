@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fleetsweep._core.settings import Section
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep._studies.fares import Fares
 
 _Count = Annotated[int, Field(ge=0)]
 
@@ -18,17 +19,12 @@ PRESETS: dict[str, dict[str, float]] = {
 }
 
 
-class PricedVehicle(VehicleSettings):
+class PricedVehicle(Fares, VehicleSettings):
     preset: Literal["kick-scooter", "bicycle", "car"] | None = None
     """Take the prices that are left out from Gottschling's Table 4, in euros."""
-    fare: float = Field(0.0, ge=0)
-    """What each trip earns, whatever its length."""
-    fare_per_km: float = Field(0.0, ge=0)
-    """Earned per kilometre between the trip's zones, in a straight line."""
-    fare_per_minute: float = Field(0.0, ge=0)
-    """Earned per minute that trips between these zones took in the log."""
     min_trip_km: float = Field(0.4, ge=0)
-    """The distance charged for shorter trips, and for those within one zone."""
+    """Trips are charged by the distance and the log's typical minutes between their zones. This is
+    the distance charged for shorter trips, and for those within one zone."""
     move_cost: float = Field(0.0, ge=0)
     """What it costs to load and unload one vehicle."""
     move_cost_per_km: float = Field(0.0, ge=0)
@@ -50,7 +46,7 @@ class PricedVehicle(VehicleSettings):
         return given
 
 
-class ModelSettings(Section):
+class RelocationModelSettings(Section):
     model: Literal["two-stage", "tree", "policy"] = "two-stage"
     """Tonight's moves, a scenario tree, or a learned rule for moves during the day."""
     move_before: list[_Count] = [0]
@@ -89,7 +85,7 @@ class RelocationSettings(CitySettings):
     """A JSON file of ready-made scenarios, in place of a trip log."""
     vehicles: dict[str, PricedVehicle] = {}
     """One table per type. A later type can stand in for an earlier one."""
-    relocation: ModelSettings = ModelSettings()
+    relocation: RelocationModelSettings = RelocationModelSettings()
     backtest: BacktestSettings = BacktestSettings()
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""What a plan is worth when customers come first, served in their order of arrival."""
+"""Simulates days under a policy, with requests served first come, first served."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,21 +8,22 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._scenarios.demand import Days
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.walks import NO_WALKS, Walks
 
 
 class Rule(Protocol):
-    """A policy. It is shown where vehicles stand and the requests so far, and never the future."""
+    """A policy. It sees the current stock and the requests so far, but never the future."""
 
     @property
     def periods(self) -> tuple[int, ...]:
         """The periods before which it may move vehicles."""
 
     def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
-        """Rows of (day, type, origin, destination, count), for stock[day, type, zone].
+        """Return rows of (day, type, origin, destination, count), given stock[day, type, zone].
 
-        A move of more vehicles than stand at its origin takes those that do.
+        `seen` returns each day's requests so far. If a move asks for more vehicles than stand at
+        its origin, it takes those that are there.
         """
 
 
@@ -38,20 +39,28 @@ class Overnight:
         return np.column_stack([days, np.tile(self.listed, (len(stock), 1))])
 
 
-class Simulation:
-    """Several days side by side, advanced a stretch of periods at a time."""
+class RelocationSimulation:
+    """Several days that are simulated together, up to one move period at a time."""
 
     def __init__(
         self,
-        problem: Problem,
+        problem: RelocationProblem,
         days: Days,
         weights: Floats | None = None,
         walks: Walks = NO_WALKS,
-        luck: Floats | None = None,
+        walk_draws: Floats | None = None,
     ) -> None:
-        """With `walks`, `luck` has a uniform number for each request."""
+        """Start every day from the problem's initial stock.
+
+        Args:
+            problem: The fleet and its prices.
+            days: The requests of each day.
+            weights: What each day counts for in `lost_by_place`. Left out, 1.
+            walks: The zones to which customers can walk.
+            walk_draws: With `walks`, a uniform random number for each request.
+        """
         count = len(days)
-        self._walks, self._luck = walks, np.empty(0) if luck is None else luck
+        self._walks = (*walks, np.empty(0) if walk_draws is None else walk_draws)
         self._problem, self._days = problem, days
         self._weights = np.ones(count) if weights is None else weights
         self._next = days.starts[:-1].astype(np.int64)
@@ -67,10 +76,9 @@ class Simulation:
 
     @property
     def trips(self) -> Ints:
-        trips: Ints = self._next - self._days.starts[:-1] - self.lost
-        return trips
+        return np.asarray(self._next - self._days.starts[:-1] - self.lost)
 
-    def run(self, rule: Rule) -> "Simulation":
+    def run(self, rule: Rule) -> "RelocationSimulation":
         for period in rule.periods:
             self.serve_until(period)
             self.move(rule)
@@ -90,7 +98,7 @@ class Simulation:
             (cells.period_starts, cells.origin, cells.destination, cells.vehicle),
             (problem.trip_profit, problem.parking_cost),
             problem.substitution,
-            (*self._walks, self._luck),
+            self._walks,
             self._weights,
             (self._next, self.stock, self.served_by, self.lost),
             (self.profit, self.lost_by_place),
@@ -129,6 +137,7 @@ def _serve(
     counts: tuple[Ints, Ints, Ints, Ints],
     totals: tuple[Floats, Floats],
 ) -> None:
+    """Serve each day's requests in a range of periods, updating `counts` and `totals` in place."""
     period_starts, origins, destinations, wanted_types = cells
     trip_profit, parking_cost = prices
     next_request, stocks, served_by, lost = counts
@@ -159,7 +168,7 @@ def _serve(
                 request += 1
             for kind in range(types):
                 profit -= parking_cost[kind] * idle[kind].sum()
-            _land(arriving, idle)
+            _add_arrivals(arriving, idle)
         next_request[day], profits[day] = request, profit
 
 
@@ -172,9 +181,12 @@ def _walk(
     first_type: np.int64,
     last_type: np.int64,
 ) -> tuple[np.int64, np.int64]:
-    """The type and zone of the vehicle that a customer finds. The zone is -1 if there is none."""
-    starts, zones, miss, luck = walks
-    point, draw = divmod(luck[request] * starts.shape[1], 1.0)
+    """Return the type and zone of the vehicle that a customer finds, with zone -1 for none.
+
+    One uniform number picks both the customer's point in the zone and the outcome of the search.
+    """
+    starts, zones, miss, walk_draws = walks
+    point, draw = divmod(walk_draws[request] * starts.shape[1], 1.0)
     first, end = starts[origin, int(point)]
     none_so_far = 1.0
     for vehicle in range(first_type, last_type + 1):
@@ -186,7 +198,7 @@ def _walk(
 
 
 @compiled
-def _land(arriving: Ints, idle: Ints) -> None:
+def _add_arrivals(arriving: Ints, idle: Ints) -> None:
     for vehicle in range(idle.shape[0]):
         for zone in range(idle.shape[1]):
             idle[vehicle, zone] += arriving[vehicle, zone]

@@ -13,21 +13,21 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.errors import InputError
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._studies.programs.mps import mps_lines, number
-from fleetsweep._studies.relocation.moves import tonight
-from fleetsweep._studies.relocation.planning import Task
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.moves import first_stage
+from fleetsweep._studies.relocation.planning import RelocationTask
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 _TITLE = "relocation"
 
 
-def smps_files(task: Task) -> dict[str, Iterator[str]]:
-    """The lines of each file, by its ending."""
+def smps_files(task: RelocationTask) -> dict[str, Iterator[str]]:
+    """Return the lines of the core, time and stochastic files, by file extension."""
     if task.model.model != "two-stage" or task.model.foresight:
         raise InputError('only relocation.model = "two-stage" without foresight can be exported.')
     if task.risk.weight > 0:
         raise InputError("SMPS has no risk measures. Add --set risk.weight=0 to export the mean.")
     routes = _Routes.of(task)
-    first, first_columns = _first_stage(task.problem)
+    first, first_columns = _named_first_stage(task.problem)
     program, later_columns, later_rows = _with_second_stage(task.problem, routes.listed)
     first_rows = [f"night_{row}" for row in range(first.rows)]
     periods = [
@@ -51,7 +51,7 @@ class _Routes:
     of_cell: Ints
 
     @classmethod
-    def of(cls, task: Task) -> "_Routes":
+    def of(cls, task: RelocationTask) -> "_Routes":
         cells = task.problem.demand.cells
         used = np.unique(task.days().requests)
         keys = np.column_stack([cells.period, cells.origin, cells.destination])[used]
@@ -65,8 +65,8 @@ def _name(prefix: str, *indices: object) -> str:
     return "_".join(map(str, (prefix, *indices)))
 
 
-def _first_stage(problem: Problem) -> tuple[LinearProgram, list[str]]:
-    first, round_ = tonight(problem)
+def _named_first_stage(problem: RelocationProblem) -> tuple[LinearProgram, list[str]]:
+    first, round_ = first_stage(problem)
     names = {int(c): _name("move", *r) for c, r in zip(round_.moved, round_.routes, strict=True)}
     for prefix, columns in (("stock", round_.stock), ("stay", round_.staying)):
         names |= {int(column): _name(prefix, *place) for place, column in np.ndenumerate(columns)}
@@ -74,10 +74,10 @@ def _first_stage(problem: Problem) -> tuple[LinearProgram, list[str]]:
 
 
 def _with_second_stage(
-    problem: Problem, routes: Ints
+    problem: RelocationProblem, routes: Ints
 ) -> tuple[LinearProgram, list[str], list[str]]:
     """The whole program with no requests, and the names of the day's columns and rows."""
-    first, round_ = tonight(problem)
+    first, round_ = first_stage(problem)
     builder = ProgramBuilder()
     builder.include(first)
     period, origin, destination = (column[:, None] for column in routes.T)
@@ -103,7 +103,7 @@ def _with_second_stage(
     return builder.build(), columns, rows
 
 
-def _scenario_lines(task: Task, routes: _Routes) -> Iterator[str]:
+def _scenario_lines(task: RelocationTask, routes: _Routes) -> Iterator[str]:
     problem = task.problem
     yield f"STOCH {_TITLE}"
     yield "SCENARIOS DISCRETE"

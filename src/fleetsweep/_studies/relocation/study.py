@@ -15,7 +15,7 @@ from fleetsweep._studies.relocation.backtest.case import BacktestCase
 from fleetsweep._studies.relocation.building import build_problem
 from fleetsweep._studies.relocation.case import RelocationCase
 from fleetsweep._studies.relocation.instance import read_instance
-from fleetsweep._studies.relocation.planning import Task
+from fleetsweep._studies.relocation.planning import RelocationTask
 from fleetsweep._studies.relocation.policies import chosen_policies
 from fleetsweep._studies.relocation.settings import RelocationSettings
 
@@ -52,8 +52,8 @@ class Relocation(Study[RelocationSettings]):
     def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            return BacktestCase(inputs, partial(_one_day, settings))
-        return _one_day(settings, inputs)
+            return BacktestCase(inputs, partial(_build_case, settings))
+        return _build_case(settings, inputs)
 
     def template(self, survey: Survey) -> str:
         from fleetsweep._studies.relocation.template import study_file
@@ -71,9 +71,10 @@ class Relocation(Study[RelocationSettings]):
         }
 
 
-def _one_day(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
-    built = build_problem(settings, inputs)
-    model, demand = settings.relocation, built.problem.demand
+def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
+    """Build the case for one fitted city or instance file. A backtest builds one for each day."""
+    problem, names, notes, warnings = build_problem(settings, inputs)
+    model, demand = settings.relocation, problem.demand
     scenarios = settings.scenarios.train or _TRAINING_DAYS
     if isinstance(demand, ListedDemand):
         scenarios = len(demand.days)
@@ -81,32 +82,18 @@ def _one_day(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase
         scenarios = model.tree_scenarios
     elif settings.backtest.days:
         scenarios = min(scenarios, settings.backtest.train)
-    task = Task(built.problem, model, settings.risk, settings.solve, settings.seed, scenarios)
+    task = RelocationTask(problem, model, settings.risk, settings.solve, settings.seed, scenarios)
     _check_size(task)
     policies = chosen_policies(task, settings.policies)
     if settings.backtest.days and settings.policies is None:
         # It would double the time of every day.
         policies = tuple(policy for policy in policies if policy != "type-by-type")
-    warnings = built.warnings + thin_tail_warning(settings.risk, scenarios)
-    return RelocationCase(task, built.names, policies, built.notes + _notes(task), warnings)
+    warnings += thin_tail_warning(settings.risk, scenarios)
+    return RelocationCase(task, names, policies, notes, warnings, settings.trips.synthetic)
 
 
-def _notes(task: Task) -> tuple[str, ...]:
-    notes = []
-    if task.model.foresight:
-        notes.append("With foresight, `optimized` knows each day in advance. No operator can.")
-    if task.model.walk_km is not None:
-        notes.append(
-            f"Test customers walk up to {task.model.walk_km:g} km. The plan, its objective and its "
-            "bound assume that they reach all of their own zone and no other."
-        )
-    if 0 not in task.problem.move_before:
-        notes.append("No moves are allowed before period 0, so `proportional` makes none.")
-    return tuple(notes)
-
-
-def _check_size(task: Task) -> None:
-    """Refuse at once what would fill the memory before the solver even starts."""
+def _check_size(task: RelocationTask) -> None:
+    """Refuse a case that would fill the memory before the solver even starts."""
     problem, is_tree = task.problem, task.model.model == "tree"
     if problem.move_cost.size > MAX_ROUTES:
         raise InputError(

@@ -1,39 +1,36 @@
 """A plan as tables and sentences for the people who carry it out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._studies.places import end_columns, route_words, text_column, zone_columns
+from fleetsweep._scenarios.remarks import counted
+from fleetsweep._studies.places import route_columns, route_words, text_column, zone_columns
 from fleetsweep._studies.relocation.moves import COUNT, cost_of, stock_after
-from fleetsweep._studies.relocation.problem import Names, Problem
+from fleetsweep._studies.relocation.problem import Names, RelocationProblem
 from fleetsweep._studies.relocation.tree.rule import TreeRule
 
 _MOVES_SPELLED_OUT = 3
 
 
-def moves_table(problem: Problem, names: Names, moves: Ints, period: int) -> pd.DataFrame:
-    """One row per route, largest first."""
+def moves_table(problem: RelocationProblem, names: Names, moves: Ints, period: int) -> pd.DataFrame:
+    """Tabulate a list of moves, with one row for each route and the largest first."""
     routes, route = np.unique(moves[:, :COUNT], axis=0, return_inverse=True)
     counts = np.bincount(route.ravel(), moves[:, COUNT], len(routes)).astype(np.int64)
     order = np.argsort(-counts, kind="stable")
     (vehicle, origin, destination), counts = routes[order].T, counts[order]
-    columns: dict[str, Any] = {
+    columns = {
         "period": np.full(len(counts), period),
         "vehicle": text_column(names.vehicles, vehicle),
         "count": counts,
-        **end_columns(names, origin, destination),
+        **route_columns(names, origin, destination),
+        "cost": (counts * problem.move_cost[vehicle, origin, destination]).round(6),
     }
-    if names.distance_km is not None:
-        columns["km"] = names.distance_km[origin, destination].round(3)
-    columns["cost"] = (counts * problem.move_cost[vehicle, origin, destination]).round(6)
     return pd.DataFrame(columns)
 
 
 def tree_moves_table(names: Names, rule: TreeRule) -> pd.DataFrame:
-    """Each move applies in the scenarios listed, which together have the given probability."""
+    """Tabulate a tree's moves, each with the scenarios it applies in and their probability."""
     tree, moves = rule.tree, rule.node_moves
     everywhere = np.arange(len(tree.paths))
     parts = [(0, everywhere, rule.tonight)]
@@ -49,7 +46,7 @@ def tree_moves_table(names: Names, rule: TreeRule) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def zones_table(problem: Problem, names: Names, tonight: Ints) -> pd.DataFrame:
+def zones_table(problem: RelocationProblem, names: Names, tonight: Ints) -> pd.DataFrame:
     """By zone and type: the vehicles now, those after tonight's moves, and a day's requests."""
     zone, vehicle = np.divmod(np.arange(problem.initial.size), problem.types)
     columns = {
@@ -62,12 +59,12 @@ def zones_table(problem: Problem, names: Names, tonight: Ints) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def describe_tonight(problem: Problem, names: Names, tonight: Ints) -> list[str]:
+def describe_tonight(problem: RelocationProblem, names: Names, tonight: Ints) -> list[str]:
     if not len(tonight):
         return ["Move nothing tonight."]
     table = moves_table(problem, names, tonight, 0)
     moved, fleet, cost = table["count"].sum(), problem.fleet.sum(), cost_of(problem, tonight)
-    routes = f"{len(table):,} route{'s' * (len(table) > 1)}"
+    routes = counted(len(table), "route")
     largest = [
         f"{row['count']} {row['vehicle']} {route_words(row)}"
         for row in table.head(_MOVES_SPELLED_OUT).to_dict("records")

@@ -1,4 +1,7 @@
-"""Gottschling's comparison: each type plans alone, for its own requests and those passed on."""
+"""The sequential heuristic that Gottschling (2021) compares with.
+
+Each vehicle type is planned in turn, for its own requests and those that earlier types leave.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,25 +13,31 @@ from fleetsweep._scenarios.demand import Cells, Days, Demand
 from fleetsweep._solvers.benders import decompose
 from fleetsweep._solvers.network import NetworkSimplex
 from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.relocation.day_network import DayNetwork, count_requests, day_network
-from fleetsweep._studies.relocation.overnight import two_stage_problem, whole_moves
-from fleetsweep._studies.relocation.planning import Task
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.day_network import DayNetwork, day_network
+from fleetsweep._studies.relocation.overnight import integer_moves, two_stage_problem
+from fleetsweep._studies.relocation.planning import RelocationTask
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.recourse import DayRecourse
 from fleetsweep._studies.relocation.tree.planner import demand_tree, solve_tree
 from fleetsweep._studies.relocation.tree.rule import tree_state
 
 
-def overnight_type_by_type(task: Task, context: Context, deadline: Deadline) -> Arrays:
-    """The whole first stage stays in each step, so that the types keep to the limits together."""
+def overnight_type_by_type(task: RelocationTask, context: Context, deadline: Deadline) -> Arrays:
+    """Plan tonight's moves one type at a time.
+
+    Every step keeps the whole first stage, with the earlier types fixed, so that the types together
+    meet the operator's limits.
+    """
     two_stage, round_ = two_stage_problem(task)
     assert two_stage.step is not None
     steps = two_stage.step.reshape(round_.stock.shape)
-    settled: tuple[tuple[Problem, Floats], ...] = ()
+    settled: tuple[tuple[RelocationProblem, Floats], ...] = ()
     for vehicle, links in enumerate(round_.stock):
         alone = _one_type(task.problem, vehicle)
         wanted = task.problem.demand.cells.vehicle
-        recourse = _PassedOn(alone, task.seed, task.stream, task.solve.solver, wanted, settled)
+        recourse = _OverflowRecourse(
+            alone, task.seed, task.stream, task.solve.solver, wanted, settled
+        )
         two_stage = replace(two_stage, links=links, recourse=recourse, step=steps[vehicle])
         solution = decompose(two_stage, task.risk, task.solve, context, deadline).solution
         settled += ((alone, solution[links]),)
@@ -36,10 +45,10 @@ def overnight_type_by_type(task: Task, context: Context, deadline: Deadline) -> 
         lower[links] = upper[links] = solution[links]
         first = replace(two_stage.first, lower=lower, upper=upper)
         two_stage = replace(two_stage, first=first, start=solution)
-    return {"tonight": whole_moves(two_stage, round_, solution)}
+    return {"tonight": integer_moves(two_stage, round_, solution)}
 
 
-def tree_type_by_type(task: Task, context: Context, deadline: Deadline) -> Arrays:
+def tree_type_by_type(task: RelocationTask, context: Context, deadline: Deadline) -> Arrays:
     tree = demand_tree(task)
     wanted = task.problem.demand.cells.vehicle
     passed_on: list[Ints] = [np.empty(0, np.int32)] * len(tree.parent)
@@ -55,7 +64,7 @@ def tree_type_by_type(task: Task, context: Context, deadline: Deadline) -> Array
     return tree_state(tree, np.concatenate(all_moves))
 
 
-def _one_type(problem: Problem, vehicle: int) -> Problem:
+def _one_type(problem: RelocationProblem, vehicle: int) -> RelocationProblem:
     only = slice(vehicle, vehicle + 1)
     cells = problem.demand.cells
     return replace(
@@ -64,12 +73,12 @@ def _one_type(problem: Problem, vehicle: int) -> Problem:
         trip_profit=problem.trip_profit[only],
         move_cost=problem.move_cost[only],
         parking_cost=problem.parking_cost[only],
-        demand=_Untyped(replace(cells, vehicle=np.zeros_like(cells.vehicle)), problem.demand),
+        demand=_UntypedDemand(replace(cells, vehicle=np.zeros_like(cells.vehicle)), problem.demand),
     )
 
 
 @dataclass(frozen=True)
-class _Untyped:
+class _UntypedDemand:
     """The same demand, with every request open to one type."""
 
     cells: Cells
@@ -84,14 +93,17 @@ class _Untyped:
 
 
 @dataclass(frozen=True)
-class _PassedOn(DayRecourse):
+class _OverflowRecourse(DayRecourse):
+    """One type's day, with the requests that the earlier types leave unserved added."""
+
     wanted: Ints
     """By cell, the type that is asked for."""
-    settled: tuple[tuple[Problem, Floats], ...]
+    settled: tuple[tuple[RelocationProblem, Floats], ...]
     """The earlier types, and where their plans put them."""
 
     def network(self, scenario: int) -> DayNetwork:
-        cells, counts = count_requests(self.requests(scenario))
+        cells, asked = np.unique(self.requests(scenario), return_counts=True)
+        counts = asked.astype(np.float64)
         for vehicle, (earlier, stock) in enumerate(self.settled):
             offered = self.wanted[cells] <= vehicle
             day = day_network(earlier, cells[offered], counts[offered])

@@ -29,13 +29,14 @@ NO_WALKS = Walks(np.empty((0, 0, 2), np.int64), np.empty(0, np.int64), np.empty(
 
 
 def walks_within(zones: Sequence[str], walk_km: float) -> Walks:
+    """Estimate, from sample points in each zone, the share of every zone within `walk_km`."""
     from fleetsweep._scenarios.matching import zone_areas_km2
     from fleetsweep._scenarios.zones import locate
 
     areas, circle = zone_areas_km2(zones), np.pi * walk_km**2
     wanted = _PROBES_PER_ZONE_COVERED * circle / areas.min()
     probes = int(np.clip(wanted, _FEWEST_PROBES, _MOST_PROBES))
-    # A sunflower's seeds cover a circle evenly.
+    # Points on a golden-angle spiral cover a disc evenly.
     degrees = walk_km / KM_PER_DEGREE * np.sqrt((np.arange(probes) + 0.5) / probes)
     angles = _GOLDEN_ANGLE * np.arange(probes)
     entries = []
@@ -54,7 +55,7 @@ def walks_within(zones: Sequence[str], walk_km: float) -> Walks:
 
 
 def _points(zones: Sequence[str]) -> list[tuple[Floats, Floats]]:
-    """Latitudes and longitudes that are spread over each zone."""
+    """Return, for each zone, the latitudes and longitudes of points that are spread over it."""
     import h3
 
     from fleetsweep._scenarios.zones import locate

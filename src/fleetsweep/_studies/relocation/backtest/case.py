@@ -1,4 +1,4 @@
-"""A backtest as a case: its scenarios are the held-out days, in order."""
+"""A rolling-origin backtest as a case, whose scenarios are the held-out days in order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,22 +14,19 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress, Residents
 from fleetsweep._scenarios.demand import draw_days
 from fleetsweep._scenarios.holdout import HeldOutDay, held_out_day
-from fleetsweep._solvers.two_stage import Deadline, relative_gap
+from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.relocation.backtest.replay import Replayed, replay
-from fleetsweep._studies.relocation.case import METRICS, RelocationCase, day_metrics
+from fleetsweep._studies.relocation import policies
+from fleetsweep._studies.relocation.backtest.replay import ReplayedDay, replay
+from fleetsweep._studies.relocation.case import METRICS, RelocationCase, day_metrics, model_notes
+from fleetsweep._studies.relocation.decision import with_plan
 from fleetsweep._studies.relocation.figures import POLICY_GLOSSARY
-from fleetsweep._studies.relocation.planning import Plan, Task
-from fleetsweep._studies.relocation.policies import (
-    RECOMMENDED,
-    plan_comparison,
-    plan_optimized,
-    rule_of,
-)
-from fleetsweep._studies.relocation.simulator import Simulation
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
+from fleetsweep._studies.relocation.simulator import RelocationSimulation
 from fleetsweep._studies.relocation.tables import moves_table
 
 _PREDICTED_DAYS = 1000
+_CHARTS = (POLICY_GLOSSARY,)
 _INTERVAL = (0.05, 0.95)
 _NOTES = (
     "A log holds only the requests that were served, from where the real operator had put its "
@@ -40,41 +37,47 @@ _NOTES = (
 
 
 class BacktestCase(Case):
-    """A policy's days run in turn, as each starts where the last ended. Its solves use Ray."""
+    """Plans each held-out day on the days before it, and replays its real trips under the plan.
+
+    The days run one after another, because each policy starts a day where its fleet ended the last.
+    Only the solves within a day are spread over the workers. All the work happens in `decide`, and
+    `evaluate` reads the results from its table.
+    """
 
     def __init__(self, inputs: xr.Dataset, case_of: Callable[[xr.Dataset], RelocationCase]) -> None:
+        """Take the days from `hold_out`, and a function that builds a case for one day's city."""
         self._inputs, self._case_of = inputs, case_of
         self._count = len(inputs.attrs["dates"])
-        first = case_of(held_out_day(inputs, 0).city).layout
-        # What is said of the first day's demand does not hold for the others.
-        lasting = tuple(note for note in first.notes if not note.startswith("Demand is"))
+        city = held_out_day(inputs, 0).city
+        first = case_of(city)
         self.layout = replace(
-            first,
+            first.layout,
             metrics=(*METRICS, COVERED),
             profiles=(),
             probabilities=np.full(self._count, 1 / self._count),
             serial=True,
-            notes=lasting + _NOTES,
+            # The first day's notes on its demand do not hold for the other days. Those on the log
+            # and the model do.
+            notes=(*city.attrs["notes"], *model_notes(first.task), *_NOTES),
         )
 
     def decide(self, context: Context) -> Decision:
         rows: list[dict[str, Any]] = []
-        plans: list[Plan] = []
+        plans: list[RelocationPlan] = []
         moves: list[pd.DataFrame] = []
         stocks: dict[str, Ints] = {}
         for number in range(self._count):
             day = held_out_day(self._inputs, number)
             case = self._case_of(day.city)
-            today = _reporting(context, f"day {number + 1} of {self._count}")
-            tasks = {
-                name: _carried(case.task, day, stocks.get(name)) for name in case.layout.policies
-            }
+            today = _with_stage(context, f"day {number + 1} of {self._count}")
+            names = case.layout.policies
+            tasks = {name: _starting_from(case.task, day, stocks.get(name)) for name in names}
             states = {name: _plan(name, task, today, plans) for name, task in tasks.items()}
             job = _PredictionJob(list(tasks.values()), list(states.values()))
             predictions = context.workers.map(job, range(len(tasks)), {})
             context.workers.release(job)
             for (name, task), prediction in zip(tasks.items(), predictions, strict=True):
-                real = replay(task.problem, day.trips, rule_of(task, states[name]))
+                real = replay(task.problem, day.trips, policies.rule_of(task, states[name]))
                 stocks[name] = real.stock
                 rows.append(_row(day, name, real, prediction["profit"]))
             tonight = states[self.layout.recommended]["tonight"]
@@ -95,29 +98,28 @@ class BacktestCase(Case):
         metrics = day_metrics(profit, trips, requests, column("moves"))
         return Outcome(metrics | {COVERED.name: covered.astype(np.float64)})
 
-    def _decision(self, tables: dict[str, pd.DataFrame], plans: list[Plan]) -> Decision:
+    def _decision(self, tables: dict[str, pd.DataFrame], plans: list[RelocationPlan]) -> Decision:
         dates = self._inputs.attrs["dates"]
         summary = (f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",)
-        decision = Decision(
-            "not_solved", None, None, None, {}, tables, summary, charts=(POLICY_GLOSSARY,)
-        )
-        if not plans:
-            return decision
-        ranked: tuple[Status, ...] = ("time_limit", "feasible", "optimal")
-        status = min((plan.status for plan in plans), key=ranked.index)
-        objective = float(np.mean([plan.objective for plan in plans]))
-        bound = float(np.mean([plan.bound for plan in plans]))
-        decision = replace(decision, status=status, objective=objective)
-        if not np.isfinite(bound):
-            return decision
-        return replace(decision, bound=bound, gap=relative_gap(objective, bound))
+        unsolved = Decision("not_solved", None, None, None, {}, tables, summary, {}, _CHARTS)
+        return with_plan(unsolved, _mean_plan(plans)) if plans else unsolved
 
 
-def _reporting(context: Context, stage: str) -> Context:
+def _mean_plan(plans: list[RelocationPlan]) -> RelocationPlan:
+    """Combine the days' plans into their worst status and their mean objective and bound."""
+    worst_first: tuple[Status, ...] = ("time_limit", "feasible", "optimal")
+    status = min((plan.status for plan in plans), key=worst_first.index)
+    objective = float(np.mean([plan.objective for plan in plans]))
+    return RelocationPlan(status, objective, float(np.mean([plan.bound for plan in plans])), {})
+
+
+def _with_stage(context: Context, stage: str) -> Context:
+    """Return a context that reports this stage in place of each solve's own progress."""
     return Context(context.workers, lambda progress: context.report(Progress(stage)))
 
 
-def _carried(task: Task, day: HeldOutDay, yesterday: Ints | None) -> Task:
+def _starting_from(task: RelocationTask, day: HeldOutDay, yesterday: Ints | None) -> RelocationTask:
+    """Start the task from yesterday's final stock, mapped to today's zones, if there is one."""
     if yesterday is None:
         return task
     stock = np.zeros_like(task.problem.initial)
@@ -125,15 +127,18 @@ def _carried(task: Task, day: HeldOutDay, yesterday: Ints | None) -> Task:
     return replace(task, problem=task.problem.starting_from(stock))
 
 
-def _plan(policy: str, task: Task, context: Context, plans: list[Plan]) -> Arrays:
+def _plan(
+    policy: str, task: RelocationTask, context: Context, plans: list[RelocationPlan]
+) -> Arrays:
+    """Plan one policy and return its state. An optimized plan is also appended to `plans`."""
     deadline = Deadline(task.solve.time_limit)
-    if policy != RECOMMENDED:
-        return plan_comparison(policy, task, context, deadline)
-    plans.append(plan_optimized(task, context, deadline))
+    if policy != policies.RECOMMENDED:
+        return policies.plan_comparison(policy, task, context, deadline)
+    plans.append(policies.plan_optimized(task, context, deadline))
     return plans[-1].state
 
 
-def _row(day: HeldOutDay, policy: str, real: Replayed, predicted: Floats) -> dict[str, Any]:
+def _row(day: HeldOutDay, policy: str, real: ReplayedDay, predicted: Floats) -> dict[str, Any]:
     low, high = np.quantile(predicted, _INTERVAL)
     return {
         "day": day.date,
@@ -150,13 +155,13 @@ def _row(day: HeldOutDay, policy: str, real: Replayed, predicted: Floats) -> dic
 
 @dataclass(frozen=True)
 class _PredictionJob:
-    """What each policy expects of the day, from its own fleet's positions."""
+    """Simulates the profits that each policy expects of the day. A block is a policy."""
 
-    tasks: list[Task]
+    tasks: list[RelocationTask]
     states: list[Arrays]
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         task = self.tasks[block]
         days = draw_days(task.problem.demand, task.seed, Stream.TEST, range(_PREDICTED_DAYS))
-        rule = rule_of(task, self.states[block])
-        return {"profit": Simulation(task.problem, days).run(rule).profit}
+        rule = policies.rule_of(task, self.states[block])
+        return {"profit": RelocationSimulation(task.problem, days).run(rule).profit}

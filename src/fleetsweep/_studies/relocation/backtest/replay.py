@@ -1,4 +1,4 @@
-"""A real day again: its trips in order of time, each taking as long as it really did."""
+"""Replays a real day's trips in order of time, each taking as long as it really did."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,12 @@ from fleetsweep._scenarios.days import DAY
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._scenarios.holdout import RealTrips
 from fleetsweep._studies.relocation.moves import COUNT, cost_of, stock_after
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.simulator import Rule
 
 
 @dataclass(frozen=True)
-class Replayed:
+class ReplayedDay:
     profit: float
     trips: int
     moves: int
@@ -22,7 +22,14 @@ class Replayed:
     """Where the vehicles stand once the day's last trip has ended."""
 
 
-def replay(problem: Problem, trips: RealTrips, rule: Rule) -> Replayed:
+def replay(problem: RelocationProblem, trips: RealTrips, rule: Rule) -> ReplayedDay:
+    """Serve the trips first come, first served, with the rule's moves made in between.
+
+    Args:
+        problem: The prices, and the stock with which the day starts.
+        trips: The day's real trips. One that finds no vehicle at its origin is lost.
+        rule: The policy, which is asked for moves at the start of each of its periods.
+    """
     stock: Ints = problem.initial.astype(np.int64)
     length = DAY // problem.periods
     served_by = np.full(len(trips.start), -1)
@@ -43,7 +50,7 @@ def replay(problem: Problem, trips: RealTrips, rule: Rule) -> Replayed:
     np.add.at(busy, (period_of[served], served_by[served]), 1)
     parking = (np.maximum(problem.fleet - busy, 0) * problem.parking_cost).sum()
     profit += float(problem.trip_profit[rides].sum() - parking)
-    return Replayed(profit, int(served.sum()), moved, stock)
+    return ReplayedDay(profit, int(served.sum()), moved, stock)
 
 
 @compiled
@@ -56,7 +63,11 @@ def _advance(
     stock: Ints,
     served_by: Ints,
 ) -> None:
-    """Play the starts before a moment and the ends up to it. `progress` counts those played."""
+    """Process the trips that start before the second `until`, and those that end by it.
+
+    `by_end` sorts the trips by their end, and `progress` counts the starts and the ends processed
+    so far. It is updated in place, as are `stock` and `served_by`.
+    """
     start, end, origin, destination, wanted = columns
     started, ended = progress
     while True:

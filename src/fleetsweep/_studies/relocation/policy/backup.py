@@ -1,4 +1,4 @@
-"""One period of simulated days, turned into estimates of what each further vehicle is worth.
+"""The Bellman backup: turns one simulated period into estimates of vehicles' marginal values.
 
 In a zone, the k-th vehicle takes the k-th request that reaches its type, or else stays. So one day
 gives an estimate for every k at once, not only for the stock that happened to be there.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints, compiled
-from fleetsweep._studies.relocation.policy.rule import worth_of
+from fleetsweep._studies.relocation.policy.rule import marginal_value
 
 
 class Prices(NamedTuple):
@@ -23,7 +23,7 @@ class Period(NamedTuple):
     """What happened in one period of one day."""
 
     origin: Ints
-    """By request in order of arrival, like the next three."""
+    """With the next three fields, the period's requests in order of arrival."""
     destination: Ints
     wanted: Ints
     served_by: Ints
@@ -33,15 +33,15 @@ class Period(NamedTuple):
     """The stock before the next period's moves."""
 
 
-class Outlook(NamedTuple):
-    """What vehicles are worth when the next period starts."""
+class NextValues(NamedTuple):
+    """The marginal values of vehicles at the start of the next period."""
 
     worth: Floats
     zone_slots: Ints
     floor: Floats
     """[type, zone]: a vehicle is worth at least what moving it away would bring."""
     cap: Floats
-    """And at most what bringing in another would cost."""
+    """[type, zone]: a vehicle is worth at most what bringing in another would cost."""
 
 
 @compiled
@@ -59,25 +59,30 @@ def add_period(
     types, zones = period.start.shape
     floor, cap = np.full((types, zones), -np.inf), np.full((types, zones), np.inf)
     if can_move:
-        _move_prices(floor, cap, next_worth, zone_slots, prices.move_cost, after_moves)
-    outlook = Outlook(next_worth, zone_slots, floor, cap)
+        _bound_by_moves(floor, cap, next_worth, zone_slots, prices.move_cost, after_moves)
+    ahead = NextValues(next_worth, zone_slots, floor, cap)
     spare = period.start.copy()
     for request in range(len(period.origin)):
         if period.served_by[request] >= 0:
             spare[period.served_by[request], period.origin[request]] -= 1
-    offered = _add_trips(totals, weight, period, prices, outlook, spare)
+    offered = _add_trips(totals, weight, period, prices, ahead, spare)
     for vehicle in range(types):
         for zone in range(zones):
             arrivals = period.end[vehicle, zone] - spare[vehicle, zone]
             first_idle = zone_slots[zone] + offered[vehicle, zone]
             for slot in range(first_idle, zone_slots[zone + 1]):
-                later = _later(outlook, vehicle, zone, arrivals + slot - first_idle + 1)
+                later = _next_value(ahead, vehicle, zone, arrivals + slot - first_idle + 1)
                 totals[vehicle, slot] += weight * (later - prices.parking_cost[vehicle])
 
 
 @compiled
 def _add_trips(
-    totals: Floats, weight: float, period: Period, prices: Prices, outlook: Outlook, spare: Ints
+    totals: Floats,
+    weight: float,
+    period: Period,
+    prices: Prices,
+    ahead: NextValues,
+    spare: Ints,
 ) -> Ints:
     """Credit the vehicles that would make a trip, and count the requests offered to each type."""
     offered = np.zeros_like(spare)
@@ -86,16 +91,16 @@ def _add_trips(
         last = len(spare) - 1 if prices.substitution else wanted
         served_by = period.served_by[request]
         for vehicle in range(wanted, (served_by if served_by >= 0 else last) + 1):
-            slot = outlook.zone_slots[zone] + offered[vehicle, zone]
+            slot = ahead.zone_slots[zone] + offered[vehicle, zone]
             offered[vehicle, zone] += 1
-            if slot >= outlook.zone_slots[zone + 1]:
+            if slot >= ahead.zone_slots[zone + 1]:
                 continue
-            gain = _trip(period, prices, outlook, request, vehicle)
+            gain = _trip_value(period, prices, ahead, request, vehicle)
             # Without this vehicle, a later type that would stand idle makes the trip.
             for other in range(vehicle + 1, last + 1):
                 if spare[other, zone] > 0:
-                    idle = _later(outlook, other, zone, period.end[other, zone])
-                    gain -= _trip(period, prices, outlook, request, other)
+                    idle = _next_value(ahead, other, zone, period.end[other, zone])
+                    gain -= _trip_value(period, prices, ahead, request, other)
                     gain += idle - prices.parking_cost[other]
                     break
             totals[vehicle, slot] += weight * gain
@@ -103,32 +108,37 @@ def _add_trips(
 
 
 @compiled
-def _trip(period: Period, prices: Prices, outlook: Outlook, request: int, vehicle: int) -> float:
+def _trip_value(
+    period: Period, prices: Prices, ahead: NextValues, request: int, vehicle: int
+) -> float:
+    """Return a trip's profit plus the vehicle's marginal value at its destination."""
     origin, destination = period.origin[request], period.destination[request]
     rank = period.end[vehicle, destination] + (period.served_by[request] != vehicle)
     profit: float = prices.trip_profit[vehicle, origin, destination]
-    return profit + _later(outlook, vehicle, destination, rank)
+    return profit + _next_value(ahead, vehicle, destination, rank)
 
 
 @compiled
-def _later(outlook: Outlook, vehicle: int, zone: int, rank: int) -> float:
-    in_place = worth_of(outlook.worth[vehicle], outlook.zone_slots, zone, rank)
-    later: float = max(min(in_place, outlook.cap[vehicle, zone]), outlook.floor[vehicle, zone])
+def _next_value(ahead: NextValues, vehicle: int, zone: int, rank: int) -> float:
+    """Return the next period's value of a zone's vehicle number `rank`, allowing for moves."""
+    in_place = marginal_value(ahead.worth[vehicle], ahead.zone_slots, zone, rank)
+    later: float = max(min(in_place, ahead.cap[vehicle, zone]), ahead.floor[vehicle, zone])
     return later
 
 
 @compiled
-def _move_prices(
+def _bound_by_moves(
     floor: Floats, cap: Floats, worth: Floats, zone_slots: Ints, move_cost: Floats, stock: Ints
 ) -> None:
+    """Fill in `floor` and `cap` from the best move out of each zone and into it."""
     types, zones = stock.shape
     last, one_more = np.full((types, zones), np.inf), np.empty((types, zones))
     for vehicle in range(types):
         for zone in range(zones):
             count = stock[vehicle, zone]
-            one_more[vehicle, zone] = worth_of(worth[vehicle], zone_slots, zone, count + 1)
+            one_more[vehicle, zone] = marginal_value(worth[vehicle], zone_slots, zone, count + 1)
             if count:
-                last[vehicle, zone] = worth_of(worth[vehicle], zone_slots, zone, count)
+                last[vehicle, zone] = marginal_value(worth[vehicle], zone_slots, zone, count)
         for origin in range(zones):
             for zone in range(zones):
                 if zone != origin:
@@ -136,7 +146,7 @@ def _move_prices(
                     away = one_more[vehicle, zone] - cost
                     floor[vehicle, origin] = max(floor[vehicle, origin], away)
                     cap[vehicle, zone] = min(cap[vehicle, zone], last[vehicle, origin] + cost)
-    # A gain that is left unused is the price of the limit on moves.
+    # If a move that pays was not made, its gain is the shadow price of the limit on moves.
     unused = max((floor - last).max(), 0.0)
     floor -= unused
     cap += unused

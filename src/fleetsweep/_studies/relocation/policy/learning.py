@@ -1,4 +1,9 @@
-"""Learns a concave value of vehicles for each period, type and zone, by simulating days."""
+"""Approximate dynamic programming with separable, concave, piecewise-linear value functions.
+
+There is one function for each period, vehicle type and zone, stored as its slopes. Each pass
+simulates days under the current rule, updates the slopes backwards in time, and makes them concave
+again.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,38 +17,38 @@ from fleetsweep._core.workers import Context, Progress, Residents
 from fleetsweep._scenarios.demand import Days, ListedDemand, draw_days
 from fleetsweep._solvers.risk import weighted_sum
 from fleetsweep._solvers.two_stage import Deadline, status_of
-from fleetsweep._studies.relocation.foresight import known_day_values
-from fleetsweep._studies.relocation.planning import Plan, Task
+from fleetsweep._studies.relocation.foresight import wait_and_see_values
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep._studies.relocation.policy.backup import Period, Prices, add_period
 from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
-from fleetsweep._studies.relocation.problem import Problem
-from fleetsweep._studies.relocation.simulator import Simulation
+from fleetsweep._studies.relocation.problem import RelocationProblem
+from fleetsweep._studies.relocation.simulator import RelocationSimulation
 
 _BLOCKS_PER_PASS = 8
 _DAYS_PER_BLOCK = 24
 _SCORING_BLOCK = 100
 _LEARNING_SHARE_OF_TIME = 0.5
-# With types that compete, each day's ceiling is a large linear program in place of a flow.
-_MOST_CEILING_PROGRAMS = 300
+# With types that compete, each day's wait-and-see bound is a large linear program and not a flow.
+_MAX_BOUND_PROGRAMS = 300
 
 
-def plan_policy(task: Task, context: Context, deadline: Deadline) -> Plan:
-    """Its objective is the rule's simulated profit, and its bound the wait-and-see value."""
+def plan_policy(task: RelocationTask, context: Context, deadline: Deadline) -> RelocationPlan:
+    """Learn the rule. The objective is its simulated profit, and the bound is wait-and-see."""
     state = _learn(task, context, Deadline(_LEARNING_SHARE_OF_TIME * deadline.left))
     if task.problem.types_compete and not isinstance(task.problem.demand, ListedDemand):
-        task = replace(task, scenarios=min(task.scenarios, _MOST_CEILING_PROGRAMS))
+        task = replace(task, scenarios=min(task.scenarios, _MAX_BOUND_PROGRAMS))
     job = _ScoringJob(task)
     answers = context.workers.map(job, task.blocks(_SCORING_BLOCK), state)
     context.workers.release(job)
     objective = weighted_sum(np.concatenate([a["profit"] for a in answers]), task.probabilities)
-    _, bounds = known_day_values(task, context, deadline, whole=False)
+    _, bounds = wait_and_see_values(task, context, deadline, integer=False)
     bound = max(weighted_sum(bounds, task.probabilities), objective)
     status = status_of(objective, bound, task.solve.gap, deadline)
     figures = {"wait_and_see": bound, "scenarios": task.scenarios}
-    return Plan(status, objective, bound, state, figures)
+    return RelocationPlan(status, objective, bound, state, figures)
 
 
-def _learn(task: Task, context: Context, deadline: Deadline) -> Arrays:
+def _learn(task: RelocationTask, context: Context, deadline: Deadline) -> Arrays:
     problem, passes = task.problem, task.model.passes
     zone_slots = _zone_slots(problem)
     tonight = TonightModel(problem, zone_slots)
@@ -55,7 +60,7 @@ def _learn(task: Task, context: Context, deadline: Deadline) -> Arrays:
         request = {**state, "pass": np.array(number), "step": np.array(_step(number, passes))}
         answers = context.workers.map(job, range(_BLOCKS_PER_PASS), request)
         mean = np.array([answer["worth"] for answer in answers], np.float64).mean(axis=0)
-        worth = _falling(mean, zone_slots)
+        worth = _project_concave(mean, zone_slots)
         state |= {"worth": worth, "tonight": tonight.moves(worth)}
         if deadline.passed:
             break
@@ -64,21 +69,21 @@ def _learn(task: Task, context: Context, deadline: Deadline) -> Arrays:
 
 
 def _step(number: int, passes: int) -> float:
-    """Long steps while the rule is still changing, then an average that settles the noise."""
+    """Return a pass's step size: constant while the rule changes, then falling to average noise."""
     if number == 0:
         return 1.0
     return 1 / (3 + max(number - passes // 2, 0))
 
 
-def _zone_slots(problem: Problem) -> Ints:
-    """Enough slots that the last one is a vehicle which hardly ever leaves its zone."""
+def _zone_slots(problem: RelocationProblem) -> Ints:
+    """Return where each zone's slopes start. A zone has more than it can use on a busy day."""
     busy_day = 2 * problem.departures().sum(axis=0) + 6
     slots = np.minimum(busy_day.astype(np.int64), problem.fleet.max() + 1)
     return np.append(0, slots.cumsum())
 
 
-def _falling(worth: Floats, zone_slots: Ints) -> Floats:
-    """The nearest table in which each further vehicle is worth no more than the one before."""
+def _project_concave(worth: Floats, zone_slots: Ints) -> Floats:
+    """Make each zone's slopes non-increasing by isotonic regression, in place."""
     rises = np.diff(worth, axis=2, append=-np.inf) > 0
     rises[:, :, zone_slots[1:] - 1] = False
     for first, end in pairwise(zone_slots):
@@ -92,13 +97,13 @@ def _falling(worth: Floats, zone_slots: Ints) -> Floats:
 class _PassJob:
     """Simulates fresh days forwards under the rule, then updates the values backwards."""
 
-    task: Task
+    task: RelocationTask
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         problem = self.task.problem
         rule = ValueRule.of(problem, request)
         days = self._days(int(request["pass"]) * _BLOCKS_PER_PASS + block)
-        simulation = Simulation(problem, days)
+        simulation = RelocationSimulation(problem, days)
         starts, ends = [], []
         for period in range(problem.periods):
             if period in rule.periods:
@@ -146,8 +151,10 @@ class _PassJob:
 
 @dataclass(frozen=True)
 class _ScoringJob:
-    task: Task
+    task: RelocationTask
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         problem, days = self.task.problem, self.task.days(self.task.block(block, _SCORING_BLOCK))
-        return {"profit": Simulation(problem, days).run(ValueRule.of(problem, request)).profit}
+        return {
+            "profit": RelocationSimulation(problem, days).run(ValueRule.of(problem, request)).profit
+        }

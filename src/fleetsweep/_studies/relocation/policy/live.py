@@ -12,13 +12,14 @@ from fleetsweep._scenarios.positions import given_place, read_positions
 from fleetsweep._studies.fleet_size import check_fleet
 from fleetsweep._studies.relocation.building import check_reachable
 from fleetsweep._studies.relocation.policy.rule import TonightModel, ValueRule
-from fleetsweep._studies.relocation.problem import Names, Problem
+from fleetsweep._studies.relocation.problem import Names, RelocationProblem
 from fleetsweep._studies.relocation.tables import moves_table
 
 
 def moves_now(
-    problem: Problem, names: Names, state: Arrays, period: int, positions: str
+    problem: RelocationProblem, names: Names, state: Arrays, period: int, positions: str
 ) -> pd.DataFrame:
+    """Return the moves that a learned policy makes before `period`, from these positions."""
     if "worth" not in state:
         raise InputError(
             'This run learned no policy. Run the study with relocation.model = "policy", '

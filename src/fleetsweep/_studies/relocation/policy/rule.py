@@ -10,7 +10,7 @@ from fleetsweep._scenarios.demand import Days
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._studies.relocation.moves import add_move_round
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.simulator import Overnight
 
 _LEAST_GAIN = 1e-9
@@ -18,7 +18,7 @@ _LEAST_GAIN = 1e-9
 
 @dataclass(frozen=True)
 class ValueRule:
-    problem: Problem
+    problem: RelocationProblem
     worth: Floats
     """[period, type, slot]: what the k-th vehicle in a zone adds to the rest of the day's profit.
 
@@ -29,7 +29,7 @@ class ValueRule:
     tonight: Ints
 
     @classmethod
-    def of(cls, problem: Problem, state: Arrays) -> "ValueRule":
+    def of(cls, problem: RelocationProblem, state: Arrays) -> "ValueRule":
         return cls(problem, state["worth"], state["zone_slots"], state["tonight"])
 
     @property
@@ -48,9 +48,9 @@ class ValueRule:
 class TonightModel:
     """Tonight's best moves for given values, exactly and within the zones' limits."""
 
-    def __init__(self, problem: Problem, zone_slots: Ints) -> None:
+    def __init__(self, problem: RelocationProblem, zone_slots: Ints) -> None:
         builder = ProgramBuilder()
-        self._round = add_move_round(builder, problem, period=0, whole=True)
+        self._round = add_move_round(builder, problem, period=0, integer=True)
         room = np.ones(zone_slots[-1])
         room[zone_slots[1:] - 1] = np.inf
         self._slots = builder.columns((problem.types, len(room)), upper=room)
@@ -66,8 +66,8 @@ class TonightModel:
 
 
 @compiled
-def worth_of(worth: Floats, zone_slots: Ints, zone: int, rank: int) -> float:
-    """The worth of the vehicle that is number `rank` in its zone, counting from 1."""
+def marginal_value(worth: Floats, zone_slots: Ints, zone: int, rank: int) -> float:
+    """Return the value of the vehicle that is number `rank` in its zone, counting from 1."""
     value: float = worth[min(zone_slots[zone] + max(rank, 1), zone_slots[zone + 1]) - 1]
     return value
 
@@ -76,7 +76,7 @@ def worth_of(worth: Floats, zone_slots: Ints, zone: int, rank: int) -> float:
 def _greedy_moves(
     worth: Floats, zone_slots: Ints, move_cost: Floats, stocks: Ints, budget: int
 ) -> Ints:
-    """One vehicle at a time, always the move that gains most."""
+    """Move one vehicle at a time, always by the move that gains most, while any move gains."""
     types, zones = stocks.shape[1:]
     moves = [(0, 0, 0, 0, 0)]  # Numba cannot make an array of an empty list.
     one_more = np.empty((types, zones))
@@ -85,8 +85,8 @@ def _greedy_moves(
         for vehicle in range(types):
             for zone in range(zones):
                 rank = stock[vehicle, zone] + 1
-                one_more[vehicle, zone] = worth_of(worth[vehicle], zone_slots, zone, rank)
-        # Gains only fall, so an origin's last gain caps its present one until it is looked at.
+                one_more[vehicle, zone] = marginal_value(worth[vehicle], zone_slots, zone, rank)
+        # Lazy evaluation: gains only fall, so an origin's last known gain bounds its present one.
         caps = np.where(movable, np.inf, -np.inf).ravel()
         made = 0
         while made < budget:
@@ -95,7 +95,7 @@ def _greedy_moves(
                 break
             vehicle, origin = divmod(place, zones)
             destination, gain = _best_destination(one_more[vehicle], move_cost[vehicle], origin)
-            gain -= worth_of(worth[vehicle], zone_slots, origin, stock[vehicle, origin])
+            gain -= marginal_value(worth[vehicle], zone_slots, origin, stock[vehicle, origin])
             if gain < caps[place]:
                 caps[place] = gain
                 continue
@@ -104,7 +104,9 @@ def _greedy_moves(
             stock[vehicle, origin] -= 1
             stock[vehicle, destination] += 1
             rank = stock[vehicle, destination] + 1
-            one_more[vehicle, destination] = worth_of(worth[vehicle], zone_slots, destination, rank)
+            one_more[vehicle, destination] = marginal_value(
+                worth[vehicle], zone_slots, destination, rank
+            )
             # A zone sends or receives, never both.
             one_more[vehicle, origin] = caps[vehicle * zones + destination] = -np.inf
             if stock[vehicle, origin] == 0:

@@ -1,4 +1,4 @@
-"""Good whole-number solutions of the tree model. A solver alone finds them very late."""
+"""Primal heuristics for the tree model. A solver alone finds good integer solutions very late."""
 
 from dataclasses import replace
 
@@ -19,9 +19,10 @@ _COMPLETION_NODES = 200
 
 
 def simulate(model: TreeProgram, guide: Floats, solver: str) -> Solution:
-    """Walk down the tree, serving all that can be served and otherwise following the guide.
+    """Round a solution by simulation: go down the tree, and serve every request that can be.
 
-    Any guide gives a feasible solution, and one of zeros gives the fewest moves.
+    Where there is a choice of moves or customers, it follows `guide`, which has a value for each
+    column. Any guide gives a feasible solution, and one of zeros gives the fewest moves.
     """
     problem, program = model.problem, model.program
     lower, upper = program.lower.copy(), program.upper.copy()
@@ -76,25 +77,28 @@ def _follow_moves(model: TreeProgram, node: int, stock: Ints, guide: Floats) -> 
 
 
 def complete(model: TreeProgram, relaxed: Floats, solver: str, deadline: Deadline) -> Solution:
-    """Make whole a solution that keeps the rule but splits some vehicles."""
+    """Find an integer solution near one that has integer indicators but fractional flows."""
     simulated = simulate(model, relaxed, solver)
     fixed = load_model(model.program, solver)
-    short = np.round(relaxed[model.switches])
-    fixed.set_bounds(model.switches, short, short)
+    short = np.round(relaxed[model.indicators])
+    fixed.set_bounds(model.indicators, short, short)
     found = fixed.search(1e-5, deadline.left, nodes=_COMPLETION_NODES)
     return found if found.objective > simulated.objective else simulated
 
 
-class Dive:
-    """Settles the rule's choices in the relaxation, starting where it is broken worst."""
+class DivingHeuristic:
+    """Fixes the relaxation's indicators in turn, starting where the rule is violated most.
+
+    The rule is that a zone never has both an idle vehicle and an unserved request.
+    """
 
     def __init__(
         self, model: TreeProgram, risk: RiskSettings, solver: str, deadline: Deadline
     ) -> None:
         self._model, self._deadline, self._solver = model, deadline, solver
-        self._switches = model.switches
-        self._lower = model.program.lower[self._switches]
-        self._upper = model.program.upper[self._switches]
+        self._indicators = model.indicators
+        self._lower = model.program.lower[self._indicators]
+        self._upper = model.program.upper[self._indicators]
         self._open = self._lower != self._upper
         self._idle = np.concatenate([node.idle.ravel() for node in model.nodes])
         self._weight = np.repeat(model.tree.node_probabilities, model.problem.initial.size)
@@ -103,11 +107,12 @@ class Dive:
         self.bound = self._solution.bound
         self._risk = risk
 
-    def run(self, careful_steps: int) -> Solution:
-        """A careful step tries one choice both ways. A quick one settles many by their lean.
+    def run(self, lookahead_steps: int) -> Solution:
+        """Dive until the rule holds everywhere, and return an integer solution.
 
-        The dive follows the mean. A risk measure ignores most scenarios, and would settle their
-        choices carelessly until they became the worst.
+        Each of the first `lookahead_steps` steps tries one indicator both ways. Later steps round a
+        batch of them at once. The dive maximises the mean, because a risk measure ignores most
+        scenarios and would fix their indicators so badly that they became the worst.
         """
         model = self._model
         columns = np.arange(model.program.columns)
@@ -115,27 +120,28 @@ class Dive:
         mean[: len(model.owner)] = model.values.terms.T @ model.tree.probabilities
         self._relaxation.set_profit(columns, mean)
         self._solution = self._relaxation.relax(self._deadline.left)
-        hurry = Deadline(0.7 * self._deadline.left)
+        lookahead = Deadline(0.7 * self._deadline.left)
         guide = np.zeros(self._model.program.columns)
         while self._solution.values is not None:
             guide = self._solution.values
-            idle, unserved = self._sides(guide)
-            breach = np.minimum(idle, unserved) * (self._lower != self._upper)
-            broken = np.flatnonzero(breach > _ZERO)
-            if not len(broken):
+            idle, unserved = self._slacks(guide)
+            violation = np.minimum(idle, unserved) * (self._lower != self._upper)
+            violated = np.flatnonzero(violation > _ZERO)
+            if not len(violated):
                 self._relaxation.set_profit(columns, model.program.profit)
-                self._give_up_the_worst(guide)
-                return complete(model, self._settle(guide), self._solver, self._deadline)
-            broken = broken[np.argsort(-(breach * self._weight)[broken], kind="stable")]
-            if careful_steps and not hurry.passed:
-                careful_steps -= 1
-                self._try_both_ways(broken[:1], bool(idle[broken[0]] < unserved[broken[0]]))
+                self._fix_var_tail(guide)
+                return complete(model, self._flip_ties(guide), self._solver, self._deadline)
+            violated = violated[np.argsort(-(violation * self._weight)[violated], kind="stable")]
+            if lookahead_steps and not lookahead.passed:
+                lookahead_steps -= 1
+                self._try_both_ways(violated[:1], bool(idle[violated[0]] < unserved[violated[0]]))
             else:
-                batch = broken[: 1 + int(_BATCH_SHARE * len(broken))]
+                batch = violated[: 1 + int(_BATCH_SHARE * len(violated))]
                 self._solution = self._fix(batch, idle[batch] < unserved[batch])
         return simulate(self._model, guide, self._solver)
 
-    def _give_up_the_worst(self, solution: Floats) -> None:
+    def _fix_var_tail(self, solution: Floats) -> None:
+        """Under value at risk, fix which scenarios may fall below it: this solution's worst."""
         model = self._model
         given_up = np.flatnonzero(model.program.integer)
         given_up = given_up[given_up >= len(model.owner)]
@@ -144,40 +150,43 @@ class Dive:
             worst = values < value_at_risk(values, model.tree.probabilities, self._risk.alpha)
             self._relaxation.set_bounds(given_up, worst, worst)
 
-    def _try_both_ways(self, switch: Ints, leaning: bool) -> None:
+    def _try_both_ways(self, indicator: Ints, preferred: bool) -> None:
         before, basis = self._solution.objective, self._relaxation.basis()
-        self._solution = likelier = self._fix(switch, leaning)
+        self._solution = likelier = self._fix(indicator, preferred)
         if likelier.objective >= before - _ZERO * abs(before):
             return
         kept = self._relaxation.basis() if likelier.values is not None else basis
         self._relaxation.restore(basis)
-        self._solution = self._fix(switch, not leaning)
+        self._solution = self._fix(indicator, not preferred)
         if self._solution.objective < likelier.objective:
             self._relaxation.restore(kept)
-            self._solution = self._fix(switch, leaning)
+            self._solution = self._fix(indicator, preferred)
 
-    def _settle(self, values: Floats) -> Floats:
-        """Where nothing idles and nothing is left, either choice fits. Swap those while it pays."""
-        switches, objective = np.flatnonzero(self._open), -np.inf
+    def _flip_ties(self, values: Floats) -> Floats:
+        """Flip the indicators that are free to take either value, for as long as that pays.
+
+        Those are the ones whose zone has neither an idle vehicle nor an unserved request.
+        """
+        indicators, objective = np.flatnonzero(self._open), -np.inf
         values = values.copy()
-        values[self._switches[switches]] = self._sides(values)[1][switches] > _ZERO
+        values[self._indicators[indicators]] = self._slacks(values)[1][indicators] > _ZERO
         improved = True
         while improved:
             improved = False
             for tie in (False, True):
-                idle, unserved = (side[switches] > _ZERO for side in self._sides(values))
-                found = self._fix(switches, unserved | (~idle & tie))
+                idle, unserved = (side[indicators] > _ZERO for side in self._slacks(values))
+                found = self._fix(indicators, unserved | (~idle & tie))
                 if found.values is not None and found.objective > objective + _ZERO:
                     values, objective, improved = found.values, found.objective, True
         return values
 
-    def _fix(self, switches: Ints, short: Bools | bool) -> Solution:
-        self._lower[switches] = self._upper[switches] = short
-        self._relaxation.set_bounds(self._switches, self._lower, self._upper)
+    def _fix(self, indicators: Ints, short: Bools | bool) -> Solution:
+        self._lower[indicators] = self._upper[indicators] = short
+        self._relaxation.set_bounds(self._indicators, self._lower, self._upper)
         return self._relaxation.relax(self._deadline.left)
 
-    def _sides(self, values: Floats) -> tuple[Floats, Floats]:
-        """By switch, the idle vehicles and the requests left."""
+    def _slacks(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the idle vehicles and the unserved requests, by indicator."""
         zones = self._model.problem.zones
         left = [n.demand.by_zone(values[n.unserved], zones).ravel() for n in self._model.nodes]
         return values[self._idle], np.concatenate(left)

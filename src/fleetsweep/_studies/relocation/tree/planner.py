@@ -1,4 +1,4 @@
-"""Solves the tree model: dives for the plan, and branch and bound for the proof."""
+"""Solves the tree model: diving heuristics find plans, and branch and bound proves the gap."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -13,12 +13,12 @@ from fleetsweep._scenarios.tree import DemandTree, sample_tree, tree_of
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.risk import risk_adjusted, weighted_sum
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap, status_of
-from fleetsweep._studies.relocation.planning import Plan, Task
-from fleetsweep._studies.relocation.tree.heuristics import Dive, complete, simulate
+from fleetsweep._studies.relocation.planning import RelocationPlan, RelocationTask
+from fleetsweep._studies.relocation.tree.heuristics import DivingHeuristic, complete, simulate
 from fleetsweep._studies.relocation.tree.program import TreeProgram
 from fleetsweep._studies.relocation.tree.rule import tree_state
 
-# Time kept back from a search, for making its solution whole and reporting it.
+# Time kept back from a search, for rounding its solution and reporting it.
 _SEARCH_SHARE_OF_TIME = 0.9
 
 
@@ -33,14 +33,14 @@ class SolvedTree:
     """By node, a cell for each request that no type served."""
 
 
-def demand_tree(task: Task) -> DemandTree:
+def demand_tree(task: RelocationTask) -> DemandTree:
     demand = task.problem.demand
     if isinstance(demand, ListedDemand):
         return tree_of(demand.cells, demand.days, demand.probabilities)
     return sample_tree(demand, task.seed, task.model.branching, task.model.tree_scenarios)
 
 
-def plan_tree(task: Task, context: Context, deadline: Deadline) -> Plan:
+def plan_tree(task: RelocationTask, context: Context, deadline: Deadline) -> RelocationPlan:
     tree = demand_tree(task)
     if task.model.foresight:
         job = _OwnTreeJob(task, tree, deadline)
@@ -54,24 +54,27 @@ def plan_tree(task: Task, context: Context, deadline: Deadline) -> Plan:
     objective = risk_adjusted(values, tree.probabilities, task.risk)
     bound = max(bound, objective)
     figures = {"model_mean": weighted_sum(values, tree.probabilities), "scenarios": len(values)}
-    return Plan(
-        status_of(objective, bound, task.solve.gap, deadline), objective, bound, state, figures
-    )
+    status = status_of(objective, bound, task.solve.gap, deadline)
+    return RelocationPlan(status, objective, bound, state, figures)
 
 
-def solve_tree(task: Task, tree: DemandTree, context: Context, deadline: Deadline) -> SolvedTree:
+def solve_tree(
+    task: RelocationTask, tree: DemandTree, context: Context, deadline: Deadline
+) -> SolvedTree:
     model = TreeProgram(task.problem, tree, task.risk)
     job = _TreeJob(model, task, deadline)
     best = simulate(model, np.zeros(model.program.columns), task.solve.solver)
     solution, objective = best.require("The tree with no moves"), best.objective
     bound = risk_adjusted(model.values.highest, tree.probabilities, task.risk)
-    stages = [(_Lane.PYOMO,)] if task.solve.method == "extensive" else _STAGES
-    for lanes in stages:
+    stages = [(_Strategy.PYOMO,)] if task.solve.method == "extensive" else _STAGES
+    for strategies in stages:
         gap = relative_gap(objective, bound)
         context.report(Progress("searching the tree", objective, bound, gap))
         if deadline.passed or gap <= max(task.solve.gap, SMALLEST_GAP):
             break
-        for answer in context.workers.map(job, [int(lane) for lane in lanes], {"start": solution}):
+        for answer in context.workers.map(
+            job, [int(strategy) for strategy in strategies], {"start": solution}
+        ):
             bound = min(bound, float(answer["bound"]))
             if answer["objective"] > objective:
                 solution, objective = answer["solution"], float(answer["objective"])
@@ -83,61 +86,62 @@ def solve_tree(task: Task, tree: DemandTree, context: Context, deadline: Deadlin
     return SolvedTree(model.scenario_values(solution), bound, model.moves(solution), unserved)
 
 
-class _Lane(IntEnum):
+class _Strategy(IntEnum):
     QUICK_DIVE = 0
     SHORT_DIVE = 1
     LONG_DIVE = 2
     ROOT_BOUND = 3
-    SWITCH_SEARCH = 4
+    INDICATOR_SEARCH = 4
     FULL_SEARCH = 5
     PYOMO = 6
 
 
-# The lanes of a stage run side by side. Each stops by its own count of work unless time runs out,
-# so the result does not depend on the workers.
-_STAGES: list[tuple[_Lane, ...]] = [
-    (_Lane.QUICK_DIVE, _Lane.SHORT_DIVE),
-    (_Lane.ROOT_BOUND,),
-    (_Lane.LONG_DIVE, _Lane.SWITCH_SEARCH),
-    (_Lane.FULL_SEARCH,),
+# The strategies of a stage run in parallel. Each stops after a fixed amount of work unless time
+# runs out, so the result does not depend on the number of workers.
+_STAGES: list[tuple[_Strategy, ...]] = [
+    (_Strategy.QUICK_DIVE, _Strategy.SHORT_DIVE),
+    (_Strategy.ROOT_BOUND,),
+    (_Strategy.LONG_DIVE, _Strategy.INDICATOR_SEARCH),
+    (_Strategy.FULL_SEARCH,),
 ]
-_CAREFUL_STEPS = {_Lane.QUICK_DIVE: 0, _Lane.SHORT_DIVE: 80, _Lane.LONG_DIVE: 400}
+_LOOKAHEAD_STEPS = {_Strategy.QUICK_DIVE: 0, _Strategy.SHORT_DIVE: 80, _Strategy.LONG_DIVE: 400}
 
 
 @dataclass(frozen=True)
 class _TreeJob:
+    """Runs one search strategy from the best solution so far. A block is a `_Strategy`."""
+
     model: TreeProgram
-    task: Task
+    task: RelocationTask
     deadline: Deadline
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        found, bound = self._run(_Lane(block), request["start"])
+        found, bound = self._run(_Strategy(block), request["start"])
         solution = request["start"] if found.values is None else found.values
-        return {
-            "solution": solution,
-            "objective": np.array(found.objective),
-            "bound": np.array(bound),
-        }
+        objective = np.array(found.objective)
+        return {"solution": solution, "objective": objective, "bound": np.array(bound)}
 
-    def _run(self, lane: _Lane, start: Floats) -> tuple[Solution, float]:
+    def _run(self, strategy: _Strategy, start: Floats) -> tuple[Solution, float]:
         model, solve = self.model, self.task.solve
-        if lane in _CAREFUL_STEPS:
-            dive = Dive(model, self.task.risk, solve.solver, self.deadline)
-            return dive.run(_CAREFUL_STEPS[lane]), dive.bound
-        if lane == _Lane.PYOMO:
+        if strategy in _LOOKAHEAD_STEPS:
+            dive = DivingHeuristic(model, self.task.risk, solve.solver, self.deadline)
+            return dive.run(_LOOKAHEAD_STEPS[strategy]), dive.bound
+        if strategy == _Strategy.PYOMO:
             from fleetsweep._studies.relocation.extensive import solve_tree_form
 
             guide, bound = solve_tree_form(self.task, model, self.deadline)
             return simulate(model, guide, solve.solver), bound
         seconds = _SEARCH_SHARE_OF_TIME * self.deadline.left
-        if lane == _Lane.FULL_SEARCH:
+        if strategy == _Strategy.FULL_SEARCH:
             found = load_model(model.program, solve.solver).search(solve.gap, seconds, start)
             return found, found.bound
-        # With the yes-or-no choices whole, the flows nearly always are too.
+        # Only the binary variables are kept integer. The flows then nearly always are too.
         choices = model.program.integer & (np.arange(len(start)) >= len(model.owner))
-        choices[model.switches] = True
+        choices[model.indicators] = True
         relaxed = load_model(replace(model.program, integer=choices), solve.solver)
-        found = relaxed.search(solve.gap, seconds, start, 1 if lane == _Lane.ROOT_BOUND else None)
+        found = relaxed.search(
+            solve.gap, seconds, start, 1 if strategy == _Strategy.ROOT_BOUND else None
+        )
         if found.values is None or found.objective <= model.program.value(start) + 1e-9:
             return Solution("stopped"), found.bound
         return complete(model, found.values, solve.solver, self.deadline), found.bound
@@ -145,9 +149,9 @@ class _TreeJob:
 
 @dataclass(frozen=True)
 class _OwnTreeJob:
-    """With foresight nothing is shared, so each scenario is a tree of its own."""
+    """Solves each scenario as a tree of its own, since with foresight they share no moves."""
 
-    task: Task
+    task: RelocationTask
     tree: DemandTree
     deadline: Deadline
 

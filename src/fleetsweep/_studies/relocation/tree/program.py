@@ -11,7 +11,7 @@ from fleetsweep._scenarios.tree import DemandTree
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.risk_program import ScenarioValues, with_objective
 from fleetsweep._studies.relocation.moves import MoveRound, add_move_round
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.tree.stock_range import NodeDemand, StockRange, node_demand
 
 
@@ -29,11 +29,15 @@ class NodeColumns:
 
 
 class TreeProgram:
-    """Moves after node n's period belong to n. Tonight's belong to `ROOT`, above every node."""
+    """The extensive form over a scenario tree.
+
+    The moves after a node's period belong to that node. Tonight's moves belong to `ROOT`, which is
+    the parent of every first-period node.
+    """
 
     ROOT = -1
 
-    def __init__(self, problem: Problem, tree: DemandTree, risk: RiskSettings) -> None:
+    def __init__(self, problem: RelocationProblem, tree: DemandTree, risk: RiskSettings) -> None:
         self.problem, self.tree = problem, tree
         self.nodes: list[NodeColumns] = []
         self.rounds: dict[int, MoveRound] = {}
@@ -53,7 +57,8 @@ class TreeProgram:
         self.program = with_objective(plain, self.values, risk)
 
     @property
-    def switches(self) -> Ints:
+    def indicators(self) -> Ints:
+        """The columns of all nodes' binary `short` variables."""
         return np.concatenate([node.short.ravel() for node in self.nodes])
 
     def moves(self, solution: Floats) -> Ints:
@@ -65,8 +70,7 @@ class TreeProgram:
         return np.concatenate(tables)
 
     def scenario_values(self, solution: Floats) -> Floats:
-        values: Floats = self.values.terms @ solution[: len(self.owner)]
-        return values
+        return np.asarray(self.values.terms @ solution[: len(self.owner)])
 
     def _add_node(self, node: int) -> None:
         builder, problem = self._builder, self.problem
@@ -114,9 +118,10 @@ class TreeProgram:
             self._end_with(node, following, after, ranges.after)
 
     def _end_with(self, node: int, following: int, stock: Ints, held: StockRange) -> None:
+        """Record the final stock of a node, after any moves that the following period allows."""
         if following in self.problem.move_before:
             before = None if node == self.ROOT else stock
-            round_ = add_move_round(self._builder, self.problem, following, before, whole=True)
+            round_ = add_move_round(self._builder, self.problem, following, before, integer=True)
             self.rounds[node] = round_
             stock, held = round_.stock, held.moving(self.problem, following)
         self._ends[node] = stock, held
@@ -132,6 +137,6 @@ class TreeProgram:
         return ScenarioValues(
             sparse.csr_array(on_path) @ by_node,
             self.tree.probabilities,
-            np.full(len(paths), problem.least_profit),
-            np.array([problem.most_profit(day) for day in self.tree.days()]),
+            np.full(len(paths), problem.profit_lower_bound),
+            np.array([problem.profit_upper_bound(day) for day in self.tree.days()]),
         )

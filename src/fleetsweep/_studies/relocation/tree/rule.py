@@ -9,7 +9,7 @@ from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._scenarios.reduction import distances
 from fleetsweep._scenarios.tree import DemandTree, features
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 from fleetsweep._studies.relocation.simulator import Overnight
 
 
@@ -26,14 +26,14 @@ def tree_state(tree: DemandTree, moves: Ints) -> Arrays:
 
 @dataclass(frozen=True)
 class TreeRule:
-    problem: Problem
+    problem: RelocationProblem
     tree: DemandTree
     tonight: Ints
     node_moves: Ints
     """Rows of (node, type, origin, destination, count), made after the node's period."""
 
     @classmethod
-    def of(cls, problem: Problem, state: Arrays) -> "TreeRule":
+    def of(cls, problem: RelocationProblem, state: Arrays) -> "TreeRule":
         requests = Days(state["node_starts"], state["node_requests"])
         tree = DemandTree(state["paths"], state["probabilities"], requests)
         return cls(problem, tree, state["tonight"], state["node_moves"])

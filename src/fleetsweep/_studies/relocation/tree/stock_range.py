@@ -1,7 +1,7 @@
-"""How few and how many vehicles can stand in each zone.
+"""Bound propagation: how few and how many vehicles can stand in each zone.
 
-These limits are the constants of the rule that no request is refused while a vehicle idles. The
-tighter they are, the more of its yes-or-no choices are settled before any search.
+These bounds are the big-M constants of the rule that no request is refused while a vehicle idles.
+The tighter they are, the more of its binary variables are fixed before any search.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._studies.relocation.problem import Problem
+from fleetsweep._studies.relocation.problem import RelocationProblem
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ class NodeDemand:
     def by_zone(
         self, by_route: NDArray[Any], zones: int, at_destination: bool = False
     ) -> NDArray[Any]:
+        """Sum values by route over each origin, or over each destination."""
         totals = np.zeros((*by_route.shape[:-1], zones), by_route.dtype)
         np.add.at(totals.T, self.destination if at_destination else self.origin, by_route.T)
         return totals
 
 
-def node_demand(problem: Problem, requests: Ints) -> NodeDemand:
+def node_demand(problem: RelocationProblem, requests: Ints) -> NodeDemand:
     cells = problem.demand.cells
     key = cells.origin[requests].astype(np.int64) * problem.zones + cells.destination[requests]
     routes, example, route = np.unique(key, return_index=True, return_inverse=True)
@@ -43,7 +44,9 @@ def node_demand(problem: Problem, requests: Ints) -> NodeDemand:
 
 
 @dataclass(frozen=True)
-class Serving:
+class ServiceBounds:
+    """Upper bounds on one period's variables, and the range of the stock that it leaves."""
+
     most_trips: Ints
     """[type, route]"""
     most_unserved: Ints
@@ -59,15 +62,16 @@ class StockRange:
     """[type, zone]"""
     most: Ints
 
-    def moving(self, problem: Problem, period: int) -> "StockRange":
+    def moving(self, problem: RelocationProblem, period: int) -> "StockRange":
+        """Return the range after the moves before this period."""
         budget = int(min(problem.limits.max_moves, problem.fleet.sum()))
         most = self.most + budget
         if period == 0:
             most = np.minimum(most, problem.limits.max_per_zone).astype(np.int64)
         return _within_fleet(problem, np.maximum(self.fewest - budget, 0), most)
 
-    def serving(self, problem: Problem, demand: NodeDemand) -> Serving:
-        """Follow the fewest and the most requests that can reach each type, type by type."""
+    def serving(self, problem: RelocationProblem, demand: NodeDemand) -> ServiceBounds:
+        """Propagate the fewest and the most requests that can reach each type, type by type."""
         zones, origin = problem.zones, demand.origin
         most_trips, most_unserved = np.zeros_like(demand.requests), np.zeros_like(demand.requests)
         fewest_trips = np.zeros_like(demand.requests)
@@ -91,9 +95,9 @@ class StockRange:
             fewest_idle + demand.by_zone(fewest_trips, zones, at_destination=True),
             most_idle + demand.by_zone(most_trips, zones, at_destination=True),
         )
-        return Serving(most_trips, most_unserved, most_idle, after)
+        return ServiceBounds(most_trips, most_unserved, most_idle, after)
 
 
-def _within_fleet(problem: Problem, fewest: Ints, most: Ints) -> StockRange:
+def _within_fleet(problem: RelocationProblem, fewest: Ints, most: Ints) -> StockRange:
     elsewhere = fewest.sum(axis=1, keepdims=True) - fewest
     return StockRange(fewest, np.minimum(most, problem.fleet[:, None] - elsewhere))
