@@ -4,11 +4,11 @@ import pytest
 from fleetsweep._core.errors import ScenarioError
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._solvers.general import choice, hedging
+from fleetsweep._solvers.general import hedging, selection
 from fleetsweep._solvers.general.hedging import hedge
+from fleetsweep._solvers.general.incumbent import Plans
 from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
-from fleetsweep._solvers.general.plans import Plans
-from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.task import Task
 from fleetsweep._solvers.two_stage import Deadline
 from tests.studies.programs.random_programs import Listed, optimum, program, random_source
 
@@ -85,8 +85,8 @@ def test_prices_alone_tighten_the_bound_and_never_pass_the_optimum(monkeypatch):
 
 
 def test_value_at_risk_on_many_integer_scenarios_reports_a_true_gap(monkeypatch):
-    monkeypatch.setattr(choice, "MOST_INTEGERS_TOGETHER", 0)
-    monkeypatch.setattr(choice, "_FEW_SCENARIOS", 0)
+    monkeypatch.setattr(selection, "MOST_INTEGERS_TOGETHER", 0)
+    monkeypatch.setattr(selection, "_FEW_SCENARIOS", 0)
     source = newsvendor([1, 4, 7, 9, 20])
     solved = source.solve(VAR, gap=1e-4)
     assert solved.objective == near(optimum(source, VAR, solved.solution))

@@ -4,7 +4,7 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context, Workers
 from fleetsweep._solvers.benders.oracle import Oracle
-from fleetsweep._solvers.benders.stages import solve_concave
+from fleetsweep._solvers.benders.phases import solve_concave
 from fleetsweep._solvers.benders.value_at_risk import solve_value_at_risk
 from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._solvers.backends import Solution
-from fleetsweep._solvers.benders.region import Toll
+from fleetsweep._solvers.benders.trust_region import Toll
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import TwoStage

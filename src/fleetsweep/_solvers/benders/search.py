@@ -13,7 +13,7 @@ from fleetsweep._solvers.backends import NoOptimumError, Solution, SolverError
 from fleetsweep._solvers.benders.master import Master
 from fleetsweep._solvers.benders.objectives import MeanObjective
 from fleetsweep._solvers.benders.oracle import Evaluation, Oracle
-from fleetsweep._solvers.benders.region import Region
+from fleetsweep._solvers.benders.trust_region import Region
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
 from fleetsweep._solvers.risk import risk_adjusted

@@ -16,8 +16,8 @@ from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.benders.master import Master
 from fleetsweep._solvers.benders.objectives import MeanObjective
 from fleetsweep._solvers.benders.oracle import Evaluation, Oracle
+from fleetsweep._solvers.benders.phases import solve_concave
 from fleetsweep._solvers.benders.search import Search
-from fleetsweep._solvers.benders.stages import solve_concave
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.risk import value_at_risk
 from fleetsweep._solvers.risk_program import add_tail_budget

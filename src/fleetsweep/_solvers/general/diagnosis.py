@@ -9,10 +9,10 @@ from fleetsweep._core.errors import FleetsweepError, ScenarioError
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.backends.highs import mps_text
-from fleetsweep._solvers.general.plans import plan_values, tidied
-from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.general.incumbent import plan_values, tidied
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
+from fleetsweep._solvers.task import Task
 from fleetsweep._solvers.two_stage import TwoStage
 
 _BATCH = 64

@@ -10,11 +10,11 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._core.settings import RiskSettings
 from fleetsweep._core.workers import Progress
 from fleetsweep._solvers.backends import NoOptimumError, load_model
-from fleetsweep._solvers.general.limits import Limits, value_limits
-from fleetsweep._solvers.general.plans import Plans, tidied
-from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.general.incumbent import Plans, tidied
+from fleetsweep._solvers.general.scenario_bounds import Limits, value_limits
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.risk_program import ScenarioValues, with_objective
+from fleetsweep._solvers.task import Task
 from fleetsweep._solvers.two_stage import TwoStage, relative_gap
 
 

@@ -14,11 +14,11 @@ from fleetsweep._core.workers import Residents
 from fleetsweep._solvers.backends import NoOptimumError, load_model
 from fleetsweep._solvers.general.consensus import Consensus
 from fleetsweep._solvers.general.extensive import ExtensiveForm, solve_extensive
-from fleetsweep._solvers.general.limits import value_range
-from fleetsweep._solvers.general.plans import Plans
-from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.general.incumbent import Plans
+from fleetsweep._solvers.general.scenario_bounds import value_range
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.risk import value_at_risk, weighted_sum
+from fleetsweep._solvers.task import Task
 from fleetsweep._solvers.two_stage import Deadline, TwoStage
 
 _GROWTH = 4

@@ -12,11 +12,11 @@ import numpy as np
 from fleetsweep._core.arrays import Floats
 from fleetsweep._solvers.backends import NoOptimumError
 from fleetsweep._solvers.benders.master import Master
+from fleetsweep._solvers.benders.phases import warmed_up
 from fleetsweep._solvers.benders.search import Search
-from fleetsweep._solvers.benders.stages import warmed_up
 from fleetsweep._solvers.general.branching import Tree
-from fleetsweep._solvers.general.plans import Plans, tidied
-from fleetsweep._solvers.general.task import Task
+from fleetsweep._solvers.general.incumbent import Plans, tidied
+from fleetsweep._solvers.task import Task
 
 _RELAXATION_GAP = 1e-2
 _INWARDS = 1e-3

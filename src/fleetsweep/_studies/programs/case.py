@@ -18,9 +18,9 @@ from fleetsweep._solvers.general import solve_general
 from fleetsweep._solvers.risk import thin_tail_warning
 from fleetsweep._solvers.two_stage import Deadline, Solved
 from fleetsweep._studies.interface import Case
+from fleetsweep._studies.programs.evaluation import Trials, described, under_plan
 from fleetsweep._studies.programs.problem import average_problem, sampled_problem
 from fleetsweep._studies.programs.source import Source
-from fleetsweep._studies.programs.trials import Trials, described, under_plan
 
 if TYPE_CHECKING:
     from fleetsweep._solvers.certificate import Candidate

@@ -17,8 +17,8 @@ from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._studies.programs.source import Labels, Scenario
 from fleetsweep._studies.pyomo.conventions import Built, convention_of
 from fleetsweep._studies.pyomo.matrices import Matrices, to_matrices, variables_in
-from fleetsweep._studies.pyomo.recipe import Recipe
-from fleetsweep._studies.pyomo.running import UserCode
+from fleetsweep._studies.pyomo.model_files import Recipe
+from fleetsweep._studies.pyomo.user_code import UserCode
 
 _KINDS: dict[int, str] = {Stream.TRAIN: "training", Stream.TEST: "test"}
 

@@ -19,9 +19,9 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._core.streams import Stream
 from fleetsweep._studies.programs.source import Outline
 from fleetsweep._studies.pyomo.builder import Builder
-from fleetsweep._studies.pyomo.recipe import Bundle, Recipe
-from fleetsweep._studies.pyomo.running import UserCode, is_users
+from fleetsweep._studies.pyomo.model_files import Bundle, Recipe
 from fleetsweep._studies.pyomo.source import disagreement
+from fleetsweep._studies.pyomo.user_code import UserCode, is_users
 
 _MOST_BYTES = 200_000_000
 _PROBABILITY_PROBES = 16

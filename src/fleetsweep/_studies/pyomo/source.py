@@ -11,7 +11,7 @@ import numpy as np
 from fleetsweep._core.streams import Stream
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._studies.programs.source import Labels, Outline, Scenario, Source
-from fleetsweep._studies.pyomo.recipe import Bundle, Recipe
+from fleetsweep._studies.pyomo.model_files import Bundle, Recipe
 
 if TYPE_CHECKING:
     from fleetsweep._studies.pyomo.builder import Builder, Compiled

@@ -12,7 +12,7 @@ from fleetsweep._core.settings import Section, StudySettings
 from fleetsweep._studies.interface import Study
 from fleetsweep._studies.programs.case import POLICIES, ProgramCase
 from fleetsweep._studies.programs.source import Outline
-from fleetsweep._studies.pyomo.recipe import Bundle, Recipe
+from fleetsweep._studies.pyomo.model_files import Bundle, Recipe
 from fleetsweep._studies.pyomo.source import PyomoSource
 
 if TYPE_CHECKING:

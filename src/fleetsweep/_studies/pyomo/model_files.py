@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fleetsweep._core.errors import InputError
-from fleetsweep._studies.pyomo.running import UserCode
+from fleetsweep._studies.pyomo.user_code import UserCode
 
 if TYPE_CHECKING:
     import xarray as xr

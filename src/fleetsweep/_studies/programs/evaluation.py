@@ -10,7 +10,7 @@ from fleetsweep._core.errors import ScenarioError
 from fleetsweep._core.settings import SolveSettings
 from fleetsweep._core.streams import Stream
 from fleetsweep._solvers.backends import Solution, load_model
-from fleetsweep._solvers.general.plans import solve_whole
+from fleetsweep._solvers.general.incumbent import solve_whole
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.linear_recourse import with_links_fixed
 from fleetsweep._solvers.two_stage import Deadline

@@ -7,9 +7,9 @@ import numpy as np
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
-from fleetsweep._solvers.general.task import Task
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.risk import value_at_risk, weighted_sum
+from fleetsweep._solvers.task import Task
 from fleetsweep._solvers.two_stage import Deadline, TwoStage
 
 _BLOCKS = 100

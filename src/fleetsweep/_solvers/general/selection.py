@@ -11,12 +11,12 @@ from fleetsweep._solvers.benders import decompose
 from fleetsweep._solvers.general.diagnosis import diagnosis
 from fleetsweep._solvers.general.extensive import ExtensiveForm, solve_extensive
 from fleetsweep._solvers.general.hedging import hedge
+from fleetsweep._solvers.general.incumbent import Plans
 from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
-from fleetsweep._solvers.general.limits import value_range
-from fleetsweep._solvers.general.plans import Plans
-from fleetsweep._solvers.general.task import GeneralProblem, Task
+from fleetsweep._solvers.general.scenario_bounds import value_range
 from fleetsweep._solvers.linear_recourse import InfeasibleScenarioError
 from fleetsweep._solvers.risk import value_at_risk
+from fleetsweep._solvers.task import GeneralProblem, Task
 from fleetsweep._solvers.two_stage import Deadline, Solved
 
 MOST_INTEGERS_TOGETHER = 10_000

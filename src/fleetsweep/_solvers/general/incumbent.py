@@ -9,10 +9,10 @@ from fleetsweep._core.settings import SolveSettings
 from fleetsweep._core.workers import Progress, Residents, Workers
 from fleetsweep._solvers.backends import Model, Solution, SolverError, load_model
 from fleetsweep._solvers.benders import evaluate
-from fleetsweep._solvers.general.task import GeneralProblem, Task
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.linear_recourse import relax_leniently, unsolvable, with_links_fixed
 from fleetsweep._solvers.risk import risk_adjusted
+from fleetsweep._solvers.task import GeneralProblem, Task
 from fleetsweep._solvers.two_stage import Deadline, Recourse, Solved, relative_gap, status_of
 
 _BLOCKS = 256
