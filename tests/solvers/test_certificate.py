@@ -62,13 +62,13 @@ def test_a_whole_distribution_is_certified_exactly(sign):
     candidate = Order.of(order, MEAN, is_exhaustive=True, minimises=sign < 0)
     found = certify(candidate, 10, 100, Context(InProcess()))
     by_order = np.array([profits(each) for each in ORDERS])
-    naive = max(ORDERS, key=lambda each: profits(each, DEMANDS.mean(axis=0)))
+    mean_value = max(ORDERS, key=lambda each: profits(each, DEMANDS.mean(axis=0)))
     plan, known = true_value(order, MEAN), by_order.max(axis=0).mean()
     assert found.plan.mean == pytest.approx(sign * plan)
     assert found.gap_bound == pytest.approx(by_order.mean(axis=1).max() - plan)
     assert found.wait_and_see.mean == pytest.approx(sign * known)
     assert found.perfect_information.mean == pytest.approx(known - plan)
-    assert found.stochastic_solution.mean == pytest.approx(plan - true_value(naive, MEAN))
+    assert found.stochastic_solution.mean == pytest.approx(plan - true_value(mean_value, MEAN))
 
 
 def test_sampled_value_at_risk_is_refused():

@@ -22,5 +22,5 @@ def test_both_measures_match_their_definitions(outcomes, percent):
     assert conditional_value_at_risk(values, probabilities, alpha) == pytest.approx(best, abs=1e-6)
 
 
-def test_a_tail_of_exactly_one_scenario_gives_that_scenario_up():
+def test_a_tail_of_exactly_one_scenario_excludes_that_scenario():
     assert value_at_risk(np.arange(10.0), np.full(10, 0.1), 0.9) == 1

@@ -1,1 +1,1 @@
-"""Optimisation that knows nothing of vehicles."""
+"""Optimisation algorithms and solver back ends. Nothing here knows about vehicles or trips."""

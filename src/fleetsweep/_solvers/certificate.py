@@ -1,17 +1,18 @@
-"""How far a plan can be from the true optimum, after Mak, Morton and Wood (1999).
+"""Bounds a plan's optimality gap by the multiple replications of Mak, Morton and Wood (1999).
 
 A sample's optimum is, on average, at least the true one, and the plan's mean on a fresh sample is
-unbiased. So their difference overestimates the plan's true gap, and replications bound its mean.
+unbiased. So their difference overestimates the plan's true gap, and independent replications give a
+confidence bound on its mean.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.errors import InputError, ScenarioError
+from fleetsweep._core.intervals import t_margin
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, InProcess, Residents, Workers
@@ -21,7 +22,7 @@ from fleetsweep._solvers.risk import risk_adjusted, value_at_risk, weighted_sum
 from fleetsweep._solvers.two_stage import Solved, TwoStage, relative_gap
 
 CONFIDENCE = 0.95
-_KNOWN_SCENARIOS = 100
+_WAIT_AND_SEE_SCENARIOS = 100
 
 
 @dataclass(frozen=True)
@@ -32,45 +33,54 @@ class Candidate(ABC):
     risk: RiskSettings
     settings: SolveSettings
     is_exhaustive: bool
-    """The scenarios are a complete list, so `sample` ignores its arguments."""
+    """Whether the scenarios are a complete list, in which case `sample` ignores its arguments."""
     minimises: bool
-    """The problems are the negation of the user's, so results are negated back."""
+    """Whether the user's model minimises. The problems are then negated, and so are the results."""
 
     @abstractmethod
     def sample(self, stream: int, size: int) -> TwoStage:
-        """The problem on independent scenarios."""
+        """Return the problem on `size` independent scenarios from a random stream."""
 
     @abstractmethod
     def average(self) -> TwoStage | None:
-        """The problem with one scenario, in which every random number takes its mean, if any."""
+        """Return the mean-value problem, in which every random number takes its mean, or None."""
 
     def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
+        """Solve a sampled problem to half of the study's gap."""
         # The solver's own gap widens the certificate.
         tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
         return decompose(problem, risk, tighter, context)
 
     def naive_solution(self, average: TwoStage) -> Floats:
+        """Return the risk-neutral solution of the mean-value problem."""
         return self.solve(average, RiskSettings(), Context(InProcess())).solution
 
     def values(self, problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
+        """Return each scenario's value under a solution, or minus infinity where infeasible."""
         return evaluate(problem, solution, workers)
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
-        """The optimum of one scenario that is known in advance."""
+        """Return a bound on the optimum of one scenario that is known in advance."""
         model = load_model(problem.alone(scenario), self.settings.solver)
         return model.search(self.settings.gap / 2, self.settings.time_limit).bound
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A mean over the replications, with its confidence interval."""
+
     mean: float
     half_width: float
-    """Of the two-sided 95% interval."""
+    """Half the width of the two-sided 95% interval."""
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Values are in the user's own sense. Differences are positive either way."""
+    """What the replications say about a plan.
+
+    Values are in the user's own sense, whether the model maximises or minimises, and differences
+    are positive in both.
+    """
 
     replications: int
     scenarios: int
@@ -92,6 +102,7 @@ class Certificate:
 
 
 def check(candidate: Candidate) -> None:
+    """Raise an `InputError` if sampling cannot certify this candidate's objective."""
     risk = candidate.risk
     if risk.weight > 0 and risk.measure == "var" and not candidate.is_exhaustive:
         raise InputError(
@@ -103,11 +114,19 @@ def check(candidate: Candidate) -> None:
 def certify(
     candidate: Candidate, replications: int, scenarios: int, context: Context
 ) -> Certificate:
+    """Estimate a candidate's true objective and gap.
+
+    Args:
+        candidate: The plan and its distribution. A complete list is certified exactly.
+        replications: The number of independent samples, which are solved side by side.
+        scenarios: The size of each sample.
+        context: The workers to use.
+    """
     check(candidate)
     if candidate.is_exhaustive:
         return _certify_exactly(candidate, context)
-    level = _own_level(candidate, scenarios, context.workers)
-    job = _ReplicationJob(candidate, _naive_solution(candidate), scenarios, level)
+    level = _cvar_level(candidate, scenarios, context.workers)
+    job = _ReplicationJob(candidate, _mean_value_solution(candidate), scenarios, level)
     answers = context.workers.map(job, range(replications), {})
     context.workers.release(job)
     figures = {name: np.array([a[name] for a in answers]) for name in answers[0]}
@@ -115,29 +134,30 @@ def certify(
 
 
 def _certify_exactly(candidate: Candidate, context: Context) -> Certificate:
+    """Compute the certificate on the complete list of scenarios, with no sampling."""
     problem = candidate.sample(Stream.TRAIN, 0)
     count = len(problem.probabilities)
-    job = _KnownValueJob(candidate, problem)
+    job = _WaitAndSeeJob(candidate, problem)
     known = np.array([a["value"] for a in context.workers.map(job, range(count), {})])
     context.workers.release(job)
-    figures = _compare(candidate, problem, _naive_solution(candidate), known, None, context)
+    figures = _compare(candidate, problem, _mean_value_solution(candidate), known, None, context)
     return _summarise(candidate, {k: v[None] for k, v in figures.items()}, 0, count)
 
 
-def _naive_solution(candidate: Candidate) -> Floats | None:
+def _mean_value_solution(candidate: Candidate) -> Floats | None:
+    """Return the solution of the mean-value problem, or None if there is none."""
     average = candidate.average()
-    if average is None:
-        return None
     try:
-        return candidate.naive_solution(average)
+        return None if average is None else candidate.naive_solution(average)
     except ScenarioError:
         return None
 
 
-def _own_level(candidate: Candidate, scenarios: int, workers: Workers) -> float | None:
-    """CVaR's level is part of the plan, and comes from a sample of its own.
+def _cvar_level(candidate: Candidate, scenarios: int, workers: Workers) -> float | None:
+    """Estimate the level in CVaR's formula from a sample of its own, or return None without risk.
 
-    Fitting it to each replication would flatter the plan, and shrink the gap.
+    The level is part of the plan. Fitting it to each replication would flatter the plan, and shrink
+    the gap.
     """
     if candidate.risk.weight == 0:
         return None
@@ -148,21 +168,23 @@ def _own_level(candidate: Candidate, scenarios: int, workers: Workers) -> float 
 
 @dataclass(frozen=True)
 class _ReplicationJob:
+    """Draws and solves one replication's sample, all inside one worker."""
+
     candidate: Candidate
-    naive: Floats | None
+    mean_value: Floats | None
     scenarios: int
     level: float | None
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         problem = self.candidate.sample(Stream.REPLICATION + block, self.scenarios)
-        some = range(min(self.scenarios, _KNOWN_SCENARIOS))
+        some = range(min(self.scenarios, _WAIT_AND_SEE_SCENARIOS))
         known = np.array([self.candidate.known_value(problem, scenario) for scenario in some])
         context = Context(InProcess())
-        return _compare(self.candidate, problem, self.naive, known, self.level, context)
+        return _compare(self.candidate, problem, self.mean_value, known, self.level, context)
 
 
 @dataclass(frozen=True)
-class _KnownValueJob:
+class _WaitAndSeeJob:
     candidate: Candidate
     problem: TwoStage
 
@@ -173,15 +195,18 @@ class _KnownValueJob:
 def _compare(
     candidate: Candidate,
     problem: TwoStage,
-    naive: Floats | None,
+    mean_value: Floats | None,
     known: Floats,
     level: float | None,
     context: Context,
 ) -> Arrays:
-    """One sample's figures. `known` has the wait-and-see values of its first scenarios."""
+    """Compare the plan with one sample's optimum, mean-value plan and wait-and-see values.
+
+    `known` has the wait-and-see values of the sample's first scenarios.
+    """
     risk, probabilities = candidate.risk, problem.probabilities
 
-    def worth(values: Floats) -> float:
+    def objective_of(values: Floats) -> float:
         if not np.isfinite(values).all():
             return float(values[~np.isfinite(values)].min())
         shares = probabilities[: len(values)]
@@ -193,7 +218,7 @@ def _compare(
             "The plan is infeasible in a fresh scenario, so its true gap is infinite. Plan on more "
             "scenarios, or let the second stage break its constraints at a cost."
         )
-    plan = worth(values)
+    plan = objective_of(values)
     if level is not None:
         tail = level - np.maximum(level - values, 0) / (1 - risk.alpha)
         plan = weighted_sum((1 - risk.weight) * values + risk.weight * tail, probabilities)
@@ -201,18 +226,19 @@ def _compare(
     figures = {
         "plan": plan,
         "optimistic": solved.bound if relative_gap(plan, solved.bound) else plan,
-        "perfect_information": worth(known) - worth(values[: len(known)]),
+        "perfect_information": objective_of(known) - objective_of(values[: len(known)]),
         "stochastic_solution": np.nan,
     }
-    if naive is not None:
-        naive_values = candidate.values(problem, naive, context.workers)
-        figures["stochastic_solution"] = worth(values) - worth(naive_values)
+    if mean_value is not None:
+        mean_value_results = candidate.values(problem, mean_value, context.workers)
+        figures["stochastic_solution"] = objective_of(values) - objective_of(mean_value_results)
     return {name: np.array(value) for name, value in figures.items()}
 
 
 def _summarise(
     candidate: Candidate, figures: Arrays, replications: int, scenarios: int
 ) -> Certificate:
+    """Turn the replications' figures into intervals, in the user's own sense."""
     sign = -1 if candidate.minimises else 1
     gaps = figures["optimistic"] - figures["plan"]
     gap = _estimate(gaps, CONFIDENCE)
@@ -233,4 +259,4 @@ def _estimate(samples: Floats, quantile: float = (1 + CONFIDENCE) / 2) -> Estima
     if len(samples) < 2 or not np.isfinite(samples).all():
         return Estimate(float(samples.mean()), 0.0)
     error = samples.std(ddof=1) / np.sqrt(len(samples))
-    return Estimate(float(samples.mean()), float(stdtrit(len(samples) - 1, quantile) * error))
+    return Estimate(float(samples.mean()), t_margin(float(error), len(samples), quantile))

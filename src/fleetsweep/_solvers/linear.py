@@ -44,9 +44,9 @@ class ProgramBuilder:
 
     def __init__(self) -> None:
         self.offset = 0.0
-        self._columns = _Table(4)
-        self._rows = _Table(2)
-        self._entries = _Table(3)
+        self._columns = _GrowingArrays(4)
+        self._rows = _GrowingArrays(2)
+        self._entries = _GrowingArrays(3)
 
     @property
     def column_count(self) -> int:
@@ -66,18 +66,19 @@ class ProgramBuilder:
     def rows(
         self, shape: int | tuple[int, ...], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
+        """Add rows, and return their numbers in the given shape."""
         return self._rows.add(shape, lower, upper)
 
     def entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
-        """Entries in the same place add up."""
+        """Add coefficients to the matrix. Those given for the same place add up."""
         self._entries.add(np.broadcast(rows, columns, values).shape, rows, columns, values)
 
     def include(
         self, program: LinearProgram, weight: float = 1.0, shared: Ints | None = None
     ) -> Ints:
-        """Add a whole program, its objective weighted, and return where its columns went.
+        """Add another program with its objective weighted, and return its columns' new numbers.
 
-        Its leading columns are taken to be the existing columns `shared`.
+        Its leading columns are not added, but identified with the existing columns `shared`.
         """
         shared = np.empty(0, np.int64) if shared is None else shared
         own = slice(len(shared), None)
@@ -111,7 +112,9 @@ class ProgramBuilder:
         )
 
 
-class _Table:
+class _GrowingArrays:
+    """Parallel arrays that grow piece by piece, and are joined once at the end."""
+
     def __init__(self, fields: int) -> None:
         self.length = 0
         self._pieces: list[list[NDArray[Any]]] = [[np.empty(0)] for _ in range(fields)]

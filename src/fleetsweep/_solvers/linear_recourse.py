@@ -14,18 +14,18 @@ from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.two_stage import Cuts, Recourse
 
 # A master keeps to its cuts only up to a tolerance, so it could never cut off a smaller violation.
-_FORGIVEN_VIOLATION = 1e-6
+_FEASIBILITY_TOLERANCE = 1e-6
 
 
 class InfeasibleScenarioError(ScenarioError):
-    """Under one first stage at least. It may be feasible under others."""
+    """A scenario is infeasible under some first-stage solution, though perhaps not under all."""
 
 
 class LinearSubproblems:
-    """Each solve starts from the scenario's basis at the anchor.
+    """A block of scenario LPs, each warm-started from its own optimal basis at the anchor.
 
-    Starting from the last basis would be a little faster. But degenerate duals would then depend
-    on which worker had seen which points, and a retry would change the result.
+    Starting from the last basis would be a little faster. But degenerate duals would then depend on
+    which worker had seen which points, and a retry would change the result.
     """
 
     def __init__(self, recourse: Recourse, scenarios: Sequence[int], solver: str) -> None:
@@ -49,27 +49,31 @@ class LinearSubproblems:
         for number, program in enumerate(self._programs):
             fixed = with_links_fixed(program, point)
             model.replace(fixed, self._bases[number])
-            solution = relax_leniently(model, fixed)
+            solution = relax_with_tolerance(model, fixed)
             if solution.outcome == "infeasible":
                 cuts.feasible[number] = False
                 solution = model.relax()
             if solution.outcome != "optimal":
-                raise unsolvable(self._scenarios[number], solution.outcome, fixed)
+                raise scenario_error(self._scenarios[number], solution.outcome, fixed)
             cuts.slopes[number] = model.reduced_profits(len(point))
             cuts.intercepts[number] = solution.objective - (cuts.slopes[number] * point).sum()
         return cuts
 
 
-def relax_leniently(model: Model, program: LinearProgram) -> Solution:
-    """Solve the program in the model. If it is infeasible, the model holds its least violation."""
+def relax_with_tolerance(model: Model, program: LinearProgram) -> Solution:
+    """Solve the loaded LP, and accept a violation of its rows that is within tolerance.
+
+    If it is infeasible beyond that, the model is left holding the phase-one program, whose duals
+    give a feasibility cut.
+    """
     solution = model.relax()
     if solution.outcome != "infeasible":
         return solution
-    model.replace(_least_violation(program))
+    model.replace(_phase_one_program(program))
     violation = -model.relax().objective
-    if violation > _FORGIVEN_VIOLATION:
+    if violation > _FEASIBILITY_TOLERANCE:
         return solution
-    slack = 2 * _FORGIVEN_VIOLATION
+    slack = 2 * _FEASIBILITY_TOLERANCE
     model.replace(
         replace(program, row_lower=program.row_lower - slack, row_upper=program.row_upper + slack)
     )
@@ -77,12 +81,14 @@ def relax_leniently(model: Model, program: LinearProgram) -> Solution:
 
 
 def with_links_fixed(program: LinearProgram, point: Floats) -> LinearProgram:
+    """Return the program with its first columns fixed at `point`."""
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[: len(point)] = upper[: len(point)] = point
     return replace(program, lower=lower, upper=upper)
 
 
-def unsolvable(scenario: int, outcome: str, program: LinearProgram) -> ScenarioError:
+def scenario_error(scenario: int, outcome: str, program: LinearProgram) -> ScenarioError:
+    """Return the error for an infeasible or unbounded scenario, with its program as a file."""
     cause = {
         "infeasible": "Look for constraints or bounds that contradict each other.",
         "unbounded": "Look for a missing bound, or a cost with the wrong sign.",
@@ -93,7 +99,10 @@ def unsolvable(scenario: int, outcome: str, program: LinearProgram) -> ScenarioE
 
 
 def _bases_at(model: Model, programs: list[LinearProgram], point: Floats) -> list[Any]:
-    """A scenario laid out like the one before it starts from that one's basis."""
+    """Return each scenario's optimal basis at `point`, or None where it has no optimum.
+
+    A scenario of the same size as the one before it is warm-started from that one's basis.
+    """
     bases: list[Any] = []
     layouts = [(program.matrix.shape, program.matrix.nnz) for program in programs]
     for number, program in enumerate(programs):
@@ -103,8 +112,8 @@ def _bases_at(model: Model, programs: list[LinearProgram], point: Floats) -> lis
     return bases
 
 
-def _least_violation(program: LinearProgram) -> LinearProgram:
-    """The program whose optimum is minus the least total by which the rows must be missed."""
+def _phase_one_program(program: LinearProgram) -> LinearProgram:
+    """Return the phase-one program, whose optimum is minus the rows' least total violation."""
     builder = ProgramBuilder()
     builder.include(program, weight=0.0)
     for direction in (1, -1):

@@ -1,4 +1,4 @@
-"""Most profitable flow to one sink, solved again and again as the supplies change."""
+"""Minimum-cost flow, stated as the most profitable flow to one sink, for changing supplies."""
 
 from dataclasses import dataclass
 
@@ -18,10 +18,10 @@ _BYTES_PER_ARC = 175
 
 @dataclass(frozen=True)
 class Network:
-    """It has no cycle, and the last node is the sink. Cuts are quickest with nodes in time order.
+    """An acyclic network whose last node is the sink.
 
-    Every node reaches the sink by arcs that have no limit, so any supplies are feasible. Arcs
-    with no limit earn nothing, or cost something.
+    Every node reaches the sink by arcs of unlimited capacity, so any supplies are feasible. Such
+    arcs must not have a positive profit. Cuts are quickest when the nodes are in time order.
     """
 
     nodes: int
@@ -73,12 +73,13 @@ class NetworkSimplex:
         return _BYTES_PER_ARC * len(self._tail)
 
     def cut(self, supplies: Floats) -> tuple[float, Floats]:
-        """A plane `intercept + slopes @ s` that bounds the profit for all s, and touches it here.
+        """Return the intercept and slopes of a Benders cut that is tight at these supplies.
 
-        The slopes are what a little more supply would earn at each node. Unlike the duals of the
-        final basis they are unique, so the answer does not depend on earlier solves.
+        The plane `intercept + slopes @ s` bounds the profit for all supplies s. The slopes are what
+        a little more supply would earn at each node. Unlike the duals of the final basis they are
+        unique, so the answer does not depend on earlier solves.
         """
-        intercept, worth = _marginal_values(
+        intercept, potential = _marginal_values(
             len(self._presupply),
             self._tail,
             self._head,
@@ -86,9 +87,10 @@ class NetworkSimplex:
             self._profit,
             self._solve(supplies),
         )
-        return intercept * self._step, worth[: len(supplies)] * self._step
+        return intercept * self._step, potential[: len(supplies)] * self._step
 
     def flows(self, supplies: Floats) -> Floats:
+        """Return the optimal flow on each arc, in the network's own order."""
         solved = self._solve(supplies)
         flows = np.empty(len(solved))
         flows[self._order] = np.where(self._profit > 0, self._capacity - solved, solved)
@@ -105,10 +107,10 @@ class NetworkSimplex:
 def _sorted_arcs(
     nodes: int, tail: Ints, head: Ints, capacity: Floats, profit: Floats
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]:
-    """Whole-number arcs in LEMON's order, and the supplies left by filling the profitable ones.
+    """Return integer arcs in LEMON's order, and the supplies left by filling the profitable ones.
 
-    A profitable arc is given to LEMON full and reversed, so that flow on it means a refusal. Most
-    stay full, and the first solve is several times faster than from empty arcs.
+    A profitable arc is given to LEMON full and reversed, so that flow on it undoes the original
+    flow. Most stay full, and the first solve is several times faster than from empty arcs.
     """
     steps = np.rint(profit).astype(np.int64)
     parts = np.minimum(capacity * _FLOW_PARTS, _UNLIMITED).astype(np.int64)
@@ -126,7 +128,7 @@ def _sorted_arcs(
 
 @compiled
 def _sort_by(keys: Ints, key_count: int, items: Ints) -> Ints:
-    """A stable counting sort."""
+    """Return the items in order of their keys, by a stable counting sort."""
     place = np.zeros(key_count + 1, np.int64)
     for key in keys:
         place[key + 1] += 1
@@ -153,9 +155,13 @@ def _node_supplies(presupply: Ints, supplies: Floats) -> Ints:
 def _marginal_values(
     nodes: int, tail: Ints, head: Ints, capacity: Ints, profit: Ints, solved: Ints
 ) -> tuple[float, Ints]:
-    """Each node's best path to the sink in the residual network, and the dual objective's rest."""
-    worth = np.full(nodes, -_UNLIMITED, np.int64)
-    worth[-1] = 0
+    """Return the cut's intercept, and each node's longest path to the sink in the residual network.
+
+    The paths come from the Bellman-Ford algorithm, and are optimal node potentials. The intercept
+    is the part of the dual objective that does not depend on the supplies.
+    """
+    potential = np.full(nodes, -_UNLIMITED, np.int64)
+    potential[-1] = 0
     flow = solved.copy()
     for arc in range(len(tail)):
         if profit[arc] > 0:
@@ -165,18 +171,18 @@ def _marginal_values(
     while changed:
         changed = False
         for arc in range(len(tail) - 1, -1, -1):
-            onward = worth[head[arc]] + profit[arc]
-            if onward > worth[tail[arc]] and flow[arc] < capacity[arc]:
-                worth[tail[arc]] = onward
+            onward = potential[head[arc]] + profit[arc]
+            if onward > potential[tail[arc]] and flow[arc] < capacity[arc]:
+                potential[tail[arc]] = onward
                 changed = True
         for arc in range(len(tail)):
-            back = worth[tail[arc]] - profit[arc]
-            if back > worth[head[arc]] and flow[arc] > 0:
-                worth[head[arc]] = back
+            back = potential[tail[arc]] - profit[arc]
+            if back > potential[head[arc]] and flow[arc] > 0:
+                potential[head[arc]] = back
                 changed = True
     intercept = 0.0
     for arc in range(len(tail)):
-        surplus = profit[arc] + worth[head[arc]] - worth[tail[arc]]
+        surplus = profit[arc] + potential[head[arc]] - potential[tail[arc]]
         if surplus > 0:
             intercept += surplus * (capacity[arc] / _FLOW_PARTS)
-    return intercept, worth
+    return intercept, potential

@@ -13,7 +13,10 @@ from fleetsweep._solvers.backends.interrupts import interruptible
 
 
 def solve_pyomo(model: Any, settings: SolveSettings, seconds: float) -> tuple[float | None, float]:
-    """Maximise, and load the solution if there is one. Returns its objective, and the bound."""
+    """Maximise a Pyomo model, load its solution, and return the objective and the bound.
+
+    The objective is None if no solution was found.
+    """
     with ExitStack() as guards:
         if settings.solver == "gurobi":
             from fleetsweep._solvers.backends.gurobi import explained_errors

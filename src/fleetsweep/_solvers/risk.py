@@ -11,7 +11,7 @@ FEWEST_TAIL_SCENARIOS = 10
 
 
 def value_at_risk(values: Floats, probabilities: Floats, alpha: float) -> float:
-    """The largest level that the value falls below with probability at most `1 - alpha`."""
+    """Return the largest level that the value falls below with probability at most `1 - alpha`."""
     order = np.argsort(values, kind="stable")
     order = order[probabilities[order] > 0]
     cumulative = np.cumsum(probabilities[order])
@@ -20,13 +20,16 @@ def value_at_risk(values: Floats, probabilities: Floats, alpha: float) -> float:
 
 
 def conditional_value_at_risk(values: Floats, probabilities: Floats, alpha: float) -> float:
-    """The mean of the worst `1 - alpha` of the distribution."""
+    """Return the mean over the worst `1 - alpha` share of the distribution.
+
+    A scenario that straddles the boundary counts in part (Rockafellar and Uryasev 2002).
+    """
     level = value_at_risk(values, probabilities, alpha)
     return level - weighted_sum(np.maximum(level - values, 0), probabilities) / (1 - alpha)
 
 
 def risk_adjusted(values: Floats, probabilities: Floats, risk: RiskSettings) -> float:
-    """`(1 - weight) * mean + weight * risk`."""
+    """Return `(1 - weight) * mean + weight * measure`, for the chosen risk measure."""
     mean = weighted_sum(values, probabilities)
     if risk.weight == 0:
         return mean
@@ -40,7 +43,7 @@ def weighted_sum(values: Floats, weights: Floats) -> float:
 
 
 def thin_tail_warning(risk: RiskSettings, scenarios: int) -> tuple[str, ...]:
-    """A warning if the objective's tail rests on a handful of scenarios."""
+    """Return one warning if the objective's tail has too few scenarios, and otherwise none."""
     in_tail = (1 - risk.alpha) * scenarios
     if risk.weight == 0 or in_tail >= FEWEST_TAIL_SCENARIOS - PROBABILITY_SLACK:
         return ()

@@ -13,7 +13,7 @@ from fleetsweep._solvers.risk import PROBABILITY_SLACK, value_at_risk
 
 @dataclass(frozen=True)
 class ScenarioValues:
-    """Scenario s is worth `terms[s] @ x`, and at an optimum that lies within the two limits."""
+    """Scenario s is worth `terms[s] @ x`, which at an optimum is from `lowest` to `highest`."""
 
     terms: sparse.csr_array
     probabilities: Floats
@@ -24,7 +24,11 @@ class ScenarioValues:
 def with_objective(
     program: LinearProgram, values: ScenarioValues, risk: RiskSettings
 ) -> LinearProgram:
-    """The program's own objective is dropped, and its columns keep their numbers."""
+    """Return the program with a risk-adjusted objective in place of its own.
+
+    CVaR takes the linear form of Rockafellar and Uryasev (2000). Value-at-risk takes a binary
+    column and a big-M term for each scenario. The program's own columns keep their numbers.
+    """
     probabilities = values.probabilities
     mean = replace(program, profit=(1 - risk.weight) * (values.terms.T @ probabilities), offset=0.0)
     if risk.weight == 0:
@@ -42,18 +46,18 @@ def with_objective(
         shortfalls = builder.columns(count, -risk.weight / (1 - risk.alpha) * probabilities)
         builder.entries(reached, shortfalls, -1)
     else:
-        can_give_up = probabilities <= 1 - risk.alpha + PROBABILITY_SLACK
-        given_up = builder.columns(count, upper=can_give_up, integer=True)
-        builder.entries(reached, given_up, -np.maximum(ceiling - values.lowest, 0))
-        add_tail_budget(builder, given_up, probabilities, risk.alpha)
+        can_exclude = probabilities <= 1 - risk.alpha + PROBABILITY_SLACK
+        excluded = builder.columns(count, upper=can_exclude, integer=True)
+        builder.entries(reached, excluded, -np.maximum(ceiling - values.lowest, 0))
+        add_tail_budget(builder, excluded, probabilities, risk.alpha)
     return builder.build()
 
 
 def add_tail_budget(
-    builder: ProgramBuilder, given_up: Ints, probabilities: Floats, alpha: float
+    builder: ProgramBuilder, excluded: Ints, probabilities: Floats, alpha: float
 ) -> None:
-    """The scenarios that value-at-risk ignores have probability `1 - alpha` at most."""
+    """Add the row that limits the scenarios below the value-at-risk to probability `1 - alpha`."""
     # Scaled up, so that the solver's tolerance cannot let one more scenario through.
     scale = 1e3 * len(probabilities)
     budget = builder.rows(1, upper=scale * (1 - alpha + PROBABILITY_SLACK))
-    builder.entries(budget, given_up, scale * probabilities)
+    builder.entries(budget, excluded, scale * probabilities)

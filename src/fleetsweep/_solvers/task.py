@@ -1,6 +1,6 @@
-"""What each of the general algorithms is given."""
+"""The inputs that every two-stage algorithm takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context
@@ -8,19 +8,10 @@ from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, TwoStage
 
 
 @dataclass(frozen=True)
-class GeneralProblem(TwoStage):
-    integer_columns: int = 0
-    """In the second stages of all scenarios together."""
+class SolveTask:
+    """A problem, with the objective, settings, workers and deadline to solve it under."""
 
-    @property
-    def has_binary_links(self) -> bool:
-        first, links = self.first, self.links
-        return bool((first.integer & (first.lower >= 0) & (first.upper <= 1))[links].all())
-
-
-@dataclass(frozen=True)
-class Task:
-    problem: GeneralProblem
+    problem: TwoStage
     risk: RiskSettings
     settings: SolveSettings
     context: Context
@@ -28,6 +19,7 @@ class Task:
 
     @property
     def gap(self) -> float:
+        """The relative gap to reach, which is never below the solvers' tolerances."""
         return max(self.settings.gap, SMALLEST_GAP)
 
     @property
@@ -35,8 +27,5 @@ class Task:
         return range(len(self.problem.probabilities))
 
     @property
-    def seeks_value_at_risk(self) -> bool:
+    def uses_value_at_risk(self) -> bool:
         return self.risk.weight > 0 and self.risk.measure == "var"
-
-    def with_risk(self, risk: RiskSettings) -> "Task":
-        return replace(self, risk=risk)

@@ -35,9 +35,9 @@ class Subproblems(Protocol):
     def nbytes(self) -> int: ...
 
     def cuts(self, point: Floats, anchor: Floats) -> Cuts:
-        """The answer depends on the two arguments alone.
+        """Return each scenario's cut at `point`. The answer depends on the two arguments alone.
 
-        The `anchor` is a nearby point that rarely changes, from whose bases solves may start.
+        The `anchor` is a nearby point that rarely changes, whose bases may warm-start the solves.
         """
 
 
@@ -45,29 +45,45 @@ class Recourse(Protocol):
     """The second stage. It is picklable, and makes a scenario from its number."""
 
     def program(self, scenario: int) -> LinearProgram:
-        """The scenario's program. Its first columns stand for the first stage's links."""
+        """Return the scenario's program, whose first columns stand for the first stage's links."""
 
-    def subproblems(self, scenarios: Sequence[int]) -> Subproblems: ...
+    def subproblems(self, scenarios: Sequence[int]) -> Subproblems:
+        """Return a block of scenarios, ready to give cuts."""
 
 
 @dataclass(frozen=True)
 class TwoStage:
+    """A first stage, the second stage of each scenario, and hints for the algorithms."""
+
     first: LinearProgram
     links: Ints
-    """The first-stage columns that the scenarios depend on."""
+    """The linking variables: the first-stage columns that the scenarios depend on."""
     recourse: Recourse
     probabilities: Floats
     start: Floats | None = None
-    """A first-stage solution to begin from, feasible and whole, if one is known."""
+    """A feasible, integer first-stage solution to begin from, if one is known."""
     step: Floats | None = None
     """For each link, the size of a modest change. The first trust region is this wide."""
     slope: float = 0.0
-    """Where scenarios' values are smooth: about how far a link's slope falls over one `step`."""
+    """About how far the recourse function's slope falls over one `step`, if it is smooth.
+
+    It sizes the master's proximal penalty, and 0 turns that off.
+    """
     unlikely: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    """Continuous first-stage columns, and no links, that will mostly stay at their bound of 0."""
+    """Continuous first-stage columns, none of them links, that will mostly stay at 0.
+
+    The master leaves them out until sifting finds them profitable.
+    """
+    integer_columns: int = 0
+    """The number of integer columns in the second stages of all scenarios together."""
+
+    @property
+    def has_binary_links(self) -> bool:
+        first = self.first
+        return bool((first.integer & (first.lower >= 0) & (first.upper <= 1))[self.links].all())
 
     def alone(self, scenario: int) -> LinearProgram:
-        """The first stage and one scenario."""
+        """Return the first stage and one scenario as a single program."""
         builder = ProgramBuilder()
         links = builder.include(self.first)[self.links]
         builder.include(self.recourse.program(scenario), shared=links)
@@ -93,7 +109,7 @@ class Solved:
 
 
 def relative_gap(objective: float, bound: float) -> float:
-    """How far the bound lies above the objective, as a fraction of the objective's size."""
+    """Return how far the bound lies above the objective, as a fraction of the objective's size."""
     if not np.isfinite(objective) or not np.isfinite(bound):
         return np.inf
     if bound - objective <= _SMALLEST_DIFFERENCE:
@@ -102,7 +118,7 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 class Deadline:
-    """By the wall clock, so that it means the same on another node."""
+    """A time limit. It uses the wall clock, so that it means the same on another node."""
 
     def __init__(self, seconds: float) -> None:
         self._end = time.time() + seconds
@@ -117,6 +133,7 @@ class Deadline:
 
 
 def status_of(objective: float, bound: float, gap: float, deadline: Deadline) -> Status:
+    """Return "optimal" if the gap is met, and otherwise whether the time limit was the cause."""
     if relative_gap(objective, bound) <= max(gap, SMALLEST_GAP):
         return "optimal"
     return "time_limit" if deadline.passed else "feasible"

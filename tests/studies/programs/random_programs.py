@@ -12,19 +12,26 @@ from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._solvers.general import solve_general
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._studies.programs.problem import sampled_problem
-from fleetsweep._studies.programs.source import Labels, Outline, Scenario, Source
+from fleetsweep._studies.programs.source import (
+    ModelOutline,
+    Scenario,
+    ScenarioLabels,
+    ScenarioSource,
+)
 
 FIRST, SECOND, ROWS = 4, 4, 3
 
 
 @dataclass
-class Listed(Source):
+class Listed(ScenarioSource):
     programs: list
     chances: np.ndarray
     first: int = FIRST
 
     def __post_init__(self):
-        self.outline = Outline(tuple(f"x{n}" for n in range(self.first)), (), False, self.chances)
+        self.outline = ModelOutline(
+            tuple(f"x{n}" for n in range(self.first)), (), False, self.chances
+        )
 
     def scenario(self, stream, index):
         return Scenario(self.programs[index], np.empty(0, int))
@@ -32,7 +39,7 @@ class Listed(Source):
     def labels(self, stream, index):
         program = self.programs[index]
         columns = [f"c{n}" for n in range(program.columns)]
-        return Labels(None, columns, [f"r{n}" for n in range(program.rows)])
+        return ScenarioLabels(None, columns, [f"r{n}" for n in range(program.rows)])
 
     def average(self):
         return None
@@ -90,17 +97,17 @@ def random_source(seed, first="continuous", second="continuous", scenarios=6, sc
 
 
 def optimum(source, risk=None, plan=None):
-    """Value-at-risk by trying every set of scenarios that may be given up."""
+    """Value-at-risk by trying every set of scenarios that may fall below it."""
     risk = risk or RiskSettings()
     if risk.weight == 0 or risk.measure == "cvar":
         return _extensive(source, risk, plan, ())
     count = len(source.programs)
     sets = (each for size in range(count) for each in combinations(range(count), size))
     allowed = [each for each in sets if source.chances[list(each)].sum() <= 1 - risk.alpha + 1e-9]
-    return max(_extensive(source, risk, plan, given_up) for given_up in allowed)
+    return max(_extensive(source, risk, plan, excluded) for excluded in allowed)
 
 
-def _extensive(source, risk, plan, given_up):
+def _extensive(source, risk, plan, excluded):
     """Each scenario has its own copy of every column, and the first stages are set equal."""
     programs, chances, first = source.programs, source.chances, source.first
     count, width = len(programs), programs[0].columns
@@ -113,7 +120,7 @@ def _extensive(source, risk, plan, given_up):
         values[number] = each.profit @ own
         rows.append(LinearConstraint(each.matrix @ own, each.row_lower, each.row_upper))
         rows.append(LinearConstraint(own[:first] - np.eye(total)[:first], 0, 0))
-        if risk.weight and number not in given_up:
+        if risk.weight and number not in excluded:
             reach = values[number] - np.eye(total)[level] + np.eye(total)[shortfalls[number]]
             rows.append(LinearConstraint(reach, -each.offset, np.inf))
     if plan is not None:

@@ -5,10 +5,10 @@ from fleetsweep._core.errors import ScenarioError
 from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._solvers.general import hedging, selection
-from fleetsweep._solvers.general.hedging import hedge
-from fleetsweep._solvers.general.incumbent import Plans
+from fleetsweep._solvers.general.hedging import progressive_hedging
+from fleetsweep._solvers.general.incumbent import Incumbent
 from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
-from fleetsweep._solvers.task import Task
+from fleetsweep._solvers.task import SolveTask
 from fleetsweep._solvers.two_stage import Deadline
 from tests.studies.programs.random_programs import Listed, optimum, program, random_source
 
@@ -30,10 +30,10 @@ def assert_optimal(source, solved, risk):
 
 def run(algorithm, source, risk):
     settings = SolveSettings(gap=1e-6)
-    task = Task(source.problem(), risk, settings, Context(InProcess()), Deadline(60))
-    plans = Plans(task)
-    algorithm(task, plans)
-    return plans
+    task = SolveTask(source.problem(), risk, settings, Context(InProcess()), Deadline(60))
+    incumbent = Incumbent(task)
+    algorithm(task, incumbent)
+    return incumbent
 
 
 @pytest.mark.parametrize("method", ["decomposed", "extensive"])
@@ -61,7 +61,7 @@ def test_integer_l_shaped_closes_the_gap_on_its_own(seed, risk, most_branched, m
 @pytest.mark.parametrize(("seed", "risk"), [(1, MEAN), (2, CVAR)])
 def test_hedging_ends_at_the_optimum(seed, risk):
     source = random_source(seed, "integer", "integer", scenarios=4)
-    assert_optimal(source, run(hedge, source, risk).result(), risk)
+    assert_optimal(source, run(progressive_hedging, source, risk).result(), risk)
 
 
 def newsvendor(demands, integer=True):
@@ -73,19 +73,19 @@ def newsvendor(demands, integer=True):
     return Listed(programs, np.full(len(demands), 1 / len(demands)), first=1)
 
 
-def test_prices_alone_tighten_the_bound_and_never_pass_the_optimum(monkeypatch):
-    monkeypatch.setattr(hedging, "solve_extensive", lambda task, plans: None)
-    monkeypatch.setattr(hedging, "_GROWTH", 100)
+def test_multipliers_alone_tighten_the_bound_and_never_pass_the_optimum(monkeypatch):
+    monkeypatch.setattr(hedging, "solve_extensive", lambda task, incumbent: None)
+    monkeypatch.setattr(hedging, "_BUNDLE_GROWTH", 100)
     demands = np.array([1, 3, 4, 7, 9, 12, 15, 20])
     source = newsvendor(demands)
     best, foresight = optimum(source), (3 * (demands // 2)).mean()
-    plans = run(hedge, source, MEAN)
-    assert plans.objective <= best + 1e-6 <= plans.bound + 2e-6
-    assert plans.bound - best < 0.1 * (foresight - best)
+    incumbent = run(progressive_hedging, source, MEAN)
+    assert incumbent.objective <= best + 1e-6 <= incumbent.bound + 2e-6
+    assert incumbent.bound - best < 0.1 * (foresight - best)
 
 
 def test_value_at_risk_on_many_integer_scenarios_reports_a_true_gap(monkeypatch):
-    monkeypatch.setattr(selection, "MOST_INTEGERS_TOGETHER", 0)
+    monkeypatch.setattr(selection, "_MOST_EXTENSIVE_INTEGERS", 0)
     monkeypatch.setattr(selection, "_FEW_SCENARIOS", 0)
     source = newsvendor([1, 4, 7, 9, 20])
     solved = source.solve(VAR, gap=1e-4)

@@ -1,7 +1,7 @@
 """A small problem that uses much of the format."""
 
 from fleetsweep._studies.smps.reader import read_smps
-from fleetsweep._studies.smps.records import Text
+from fleetsweep._studies.smps.records import SmpsText
 from fleetsweep._studies.smps.source import SmpsSource
 
 CORE = """\
@@ -57,7 +57,7 @@ ENDATA
 
 def read(core=CORE, time=TIME, stoch=STOCH):
     contents = (each if isinstance(each, bytes) else each.encode() for each in (core, time, stoch))
-    return read_smps(*map(Text.decode, ["p.cor", "p.tim", "p.sto"], contents))
+    return read_smps(*map(SmpsText.decode, ["p.cor", "p.tim", "p.sto"], contents))
 
 
 def source(sampled=False, **files):

@@ -10,6 +10,7 @@ __all__ = ["Model", "NoOptimumError", "Solution", "SolverError", "load_model", "
 
 
 def require_solver(solver: str) -> None:
+    """Raise an `InputError` if the chosen solver's package is not installed."""
     if solver == "gurobi" and find_spec("gurobipy") is None:
         raise InputError(
             'solve.solver = "gurobi" needs the package gurobipy. Install it with '
@@ -18,6 +19,7 @@ def require_solver(solver: str) -> None:
 
 
 def load_model(program: LinearProgram, solver: str) -> Model:
+    """Hand a program to the solver named "highs" or "gurobi", without solving it yet."""
     if solver == "gurobi":
         from fleetsweep._solvers.backends.gurobi import GurobiModel
 

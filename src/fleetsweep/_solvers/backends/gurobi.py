@@ -1,4 +1,4 @@
-"""Gurobi."""
+"""The Gurobi back end."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,16 +13,10 @@ from scipy import sparse
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._solvers.backends.interface import (
-    Outcome,
-    Solution,
-    SolverError,
-    Watcher,
-    spread,
-)
+from fleetsweep._solvers.backends.interface import Solution, SolverError, Termination, Watcher
 from fleetsweep._solvers.linear import LinearProgram
 
-_OUTCOMES: dict[int, Outcome] = {
+_OUTCOMES: dict[int, Termination] = {
     GRB.OPTIMAL: "optimal",
     GRB.INFEASIBLE: "infeasible",
     GRB.UNBOUNDED: "unbounded",
@@ -58,6 +52,8 @@ def _environment() -> Any:
 
 
 class GurobiModel:
+    """A `Model` held by gurobipy. It stays continuous, and a MIP is solved on a copy."""
+
     def __init__(self, program: LinearProgram) -> None:
         self.replace(program)
 
@@ -75,7 +71,7 @@ class GurobiModel:
             self.restore(basis)
 
     def add_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> None:
-        low, high = spread(lower, matrix.shape[0]), spread(upper, matrix.shape[0])
+        low, high = np.full(matrix.shape[0], lower, float), np.full(matrix.shape[0], upper, float)
         if not len(low):
             return
         ranged = np.isfinite(low) & np.isfinite(high) & (low != high)
@@ -98,9 +94,9 @@ class GurobiModel:
         self._model.update()
 
     def delete_rows(self, rows: Ints) -> None:
-        doomed = set(rows.tolist())
+        removed = set(rows.tolist())
         self._model.remove([self._rows[row] for row in rows])
-        self._rows = [row for number, row in enumerate(self._rows) if number not in doomed]
+        self._rows = [row for number, row in enumerate(self._rows) if number not in removed]
         self._model.update()
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -128,29 +124,29 @@ class GurobiModel:
         if not len(self._integer):
             return self.relax(seconds)
         self._model.update()
-        searcher = self._model.copy()
-        copies = searcher.getVars()
+        mip = self._model.copy()
+        copies = mip.getVars()
         columns = [copies[column.index] for column in self._columns]
-        searcher.setAttr("VType", [columns[column] for column in self._integer], GRB.INTEGER)
+        mip.setAttr("VType", [columns[column] for column in self._integer], GRB.INTEGER)
         if start is not None:
-            searcher.setAttr("Start", columns[: len(start)], start.tolist())
-        searcher.Params.MIPGap = gap
-        searcher.Params.IntFeasTol = 1e-7
-        searcher.Params.NodeLimit = np.inf if nodes is None else nodes
+            mip.setAttr("Start", columns[: len(start)], start.tolist())
+        mip.Params.MIPGap = gap
+        mip.Params.IntFeasTol = 1e-7
+        mip.Params.NodeLimit = np.inf if nodes is None else nodes
 
         def watch(model: Any, where: int) -> None:
             if watcher is not None and where == GRB.Callback.MIP:
                 best = model.cbGet(GRB.Callback.MIP_OBJBST)
-                watcher(_number(best), _number(model.cbGet(GRB.Callback.MIP_OBJBND)))
+                watcher(_with_infinity(best), _with_infinity(model.cbGet(GRB.Callback.MIP_OBJBND)))
 
-        outcome = _optimize(searcher, seconds, watch)
+        outcome = _optimize(mip, seconds, watch)
         if outcome in ("infeasible", "unbounded"):
             return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
-        if not searcher.SolCount:
-            return Solution(outcome, bound=_number(searcher.ObjBound))
-        values = np.array(searcher.getAttr("X", columns))
+        if not mip.SolCount:
+            return Solution(outcome, bound=_with_infinity(mip.ObjBound))
+        values = np.array(mip.getAttr("X", columns))
         values[self._integer] = np.round(values[self._integer])
-        return Solution(outcome, values, searcher.ObjVal, _number(searcher.ObjBound))
+        return Solution(outcome, values, mip.ObjVal, _with_infinity(mip.ObjBound))
 
     def reduced_profits(self, count: int) -> Floats:
         return np.array(self._model.getAttr("RC", self._columns[:count]))
@@ -168,10 +164,11 @@ class GurobiModel:
 
     def _set(self, attribute: str, columns: Ints, values: ArrayLike) -> None:
         chosen = [self._columns[column] for column in columns]
-        self._model.setAttr(attribute, chosen, spread(values, len(columns)).tolist())
+        self._model.setAttr(attribute, chosen, np.full(len(columns), values, float).tolist())
 
 
-def _optimize(model: Any, seconds: float, callback: Any = None) -> Outcome:
+def _optimize(model: Any, seconds: float, callback: Any = None) -> Termination:
+    """Solve the model, and solve it again if Gurobi cannot tell infeasible from unbounded."""
     model.Params.TimeLimit = max(seconds, 0.0)
     with explained_errors():
         model.optimize(callback)
@@ -185,5 +182,6 @@ def _optimize(model: Any, seconds: float, callback: Any = None) -> Outcome:
     return _OUTCOMES[model.Status]
 
 
-def _number(value: float) -> float:
+def _with_infinity(value: float) -> float:
+    """Turn Gurobi's large stand-in for infinity into a true infinity."""
     return float(np.copysign(np.inf, value)) if abs(value) >= GRB.INFINITY else value

@@ -1,4 +1,4 @@
-"""HiGHS."""
+"""The HiGHS back end."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,18 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._solvers.backends.interface import (
-    Outcome,
-    Solution,
-    SolverError,
-    Watcher,
-    spread,
-)
+from fleetsweep._solvers.backends.interface import Solution, SolverError, Termination, Watcher
 from fleetsweep._solvers.backends.interrupts import interruptible
 from fleetsweep._solvers.linear import LinearProgram
 
 _Status = highspy.HighsModelStatus
-_OUTCOMES: dict[Any, Outcome] = {
+_OUTCOMES: dict[Any, Termination] = {
     _Status.kOptimal: "optimal",
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
@@ -32,7 +26,7 @@ _OUTCOMES: dict[Any, Outcome] = {
 }
 _NO_NODE_LIMIT = 2**31 - 1
 _DEVEX_PRICING = 1
-_TINY = 600
+_TINY_MIP_COLUMNS = 600
 _CHOOSE_SIMPLEX = 0
 
 
@@ -53,10 +47,12 @@ def fresh_scheduler() -> Iterator[None]:
 
 
 class HighsModel:
+    """A `Model` held by highspy. It stays continuous, and a MIP is solved on a copy."""
+
     def __init__(self, program: LinearProgram) -> None:
-        self._highs = highspy.Highs()
+        self._highs = _new_highs()
         # The default pricing spends longer on exact weights after a change than on the pivots.
-        self._set(output_flag=False, threads=1, simplex_dual_edge_weight_strategy=_DEVEX_PRICING)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX_PRICING)
         self.replace(program)
 
     def replace(self, program: LinearProgram, basis: Any = None) -> None:
@@ -85,31 +81,33 @@ class HighsModel:
 
     def add_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> None:
         count = matrix.shape[0]
-        bounds = spread(lower, count), spread(upper, count)
-        self._check(self._highs.addRows(count, *bounds, *_packed(matrix)))
+        bounds = np.full(count, lower, float), np.full(count, upper, float)
+        self._check(self._highs.addRows(count, *bounds, *_sparse_arguments(matrix)))
 
     def add_columns(self, matrix: sparse.csc_array, profit: Floats, upper: Floats) -> None:
         # New columns leave the basis feasible, so let HiGHS pick the primal simplex.
-        self._set(simplex_strategy=_CHOOSE_SIMPLEX)
+        self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
         count = len(profit)
-        self._check(self._highs.addCols(count, profit, np.zeros(count), upper, *_packed(matrix)))
+        self._check(
+            self._highs.addCols(count, profit, np.zeros(count), upper, *_sparse_arguments(matrix))
+        )
 
     def delete_rows(self, rows: Ints) -> None:
         self._check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         count = len(columns)
-        bounds = spread(lower, count), spread(upper, count)
+        bounds = np.full(count, lower, float), np.full(count, upper, float)
         self._check(self._highs.changeColsBounds(count, columns.astype(np.int32), *bounds))
 
     def set_profit(self, columns: Ints, profit: ArrayLike) -> None:
         count = len(columns)
-        profits = spread(profit, count)
+        profits = np.full(count, profit, float)
         self._check(self._highs.changeColsCost(count, columns.astype(np.int32), profits))
 
     def relax(self, seconds: float = np.inf) -> Solution:
         # HiGHS holds an LP's time limit against all the runs of this instance together.
-        self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
         outcome = self._run()
         if outcome != "optimal":
             return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
@@ -128,27 +126,26 @@ class HighsModel:
         if not len(self._integer):
             return self.relax(seconds)
         # A copy does the search, which would otherwise wipe this model's basis.
-        searcher = highspy.Highs()
-        _set_options(searcher, output_flag=False, threads=1, time_limit=max(seconds, 0.0))
-        _set_options(searcher, mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-7)
-        _set_options(searcher, mip_max_nodes=_NO_NODE_LIMIT if nodes is None else nodes)
+        mip = _new_highs(mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-7)
+        mip.setOptionValue("time_limit", max(seconds, 0.0))
+        mip.setOptionValue("mip_max_nodes", _NO_NODE_LIMIT if nodes is None else nodes)
         # On a tiny program this heuristic takes a third of the whole search.
-        is_tiny = self._highs.getNumCol() <= _TINY
-        _set_options(searcher, mip_heuristic_run_feasibility_jump=not is_tiny)
-        searcher.passModel(self._highs.getLp())
+        is_tiny = self._highs.getNumCol() <= _TINY_MIP_COLUMNS
+        mip.setOptionValue("mip_heuristic_run_feasibility_jump", not is_tiny)
+        mip.passModel(self._highs.getLp())
         count = len(self._integer)
-        searcher.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
+        mip.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
         if start is not None:
-            searcher.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            mip.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
         def watch(event: Any) -> None:
             if watcher is not None:
                 watcher(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
-        searcher.cbMipInterrupt.subscribe(watch)
-        with fresh_scheduler(), interruptible(searcher):
-            searcher.run()
-        return self._search_result(searcher)
+        mip.cbMipInterrupt.subscribe(watch)
+        with fresh_scheduler(), interruptible(mip):
+            mip.run()
+        return self._search_result(mip)
 
     def reduced_profits(self, count: int) -> Floats:
         return np.array(self._solution.col_dual[:count])
@@ -163,15 +160,17 @@ class HighsModel:
         self._check(self._highs.setBasis(basis))
 
     def write(self, path: Path) -> None:
+        """Write the program as an MPS file. The model must not be solved after this."""
         count = len(self._integer)
         self._highs.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
         self._check(self._highs.writeModel(str(path)))
 
-    def _search_result(self, searcher: Any) -> Solution:
-        status = searcher.getModelStatus()
+    def _search_result(self, mip: Any) -> Solution:
+        """Read the solution and a valid bound from a finished MIP solve."""
+        status = mip.getModelStatus()
         if status == _Status.kUnboundedOrInfeasible:
             return Solution("unbounded" if self.relax().outcome == "unbounded" else "infeasible")
-        outcome, info = self._outcome(status), searcher.getInfo()
+        outcome, info = self._outcome(status), mip.getInfo()
         if outcome in ("infeasible", "unbounded"):
             return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
@@ -179,14 +178,14 @@ class HighsModel:
             searched = info.mip_node_count > 0 or info.simplex_iteration_count > 0
             bound = info.mip_dual_bound if searched else np.inf
             return Solution(outcome, bound=bound if np.isfinite(bound) else np.inf)
-        values = np.array(searcher.getSolution().col_value)
+        values = np.array(mip.getSolution().col_value)
         values[self._integer] = np.round(values[self._integer])
         objective, bound = info.objective_function_value, info.mip_dual_bound
         bound = max(bound, objective) if np.isfinite(bound) else np.inf
         return Solution(outcome, values, objective, bound)
 
     @fresh_scheduler()
-    def _run(self) -> Outcome:
+    def _run(self) -> Termination:
         self._highs.run()
         if self._highs.getModelStatus() not in _OUTCOMES:
             # An old basis can be too ill-conditioned to continue from.
@@ -194,13 +193,10 @@ class HighsModel:
             self._highs.run()
         return self._outcome(self._highs.getModelStatus())
 
-    def _outcome(self, status: Any) -> Outcome:
+    def _outcome(self, status: Any) -> Termination:
         if status not in _OUTCOMES:
             raise SolverError(f"HiGHS ended with '{self._highs.modelStatusToString(status)}'.")
         return _OUTCOMES[status]
-
-    def _set(self, **options: object) -> None:
-        _set_options(self._highs, **options)
 
     @staticmethod
     def _check(status: Any) -> None:
@@ -209,16 +205,21 @@ class HighsModel:
 
 
 def mps_text(program: LinearProgram) -> bytes:
+    """Return the program as an MPS file, in which HiGHS names the rows and columns."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "program.mps")
         HighsModel(program).write(path)
         return path.read_bytes()
 
 
-def _set_options(highs: Any, **options: object) -> None:
-    for name, value in options.items():
+def _new_highs(**options: object) -> Any:
+    """Return a silent, single-threaded HiGHS instance with the given options."""
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
+    return highs
 
 
-def _packed(matrix: Any) -> tuple[int, Ints, Ints, Floats]:
+def _sparse_arguments(matrix: Any) -> tuple[int, Ints, Ints, Floats]:
+    """Return a sparse matrix as the four arguments that `addRows` and `addCols` take."""
     return matrix.nnz, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -1,4 +1,4 @@
-"""What a solver back end must do."""
+"""The interface that every solver back end implements."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._solvers.linear import LinearProgram
 
-Outcome = Literal["optimal", "infeasible", "unbounded", "stopped"]
+Termination = Literal["optimal", "infeasible", "unbounded", "stopped"]
 Watcher = Callable[[float, float], None]
-"""Called now and then during a search, with the best objective and the bound."""
+"""Called now and then during a MIP solve, with the best objective and the bound."""
 
 
 class SolverError(FleetsweepError):
@@ -34,13 +34,16 @@ class NoOptimumError(SolverError):
 
 @dataclass(frozen=True)
 class Solution:
-    outcome: Outcome
+    """How a solve ended, with the best point found and an upper bound on the optimum."""
+
+    outcome: Termination
     values: Floats | None = None
     """None when no feasible point is known."""
     objective: float = -np.inf
     bound: float = np.inf
 
     def require(self, problem: str) -> Floats:
+        """Return the values. If there are none, raise an error that names the `problem`."""
         if self.values is None and self.outcome == "stopped":
             raise SolverError(f"{problem} ran out of time.")
         if self.values is None:
@@ -49,10 +52,13 @@ class Solution:
 
 
 class Model(Protocol):
-    """A program held by a solver, on one thread. After a change it restarts from its basis."""
+    """A program held by a solver, which solves it on one thread.
+
+    After a change, the next LP solve is warm-started from the last basis.
+    """
 
     def replace(self, program: LinearProgram, basis: Any = None) -> None:
-        """Start afresh with another program: nothing of earlier solves affects the result."""
+        """Load another program, and a basis if given. No earlier solve affects the result."""
 
     def add_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> None: ...
 
@@ -66,7 +72,7 @@ class Model(Protocol):
     def set_profit(self, columns: Ints, profit: ArrayLike) -> None: ...
 
     def relax(self, seconds: float = np.inf) -> Solution:
-        """Solve with every column continuous."""
+        """Solve the LP relaxation, in which every column is continuous."""
 
     def search(
         self,
@@ -76,19 +82,27 @@ class Model(Protocol):
         nodes: int | None = None,
         watcher: Watcher | None = None,
     ) -> Solution:
-        """Solve with the integer columns whole. Unlike `seconds`, `nodes` stops repeatably."""
+        """Solve the mixed-integer program by branch and bound.
+
+        Args:
+            gap: The relative gap at which to stop.
+            seconds: The time limit.
+            start: Values of the first columns, from which to build a starting solution.
+            nodes: The node limit. Unlike the time limit, it gives repeatable results.
+            watcher: Receives the progress.
+        """
 
     def reduced_profits(self, count: int) -> Floats:
-        """After `relax`: the objective's slope in the bounds of the first `count` columns."""
+        """Return the reduced costs of the first `count` columns, after `relax`.
+
+        Each is the slope of the optimum with respect to that column's bound.
+        """
 
     def row_prices(self) -> Floats:
-        """After `relax`: the objective's slope in the bounds of each row."""
+        """Return the dual values after `relax`: the optimum's slope in each row's bound."""
 
     def basis(self) -> Any:
-        """After `relax`: an opaque basis for `replace` or `restore`."""
+        """Return the optimal basis after `relax`, in a form for `replace` or `restore`."""
 
-    def restore(self, basis: Any) -> None: ...
-
-
-def spread(values: ArrayLike, count: int) -> Floats:
-    return np.full(count, values, dtype=np.float64)
+    def restore(self, basis: Any) -> None:
+        """Start the next LP solve from a basis that `basis` returned."""

@@ -1,4 +1,9 @@
-"""Multi-cut Benders decomposition with a trust region."""
+"""Benders decomposition for two-stage programs, also called the L-shaped method.
+
+The method is Van Slyke and Wets's (1969). This version adds one cut per group of scenarios, after
+the multi-cut method of Birge and Louveaux (1988), and keeps its steps in a trust region, after
+Linderoth and Wright (2003).
+"""
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.settings import RiskSettings, SolveSettings
@@ -6,11 +11,12 @@ from fleetsweep._core.workers import Context, Workers
 from fleetsweep._solvers.benders.oracle import Oracle
 from fleetsweep._solvers.benders.phases import solve_concave
 from fleetsweep._solvers.benders.value_at_risk import solve_value_at_risk
+from fleetsweep._solvers.task import SolveTask
 from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage
 
 
 def evaluate(problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
-    """Each scenario's value under a first-stage solution, or minus infinity if infeasible."""
+    """Return each scenario's value under a first-stage solution, or -inf where infeasible."""
     oracle = Oracle(problem, range(len(problem.probabilities)), workers)
     values = oracle.evaluate(solution[problem.links]).values
     oracle.release()
@@ -26,9 +32,7 @@ def decompose(
 ) -> Solved:
     """Solve a two-stage program whose second stage is continuous.
 
-    When time runs out, one whole solution is still evaluated on every scenario.
+    Even when time runs out, one integer solution is still evaluated on every scenario.
     """
-    deadline = deadline or Deadline(settings.time_limit)
-    if risk.weight > 0 and risk.measure == "var":
-        return solve_value_at_risk(problem, risk, settings, context, deadline)
-    return solve_concave(problem, risk, settings, context, deadline).result()
+    task = SolveTask(problem, risk, settings, context, deadline or Deadline(settings.time_limit))
+    return solve_value_at_risk(task) if task.uses_value_at_risk else solve_concave(task).result()

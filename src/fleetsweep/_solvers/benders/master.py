@@ -1,4 +1,4 @@
-"""The first stage, with cuts standing in for the scenarios."""
+"""The master problem: the first stage, with cuts in place of the scenarios."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,22 +9,28 @@ from scipy import sparse
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._solvers.backends import Solution
-from fleetsweep._solvers.benders.trust_region import Toll
+from fleetsweep._solvers.benders.trust_region import ProximalPenalty
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import TwoStage
 
-_WHOLE = 1e-6
-_IDLE_SOLVES = 6
+_INTEGER_TOLERANCE = 1e-6
+_INACTIVE_SOLVES = 6
 _DIVE_SHARE = 0.25
 
 
 class Master:
-    """`builder` starts with the first stage's columns. The objective has added the rest."""
+    """The master problem of a Benders decomposition.
+
+    The `builder` that it is given holds the first stage's columns, followed by those that the
+    objective has added to estimate the second stage.
+    """
 
     def __init__(self, problem: TwoStage, builder: ProgramBuilder, solver: str) -> None:
         self._later = range(problem.first.columns, builder.column_count)
-        self._toll = Toll(builder, problem.links, problem.slope) if problem.slope else None
+        self._penalty = (
+            ProximalPenalty(builder, problem.links, problem.slope) if problem.slope else None
+        )
         program = builder.build()
         deferred = np.zeros(program.columns, bool)
         deferred[problem.unlikely] = True
@@ -33,13 +39,19 @@ class Master:
         self._first = problem.first
         self._links = problem.links
         self._integer = np.flatnonzero(problem.first.integer)
-        self._idle = np.empty(0)
-        """For each cut, the solves since it last mattered."""
+        self._inactive = np.empty(0)
+        """For each cut, the number of solves since it was last binding."""
 
     def add_cuts(
-        self, planes: Floats, terms: Sequence[tuple[ArrayLike, ArrayLike]], lasting: bool = False
+        self, planes: Floats, terms: Sequence[tuple[ArrayLike, ArrayLike]], permanent: bool = False
     ) -> None:
-        """Each row says: the sum of the (column, coefficient) terms is at most the plane."""
+        """Add one row per plane, which keeps a sum of terms at or below that plane.
+
+        Args:
+            planes: One row per cut, with the intercept and then the slope in each link.
+            terms: Pairs of a column and its coefficient. Either may have one item per cut.
+            permanent: Keep the cuts even if they stop being binding.
+        """
         count = len(planes)
         columns = np.column_stack(
             [np.tile(self._links, (count, 1)), *(np.full(count, column) for column, _ in terms)]
@@ -51,76 +63,91 @@ class Master:
         )
         rows.eliminate_zeros()
         self.model.add_rows(rows, -np.inf, planes[:, 0])
-        self._idle = np.append(self._idle, np.full(count, -np.inf if lasting else 0.0))
+        self._inactive = np.append(self._inactive, np.full(count, -np.inf if permanent else 0.0))
 
-    def cap_second_stage(self, plane: Floats) -> None:
-        """Hold all that the objective adds to the first stage under a plane, for good."""
+    def add_second_stage_cut(self, plane: Floats) -> None:
+        """Add a permanent cut on the whole second-stage part of the objective."""
         profit = self._program.profit
         later = [column for column in self._later if profit[column]]
-        self.add_cuts(plane[None], [(column, profit[column]) for column in later], lasting=True)
+        self.add_cuts(plane[None], [(column, profit[column]) for column in later], permanent=True)
 
-    def most_from_second_stage(self) -> float:
+    def second_stage_bound(self) -> float:
+        """Return an upper bound on the second stage's value under any first-stage solution."""
         columns = np.arange(self._first.columns)
         self.model.set_profit(columns, 0.0)
         most = self.model.relax().bound - self._program.offset
         self.model.set_profit(columns, self._first.profit)
         return most
 
-    def drop_idle_cuts(self) -> None:
-        idle = self._idle > _IDLE_SOLVES
-        if idle.any():
-            self.model.delete_rows(self._program.rows + np.flatnonzero(idle))
-            self._idle = self._idle[~idle]
+    def drop_inactive_cuts(self) -> None:
+        """Delete the cuts that have not been binding for several solves, to keep the LP small."""
+        inactive = self._inactive > _INACTIVE_SOLVES
+        if inactive.any():
+            self.model.delete_rows(self._program.rows + np.flatnonzero(inactive))
+            self._inactive = self._inactive[~inactive]
 
     def relax(self) -> Solution:
+        """Solve the LP relaxation, and note which cuts are binding."""
         solution = self.model.relax()
         if solution.outcome == "optimal":
             binding = self.model.row_prices()[self._program.rows :] != 0
-            self._idle = np.where(binding, np.minimum(self._idle, 0), self._idle + 1)
+            self._inactive = np.where(binding, np.minimum(self._inactive, 0), self._inactive + 1)
         return solution
 
     def relax_within(self, center: Floats, radius: Floats) -> Solution:
-        """The best solution whose links lie in a box."""
-        if self._toll is None:
-            self._confine(self._links, center - radius, center + radius)
+        """Solve the LP relaxation with each link within `radius` of `center`.
+
+        A proximal penalty may steer the solution, but it is left out of the returned objective.
+        """
+        if self._penalty is None:
+            self._restrict(self._links, center - radius, center + radius)
             solution = self.relax()
-            self._free(self._links)
+            self._restore_bounds(self._links)
             return solution
-        self._toll.levy(self.model, center, radius)
+        self._penalty.apply(self.model, center, radius)
         solution = self.relax()
-        self._toll.lift(self.model)
+        self._penalty.remove(self.model)
         if solution.values is None:
             return solution
-        return replace(solution, objective=solution.objective + self._toll.paid(solution.values))
+        return replace(
+            solution, objective=solution.objective + self._penalty.value(solution.values)
+        )
 
     def dive(self, center: Floats) -> Floats | None:
-        """A whole solution next to `center`: fix the nearly whole columns, solve, and repeat."""
+        """Return an integer solution next to `center`, or None if none is found.
+
+        This is fractional diving: fix the columns that are nearest to an integer, solve the LP, and
+        repeat.
+        """
         columns = self._integer
-        lower, upper = np.floor(center[columns] + _WHOLE), np.ceil(center[columns] - _WHOLE)
+        lower, upper = (
+            np.floor(center[columns] + _INTEGER_TOLERANCE),
+            np.ceil(center[columns] - _INTEGER_TOLERANCE),
+        )
         while True:
-            self._confine(columns, lower, upper)
-            values = self.model.rough_relax()
+            self._restrict(columns, lower, upper)
+            values = self.model.restricted_relax()
             if values is None:
                 break
-            whole = np.round(values[columns])
-            distance = np.abs(values[columns] - whole)
-            fractional = np.flatnonzero(distance > _WHOLE)
+            rounded = np.round(values[columns])
+            distance = np.abs(values[columns] - rounded)
+            fractional = np.flatnonzero(distance > _INTEGER_TOLERANCE)
             if not len(fractional):
-                values[columns] = whole
+                values[columns] = rounded
                 break
             nearest = fractional[np.argsort(distance[fractional], kind="stable")]
             nearest = nearest[: max(1, int(_DIVE_SHARE * len(nearest)))]
-            lower[nearest] = upper[nearest] = whole[nearest]
+            lower[nearest] = upper[nearest] = rounded[nearest]
         if values is None:
             # Rounding can run into a limit, which a short search gets around.
-            self._confine(columns, np.floor(center[columns]), np.ceil(center[columns]))
-            values = self.model.rough_search(gap=1e-3, nodes=100)
-        self._free(columns)
+            self._restrict(columns, np.floor(center[columns]), np.ceil(center[columns]))
+            values = self.model.restricted_search(gap=1e-3, nodes=100)
+        self._restore_bounds(columns)
         return values
 
-    def _confine(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+    def _restrict(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         limits = self._first.lower[columns], self._first.upper[columns]
         self.model.set_bounds(columns, np.clip(lower, *limits), np.clip(upper, *limits))
 
-    def _free(self, columns: Ints) -> None:
+    def _restore_bounds(self, columns: Ints) -> None:
         self.model.set_bounds(columns, self._first.lower[columns], self._first.upper[columns])

@@ -1,4 +1,4 @@
-"""Solves the scenarios on the workers, and brings back one cut per group of them."""
+"""Solves the scenarios' subproblems on the workers, and returns one cut per group of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,28 +17,30 @@ LARGEST_GROUP = 200
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The second stage at one point. A plane is a row: the intercept, then the slopes."""
+    """The second stage at one point. A cut is a row with the intercept and then the slopes."""
 
     point: Floats
     values: Floats
-    """By scenario, with minus infinity for the infeasible."""
+    """Each scenario's value, or minus infinity where it is infeasible."""
     means: Floats
-    """By group, a plane above the mean value of its scenarios."""
-    barriers: Floats
-    """Planes that are negative here, and at least 0 wherever every scenario is feasible."""
-
-    @property
-    def feasible(self) -> bool:
-        return not len(self.barriers)
+    """Each group's optimality cut, which lies on or above the mean value of its scenarios."""
+    feasibility_cuts: Floats
+    """Cuts that are negative at this point, and at least 0 wherever every scenario is feasible."""
 
 
 def group_edges(scenarios: int) -> Ints:
+    """Return the boundaries that split the scenarios into groups of nearly equal size."""
     groups = max(min(GROUPS, scenarios), -(-scenarios // LARGEST_GROUP))
     return np.arange(groups + 1) * scenarios // groups
 
 
 class Oracle:
-    """A group is also the block of work, so the cuts do not depend on the number of workers."""
+    """Gives the second stage's values and cuts at any first-stage point.
+
+    A group of scenarios is also the block of work, so the cuts do not depend on the number of
+    workers. The first point at which every scenario is feasible becomes the anchor, from whose
+    bases all later subproblems are warm-started.
+    """
 
     def __init__(self, problem: TwoStage, scenarios: range, workers: Workers) -> None:
         chosen = problem.probabilities[scenarios.start : scenarios.stop : scenarios.step]
@@ -54,31 +56,32 @@ class Oracle:
         self._is_anchored = False
 
     def evaluate(self, point: Floats) -> Evaluation:
+        """Solve every scenario with the links fixed at `point`."""
         if not self._is_anchored:
             self._anchor = point
-        answers = self._ask(point, range(len(self.group_probabilities)), {})
-        values, means, barriers = (
+        answers = self._solve_groups(point, range(len(self.group_probabilities)), {})
+        values, means, feasibility_cuts = (
             np.concatenate([answer[name] for answer in answers])
             for name in ("values", "mean", "barriers")
         )
         # An infeasible scenario has no basis to start from.
-        self._is_anchored |= not len(barriers)
-        return Evaluation(point, values, means, barriers)
+        self._is_anchored |= not len(feasibility_cuts)
+        return Evaluation(point, values, means, feasibility_cuts)
 
-    def tails(self, at: Evaluation, level: float) -> tuple[Ints, Floats, Floats]:
-        """Cuts summed over the scenarios below a level, and over those at or below it.
+    def tail_cuts(self, at: Evaluation, level: float) -> tuple[Ints, Floats, Floats]:
+        """Return cuts summed over each group's scenarios below a level, and at or below it.
 
-        Returns each sum's group, its share of that group's probability, and its plane.
+        The result has each sum's group, its share of that group's probability, and its cut.
         """
         groups = self._groups_of(np.flatnonzero(at.values <= level))
-        answers = self._ask(at.point, groups, {"level": np.array(level)})
+        answers = self._solve_groups(at.point, groups, {"level": np.array(level)})
         tails = np.concatenate([answer["tails"] for answer in answers])
         owners = np.repeat(groups, [len(answer["tails"]) for answer in answers])
         return owners, tails[:, 0], tails[:, 1:]
 
-    def singles(self, at: Evaluation, scenarios: Ints) -> Floats:
-        """The planes of single scenarios, given in rising order of position."""
-        answers = self._ask(at.point, self._groups_of(scenarios), {"singles": scenarios})
+    def scenario_cuts(self, at: Evaluation, scenarios: Ints) -> Floats:
+        """Return the cuts of single scenarios, whose positions must be given in rising order."""
+        answers = self._solve_groups(at.point, self._groups_of(scenarios), {"singles": scenarios})
         return np.concatenate([answer["planes"] for answer in answers])
 
     def release(self) -> None:
@@ -88,7 +91,7 @@ class Oracle:
         groups = np.searchsorted(self._job.edges, scenarios, side="right") - 1
         return [int(group) for group in np.unique(groups)]
 
-    def _ask(self, point: Floats, groups: Sequence[int], question: Arrays) -> list[Arrays]:
+    def _solve_groups(self, point: Floats, groups: Sequence[int], question: Arrays) -> list[Arrays]:
         assert self._anchor is not None
         request = {"point": point, "anchor": self._anchor, **question}
         return self._workers.map(self._job, groups, request)
@@ -96,6 +99,12 @@ class Oracle:
 
 @dataclass(frozen=True)
 class _CutJob:
+    """Solves one group of scenarios. The request's keys say which kind of cut is wanted.
+
+    A run's journal records this class's name and the keys of its requests and answers, so renaming
+    them would make an interrupted solve start again. The same holds for the other jobs of a solve.
+    """
+
     recourse: Recourse
     members: list[range]
     edges: Ints
@@ -129,7 +138,7 @@ class _CutJob:
 
 
 class _Group:
-    """Remembers its last cuts, since a risk measure asks about the same point twice."""
+    """A group's subproblems and their last cuts, since a risk measure asks twice about a point."""
 
     def __init__(self, subproblems: Subproblems) -> None:
         self._subproblems = subproblems

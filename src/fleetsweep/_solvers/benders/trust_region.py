@@ -1,4 +1,4 @@
-"""The trust region: how far a step may go from the best point so far."""
+"""Keeps the master's steps near the best point so far, which stabilises the decomposition."""
 
 import numpy as np
 
@@ -7,67 +7,72 @@ from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import TwoStage
 
-# Shares of the radius at which the price of going further rises.
-_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
+# The shares of the radius at which the penalty's slope rises.
+_BREAKPOINTS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 _HUGE_RADIUS = 1e12
 
 
-class Region:
-    """A box whose size follows Linderoth and Wright's rules."""
+class TrustRegion:
+    """A box around the center, which grows and shrinks after Linderoth and Wright (2003)."""
 
     def __init__(self, problem: TwoStage) -> None:
         self.radius = 1.0
         self._step = np.ones(len(problem.links)) if problem.step is None else problem.step
 
     @property
-    def reach(self) -> Floats:
+    def half_widths(self) -> Floats:
+        """How far each link may move from the center."""
         return self.radius * self._step
 
     @property
-    def is_boundless(self) -> bool:
+    def is_at_maximum(self) -> bool:
         return self.radius == _HUGE_RADIUS
 
-    def adapt(self, kept: float) -> None:
-        """`kept` is the share of its promise that a step gained."""
-        if kept > 0.6:
+    def update(self, ratio: float) -> None:
+        """Resize the box after a step. `ratio` is its actual gain over the predicted one."""
+        if ratio > 0.6:
             self.widen(2.0)
-        elif -np.inf < kept < -0.25:
-            self.radius /= min(1.5 - kept / 2, 4.0)
+        elif -np.inf < ratio < -0.25:
+            self.radius /= min(1.5 - ratio / 2, 4.0)
 
     def widen(self, factor: float) -> None:
         self.radius = min(self.radius * factor, _HUGE_RADIUS)
 
-    def recover(self) -> None:
-        """A point beyond the box was better, so it had shrunk too far."""
+    def regrow(self) -> None:
+        """Double a box that has shrunk, up to its first size, when a better point lay outside."""
         self.radius = min(2 * self.radius, max(self.radius, 1.0))
 
 
-class Toll:
-    """A price on each link's distance from the center, rising to `price` a unit at the radius.
+class ProximalPenalty:
+    """A convex, piecewise linear penalty on each link's distance from the center.
 
-    In a plain box every link runs to an edge, however little it gains. With this convex toll it
-    moves in proportion to its gain, as in a proximal bundle method, and the master stays linear.
-    The innermost stretch is free, so a step that promises nothing still proves optimality.
+    In a plain box every link runs to an edge, however little it gains. With this penalty it moves
+    in proportion to its gain, as in a proximal bundle method (Kiwiel 1990), and the master stays
+    linear. The penalty's slope rises to about `price` at the edge of the box. The innermost segment
+    is free, so a step that predicts no gain still proves optimality.
     """
 
     def __init__(self, builder: ProgramBuilder, links: Ints, price: float) -> None:
-        prices = price * np.append(0, (_EDGES[1:-1] + _EDGES[2:]) / 2)
+        prices = price * np.append(0, (_BREAKPOINTS[1:-1] + _BREAKPOINTS[2:]) / 2)
         self._center = builder.columns(len(links), lower=-np.inf)
-        self._stretches = builder.columns((2, len(links), len(prices)), -prices, upper=0)
+        self._segments = builder.columns((2, len(links), len(prices)), -prices, upper=0)
         self._prices = prices
         rows = builder.rows(len(links), 0, 0)
         builder.entries(rows, links, -1)
         builder.entries(rows, self._center)
-        builder.entries(rows[:, None], self._stretches, np.array([1, -1])[:, None, None])
+        builder.entries(rows[:, None], self._segments, np.array([1, -1])[:, None, None])
 
-    def levy(self, model: SiftedModel, center: Floats, radius: Floats) -> None:
+    def apply(self, model: SiftedModel, center: Floats, radius: Floats) -> None:
+        """Penalise distance from `center`, and allow no link to go further than `radius`."""
         model.set_bounds(self._center, center, center)
-        widths = np.outer(radius, np.diff(_EDGES)).ravel()
-        model.set_bounds(self._stretches.ravel(), 0, np.tile(widths, 2))
+        widths = np.outer(radius, np.diff(_BREAKPOINTS)).ravel()
+        model.set_bounds(self._segments.ravel(), 0, np.tile(widths, 2))
 
-    def paid(self, values: Floats) -> float:
-        return float((values[self._stretches] * self._prices).sum())
+    def value(self, values: Floats) -> float:
+        """Return the penalty that a solution of the master has incurred."""
+        return float((values[self._segments] * self._prices).sum())
 
-    def lift(self, model: SiftedModel) -> None:
+    def remove(self, model: SiftedModel) -> None:
+        """Let the links move freely again."""
         model.set_bounds(self._center, -np.inf, np.inf)
-        model.set_bounds(self._stretches.ravel(), 0, 0)
+        model.set_bounds(self._segments.ravel(), 0, 0)

@@ -1,8 +1,9 @@
-"""Value-at-risk by decomposition.
+"""Maximises a blend of the mean and the value-at-risk by decomposition.
 
-The objective is not concave: it depends on which scenarios are given up. With that choice fixed it
-is concave, so a local search fixes it by the ranking at the best plan so far. On few scenarios an
-integer master then makes the choice exactly. On many, a quantile of one-scenario bounds takes over.
+This objective is not concave, because it depends on which scenarios are excluded, that is, allowed
+to fall below the level. With that choice fixed it is concave, so a local search excludes the worst
+scenarios of the best plan so far. With few scenarios, an integer master then makes the choice
+exactly. With many, the bound is a quantile of single-scenario bounds.
 """
 
 from dataclasses import dataclass, replace
@@ -10,18 +11,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Bools, Floats, Ints
-from fleetsweep._core.settings import RiskSettings, SolveSettings
-from fleetsweep._core.workers import Context, Progress, Residents
+from fleetsweep._core.settings import RiskSettings
+from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.benders.master import Master
 from fleetsweep._solvers.benders.objectives import MeanObjective
 from fleetsweep._solvers.benders.oracle import Evaluation, Oracle
 from fleetsweep._solvers.benders.phases import solve_concave
-from fleetsweep._solvers.benders.search import Search
+from fleetsweep._solvers.benders.search import BendersSearch
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.risk import value_at_risk
 from fleetsweep._solvers.risk_program import add_tail_budget
-from fleetsweep._solvers.two_stage import Deadline, Recourse, Solved, TwoStage
+from fleetsweep._solvers.task import SolveTask
+from fleetsweep._solvers.two_stage import Recourse, Solved, TwoStage
 
 MOST_SCENARIOS_FOR_EXACT = 100
 _CUTS_NEAR_THE_LEVEL = 30
@@ -29,41 +31,40 @@ _BOUNDS_PER_ROUND = 32
 _WARM_UP_GAP = 5e-4
 
 
-def solve_value_at_risk(
-    problem: TwoStage,
-    risk: RiskSettings,
-    settings: SolveSettings,
-    context: Context,
-    deadline: Deadline,
-) -> Solved:
-    scenarios = range(len(problem.probabilities))
-    loose = settings.model_copy(update={"gap": max(settings.gap, _WARM_UP_GAP)})
-    cautious = solve_concave(problem, risk, loose, context, deadline).result()
-    search = Search(problem, scenarios, _VarObjective, risk, settings, context, deadline)
+def solve_value_at_risk(task: SolveTask) -> Solved:
+    """Start from the plan that is best for CVaR, improve it locally, and bound the optimum."""
+    problem, settings = task.problem, task.settings
+    loose_gap = max(settings.gap, _WARM_UP_GAP)
+    loose = replace(task, settings=settings.model_copy(update={"gap": loose_gap}))
+    for_cvar = solve_concave(loose).result()
+    search = BendersSearch(task, task.scenarios, _VarObjective)
     assert isinstance(search.objective, _VarObjective)
     lowest, highest = _link_range(problem, settings.solver)
     search.objective.link_range = lowest, highest
-    search.begin(cautious.solution)
+    search.initialize(for_cvar.solution)
     is_bounded = bool(np.isfinite(highest - lowest).all())
-    is_small = is_bounded and len(scenarios) <= MOST_SCENARIOS_FOR_EXACT
-    if not is_small and not deadline.passed:
-        from_here = replace(problem, start=cautious.solution)
-        neutral = solve_concave(from_here, RiskSettings(), loose, context, deadline)
-        search.bound = _quantile_bound(neutral, risk, settings.solver, context)
+    is_small = is_bounded and len(task.scenarios) <= MOST_SCENARIOS_FOR_EXACT
+    if not is_small and not task.deadline.passed:
+        from_here = replace(problem, start=for_cvar.solution)
+        neutral = solve_concave(replace(loose, problem=from_here, risk=RiskSettings()))
+        search.bound = _quantile_bound(task, neutral)
         search.try_solution(neutral.result().solution)
-    search.climb(max(search.gap / 8, 1e-6))
-    search.round()
+    search.improve_locally(max(search.gap / 8, 1e-6))
+    search.find_integer_solution()
     if is_bounded:
-        search.objective.open_choice(search.master)
+        search.objective.free_exclusions(search.master)
         search.update_bound()
     if is_small:
-        search.close_gap()
+        search.solve_integer_master()
     search.oracle.release()
     return search.result()
 
 
 class _VarObjective(MeanObjective):
-    """A level that lies under the cuts of every scenario but those given up."""
+    """The value-at-risk as a level below the cuts of every scenario that is not excluded.
+
+    Each scenario has a binary column, which switches its cuts off through a big-M term.
+    """
 
     link_range: tuple[Floats, Floats]
 
@@ -71,17 +72,17 @@ class _VarObjective(MeanObjective):
         super().__init__(builder, oracle, risk)
         count = len(oracle.probabilities)
         self._level = builder.columns(1, risk.weight, upper=0)
-        self._given_up = builder.columns(count, upper=0, integer=True)
-        add_tail_budget(builder, self._given_up, oracle.probabilities, risk.alpha)
+        self._excluded = builder.columns(count, upper=0, integer=True)
+        add_tail_budget(builder, self._excluded, oracle.probabilities, risk.alpha)
         self._ceiling: float | None = None
-        self._choice: Bools | None = np.zeros(count, bool)
-        """The scenarios given up, or None once the master chooses."""
+        self._fixed_exclusions: Bools | None = np.zeros(count, bool)
+        """Which scenarios may fall below the level, or None once the master chooses them."""
 
-    def learn(self, master: Master, at: Evaluation) -> None:
-        super().learn(master, at)
-        scenarios = self._worth_cutting(at)
-        planes = self._oracle.singles(at, scenarios)
-        # Without finite limits the choice is never opened, and any wide range will do.
+    def add_cuts(self, master: Master, at: Evaluation) -> None:
+        super().add_cuts(master, at)
+        scenarios = self._scenarios_to_cut(at)
+        planes = self._oracle.scenario_cuts(at, scenarios)
+        # With an unbounded link the master never chooses the scenarios, so any wide range will do.
         far = 1e3 * (1 + np.abs(at.point))
         lowest = np.where(np.isfinite(self.link_range[0]), self.link_range[0], -far)
         highest = np.where(np.isfinite(self.link_range[1]), self.link_range[1], far)
@@ -91,34 +92,34 @@ class _VarObjective(MeanObjective):
             tops[scenarios] = planes[:, 0] + ends.max(axis=0).sum(axis=1)
             self._ceiling = value_at_risk(tops, self._oracle.probabilities, self._risk.alpha)
             master.model.set_bounds(self._level, -np.inf, self._ceiling)
-        relief = np.maximum(self._ceiling - planes[:, 0] - ends.min(axis=0).sum(axis=1), 0)
-        master.add_cuts(planes, [(self._level, 1.0), (self._given_up[scenarios], -relief)])
+        big_m = np.maximum(self._ceiling - planes[:, 0] - ends.min(axis=0).sum(axis=1), 0)
+        master.add_cuts(planes, [(self._level, 1.0), (self._excluded[scenarios], -big_m)])
 
-    def focus(self, master: Master, at: Evaluation) -> None:
-        if self._choice is not None:
-            self._choice = at.values < self._level_at(at)
-            master.model.set_bounds(self._given_up, self._choice, self._choice)
+    def recenter(self, master: Master, at: Evaluation) -> None:
+        if self._fixed_exclusions is not None:
+            self._fixed_exclusions = at.values < self._level_at(at)
+            master.model.set_bounds(self._excluded, self._fixed_exclusions, self._fixed_exclusions)
 
-    def open_choice(self, master: Master) -> None:
-        """Let the master choose what to give up, which makes its optimum a valid bound."""
-        self._choice = None
-        master.model.set_bounds(self._given_up, 0, 1)
+    def free_exclusions(self, master: Master) -> None:
+        """Let the master choose which scenarios to exclude, so that its optimum is a bound."""
+        self._fixed_exclusions = None
+        master.model.set_bounds(self._excluded, 0, 1)
 
     def _level_at(self, at: Evaluation) -> float:
         return value_at_risk(at.values, self._oracle.probabilities, self._risk.alpha)
 
-    def _worth_cutting(self, at: Evaluation) -> Ints:
-        """The scenarios that set the level, under this point's ranking or under the center's."""
+    def _scenarios_to_cut(self, at: Evaluation) -> Ints:
+        """Return the scenarios that set the level, ranked at this point or at the center."""
         order = np.argsort(at.values, kind="stable")
         below = int((at.values < self._level_at(at)).sum())
-        if self._ceiling is None or self._choice is None:
+        if self._ceiling is None or self._fixed_exclusions is None:
             return np.sort(order[: below + _CUTS_NEAR_THE_LEVEL + MOST_SCENARIOS_FOR_EXACT])
-        kept = order[~self._choice[order]]
+        kept = order[~self._fixed_exclusions[order]]
         return np.union1d(order[below:][:_CUTS_NEAR_THE_LEVEL], kept[:_CUTS_NEAR_THE_LEVEL])
 
 
 def _link_range(problem: TwoStage, solver: str) -> tuple[Floats, Floats]:
-    """The links' bounds, with those that are missing worked out from the first stage's rows."""
+    """Return the links' bounds. Infinite ones are tightened by an LP over the first stage."""
     first = problem.first
     limits = first.lower[problem.links], first.upper[problem.links]
     for direction, ends in zip((-1, 1), limits, strict=True):
@@ -130,15 +131,16 @@ def _link_range(problem: TwoStage, solver: str) -> tuple[Floats, Floats]:
     return limits
 
 
-def _quantile_bound(neutral: Search, risk: RiskSettings, solver: str, context: Context) -> float:
-    """The objective is a quantile over scenarios of `(1 - weight) * mean + weight * value`.
+def _quantile_bound(task: SolveTask, neutral: BendersSearch) -> float:
+    """Return an upper bound on the objective, from one LP for each scenario near the tail.
 
-    Each scenario's term is at most its own maximum over all plans, and so the objective is at most
-    the same quantile of those maxima. Only scenarios near the tail can set it.
+    The objective is a quantile over scenarios of `(1 - weight) * mean + weight * value`. Each
+    scenario's term is at most its own maximum over all plans, and so the objective is at most the
+    same quantile of those maxima. Only scenarios near the tail can set it.
     """
-    problem, solved = neutral.problem, neutral.result()
+    problem, risk, context, solved = neutral.problem, task.risk, task.context, neutral.result()
     mean = _mean_model(neutral, 1 - risk.weight)
-    job = _BestCaseJob(mean, problem.links, problem.recourse, risk.weight, solver)
+    job = _BestCaseJob(mean, problem.links, problem.recourse, risk.weight, task.settings.solver)
     floors = (1 - risk.weight) * solved.objective + risk.weight * solved.values
     order = np.argsort(floors, kind="stable")
     in_tail = int((floors <= value_at_risk(floors, problem.probabilities, risk.alpha)).sum())
@@ -156,8 +158,8 @@ def _quantile_bound(neutral: Search, risk: RiskSettings, solver: str, context: C
     return bound
 
 
-def _mean_model(neutral: Search, weight: float) -> LinearProgram:
-    """The first stage, plus a weighted overestimate of the mean from the risk-neutral cuts."""
+def _mean_model(neutral: BendersSearch, weight: float) -> LinearProgram:
+    """Return the first stage plus `weight` times the risk-neutral cuts' estimate of the mean."""
     builder = ProgramBuilder()
     links = builder.include(neutral.problem.first)[neutral.problem.links]
     probabilities = neutral.oracle.group_probabilities
@@ -171,6 +173,8 @@ def _mean_model(neutral: Search, weight: float) -> LinearProgram:
 
 @dataclass(frozen=True)
 class _BestCaseJob:
+    """Maximises one scenario's term of the quantile bound over all plans."""
+
     mean: LinearProgram
     links: Ints
     recourse: Recourse

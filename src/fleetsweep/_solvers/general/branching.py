@@ -1,4 +1,4 @@
-"""Branch and bound on a master that keeps gaining cuts."""
+"""Branch and bound on a master problem that keeps gaining cuts."""
 
 import heapq
 import itertools
@@ -12,13 +12,14 @@ from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.sifting import SiftedModel
 from fleetsweep._solvers.two_stage import Deadline
 
-_WHOLE = 1e-9
+_INTEGER_TOLERANCE = 1e-9
 
 
-class Tree:
-    """One tree serves every round of cuts, where a MIP solver would start afresh each time.
+class BranchAndBoundTree:
+    """A best-first search tree that lasts through every round of cuts, as in branch and cut.
 
-    Cuts only lower a node's bound, so an old bound stays valid until the node is looked at again.
+    A MIP solver would start afresh each time. Cuts only lower a node's bound, so an old bound stays
+    valid until the node is solved again.
     """
 
     def __init__(self, model: SiftedModel, first: LinearProgram) -> None:
@@ -30,7 +31,7 @@ class Tree:
         self._keep(np.inf, *self._root)
 
     def best(self, deadline: Deadline) -> Solution:
-        """The master's whole optimum as it now stands."""
+        """Return the master's integer optimum under the cuts that it has now."""
         found = self._search(deadline)
         self._model.set_bounds(self._columns, *self._root)
         return found
@@ -47,7 +48,7 @@ class Tree:
             values = np.clip(found.values[self._columns], lower, upper)
             distances = np.abs(values - np.round(values))
             is_overtaken = bool(self._open) and found.objective < self._bound
-            if is_overtaken or distances.max() <= _WHOLE:
+            if is_overtaken or distances.max() <= _INTEGER_TOLERANCE:
                 self._keep(found.objective, lower, upper)
                 if not is_overtaken:
                     return replace(found, bound=self._bound)

@@ -1,8 +1,8 @@
-"""The prices of progressive hedging, in the Frank-Wolfe form of Boland and others (2018).
+"""Updates the multipliers of progressive hedging, in the Frank-Wolfe form of Boland et al. (2018).
 
-The quadratic penalty for straying from the consensus is applied here, to mixtures of the solutions
-that each bundle has found. The bundles' own problems stay linear, so any MIP solver serves, and
-every one of them gives a bound.
+The quadratic penalty for straying from the consensus is applied here, to convex combinations of the
+solutions that each bundle has found. The bundles' own problems stay linear, so any MIP solver can
+solve them, and every round gives a bound.
 """
 
 import numpy as np
@@ -15,54 +15,69 @@ _MIXING_STEPS = 30
 
 
 class Consensus:
-    """Points are [bundle, column]. Inside, columns are scaled so that the penalty is 1."""
+    """The solutions that each bundle has found, their weighted mean, and the multipliers.
+
+    Points are indexed by [bundle, column]. Inside, the columns are scaled so that the penalty
+    parameter is 1.
+    """
 
     def __init__(
-        self, chances: Floats, points: Floats, values: Floats, prices: Floats, stake: float
+        self,
+        probabilities: Floats,
+        points: Floats,
+        values: Floats,
+        multipliers: Floats,
+        penalty_size: float,
     ) -> None:
-        """The penalty is set so that the first points' disagreement costs about `stake`."""
-        self._chances = chances / chances.sum()
+        """Set the penalty so that the first points' disagreement costs about `penalty_size`."""
+        self._probabilities = probabilities / probabilities.sum()
         center = self._mean(points)
         spread = np.sqrt(self._mean((points - center) ** 2))
-        disputed = spread > 1e-9 * (1 + np.abs(center))
-        spread = np.where(disputed, spread, spread[disputed].mean() if disputed.any() else 1.0)
-        self._scale = np.sqrt(_PENALTY * stake / max(disputed.sum(), 1)) / spread
+        differs = spread > 1e-9 * (1 + np.abs(center))
+        spread = np.where(differs, spread, spread[differs].mean() if differs.any() else 1.0)
+        self._scale = np.sqrt(_PENALTY * penalty_size / max(differs.sum(), 1)) / spread
         self._points = (points * self._scale)[:, None, :]
         self._values = values[:, None]
         self._shares = np.ones_like(self._values)
-        self._prices = prices / self._scale
+        self._multipliers = multipliers / self._scale
         self._center = center * self._scale
 
-    def compromise(self, turn: int) -> Floats:
-        """A point worth trying as a plan, of another kind each turn.
+    def trial_point(self, iteration: int) -> Floats:
+        """Return a point to try as a plan, of another kind on each iteration.
 
-        Whole numbers punish a small shortfall as much as a large one, so the center is often poor.
+        With integer recourse a small shortfall can cost as much as a large one, so the mean is
+        often poor. The bundle nearest to the mean, and high and low quantiles of the bundles, are
+        tried too.
         """
         latest = self._points[:, -1]
         nearest = latest[np.argmin(((latest - self._center) ** 2).sum(axis=1))]
-        lavish, sparing = np.quantile(latest, [0.8, 0.2], axis=0)
-        kinds = (nearest, lavish, self._center, nearest, sparing)
-        return np.asarray(kinds[turn % len(kinds)] / self._scale)
+        high, low = np.quantile(latest, [0.8, 0.2], axis=0)
+        kinds = (nearest, high, self._center, nearest, low)
+        return np.asarray(kinds[iteration % len(kinds)] / self._scale)
 
     def add(self, points: Floats, values: Floats) -> None:
+        """Record each bundle's latest solution and its value."""
         self._points = np.concatenate([self._points, (points * self._scale)[:, None]], axis=1)
         self._values = np.column_stack([self._values, values])
         self._shares = np.column_stack([self._shares, np.zeros(len(values))])
 
-    def next_prices(self) -> Floats:
-        """They average to zero, which is what makes the bound valid."""
+    def next_multipliers(self) -> Floats:
+        """Return the next multipliers. They average to zero, which makes the bound valid."""
         for _ in range(_UPDATES_PER_ROUND if self._values.shape[1] > 1 else 1):
             mixtures = self._best_mixtures()
             self._center = self._mean(mixtures)
-            self._prices = self._prices + mixtures - self._center
-        return np.asarray((self._prices - self._mean(self._prices)) * self._scale)
+            self._multipliers = self._multipliers + mixtures - self._center
+        return np.asarray((self._multipliers - self._mean(self._multipliers)) * self._scale)
 
     def _best_mixtures(self) -> Floats:
-        """Each step moves a bundle's weight from its worst point in use to its best point."""
+        """Return each bundle's best convex combination of its points, under the penalty.
+
+        Each pairwise Frank-Wolfe step moves weight from the worst point in use to the best point.
+        """
         bundles = np.arange(len(self._values))
         mixtures: Floats = np.einsum("bk,bkc->bc", self._shares, self._points)
         for _ in range(_MIXING_STEPS):
-            slopes = self._prices + mixtures - self._center
+            slopes = self._multipliers + mixtures - self._center
             gains = self._values - np.einsum("bkc,bc->bk", self._points, slopes)
             best = gains.argmax(axis=1)
             worst = np.where(self._shares > 0, gains, np.inf).argmin(axis=1)
@@ -76,4 +91,4 @@ class Consensus:
         return mixtures
 
     def _mean(self, rows: Floats) -> Floats:
-        return np.asarray((self._chances[:, None] * rows).sum(axis=0))
+        return np.asarray((self._probabilities[:, None] * rows).sum(axis=0))

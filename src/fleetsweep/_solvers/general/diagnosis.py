@@ -9,17 +9,18 @@ from fleetsweep._core.errors import FleetsweepError, ScenarioError
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.backends.highs import mps_text
-from fleetsweep._solvers.general.incumbent import plan_values, tidied
+from fleetsweep._solvers.general.incumbent import clean_solution, plan_values
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._solvers.linear_recourse import unsolvable, with_links_fixed
-from fleetsweep._solvers.task import Task
+from fleetsweep._solvers.linear_recourse import scenario_error, with_links_fixed
+from fleetsweep._solvers.task import SolveTask
 from fleetsweep._solvers.two_stage import TwoStage
 
 _BATCH = 64
 _NODES = 1000
 
 
-def diagnosis(task: Task, outcome: str) -> FleetsweepError:
+def diagnose(task: SolveTask, outcome: str) -> FleetsweepError:
+    """Return the error for an infeasible or unbounded problem, naming a scenario if possible."""
     task.context.report(Progress(f"looking for the {outcome} scenario"))
     problem = task.problem
     job = _AloneJob(problem, task.settings.solver, outcome)
@@ -27,7 +28,7 @@ def diagnosis(task: Task, outcome: str) -> FleetsweepError:
         batch = task.scenarios[first : first + _BATCH]
         for scenario, answer in zip(batch, task.context.workers.map(job, batch, {}), strict=True):
             if answer["is_cause"]:
-                return unsolvable(scenario, outcome, problem.alone(scenario))
+                return scenario_error(scenario, outcome, problem.alone(scenario))
     if outcome == "infeasible" and (conflict := _conflict(task)):
         return conflict
     return FleetsweepError(
@@ -36,12 +37,13 @@ def diagnosis(task: Task, outcome: str) -> FleetsweepError:
     )
 
 
-def _conflict(task: Task) -> ScenarioError | None:
+def _conflict(task: SolveTask) -> ScenarioError | None:
+    """Return an error for a scenario in which a plan that suits scenario 0 is infeasible."""
     problem = task.problem
     found = _any_solution(problem.alone(0), task.settings.solver).values
     if found is None:
         return None
-    solution = tidied(problem.first, found)
+    solution = clean_solution(problem.first, found)
     values = plan_values(problem, solution, task.settings, task.context.workers)
     if np.isfinite(values).all():
         return None
@@ -56,12 +58,15 @@ def _conflict(task: Task) -> ScenarioError | None:
 
 
 def _any_solution(program: LinearProgram, solver: str) -> Solution:
-    aimless = replace(program, profit=np.zeros(program.columns))
-    return load_model(aimless, solver).search(0.0, nodes=_NODES)
+    """Search briefly for a feasible point, ignoring the objective."""
+    without_objective = replace(program, profit=np.zeros(program.columns))
+    return load_model(without_objective, solver).search(0.0, nodes=_NODES)
 
 
 @dataclass(frozen=True)
 class _AloneJob:
+    """Tests whether one scenario, on its own, is infeasible or unbounded like the whole problem."""
+
     problem: TwoStage
     solver: str
     outcome: str

@@ -1,4 +1,4 @@
-"""Several scenarios, or all of them, as one program."""
+"""The extensive form, or deterministic equivalent: several scenarios as one program."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,17 +10,17 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._core.settings import RiskSettings
 from fleetsweep._core.workers import Progress
 from fleetsweep._solvers.backends import NoOptimumError, load_model
-from fleetsweep._solvers.general.incumbent import Plans, tidied
-from fleetsweep._solvers.general.scenario_bounds import Limits, value_limits
+from fleetsweep._solvers.general.incumbent import Incumbent, clean_solution
+from fleetsweep._solvers.general.scenario_bounds import ScenarioBounds, scenario_bounds
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.risk_program import ScenarioValues, with_objective
-from fleetsweep._solvers.task import Task
+from fleetsweep._solvers.task import SolveTask
 from fleetsweep._solvers.two_stage import TwoStage, relative_gap
 
 
 @dataclass(frozen=True)
 class ExtensiveForm:
-    """Its objective is the mean over its scenarios, and the first stage's columns come first."""
+    """A program that maximises the mean over its scenarios. First-stage columns come first."""
 
     program: LinearProgram
     probabilities: Floats
@@ -31,16 +31,16 @@ class ExtensiveForm:
 
     @classmethod
     def of(cls, problem: TwoStage, scenarios: Sequence[int]) -> "ExtensiveForm":
-        chances = problem.probabilities[list(scenarios)]
-        chances = (
-            chances / chances.sum() if chances.any() else np.full(len(chances), 1 / len(chances))
-        )
+        """Join the first stage to the given scenarios, whose probabilities are scaled to 1."""
+        probabilities = problem.probabilities[list(scenarios)]
+        probabilities = probabilities if probabilities.any() else np.ones(len(probabilities))
+        probabilities = probabilities / probabilities.sum()
         builder = ProgramBuilder()
         links = builder.include(problem.first)[problem.links]
         columns, profits, offsets = [], [], []
         for program in map(problem.recourse.program, scenarios):
-            unpaid = replace(program, profit=np.zeros(program.columns), offset=0.0)
-            columns.append(builder.include(unpaid, shared=links))
+            without_objective = replace(program, profit=np.zeros(program.columns), offset=0.0)
+            columns.append(builder.include(without_objective, shared=links))
             profits.append(program.profit)
             offsets.append(program.offset)
         starts = np.cumsum([0, *map(len, columns)])
@@ -49,22 +49,23 @@ class ExtensiveForm:
         joined = builder.build()
         mean = replace(
             joined,
-            profit=joined.profit + second_stages.T @ chances,
-            offset=joined.offset + float((chances * offsets).sum()),
+            profit=joined.profit + second_stages.T @ probabilities,
+            offset=joined.offset + float((probabilities * offsets).sum()),
         )
-        return cls(mean, chances, second_stages, np.array(offsets), problem.first)
+        return cls(mean, probabilities, second_stages, np.array(offsets), problem.first)
 
     def values(self, solution: Floats) -> Floats:
+        """Return each scenario's value, first stage included, under a solution of the program."""
         later = self.second_stages @ solution[: self.program.columns] + self.offsets
         return np.asarray(self.first.value(solution[: self.first.columns]) + later)
 
     @property
     def level_column(self) -> int:
-        """Where `with_risk` puts the value-at-risk."""
+        """The column in which `with_risk` puts the value-at-risk."""
         return self.program.columns + 2
 
-    def with_risk(self, risk: RiskSettings, limits: Limits | None = None) -> LinearProgram:
-        """The conditional value-at-risk needs no limits."""
+    def with_risk(self, risk: RiskSettings, limits: ScenarioBounds | None = None) -> LinearProgram:
+        """Return the program with a risk-adjusted objective. Only value-at-risk needs `limits`."""
         if risk.weight == 0:
             return self.program
         builder = ProgramBuilder()
@@ -83,11 +84,15 @@ class ExtensiveForm:
         return with_objective(builder.build(), values, risk)
 
 
-def solve_extensive(task: Task, plans: Plans) -> None:
-    """Value-at-risk needs a plan to begin with, to limit how bad a scenario can be."""
+def solve_extensive(task: SolveTask, incumbent: Incumbent) -> None:
+    """Solve all scenarios as one program, and pass its solution and bound to the incumbent.
+
+    Value-at-risk needs an incumbent to begin with, whose objective limits how bad a scenario can
+    be.
+    """
     task.context.report(Progress("building the extensive form"))
     form = ExtensiveForm.of(task.problem, task.scenarios)
-    limits = value_limits(task, plans.objective) if task.seeks_value_at_risk else None
+    limits = scenario_bounds(task, incumbent.objective) if task.uses_value_at_risk else None
     is_exact = limits is None or limits.are_proven
     model = load_model(form.with_risk(task.risk, limits), task.settings.solver)
 
@@ -96,14 +101,14 @@ def solve_extensive(task: Task, plans: Plans) -> None:
             task.context.report(Progress("solving", objective, bound, gap))
 
     task.context.report(Progress("solving"))
-    found = model.search(0.9 * task.gap, task.deadline.left, plans.solution, watcher=watch)
+    found = model.search(0.9 * task.gap, task.deadline.left, incumbent.solution, watcher=watch)
     if found.outcome in ("infeasible", "unbounded"):
-        if plans.solution is None or (is_exact and found.outcome == "unbounded"):
+        if incumbent.solution is None or (is_exact and found.outcome == "unbounded"):
             raise NoOptimumError(found.outcome)
         return
-    plans.tighten(found.bound if is_exact else np.inf)
+    incumbent.tighten_bound(found.bound if is_exact else np.inf)
     if found.values is not None:
-        solution = tidied(task.problem.first, found.values)
-        # Scenarios that weigh little in the objective are left short of their best.
-        plans.consider(solution)
-        plans.offer(solution, form.values(found.values))
+        solution = clean_solution(task.problem.first, found.values)
+        # The solver may leave scenarios of little weight suboptimal, so solve them again.
+        incumbent.evaluate(solution)
+        incumbent.update(solution, form.values(found.values))

@@ -9,7 +9,7 @@ from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.risk import value_at_risk, weighted_sum
-from fleetsweep._solvers.task import Task
+from fleetsweep._solvers.task import SolveTask
 from fleetsweep._solvers.two_stage import Deadline, TwoStage
 
 _BLOCKS = 100
@@ -17,16 +17,17 @@ _GUESSED_RANGE = 100
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Each scenario's value under an optimal plan lies between these."""
+class ScenarioBounds:
+    """Bounds on each scenario's value under an optimal plan."""
 
     lowest: Floats
     highest: Floats
     are_proven: bool
+    """False if some infinite bound had to be replaced by a guess."""
 
 
-def value_range(task: Task) -> tuple[Floats, Floats]:
-    """The least and the most that each scenario can be worth, whatever is decided."""
+def value_range(task: SolveTask) -> tuple[Floats, Floats]:
+    """Return a lower and an upper bound on each scenario's value, whatever is decided."""
     task.context.report(Progress("bounding each scenario"))
     job = _RangeJob(task.problem, task.settings.solver, task.gap, task.deadline)
     blocks = range(min(_BLOCKS, len(task.scenarios)))
@@ -37,20 +38,24 @@ def value_range(task: Task) -> tuple[Floats, Floats]:
     return ends[:, 0], ends[:, 1]
 
 
-def value_limits(task: Task, reached: float) -> Limits:
-    """`reached` is some plan's objective. A plan that beats it has no scenario too far down."""
+def scenario_bounds(task: SolveTask, reached: float) -> ScenarioBounds:
+    """Return finite bounds on each scenario's value, for the big-M terms of value-at-risk.
+
+    `reached` is the objective of some plan. A plan that beats it needs a high enough mean, which
+    limits how far any one scenario can fall.
+    """
     lowest, highest = value_range(task)
-    chances, risk = task.problem.probabilities, task.risk
+    probabilities, risk = task.problem.probabilities, task.risk
     if risk.weight < 1 and np.isfinite(highest).all():
-        ceiling = value_at_risk(highest, chances, risk.alpha)
+        ceiling = value_at_risk(highest, probabilities, risk.alpha)
         least_mean = (reached - risk.weight * ceiling) / (1 - risk.weight)
-        room = max(weighted_sum(highest, chances) - least_mean, 0) + 1e-6 * abs(reached)
-        likely = chances > 0
-        lowest[likely] = np.maximum(lowest[likely], highest[likely] - room / chances[likely])
+        room = max(weighted_sum(highest, probabilities) - least_mean, 0) + 1e-6 * abs(reached)
+        likely = probabilities > 0
+        lowest[likely] = np.maximum(lowest[likely], highest[likely] - room / probabilities[likely])
     is_known = np.isfinite(lowest) & np.isfinite(highest)
     finite = highest[np.isfinite(highest)]
     far = _GUESSED_RANGE * max(abs(reached), np.abs(finite).max(initial=1.0))
-    return Limits(
+    return ScenarioBounds(
         np.where(np.isfinite(lowest), lowest, -far),
         np.where(np.isfinite(highest), highest, far),
         bool(is_known.all()),
@@ -59,6 +64,8 @@ def value_limits(task: Task, reached: float) -> Limits:
 
 @dataclass(frozen=True)
 class _RangeJob:
+    """Minimises and maximises each scenario of a block on its own."""
+
     problem: TwoStage
     solver: str
     gap: float

@@ -8,87 +8,94 @@ from fleetsweep._core.settings import RiskSettings, SolveSettings
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.backends import NoOptimumError, load_model
 from fleetsweep._solvers.benders import decompose
-from fleetsweep._solvers.general.diagnosis import diagnosis
+from fleetsweep._solvers.general.diagnosis import diagnose
 from fleetsweep._solvers.general.extensive import ExtensiveForm, solve_extensive
-from fleetsweep._solvers.general.hedging import hedge
-from fleetsweep._solvers.general.incumbent import Plans
+from fleetsweep._solvers.general.hedging import progressive_hedging
+from fleetsweep._solvers.general.incumbent import Incumbent
 from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
 from fleetsweep._solvers.general.scenario_bounds import value_range
 from fleetsweep._solvers.linear_recourse import InfeasibleScenarioError
 from fleetsweep._solvers.risk import value_at_risk
-from fleetsweep._solvers.task import GeneralProblem, Task
-from fleetsweep._solvers.two_stage import Deadline, Solved
+from fleetsweep._solvers.task import SolveTask
+from fleetsweep._solvers.two_stage import Deadline, Solved, TwoStage
 
-MOST_INTEGERS_TOGETHER = 10_000
-"""An extensive form with no more second-stage integer columns than this counts as small."""
+_MOST_EXTENSIVE_INTEGERS = 10_000
+"""A problem with at most this many second-stage integer columns suits the extensive form."""
 _FEW_SCENARIOS = 10
 _PLANS_BEFORE_EXTENSIVE = 30
-_OPENING_SCENARIOS = 10
-_OPENING_ENTRIES = 50_000
+_START_SCENARIOS = 10
+_START_ENTRIES = 50_000
 _STEP_SHARE = 0.1
 
 
 def solve_general(
-    problem: GeneralProblem,
+    problem: TwoStage,
     risk: RiskSettings,
     settings: SolveSettings,
     context: Context,
     deadline: Deadline | None = None,
 ) -> Solved:
-    """An infeasible or unbounded problem raises a `ScenarioError`."""
-    task = Task(problem, risk, settings, context, deadline or Deadline(settings.time_limit))
+    """Solve a two-stage program that may have integer variables in either stage.
+
+    docs/own-models.md says which algorithm each kind of problem gets. An infeasible or unbounded
+    problem raises a `ScenarioError` that names the scenario at fault, where there is one.
+    """
+    task = SolveTask(problem, risk, settings, context, deadline or Deadline(settings.time_limit))
     try:
-        return _solve(replace(task, problem=_with_opening(task)))
+        return _solve(replace(task, problem=_with_start(task)))
     except NoOptimumError as error:
-        raise diagnosis(task, error.outcome) from None
+        raise diagnose(task, error.outcome) from None
     except InfeasibleScenarioError:
-        raise diagnosis(task, "infeasible") from None
+        raise diagnose(task, "infeasible") from None
 
 
-def _solve(task: Task) -> Solved:
+def _solve(task: SolveTask) -> Solved:
+    """Run the algorithms that suit the problem's size and its integer variables."""
     problem = task.problem
-    is_together = task.settings.method == "extensive" or len(task.scenarios) == 1
-    if not problem.integer_columns and not is_together:
+    is_extensive = task.settings.method == "extensive" or len(task.scenarios) == 1
+    if not problem.integer_columns and not is_extensive:
         return decompose(problem, task.risk, task.settings, task.context, task.deadline)
-    is_small = problem.integer_columns <= MOST_INTEGERS_TOGETHER
+    is_small = problem.integer_columns <= _MOST_EXTENSIVE_INTEGERS
     is_small |= len(task.scenarios) <= _FEW_SCENARIOS
-    plans = Plans(task)
-    if task.seeks_value_at_risk:
-        _approach_value_at_risk(task, plans, with_bound=not is_together and not is_small)
-    elif problem.has_binary_links and not is_together:
+    incumbent = Incumbent(task)
+    if task.uses_value_at_risk:
+        _approximate_value_at_risk(task, incumbent, try_cvar=not is_extensive and not is_small)
+    elif problem.has_binary_links and not is_extensive:
         # With a weak relaxation the method tries plans one by one, and a search does better.
-        integer_l_shaped(task, plans, _PLANS_BEFORE_EXTENSIVE if is_small else np.inf)
-    elif not is_together and not is_small:
-        hedge(task, plans)
-    if (is_together or is_small) and not plans.should_stop:
-        solve_extensive(task, plans)
-    plans.settle_for_the_start()
-    return plans.result()
+        integer_l_shaped(task, incumbent, _PLANS_BEFORE_EXTENSIVE if is_small else np.inf)
+    elif not is_extensive and not is_small:
+        progressive_hedging(task, incumbent)
+    if (is_extensive or is_small) and not incumbent.should_stop:
+        solve_extensive(task, incumbent)
+    incumbent.ensure_solution()
+    return incumbent.result()
 
 
-def _approach_value_at_risk(task: Task, plans: Plans, with_bound: bool) -> None:
-    """Take the better of the plans for the mean and for the conditional value-at-risk.
+def _approximate_value_at_risk(task: SolveTask, incumbent: Incumbent, try_cvar: bool) -> None:
+    """Find a heuristic plan and a bound for an objective with value-at-risk.
 
-    No plan has a better mean than the first, nor beats in any scenario that scenario's own optimum.
+    The plan is the risk-neutral one or, with `try_cvar`, the better of that and the plan for CVaR.
+    The bound holds because no plan has a better mean than the risk-neutral optimum, and none beats
+    a scenario's own optimum in that scenario.
     """
     risk = task.risk
     neutral = _solve(replace(task, risk=RiskSettings(), deadline=Deadline(task.deadline.left / 3)))
-    plans.offer(neutral.solution, neutral.values)
+    incumbent.update(neutral.solution, neutral.values)
     mean = (1 - risk.weight) * neutral.bound if risk.weight < 1 else 0.0
     level = value_at_risk(value_range(task)[1], task.problem.probabilities, risk.alpha)
-    plans.tighten(mean + risk.weight * level)
-    if with_bound and not plans.should_stop:
-        cautious = _solve(task.with_risk(risk.model_copy(update={"measure": "cvar"})))
-        plans.offer(cautious.solution, cautious.values)
+    incumbent.tighten_bound(mean + risk.weight * level)
+    if try_cvar and not incumbent.should_stop:
+        for_cvar = _solve(replace(task, risk=risk.model_copy(update={"measure": "cvar"})))
+        incumbent.update(for_cvar.solution, for_cvar.values)
 
 
-def _with_opening(task: Task) -> GeneralProblem:
-    """The relaxed optimum of a few scenarios gives a start, and the scale of each link."""
+def _with_start(task: SolveTask) -> TwoStage:
+    """Return the problem with a start and step sizes, from the LP relaxation of a few scenarios."""
     problem, count = task.problem, len(task.scenarios)
     start = problem.start
     if start is None:
-        affordable = _OPENING_ENTRIES // (1 + problem.recourse.program(0).matrix.nnz)
-        few = task.scenarios[:: -(-count // min(_OPENING_SCENARIOS, max(affordable, 1)))]
+        affordable = _START_ENTRIES // (1 + problem.recourse.program(0).matrix.nnz)
+        few = task.scenarios[:: -(-count // min(_START_SCENARIOS, max(affordable, 1)))]
         found = load_model(ExtensiveForm.of(problem, few).program, task.settings.solver).relax()
         if found.outcome == "infeasible":
             raise NoOptimumError("infeasible")

@@ -9,36 +9,36 @@ from fleetsweep._core.settings import RiskSettings
 from fleetsweep._core.workers import Context, InProcess, Workers
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.certificate import Candidate
-from fleetsweep._solvers.general import GeneralProblem, plan_values, solve_general
+from fleetsweep._solvers.general import plan_values, solve_general
 from fleetsweep._solvers.two_stage import Solved, TwoStage
 from fleetsweep._studies.programs.problem import average_problem, sampled_problem
-from fleetsweep._studies.programs.source import Source
-from fleetsweep._studies.programs.stages import SourceRecourse, allows
+from fleetsweep._studies.programs.source import ScenarioSource
+from fleetsweep._studies.programs.stages import SourceRecourse, is_feasible_in
 
 
 @dataclass(frozen=True)
 class ProgramCandidate(Candidate):
-    source: Source
+    """Certifies a plan with the general algorithms, since any variable may be an integer."""
 
-    def sample(self, stream: int, size: int) -> GeneralProblem:
+    source: ScenarioSource
+
+    def sample(self, stream: int, size: int) -> TwoStage:
         return sampled_problem(self.source, stream, size, self.settings.solver, InProcess())
 
-    def average(self) -> GeneralProblem | None:
+    def average(self) -> TwoStage | None:
         return average_problem(self.source, self.settings.solver)
 
     def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
-        assert isinstance(problem, GeneralProblem)
         tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
         return solve_general(problem, risk, tighter, context)
 
     def values(self, problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
-        assert isinstance(problem, GeneralProblem)
-        if not allows(problem.first, solution):
+        if not is_feasible_in(problem.first, solution):
             return np.full(len(problem.probabilities), -np.inf)
         return plan_values(problem, solution, self.settings, workers)
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
         assert isinstance(problem.recourse, SourceRecourse)
-        model = load_model(problem.recourse.whole(scenario), self.settings.solver)
+        model = load_model(problem.recourse.full(scenario), self.settings.solver)
         # The value of information is a small difference of large numbers.
         return model.search(self.settings.gap / 1000, self.settings.time_limit).bound

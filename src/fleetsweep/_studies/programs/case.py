@@ -1,9 +1,6 @@
 """One case of a user's model: find its plans, then try them on the test scenarios."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +15,10 @@ from fleetsweep._solvers.general import solve_general
 from fleetsweep._solvers.risk import thin_tail_warning
 from fleetsweep._solvers.two_stage import Deadline, Solved
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.programs.evaluation import Trials, described, under_plan
+from fleetsweep._studies.programs.candidate import ProgramCandidate
+from fleetsweep._studies.programs.evaluation import PolicyEvaluator, named_mps, with_plan_fixed
 from fleetsweep._studies.programs.problem import average_problem, sampled_problem
-from fleetsweep._studies.programs.source import Source
-
-if TYPE_CHECKING:
-    from fleetsweep._solvers.certificate import Candidate
+from fleetsweep._studies.programs.source import ScenarioSource
 
 MEAN_VALUE, OPTIMIZED, WAIT_AND_SEE = POLICIES = ("mean-value", "optimized", "wait-and-see")
 TRAINING_SCENARIOS = 1000
@@ -32,8 +27,14 @@ _BLOCK_SIZE = 250
 
 
 class ProgramCase(Case):
+    """A case whose scenarios come from a Pyomo file or from SMPS files."""
+
     def __init__(
-        self, source: Source, settings: StudySettings, notes: Sequence[str], warnings: Sequence[str]
+        self,
+        source: ScenarioSource,
+        settings: StudySettings,
+        notes: Sequence[str],
+        warnings: Sequence[str],
     ) -> None:
         require_solver(settings.solve.solver)
         self.source, self._risk, self._solve = source, settings.risk, settings.solve
@@ -54,6 +55,7 @@ class ProgramCase(Case):
             exact=listed is not None,
             block_size=_BLOCK_SIZE,
             notes=tuple(notes),
+            synthetic=False,
             # A complete list has no sampling error, however thin its tail.
             warnings=(*warnings, *thin_tail_warning(self._risk, self._size) * (listed is None)),
         )
@@ -76,29 +78,29 @@ class ProgramCase(Case):
         outline, policies = self.source.outline, self.layout.policies
         values = np.empty((len(policies), len(scenarios)))
         recorded = np.empty((*values.shape, len(outline.recorded)))
-        trials = {}
+        evaluators = {}
         for row, policy in enumerate(policies):
             if policy == OPTIMIZED and self.layout.exact and not outline.recorded:
                 values[row] = decision.state[_TRAINING_VALUES][scenarios]
             else:
-                trials[row] = Trials(self.source, policy, decision.state.get(policy), self._solve)
-        for column, index in enumerate(scenarios if trials else []):
+                evaluators[row] = PolicyEvaluator(
+                    self.source, policy, decision.state.get(policy), self._solve
+                )
+        for column, index in enumerate(scenarios if evaluators else []):
             scenario = self.source.scenario(Stream.TEST, index)
-            for row, trial in trials.items():
-                found = trial.solve(index, scenario.program)
+            for row, evaluator in evaluators.items():
+                found = evaluator.solve(index, scenario.program)
                 values[row, column] = found.objective
                 recorded[row, column] = found.require("The scenario")[scenario.recorded]
         profiles = {"recorded": recorded + 0.0} if outline.recorded else {}
         return Outcome({"objective": outline.sign * values + 0.0}, profiles)
 
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
-        whole = self.source.scenario(Stream.TEST, scenario).program
-        program = under_plan(whole, decision.state.get(self.layout.recommended))
-        return {"subproblem.mps": described(self.source, Stream.TEST, scenario, program)[1]}
+        full = self.source.scenario(Stream.TEST, scenario).program
+        program = with_plan_fixed(full, decision.state.get(self.layout.recommended))
+        return {"subproblem.mps": named_mps(self.source, Stream.TEST, scenario, program)[1]}
 
-    def candidate(self, decision: Decision) -> Candidate:
-        from fleetsweep._studies.programs.candidate import ProgramCandidate
-
+    def candidate(self, decision: Decision) -> ProgramCandidate:
         plan = decision.state.get(self.layout.recommended)
         if plan is None:
             raise InputError("The run made no plan to certify. Add 'optimized' to its policies.")
@@ -108,6 +110,8 @@ class ProgramCase(Case):
         )
 
     def _optimize(self, context: Context, deadline: Deadline) -> Solved:
+        """Solve the stochastic program, and report its progress in the user's own sense."""
+
         def report(progress: Progress) -> None:
             sign, figures = self.source.outline.sign, (progress.objective, progress.bound)
             objective, bound = (None if each is None else sign * each for each in figures)
@@ -124,13 +128,15 @@ class ProgramCase(Case):
             raise self._in_users_terms(error) from None
 
     def _in_users_terms(self, error: ScenarioError) -> ScenarioError:
+        """Return the error with the scenario's name, and its program with the user's names."""
         index = error.scenario
-        whole = self.source.scenario(Stream.TRAIN, index).program
-        name, text = described(self.source, Stream.TRAIN, index, whole)
+        full = self.source.scenario(Stream.TRAIN, index).program
+        name, text = named_mps(self.source, Stream.TRAIN, index, full)
         message = str(error).replace(f"Scenario {index}", f"Training scenario {name}", 1)
         return ScenarioError(message, index, error.files | {"scenario.mps": text})
 
     def _mean_value_plan(self, deadline: Deadline) -> Floats:
+        """Return the first stage that is best when every random number takes its mean."""
         problem = average_problem(self.source, self._solve.solver)
         advice = f"Leave '{MEAN_VALUE}' out of policies."
         if problem is None:

@@ -7,16 +7,16 @@ from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.figures import Bars, Column, Figure
 from fleetsweep._core.results import Decision
 from fleetsweep._solvers.two_stage import Solved
-from fleetsweep._studies.programs.source import Outline
+from fleetsweep._studies.programs.source import ModelOutline
 
 _NAMED_IN_SUMMARY = 8
 _ZERO = 1e-9
 
 
 def as_decision(
-    outline: Outline, plan: Floats | None, solved: Solved | None, state: Arrays
+    outline: ModelOutline, plan: Floats | None, solved: Solved | None, state: Arrays
 ) -> Decision:
-    """Objective and bound are in the user's own sense."""
+    """Return the plan with its tables and charts, and its figures in the user's own sense."""
     names = [] if plan is None else list(outline.first_stage)
     values = np.empty(0) if plan is None else plan
     tables = {"decisions": pd.DataFrame({"variable": pd.array(names, "str"), "value": values})}
@@ -33,7 +33,7 @@ def as_decision(
     )
 
 
-def _charts(outline: Outline) -> tuple[Figure, ...]:
+def _charts(outline: ModelOutline) -> tuple[Figure, ...]:
     variable = Column("variable", "Variable")
     plan = Bars(
         title="The first stage",
@@ -52,6 +52,7 @@ def _charts(outline: Outline) -> tuple[Figure, ...]:
 
 
 def _describe(names: list[str], values: Floats) -> str:
+    """Return a sentence that names the first few variables that are not 0."""
     chosen = np.flatnonzero(np.abs(values) > _ZERO)
     if not len(chosen):
         return "The plan leaves every first-stage variable at 0."

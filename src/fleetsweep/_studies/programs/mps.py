@@ -13,7 +13,10 @@ OBJECTIVE = "objective"
 def mps_lines(
     program: LinearProgram, columns: Sequence[str], rows: Sequence[str], title: str
 ) -> Iterator[str]:
-    """It minimises the negated profit, since not every reader knows OBJSENSE."""
+    """Yield the lines of an MPS file.
+
+    The file minimises the negated profit, since not every reader knows OBJSENSE.
+    """
     objective, *rows = _distinct([OBJECTIVE, *rows])
     columns = _distinct(columns)
     lower, upper = program.row_lower, program.row_upper
@@ -39,10 +42,12 @@ def mps_lines(
 
 
 def number(value: float) -> str:
+    """Return the shortest text that reads back as the same number."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
+    """Return the names without blanks, and with underscores added to any that repeat."""
     taken: dict[str, None] = {}
     for name in names:
         name = re.sub(r"\s", "_", name)

@@ -7,14 +7,14 @@ from scipy import sparse
 
 from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._studies.programs.source import Labels, Scenario, Source
+from fleetsweep._studies.programs.source import Scenario, ScenarioLabels, ScenarioSource
 
 _BY_COLUMN = ("profit", "lower", "upper", "integer")
 _BY_ROW = ("row_lower", "row_upper")
 
 
-def packed(programs: Sequence[LinearProgram]) -> Arrays:
-    """A few long arrays are much quicker to send than many short ones."""
+def pack_programs(programs: Sequence[LinearProgram]) -> Arrays:
+    """Join programs into a few long arrays, which are much quicker to send than many short ones."""
     sizes = [(0, 0, 0), *((each.columns, each.rows, each.matrix.nnz) for each in programs)]
     fields = {name: [getattr(each, name) for each in programs] for name in _BY_COLUMN + _BY_ROW}
     fields["data"] = [each.matrix.data for each in programs]
@@ -27,10 +27,10 @@ def packed(programs: Sequence[LinearProgram]) -> Arrays:
     }
 
 
-class Prebuilt(Source):
-    """Stands in for one stream of a source. Pack n has the scenarios from `edges[n]` on."""
+class PrebuiltSource(ScenarioSource):
+    """Serves one stream of a source from packed arrays. Pack n starts at scenario `edges[n]`."""
 
-    def __init__(self, source: Source, packs: list[Arrays], edges: Ints) -> None:
+    def __init__(self, source: ScenarioSource, packs: list[Arrays], edges: Ints) -> None:
         self.outline = source.outline
         self._source, self._packs, self._edges = source, packs, edges
 
@@ -50,7 +50,7 @@ class Prebuilt(Source):
         )
         return Scenario(program, np.empty(0, np.int64))
 
-    def labels(self, stream: int, index: int) -> Labels:
+    def labels(self, stream: int, index: int) -> ScenarioLabels:
         return self._source.labels(stream, index)
 
     def average(self) -> LinearProgram | None:

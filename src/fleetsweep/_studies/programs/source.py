@@ -1,4 +1,4 @@
-"""A user's model, as something that gives each scenario's matrices."""
+"""The interface through which a user's model gives each scenario's matrices."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from fleetsweep._solvers.linear import LinearProgram
 # The solvers' limits: they refuse larger coefficients, and take larger bounds for infinite.
 LARGEST_COEFFICIENT = 1e15
 INFINITE_BOUND = 1e20
+# Probabilities may miss a total of 1 by this much, so three thirds written as 0.33 still pass.
+PROBABILITY_TOLERANCE = 0.0101
 
 
 @dataclass(frozen=True)
-class Outline:
+class ModelOutline:
     """What is known of a model without making a scenario."""
 
     first_stage: tuple[str, ...]
@@ -25,7 +27,7 @@ class Outline:
 
     @property
     def sign(self) -> int:
-        """Turns the solvers' values, where higher is better, into the user's."""
+        """The factor that turns the solvers' values, where higher is better, into the user's."""
         return -1 if self.minimises else 1
 
 
@@ -38,7 +40,7 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Labels:
+class ScenarioLabels:
     """What the user calls a scenario and the parts of its program."""
 
     scenario: str | None
@@ -46,19 +48,19 @@ class Labels:
     rows: list[str]
 
 
-class Source(ABC):
-    """It is picklable, and a scenario is a pure function of its stream and index."""
+class ScenarioSource(ABC):
+    """Makes a model's scenarios. It is picklable, and each depends only on stream and index."""
 
-    outline: Outline
+    outline: ModelOutline
     is_slow = False
-    """Making a scenario takes longer than sending it to another worker."""
+    """Whether making a scenario takes longer than sending it to another worker."""
 
     @abstractmethod
     def scenario(self, stream: int, index: int) -> Scenario: ...
 
     @abstractmethod
-    def labels(self, stream: int, index: int) -> Labels: ...
+    def labels(self, stream: int, index: int) -> ScenarioLabels: ...
 
     @abstractmethod
     def average(self) -> LinearProgram | None:
-        """The program in which every random number takes its mean, if there is such a thing."""
+        """Return the program in which every random number takes its mean, if there is one."""

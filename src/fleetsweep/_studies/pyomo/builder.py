@@ -14,18 +14,18 @@ from pyomo.common.gc_manager import PauseGC
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.streams import Stream, scenario_rng
-from fleetsweep._studies.programs.source import Labels, Scenario
-from fleetsweep._studies.pyomo.conventions import Built, convention_of
+from fleetsweep._studies.programs.source import Scenario, ScenarioLabels
+from fleetsweep._studies.pyomo.conventions import ScenarioModel, convention_of
 from fleetsweep._studies.pyomo.matrices import Matrices, to_matrices, variables_in
-from fleetsweep._studies.pyomo.model_files import Recipe
+from fleetsweep._studies.pyomo.model_files import BuildOptions
 from fleetsweep._studies.pyomo.user_code import UserCode
 
 _KINDS: dict[int, str] = {Stream.TRAIN: "training", Stream.TEST: "test"}
 
 
 @dataclass(frozen=True)
-class Compiled:
-    """A scenario, with what all scenarios must agree on."""
+class CompiledScenario:
+    """A scenario's matrices, with the facts on which all scenarios must agree."""
 
     scenario: Scenario
     first_stage: list[str]
@@ -34,24 +34,27 @@ class Compiled:
     probability: float | None
 
 
-class Builder:
-    def __init__(self, code: UserCode, recipe: Recipe) -> None:
-        self._code, self._recipe = code, recipe
+class ScenarioBuilder:
+    """Runs a model file once, and then builds any of its scenarios on request."""
+
+    def __init__(self, code: UserCode, options: BuildOptions) -> None:
+        self._code, self._options = code, options
         self._names_by_place: dict[Any, list[str]] = {}
-        with code.active(), _global_generators_seeded(np.random.default_rng(recipe.seed)):
-            parameters = json.loads(recipe.parameters)
-            self._convention = convention_of(code.execute(), parameters, recipe.count)
+        with code.active(), _global_generators_seeded(np.random.default_rng(options.seed)):
+            parameters = json.loads(options.parameters)
+            self._convention = convention_of(code.execute(), parameters, options.count)
         self.names = self._convention.names
 
-    def compile(self, stream: int, index: int) -> Compiled:
+    def compile(self, stream: int, index: int) -> CompiledScenario:
+        """Build a scenario's Pyomo model and turn it into matrices."""
         with self._building(stream, index) as built:
             matrices = _matrices(built)
-            recorded = variables_in(built.model, self._recipe.record, "pyomo.record")
+            recorded = variables_in(built.model, self._options.record, "pyomo.record")
             columns = np.array([matrices.column_of[id(each)] for each in recorded], np.int64)
-            return Compiled(
+            return CompiledScenario(
                 Scenario(matrices.program, columns),
-                self._known_names(built.first_stage),
-                self._known_names(recorded),
+                self._cached_names(built.first_stage),
+                self._cached_names(recorded),
                 matrices.minimises,
                 built.probability,
             )
@@ -60,26 +63,28 @@ class Builder:
         with self._building(Stream.TRAIN, index) as built:
             return built.probability
 
-    def labels(self, stream: int, index: int) -> Labels:
+    def labels(self, stream: int, index: int) -> ScenarioLabels:
         with self._building(stream, index) as built:
             matrices = _matrices(built)
             name = self.names[index] if self.names else None
-            return Labels(name, _names(matrices.variables), _names(matrices.constraints))
+            return ScenarioLabels(name, _names(matrices.variables), _names(matrices.constraints))
 
-    def refusal(self, stream: int, index: int, cause: str) -> InputError:
+    def error(self, stream: int, index: int, cause: str) -> InputError:
+        """Return an error that names the file and the scenario."""
         return InputError(f"{self._code.name}, {self._describe(stream, index)}: {cause}")
 
     @contextmanager
-    def _building(self, stream: int, index: int) -> Iterator[Built]:
-        rng = scenario_rng(self._recipe.seed, stream, index)
+    def _building(self, stream: int, index: int) -> Iterator[ScenarioModel]:
+        """Yield a scenario's model, with any error in the block explained by file and line."""
+        rng = scenario_rng(self._options.seed, stream, index)
         # A model is a mass of small objects, which the collector would go through again and again.
         with self._code.active(self._describe(stream, index)), PauseGC():
             with _global_generators_seeded(rng.spawn(1)[0]):
                 built = self._convention.build(rng, index)
             yield built
 
-    def _known_names(self, variables: list[Any]) -> list[str]:
-        """Pyomo takes longer to name a variable than to make it."""
+    def _cached_names(self, variables: list[Any]) -> list[str]:
+        """Return the variables' names, cached because Pyomo is slow to work them out."""
         parents = groupby(variables, key=lambda each: id(each.parent_component()))
         owners = tuple(next(group).parent_component().name for _, group in parents)
         place = owners, tuple(each.index() for each in variables)
@@ -93,7 +98,7 @@ class Builder:
         return f"{_KINDS.get(stream, 'fresh')} scenario {index}"
 
 
-def _matrices(built: Built) -> Matrices:
+def _matrices(built: ScenarioModel) -> Matrices:
     if not built.first_stage:
         raise InputError("the model names no first-stage variable. It needs one at least.")
     return to_matrices(built.model, built.first_stage)
@@ -105,7 +110,7 @@ def _names(components: list[Any]) -> list[str]:
 
 @contextmanager
 def _global_generators_seeded(rng: np.random.Generator) -> Iterator[None]:
-    """So that a file that draws from `random` or `numpy.random` is repeatable too."""
+    """Seed `random` and `numpy.random` for the block, so that files that use them repeat too."""
     seed = int(rng.integers(2**32))
     python_state, numpy_generator = random.getstate(), get_bit_generator()
     random.seed(seed)

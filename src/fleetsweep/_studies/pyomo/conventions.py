@@ -4,7 +4,7 @@ import inspect
 from copy import deepcopy
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,25 +12,25 @@ import pyomo.environ as pyo
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._studies.pyomo.matrices import variables_in
 
-_MPI_SPPY_FUNCTIONS = ("scenario_names_creator", "scenario_creator")
-
 
 @dataclass(frozen=True)
-class Built:
+class ScenarioModel:
+    """One scenario's Pyomo model and its first-stage variables."""
+
     model: Any
     first_stage: list[Any]
     probability: float | None = None
-    """None stands for an equal share."""
+    """The scenario's probability, or None for an equal share."""
 
 
-class Convention(Protocol):
-    names: list[str] | None
-    """Set when the scenarios are a list."""
+def convention_of(
+    module: ModuleType, parameters: dict[str, Any], count: int | None
+) -> "_MpiSppyFile | _ScenarioFunction":
+    """Return what builds scenarios from the module, by the convention that it follows.
 
-    def build(self, rng: np.random.Generator, index: int) -> Built: ...
-
-
-def convention_of(module: ModuleType, parameters: dict[str, Any], count: int | None) -> Convention:
+    The result's `names` lists the scenarios of an mpi-sppy file, and is None where they are
+    sampled.
+    """
     if hasattr(module, "scenario_creator") or hasattr(module, "get_mpisppy_helper_object"):
         return _MpiSppyFile(module, parameters, count)
     if callable(getattr(module, "scenario", None)):
@@ -42,6 +42,8 @@ def convention_of(module: ModuleType, parameters: dict[str, Any], count: int | N
 
 
 class _ScenarioFunction:
+    """Our convention: `scenario(rng, ...)` returns a model and its first-stage variables."""
+
     names: list[str] | None = None
 
     def __init__(self, function: Any, parameters: dict[str, Any]) -> None:
@@ -58,7 +60,7 @@ class _ScenarioFunction:
                 "name the keys of [pyomo.parameters]."
             ) from None
 
-    def build(self, rng: np.random.Generator, index: int) -> Built:
+    def build(self, rng: np.random.Generator, index: int) -> ScenarioModel:
         # A function that changes a list it was given must not change later scenarios.
         result = self._function(rng, **deepcopy(self._parameters))
         if not isinstance(result, tuple) or len(result) != 2:
@@ -67,15 +69,17 @@ class _ScenarioFunction:
                 "`return model, [model.capacity]`."
             )
         model = _concrete(result[0], "scenario")
-        return Built(model, variables_in(model, result[1], "the first stage"))
+        return ScenarioModel(model, variables_in(model, result[1], "the first stage"))
 
 
 class _MpiSppyFile:
+    """mpi-sppy's convention: `scenario_creator` builds each scenario of a list of names."""
+
     def __init__(self, module: Any, parameters: dict[str, Any], count: int | None) -> None:
         config = _configuration(module, parameters, count)
         if hasattr(module, "get_mpisppy_helper_object"):
             module = module.get_mpisppy_helper_object(config)
-        for name in _MPI_SPPY_FUNCTIONS:
+        for name in ("scenario_names_creator", "scenario_creator"):
             if not hasattr(module, name):
                 raise InputError(f"mpi-sppy's convention needs a function `{name}`. Add it.")
         self._create = module.scenario_creator
@@ -85,7 +89,7 @@ class _MpiSppyFile:
             config.quick_assign("num_scens", int, count)
         self.names: list[str] | None = _names(module, config.get("num_scens"), count)
 
-    def build(self, rng: np.random.Generator, index: int) -> Built:
+    def build(self, rng: np.random.Generator, index: int) -> ScenarioModel:
         assert self.names is not None
         model = _concrete(self._create(self.names[index], **self._arguments), "scenario_creator")
         nodes = getattr(model, "_mpisppy_node_list", None)
@@ -100,11 +104,13 @@ class _MpiSppyFile:
         surrogates = set(map(id, root.surrogate_vardatas))
         shared = [each for each in root.nonant_vardata_list if id(each) not in surrogates]
         shared += root.nonant_ef_suppl_vardata_list
-        return Built(model, variables_in(model, shared, "the first stage"), _probability(model))
+        return ScenarioModel(
+            model, variables_in(model, shared, "the first stage"), _probability(model)
+        )
 
 
 def _configuration(module: Any, parameters: dict[str, Any], count: int | None) -> Any:
-    """What mpi-sppy would have parsed from its command line."""
+    """Return the options that mpi-sppy would have parsed from its command line."""
     from mpisppy.generic.parsing import add_decomp_args
     from mpisppy.utils.config import Config
 
@@ -136,6 +142,7 @@ def _too_many_stages(count: int) -> InputError:
 
 
 def _names(module: Any, known: int | None, asked: int | None) -> list[str]:
+    """Return the scenarios' names. `known` is the file's count, and `asked` is the study's."""
     if asked is not None and known != asked:
         raise InputError(
             f"the file sets {known} scenarios itself, and {asked} were asked for. "

@@ -14,9 +14,9 @@ from scipy import sparse
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._studies.programs.source import INFINITE_BOUND, LARGEST_COEFFICIENT
-from fleetsweep._studies.pyomo.rows import Rows
+from fleetsweep._studies.pyomo.rows import RowCollector
 
-_UNDERSTOOD = (
+_SUPPORTED = (
     *(pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective),
     *(pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var),
 )
@@ -24,23 +24,28 @@ _UNDERSTOOD = (
 
 @dataclass(frozen=True)
 class Matrices:
+    """A scenario's program, with the Pyomo components behind its columns and rows."""
+
     program: LinearProgram
     minimises: bool
     variables: list[Any]
     constraints: list[Any]
     column_of: dict[int, int]
-    """By the variable's `id`."""
+    """Each variable's column, by the variable's `id`."""
 
 
 def to_matrices(model: Any, first_stage: list[Any]) -> Matrices:
-    """Every variable gets a column, so that scenarios built alike are laid out alike."""
+    """Return a linear Pyomo model as arrays, with the first-stage variables first.
+
+    Every variable gets a column, even if unused, so that scenarios built alike are laid out alike.
+    """
     _refuse_other_components(model)
     declared = (each for var in model.component_objects(pyo.Var) for each in var.values())
     variables = list({id(each): each for each in (*first_stage, *declared)}.values())
     column_of = {id(each): column for column, each in enumerate(variables)}
     objective = _only_objective(model)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    collected, limits = Rows(column_of), []
+    collected, limits = RowCollector(column_of), []
     for owner, (lower, body, upper) in _bounded(objective, constraints):
         constant = collected.add(owner, body)
         low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
@@ -54,7 +59,10 @@ def to_matrices(model: Any, first_stage: list[Any]) -> Matrices:
 
 
 def variables_in(model: Any, given: Any, where: str) -> list[Any]:
-    """The single variables in names, variables, indexed variables, slices and lists of those."""
+    """Return the single variables in a name, variable, indexed variable, slice or list of those.
+
+    `where` names the setting or the return value in any error.
+    """
     if isinstance(given, str):
         given = _named(model, given, where)
     if isinstance(given, IndexedComponent_slice):
@@ -85,8 +93,9 @@ def _named(model: Any, name: str, where: str) -> Any:
 
 
 def _refuse_other_components(model: Any) -> None:
+    """Raise an `InputError` for an active component, such as a disjunction, that is not linear."""
     for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
-        if kind not in _UNDERSTOOD and hasattr(kind, "deactivate"):
+        if kind not in _SUPPORTED and hasattr(kind, "deactivate"):
             for component in model.component_data_objects(kind, active=True):
                 raise InputError(
                     f"'{component.name}' is of type {kind.__name__}, which is not supported. "
@@ -104,7 +113,11 @@ def _only_objective(model: Any) -> Any:
 
 
 def _bounded(objective: Any, constraints: list[Any]) -> Iterator[tuple[Any, tuple[Any, Any, Any]]]:
-    """The objective goes first, as a row whose limits give away its constant."""
+    """Yield each component with its (lower limit, expression, upper limit).
+
+    The objective goes first, as a row with limits of 0, so that moving its constant into the limits
+    reveals that constant.
+    """
     yield objective, (0.0, objective.expr, 0.0)
     for constraint in constraints:
         try:
@@ -114,6 +127,7 @@ def _bounded(objective: Any, constraints: list[Any]) -> Iterator[tuple[Any, tupl
 
 
 def _check_numbers(rows: sparse.csr_array, limits: Any, owners: list[Any]) -> None:
+    """Raise an `InputError` that names the first row with a number that no solver accepts."""
     is_bad = ~((limits[:, 0] < INFINITE_BOUND) & (limits[:, 1] > -INFINITE_BOUND))
     bad_entries = np.flatnonzero(~(np.abs(rows.data) < LARGEST_COEFFICIENT))
     is_bad[np.searchsorted(rows.indptr, bad_entries, side="right") - 1] = True
@@ -127,6 +141,7 @@ def _check_numbers(rows: sparse.csr_array, limits: Any, owners: list[Any]) -> No
 def _program(
     variables: list[Any], first_count: int, rows: sparse.csr_array, limits: Any, sign: int
 ) -> LinearProgram:
+    """Return the program whose objective is `sign` times row 0, under the other rows."""
     lower, upper, integer = _domains(variables)
     # An integer that nothing uses would only call in the slower algorithms.
     is_used = np.bincount(rows.indices, minlength=len(variables)) > 0
@@ -144,17 +159,16 @@ def _program(
 
 
 def _domains(variables: list[Any]) -> Any:
-    """Rows of lower bounds, upper bounds and whether the variable is an integer."""
+    """Return three rows: the lower bounds, the upper bounds, and 1 for each integer variable."""
     kinds = [id(variable.domain) for variable in variables]
-    steps = {
-        kind: _step(variable) for kind, variable in dict(zip(kinds, variables, strict=True)).items()
-    }
+    examples = dict(zip(kinds, variables, strict=True))
+    integrality = {kind: _integrality(variable) for kind, variable in examples.items()}
     bounds = [(each.value, each.value) if each.fixed else each.bounds for each in variables]
     domains = np.array(
         [
             [-math.inf if lower is None else lower for lower, _ in bounds],
             [math.inf if upper is None else upper for _, upper in bounds],
-            [steps[kind] for kind in kinds],
+            [integrality[kind] for kind in kinds],
         ],
         float,
     )
@@ -163,7 +177,8 @@ def _domains(variables: list[Any]) -> Any:
     return _with_infinities(domains)
 
 
-def _step(variable: Any) -> int:
+def _integrality(variable: Any) -> int:
+    """Return 1 for an integer variable and 0 for a continuous one, and refuse any other."""
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(
             f"'{variable.name}' has a domain with gaps. Use a range of reals or of integers."

@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """What a model file is asked for."""
+class BuildOptions:
+    """The settings that decide which scenarios a model file builds."""
 
     parameters: str
-    """As JSON."""
+    """The model's parameters as JSON, which makes them hashable."""
     count: int | None
     """The length of an mpi-sppy file's list, if the user gave it."""
     record: tuple[str, ...]
@@ -33,7 +33,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Bundle:
+class ModelFiles:
     """The model file and those it needs, by their paths from a common root."""
 
     files: dict[str, bytes]
@@ -41,7 +41,8 @@ class Bundle:
     study_folder: str
 
     @classmethod
-    def of(cls, inputs: xr.Dataset) -> Bundle:
+    def of(cls, inputs: xr.Dataset) -> ModelFiles:
+        """Read the files back from a store's inputs, as `arrays` and `attributes` wrote them."""
         contents = np.split(inputs["file_bytes"].to_numpy(), inputs["file_end"].to_numpy()[:-1])
         files = {n: c.tobytes() for n, c in zip(inputs.attrs["files"], contents, strict=True)}
         return cls(files, inputs.attrs["model_file"], inputs.attrs["study_folder"])
@@ -65,7 +66,7 @@ class Bundle:
         return hashlib.sha256(repr((self.attributes(), hashes)).encode()).hexdigest()
 
     def code(self) -> UserCode:
-        """The model file in a private copy of the files, which lasts as long as the process."""
+        """Return the model file in a private copy of the files, kept until the process ends."""
         if self.digest not in _UNPACKED:
             _UNPACKED[self.digest] = self._unpack()
         root = _UNPACKED[self.digest]
@@ -88,6 +89,7 @@ _UNPACKED: dict[str, Path] = {}
 
 
 def _inside(root: Path, name: str) -> Path:
+    """Return a stored path under `root`, and refuse one that leads out of it."""
     path = root.joinpath(PurePosixPath(name)).resolve()
     if not path.is_relative_to(root):
         raise InputError(f"The store's copy of the model is damaged: it has the path '{name}'.")

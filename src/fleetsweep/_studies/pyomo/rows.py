@@ -14,18 +14,21 @@ from fleetsweep._core.errors import InputError
 _NUMBERS = (float, int)
 
 
-class Rows:
-    """Plain sums, which are most of any model, are read without Pyomo's slower walker."""
+class RowCollector:
+    """Builds a sparse matrix from linear expressions, one row at a time.
+
+    Plain sums, which are most of any model, are read directly, without Pyomo's slower walker.
+    """
 
     def __init__(self, column_of: dict[int, int]) -> None:
-        """`column_of` is by the variable's `id`."""
+        """`column_of` gives each variable's column, by the variable's `id`."""
         self._column_of = column_of
         self._columns: list[int] = []
         self._values: list[float] = []
         self._starts = [0]
 
     def add(self, owner: Any, expression: Any) -> float:
-        """Returns the expression's constant. `owner` is the constraint or objective."""
+        """Add a row and return its constant. `owner` is the constraint or objective, for errors."""
         try:
             constant = self._collect(owner, expression, 1.0)
         except KeyError:
@@ -45,6 +48,7 @@ class Rows:
         return matrix
 
     def _collect(self, owner: Any, expression: Any, sign: float) -> float:
+        """Add the terms of `sign * expression` to the current row, and return its constant."""
         kind = type(expression)
         if kind is NegationExpression:
             return self._collect(owner, expression.args[0], -sign)
@@ -68,6 +72,7 @@ class Rows:
         return sign * constant
 
     def _collect_any(self, owner: Any, expression: Any, sign: float) -> float:
+        """Do as `_collect` does for any expression, through Pyomo's standard representation."""
         try:
             terms = generate_standard_repn(expression, quadratic=False)
         except (ValueError, TypeError, ArithmeticError) as error:

@@ -10,63 +10,75 @@ import numpy as np
 
 from fleetsweep._core.streams import Stream
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._studies.programs.source import Labels, Outline, Scenario, Source
-from fleetsweep._studies.pyomo.model_files import Bundle, Recipe
+from fleetsweep._studies.programs.source import (
+    ModelOutline,
+    Scenario,
+    ScenarioLabels,
+    ScenarioSource,
+)
+from fleetsweep._studies.pyomo.model_files import BuildOptions, ModelFiles
 
 if TYPE_CHECKING:
-    from fleetsweep._studies.pyomo.builder import Builder, Compiled
+    from fleetsweep._studies.pyomo.builder import CompiledScenario, ScenarioBuilder
 
 _KEPT_BYTES = 1_000_000_000
 _SCENARIOS_IN_MEAN = 1000
 
 
-class PyomoSource(Source):
+class PyomoSource(ScenarioSource):
+    """Builds scenarios from the stored copy of a model file."""
+
     is_slow = True
 
-    def __init__(self, bundle: Bundle, recipe: Recipe, outline: Outline) -> None:
+    def __init__(
+        self, model_files: ModelFiles, options: BuildOptions, outline: ModelOutline
+    ) -> None:
         self.outline = outline
-        self._bundle, self._recipe = bundle, recipe
+        self._model_files, self._options = model_files, options
 
     def scenario(self, stream: int, index: int) -> Scenario:
         stream = stream if self.outline.probabilities is None else Stream.TRAIN
-        workshop = self._workshop()
-        if (scenario := workshop.kept.get((stream, index))) is None:
-            compiled = workshop.builder.compile(stream, index)
-            if cause := disagreement(self.outline, compiled, index):
-                raise workshop.builder.refusal(stream, index, cause)
+        cache = self._cache()
+        if (scenario := cache.kept.get((stream, index))) is None:
+            compiled = cache.builder.compile(stream, index)
+            if cause := mismatch(self.outline, compiled, index):
+                raise cache.builder.error(stream, index, cause)
             scenario = compiled.scenario
-            workshop.keep(stream, index, scenario)
+            cache.keep(stream, index, scenario)
         return scenario
 
-    def labels(self, stream: int, index: int) -> Labels:
+    def labels(self, stream: int, index: int) -> ScenarioLabels:
         stream = stream if self.outline.probabilities is None else Stream.TRAIN
-        return self._workshop().builder.labels(stream, index)
+        return self._cache().builder.labels(stream, index)
 
     def average(self) -> LinearProgram | None:
-        """Taken number by number over the list, or over a fixed sample."""
-        chances = self.outline.probabilities
-        if chances is None:
-            chances = np.full(_SCENARIOS_IN_MEAN, 1 / _SCENARIOS_IN_MEAN)
+        """Return the mean of each coefficient over the list, or over a fixed sample.
+
+        The result is None if the scenarios differ in shape.
+        """
+        probabilities = self.outline.probabilities
+        if probabilities is None:
+            probabilities = np.full(_SCENARIOS_IN_MEAN, 1 / _SCENARIOS_IN_MEAN)
         mean, weight = self.scenario(Stream.TRAIN, 0).program, 0.0
-        for index in np.flatnonzero(chances).tolist():
+        for index in np.flatnonzero(probabilities).tolist():
             program = self.scenario(Stream.TRAIN, index).program
             if program.matrix.shape != mean.matrix.shape:
                 return None
-            weight += chances[index]
-            mean = _blend(mean, program, chances[index] / weight)
+            weight += probabilities[index]
+            mean = _blend(mean, program, probabilities[index] / weight)
         return mean
 
-    def _workshop(self) -> _Workshop:
-        workshop = _workshop_for(self._bundle.digest, self._recipe)
-        if not hasattr(workshop, "builder"):
-            from fleetsweep._studies.pyomo.builder import Builder
+    def _cache(self) -> _ScenarioCache:
+        cache = _cache_for(self._model_files.digest, self._options)
+        if not hasattr(cache, "builder"):
+            from fleetsweep._studies.pyomo.builder import ScenarioBuilder
 
-            workshop.builder = Builder(self._bundle.code(), self._recipe)
-        return workshop
+            cache.builder = ScenarioBuilder(self._model_files.code(), self._options)
+        return cache
 
 
-def disagreement(outline: Outline, compiled: Compiled, index: int) -> str | None:
-    """What sets a scenario apart from the first, where all must be alike."""
+def mismatch(outline: ModelOutline, compiled: CompiledScenario, index: int) -> str | None:
+    """Return how a scenario differs from the first where all must be alike, or None."""
     if tuple(compiled.first_stage) != outline.first_stage:
         return "its first-stage variables differ from the first scenario's. Keep them the same."
     if tuple(compiled.recorded) != outline.recorded:
@@ -84,18 +96,22 @@ def disagreement(outline: Outline, compiled: Compiled, index: int) -> str | None
 
 
 @dataclass
-class _Workshop:
+class _ScenarioCache:
     """A process's builder for one case, and the scenarios that it will be asked for again.
 
     They outlive the job that built them, so that Pyomo stays out of all later jobs of the solve.
     """
 
-    builder: Builder = field(init=False)
+    builder: ScenarioBuilder = field(init=False)
     kept: dict[tuple[int, int], Scenario] = field(default_factory=dict)
     nbytes: int = 0
     stream: int = Stream.TRAIN
 
     def keep(self, stream: int, index: int, scenario: Scenario) -> None:
+        """Cache a scenario if it will be asked for again and there is room.
+
+        Of the test scenarios only the first is reused. A new stream empties the cache.
+        """
         if stream == Stream.TEST and index > 0:
             return
         if stream not in (self.stream, Stream.TEST):
@@ -106,12 +122,12 @@ class _Workshop:
 
 
 @lru_cache(maxsize=2)
-def _workshop_for(digest: str, recipe: Recipe) -> _Workshop:
-    return _Workshop()
+def _cache_for(digest: str, options: BuildOptions) -> _ScenarioCache:
+    return _ScenarioCache()
 
 
 def _blend(old: LinearProgram, new: LinearProgram, share: float) -> LinearProgram:
-    """A running mean, which leaves the numbers that are not random exactly as they are."""
+    """Move a running mean by `share` towards `new`. Numbers that are not random stay exact."""
     if share == 1:
         return new
     fields = {}

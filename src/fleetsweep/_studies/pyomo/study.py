@@ -11,8 +11,8 @@ from pydantic import JsonValue, model_validator
 from fleetsweep._core.settings import Section, StudySettings
 from fleetsweep._studies.interface import Study
 from fleetsweep._studies.programs.case import POLICIES, ProgramCase
-from fleetsweep._studies.programs.source import Outline
-from fleetsweep._studies.pyomo.model_files import Bundle, Recipe
+from fleetsweep._studies.programs.source import ModelOutline
+from fleetsweep._studies.pyomo.model_files import BuildOptions, ModelFiles
 from fleetsweep._studies.pyomo.source import PyomoSource
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fleetsweep._core.files import InputFiles
 
 
-class ModelSettings(Section):
+class PyomoModelSettings(Section):
     file: str
     """The Python file with the function `scenario`, or with mpi-sppy's functions."""
     parameters: dict[str, JsonValue] = {}
@@ -33,7 +33,7 @@ class ModelSettings(Section):
 
 
 class PyomoSettings(StudySettings):
-    pyomo: ModelSettings
+    pyomo: PyomoModelSettings
 
     @model_validator(mode="after")
     def _has_one_count(self) -> Self:
@@ -49,18 +49,18 @@ class Pyomo(Study[PyomoSettings]):
         from fleetsweep._studies.pyomo.loading import load_model_file
 
         model = files.one(settings.pyomo.file, "pyomo.file")
-        extra, recipe = files.expand(settings.pyomo.files, "pyomo.files"), _recipe(settings)
-        key = ("pyomo", model, tuple(extra), recipe)
-        return files.shared(key, lambda: load_model_file(model, extra, recipe, files))
+        extra, options = files.expand(settings.pyomo.files, "pyomo.files"), _options(settings)
+        key = ("pyomo", model, tuple(extra), options)
+        return files.shared(key, lambda: load_model_file(model, extra, options, files))
 
     def case(self, settings: PyomoSettings, inputs: xr.Dataset) -> ProgramCase:
-        outline = Outline(
+        outline = ModelOutline(
             tuple(inputs.attrs["first_stage"]),
             tuple(inputs.attrs["recorded"]),
             bool(inputs.attrs["minimises"]),
             inputs["probability"].to_numpy() if "probability" in inputs else None,
         )
-        source = PyomoSource(Bundle.of(inputs), _recipe(settings), outline)
+        source = PyomoSource(ModelFiles.of(inputs), _options(settings), outline)
         return ProgramCase(source, settings, (), ())
 
     def demo(self) -> dict[str, Any]:
@@ -72,8 +72,8 @@ class Pyomo(Study[PyomoSettings]):
         }
 
 
-def _recipe(settings: PyomoSettings) -> Recipe:
+def _options(settings: PyomoSettings) -> BuildOptions:
     model = settings.pyomo
-    return Recipe(
+    return BuildOptions(
         json.dumps(model.parameters), settings.scenarios.train, tuple(model.record), settings.seed
     )

@@ -1,4 +1,4 @@
-"""Runs a user's Python file, apart from every other, and explains its errors by their line."""
+"""Runs a user's Python file in isolation from other models, and explains its errors by line."""
 
 import importlib.util
 import logging
@@ -35,7 +35,7 @@ class UserCode:
         return [Path(file) for file in files if file]
 
     def execute(self) -> ModuleType:
-        """Call it inside `active`."""
+        """Run the file and return it as a module. Call this inside `active`."""
         source = self._file.read_bytes()
         if b"mpisppy" in source or b"scenario_creator" in source:
             _import_mpi_sppy_without_mpi()
@@ -47,7 +47,10 @@ class UserCode:
 
     @contextmanager
     def active(self, scenario: str | None = None) -> Iterator[None]:
-        """What the file prints goes to standard error, since standard output is for results."""
+        """Run the block with the file's folder and imports, and turn its errors into `InputError`.
+
+        What the file prints goes to standard error, since standard output is for results.
+        """
         moved = chdir(self._study_folder) if self._reads_data else nullcontext()
         with _PROCESS, moved, self._own_imports(), redirect_stdout(sys.stderr), _pyomo_silenced():
             try:
@@ -57,7 +60,10 @@ class UserCode:
 
     @contextmanager
     def _own_imports(self) -> Iterator[None]:
-        """Two models may each have a helper module of the same name."""
+        """Make the file's helper modules importable in the block only.
+
+        Two models may each have a helper module of the same name.
+        """
         path, wrote_bytecode = sys.path.copy(), sys.dont_write_bytecode
         sys.path.insert(0, str(self._file.parent))
         sys.dont_write_bytecode = True
@@ -77,12 +83,14 @@ class UserCode:
     def _owns(self, module: ModuleType) -> bool:
         known = getattr(module, "__dict__", {})
         places = [known["__file__"]] if known.get("__file__") else known.get("__path__") or []
-        return any(is_users(Path(place)) and self._is_near(Path(place)) for place in places)
+        return any(map(self._is_own_file, places))
 
-    def _is_near(self, path: Path) -> bool:
-        return path.is_relative_to(self._root) or path.is_relative_to(self._file.parent)
+    def _is_own_file(self, file: str) -> bool:
+        folders = self._root, self._file.parent
+        return any(map(Path(file).is_relative_to, folders)) and is_user_file(Path(file))
 
     def _explain(self, error: BaseException, scenario: str | None) -> str:
+        """Return a message that quotes the last line of the user's own code in the traceback."""
         during = f", {scenario}" if scenario else ""
         if isinstance(error, InputError):
             return f"{self.name}{during}: {error}"
@@ -101,15 +109,15 @@ class UserCode:
         quoted = f"\n    {text.strip()[:200]}" if text else ""
         return f"{self._name(file)}, line {line}{during}: {cause}{quoted}{_advice(error)}"
 
-    def _is_own_file(self, file: str) -> bool:
-        return self._is_near(Path(file)) and is_users(Path(file))
-
     def _name(self, file: str) -> str:
         return os.path.relpath(file, self._study_folder)
 
 
-def is_users(path: Path) -> bool:
-    """A virtual environment, and fleetsweep in it, may well lie in the study's folder."""
+def is_user_file(path: Path) -> bool:
+    """Return whether a path is the user's own, and not part of Python or an installed package.
+
+    A virtual environment, and fleetsweep in it, may well lie in the study's folder.
+    """
     installed = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"), Path(__file__).parents[2])
     if {"site-packages", "dist-packages", "__pycache__"}.intersection(path.parts):
         return False
@@ -130,7 +138,10 @@ def _advice(error: BaseException) -> str:
 
 
 def _import_mpi_sppy_without_mpi() -> None:
-    """Left alone, it greets in every worker, and starts MPI there if mpi4py is installed."""
+    """Import mpi-sppy quietly, with mpi4py hidden from it.
+
+    Otherwise it prints a greeting in every worker, and starts MPI there if mpi4py is installed.
+    """
     if "mpisppy" in sys.modules or importlib.util.find_spec("mpisppy") is None:
         return
     hidden = {} if "mpi4py" in sys.modules else {"mpi4py": None}
@@ -145,7 +156,7 @@ def _import_mpi_sppy_without_mpi() -> None:
 
 @contextmanager
 def _pyomo_silenced() -> Iterator[None]:
-    """Pyomo logs an error before it raises it, which would say everything twice."""
+    """Drop the errors that Pyomo logs before it raises them, which would be shown twice."""
 
     def is_no_error(record: logging.LogRecord) -> bool:
         return record.levelno < logging.ERROR

@@ -1,1 +1,1 @@
-"""Two-stage programs in the SMPS format."""
+"""Two-stage programs in the SMPS format (Birge et al. 1987)."""

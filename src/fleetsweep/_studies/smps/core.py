@@ -4,17 +4,16 @@ import math
 from dataclasses import dataclass, field
 
 from fleetsweep._core.errors import suggestion
-from fleetsweep._studies.smps.records import Record, Section, Text, is_number, unquoted
+from fleetsweep._studies.smps.records import SmpsRecord, SmpsSection, SmpsText, is_number, unquoted
 
 _NOT_LINEAR = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "INDICATORS")
-_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 _BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI")
 _BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
 
 
 @dataclass
 class Core:
-    """Everything is by name, in the file's order."""
+    """The contents of a core file. Rows and columns are kept by name, in the file's order."""
 
     rows: dict[str, str] = field(default_factory=dict)
     """Each row's type: N, L, G or E."""
@@ -31,20 +30,23 @@ class Core:
     """The name of the vector in use in RHS, RANGES and BOUNDS."""
     warnings: list[str] = field(default_factory=list)
 
-    def row(self, record: Record, position: int) -> str:
+    def row(self, record: SmpsRecord, position: int) -> str:
+        """Return the row name in one field of a record, and refuse one that the core lacks."""
         name = record.fields[position]
         if name not in self.rows:
             raise record.error(f"the core has no row '{name}'. {suggestion(name, self.rows)}")
         return name
 
-    def column(self, record: Record, position: int) -> str:
+    def column(self, record: SmpsRecord, position: int) -> str:
+        """Return the column name in one field of a record, and refuse one that the core lacks."""
         name = record.fields[position]
         if name not in self.columns:
             raise record.error(f"the core has no column '{name}'. {suggestion(name, self.columns)}")
         return name
 
 
-def read_core(text: Text, fixed: bool) -> Core:
+def read_core(text: SmpsText, fixed: bool) -> Core:
+    """Parse a core file. With `fixed`, its fields stand in MPS's fixed columns."""
     core = Core()
     readers = {
         "OBJSENSE": _read_sense,
@@ -55,7 +57,7 @@ def read_core(text: Text, fixed: bool) -> Core:
         "RANGES": _read_vector,
         "BOUNDS": _read_bounds,
     }
-    sections = text.sections(_SECTIONS + _NOT_LINEAR, fixed)
+    sections = text.sections(("NAME", *readers, *_NOT_LINEAR), fixed)
     for section in sections:
         if section.name in _NOT_LINEAR:
             raise section.header.error(
@@ -71,27 +73,27 @@ def read_core(text: Text, fixed: bool) -> Core:
     return core
 
 
-def _only_word(section: Section) -> str:
+def _only_word(section: SmpsSection) -> str:
     words = section.header.fields[1:] + [word for each in section.records for word in each.fields]
     if len(words) != 1:
         raise section.header.error(f"{section.name} takes one word, and has {len(words)}.")
     return words[0]
 
 
-def _read_sense(core: Core, section: Section) -> None:
+def _read_sense(core: Core, section: SmpsSection) -> None:
     sense = _only_word(section).upper()
     if sense not in ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE"):
         raise section.header.error(f"OBJSENSE is '{sense}'. Write MIN or MAX.")
     core.minimises = sense.startswith("MIN")
 
 
-def _read_objective_name(core: Core, section: Section) -> None:
+def _read_objective_name(core: Core, section: SmpsSection) -> None:
     if core.rows:
         raise section.header.error("OBJNAME comes too late. Move it before ROWS.")
     core.objective = _only_word(section)
 
 
-def _read_rows(core: Core, section: Section) -> None:
+def _read_rows(core: Core, section: SmpsSection) -> None:
     for record in section.records:
         record.require([2], "type row")
         kind, name = record.fields[0].upper(), record.fields[1]
@@ -106,15 +108,12 @@ def _read_rows(core: Core, section: Section) -> None:
         raise section.header.error(f"add the objective {core.objective} as a row of type N.")
 
 
-def _read_columns(core: Core, section: Section) -> None:
+def _read_columns(core: Core, section: SmpsSection) -> None:
     are_integer = False
     for record in section.records:
         fields = record.fields
-        if (
-            len(fields) > 1
-            and unquoted(fields[-2]).upper() == "MARKER"
-            and not is_number(fields[-1])
-        ):
+        is_marker = len(fields) > 1 and unquoted(fields[-2]).upper() == "MARKER"
+        if is_marker and not is_number(fields[-1]):
             are_integer = _opens_integers(record)
             continue
         record.require([3, 5], "column row value [row value]")
@@ -128,14 +127,15 @@ def _read_columns(core: Core, section: Section) -> None:
             entries[row] = record.number(position + 1)
 
 
-def _opens_integers(record: Record) -> bool:
+def _opens_integers(record: SmpsRecord) -> bool:
     marker = unquoted(record.fields[-1]).upper()
     if marker not in ("INTORG", "INTEND"):
         raise record.error(f"the marker {marker} is not supported. Use INTORG and INTEND.")
     return marker == "INTORG"
 
 
-def _read_vector(core: Core, section: Section) -> None:
+def _read_vector(core: Core, section: SmpsSection) -> None:
+    """Read an RHS or RANGES section."""
     values = core.rhs if section.name == "RHS" else core.ranges
     for record in section.records:
         record.require([2, 3, 4, 5], "[name] row value [row value]")
@@ -148,17 +148,16 @@ def _read_vector(core: Core, section: Section) -> None:
                 raise record.error(f"'{row}' has a second value in {section.name}. Keep one.")
 
 
-def row_limit(core: Core, row: str, record: Record, position: int, is_rhs: bool) -> float:
-    """Only an infinity that lifts a row's limit means anything."""
+def row_limit(core: Core, row: str, record: SmpsRecord, position: int, is_rhs: bool) -> float:
+    """Read a right-hand side or a range, which may be infinite only if that removes a limit."""
     value = record.limit(position)
-    lifting = {"L": math.inf, "G": -math.inf}.get(core.rows[row])
-    return (
-        value if math.isinf(value) and (value == lifting or not is_rhs) else record.number(position)
-    )
+    unlimited = {"L": math.inf, "G": -math.inf}.get(core.rows[row])
+    is_no_limit = math.isinf(value) and (value == unlimited or not is_rhs)
+    return value if is_no_limit else record.number(position)
 
 
-def _is_in_use(core: Core, section: Section, record: Record, name: str) -> bool:
-    """A file may hold alternative vectors, and the first is the one that counts."""
+def _is_in_use(core: Core, section: SmpsSection, record: SmpsRecord, name: str) -> bool:
+    """Return whether a named vector counts. Of several in a section, only the first does."""
     first = core.vectors.setdefault(section.name, name)
     in_use = name.upper() == first.upper()
     warning = f"{record.file} has several {section.name} vectors. Only '{first}' is used."
@@ -167,7 +166,7 @@ def _is_in_use(core: Core, section: Section, record: Record, name: str) -> bool:
     return in_use
 
 
-def _read_bounds(core: Core, section: Section) -> None:
+def _read_bounds(core: Core, section: SmpsSection) -> None:
     for record in section.records:
         fields, kind = record.fields, record.fields[0].upper()
         if kind in _BOUNDS_WITH_VALUE:
@@ -188,13 +187,14 @@ def _is_value(core: Core, text: str) -> bool:
     return is_number(text) and text not in core.columns
 
 
-def column_limit(record: Record, position: int, kind: str) -> float:
+def column_limit(record: SmpsRecord, position: int, kind: str) -> float:
+    """Read a bound, which may be infinite only if that removes the limit."""
     value = record.limit(position)
-    lifting = {"UP": math.inf, "UI": math.inf, "LO": -math.inf, "LI": -math.inf}.get(kind)
-    return value if value == lifting else record.number(position)
+    unlimited = {"UP": math.inf, "UI": math.inf, "LO": -math.inf, "LI": -math.inf}.get(kind)
+    return value if value == unlimited else record.number(position)
 
 
-def _set_bound(core: Core, record: Record, kind: str, column: str) -> None:
+def _set_bound(core: Core, record: SmpsRecord, kind: str, column: str) -> None:
     if kind in ("BV", "LI", "UI"):
         core.integer.add(column)
     value = column_limit(record, -1, kind) if kind in _BOUNDS_WITH_VALUE else 0.0
@@ -207,7 +207,7 @@ def _set_bound(core: Core, record: Record, kind: str, column: str) -> None:
 
 
 def _default_to_binary(core: Core, file: str) -> None:
-    """Solvers disagree on this, so say which reading was taken. It is the one HiGHS takes."""
+    """Make integer columns with no bounds binary, as HiGHS does, and warn, as solvers disagree."""
     bounded = core.lower.keys() | core.upper.keys()
     unbounded = [name for name in core.columns if name in core.integer and name not in bounded]
     core.upper |= dict.fromkeys(unbounded, 1.0)

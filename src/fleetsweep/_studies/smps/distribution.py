@@ -20,19 +20,21 @@ class Distribution:
     def __init__(self, inputs: xr.Dataset) -> None:
         arrays = {str(name): each.to_numpy() for name, each in inputs.data_vars.items()}
         self._core: Floats = arrays["numbers"]
-        self._chances: Floats = arrays["outcome_probability"]
+        self._probabilities: Floats = arrays["outcome_probability"]
         self._factor_of: Ints = arrays["outcome_factor"]
         self._sizes = np.bincount(self._factor_of)
         self._first_outcomes = np.cumsum(self._sizes) - self._sizes
         self._change_outcome, self._change_number, self._change_value = (
             arrays[f"change_{field}"] for field in ("outcome", "number", "value")
         )
-        self._first_changes = np.searchsorted(self._change_outcome, range(len(self._chances) + 1))
+        self._first_changes = np.searchsorted(
+            self._change_outcome, range(len(self._probabilities) + 1)
+        )
         self._draw_factor, self._draw_number, self._is_normal, self._mean, self._spread = (
             arrays[f"draw_{field}"] for field in ("factor", "number", "is_normal", "mean", "spread")
         )
         # Factor f's outcomes divide up the interval from f to f + 1.
-        self._thresholds = np.cumsum(self._chances)
+        self._thresholds = np.cumsum(self._probabilities)
 
     @property
     def size(self) -> float:
@@ -41,19 +43,23 @@ class Distribution:
 
     @property
     def random_numbers(self) -> Ints:
+        """The positions of the numbers that some factor replaces."""
         return np.union1d(self._change_number, self._draw_number)
 
     def probabilities(self) -> Floats:
-        """Of every scenario, in the order of `listed`."""
-        factors = np.split(self._chances, self._first_outcomes[1:]) if len(self._sizes) else []
+        """Return every scenario's probability, in the order of `listed`."""
+        factors = (
+            np.split(self._probabilities, self._first_outcomes[1:]) if len(self._sizes) else []
+        )
         return reduce(lambda joint, factor: np.outer(joint, factor).ravel(), factors, np.ones(1))
 
     def listed(self, index: int) -> Floats:
-        """The last factor varies fastest."""
+        """Return one scenario's numbers. In the full list, the last factor varies fastest."""
         later = np.cumprod(self._sizes[::-1])[::-1] // self._sizes
         return self._with(self._first_outcomes + index // later % self._sizes)
 
     def draw(self, rng: np.random.Generator) -> Floats:
+        """Return the numbers of a scenario drawn at random."""
         points = np.arange(len(self._sizes)) + rng.random(len(self._sizes))
         outcomes = np.searchsorted(self._thresholds, points, side="right")
         first = self._first_outcomes
@@ -66,14 +72,16 @@ class Distribution:
         return numbers
 
     def mean(self) -> Floats:
-        chances, count = self._chances[self._change_outcome], len(self._core)
-        replaced = np.bincount(self._change_number, chances * self._change_value, count)
-        left = 1 - np.bincount(self._change_number, chances, count)
+        """Return the expected value of every number."""
+        probabilities, count = self._probabilities[self._change_outcome], len(self._core)
+        replaced = np.bincount(self._change_number, probabilities * self._change_value, count)
+        left = 1 - np.bincount(self._change_number, probabilities, count)
         numbers = replaced + left * np.where(left > 1e-12, self._core, 0)
         numbers[self._draw_number] = self._mean
         return np.asarray(numbers, float)
 
     def _with(self, outcomes: Ints) -> Floats:
+        """Return the core's numbers with the changes of one outcome of each discrete factor."""
         starts = self._first_changes[outcomes]
         counts = self._first_changes[outcomes + 1] - starts
         changes = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fleetsweep._studies.smps.core import Core
-from fleetsweep._studies.smps.records import Record, Section, Text
+from fleetsweep._studies.smps.records import SmpsRecord, SmpsSection, SmpsText
 
 _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
@@ -14,7 +14,8 @@ class Stages:
     first_rows: list[str]
 
 
-def read_stages(text: Text, core: Core, fixed: bool) -> Stages:
+def read_stages(text: SmpsText, core: Core, fixed: bool) -> Stages:
+    """Parse a time file, in its implicit or its explicit form."""
     listed = text.sections(_SECTIONS, fixed)
     sections = {section.name: section for section in listed}
     if "PERIODS" not in sections:
@@ -29,7 +30,7 @@ def read_stages(text: Text, core: Core, fixed: bool) -> Stages:
     return stages
 
 
-def _require_two(periods: Section) -> None:
+def _require_two(periods: SmpsSection) -> None:
     count = len(periods.records)
     if count > 2:
         raise periods.records[2].error(
@@ -40,8 +41,8 @@ def _require_two(periods: Section) -> None:
         raise periods.header.error(f"a two-stage problem needs 2 periods, and this has {count}.")
 
 
-def _stages_by_order(core: Core, first: Record, second: Record) -> Stages:
-    """Each period names its first column and row in the core's order."""
+def _stages_by_order(core: Core, first: SmpsRecord, second: SmpsRecord) -> Stages:
+    """Read the implicit form, where each period names its first column and row in the core."""
     for record in (first, second):
         record.require([2, 3], "column row period")
         core.column(record, 0)
@@ -58,11 +59,11 @@ def _stages_by_order(core: Core, first: Record, second: Record) -> Stages:
     return Stages(columns[:second_column], rows[:end])
 
 
-def _listed_stages(core: Core, periods: Section, sections: dict[str, Section]) -> Stages:
-    """Each column and row is listed with its period."""
+def _listed_stages(core: Core, periods: SmpsSection, sections: dict[str, SmpsSection]) -> Stages:
+    """Read the explicit form, where each column and row is listed with its period."""
     names = [record.fields[-1] for record in periods.records]
 
-    def is_first(record: Record) -> bool:
+    def is_first(record: SmpsRecord) -> bool:
         record.require([2], "name period")
         if record.fields[1] not in names:
             raise record.error(f"the period must be '{names[0]}' or '{names[1]}'.")
@@ -78,7 +79,8 @@ def _listed_stages(core: Core, periods: Section, sections: dict[str, Section]) -
     )
 
 
-def _check(core: Core, stages: Stages, second: Record) -> None:
+def _check(core: Core, stages: Stages, second: SmpsRecord) -> None:
+    """Refuse a stage with no columns, and a first-stage row that uses a second-stage column."""
     if len(stages.first_columns) in (0, len(core.columns)):
         raise second.error("each of the two periods needs at least one column.")
     first_columns = set(stages.first_columns)

@@ -32,7 +32,9 @@ class FormatError(InputError):
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class SmpsRecord:
+    """The fields of one line, with its place in the file for error messages."""
+
     file: str
     line: int
     fields: list[str]
@@ -41,11 +43,12 @@ class Record:
         return FormatError(self.file, self.line, cause)
 
     def require(self, counts: Collection[int], form: str) -> None:
+        """Refuse a line whose number of fields is not in `counts`, and show the expected `form`."""
         if len(self.fields) not in counts:
             raise self.error(f"expected `{form}`, but found `{' '.join(self.fields)[:80]}`.")
 
     def limit(self, position: int) -> float:
-        """A number that may be infinite."""
+        """Return a field as a number, which is infinite from 1e20 up."""
         text = self.fields[position]
         if not is_number(text):
             raise self.error(f"'{text[:40]}' is not a number. Write it like -1234.5 or 1.2e3.")
@@ -53,6 +56,7 @@ class Record:
         return value * float("inf") if abs(value) >= INFINITE_BOUND else value
 
     def number(self, position: int) -> float:
+        """Return a field as a finite number that a solver accepts."""
         value = self.limit(position)
         if abs(value) >= LARGEST_COEFFICIENT:
             raise self.error(
@@ -63,9 +67,9 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Section:
-    header: Record
-    records: list[Record] = field(default_factory=list)
+class SmpsSection:
+    header: SmpsRecord
+    records: list[SmpsRecord] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -77,12 +81,15 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Text:
+class SmpsText:
+    """The decoded lines of one file."""
+
     file: str
     lines: list[str]
 
     @classmethod
-    def read(cls, path: Path) -> "Text":
+    def read(cls, path: Path) -> "SmpsText":
+        """Read a file, which may be gzipped."""
         try:
             data = path.read_bytes()
             return cls.decode(str(path), gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
@@ -91,7 +98,8 @@ class Text:
             raise FormatError(str(path), 1, f"the file cannot be read: {cause}.") from None
 
     @classmethod
-    def decode(cls, file: str, data: bytes) -> "Text":
+    def decode(cls, file: str, data: bytes) -> "SmpsText":
+        """Decode UTF-8, UTF-16, UTF-32 or a one-byte code page, with any line ending."""
         marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
         if marked is None and b"\0" in data[:2]:
             marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -103,25 +111,26 @@ class Text:
         text = text.lstrip("\ufeff").rstrip("\x1a\0")
         return cls(file, re.split(r"\r*\n|\r", text))
 
-    def sections(self, known: Collection[str], fixed: bool) -> list[Section]:
-        """Everything up to ENDATA. Fields are split at blanks, or at MPS's fixed columns."""
-        sections: list[Section] = []
+    def sections(self, known: Collection[str], fixed: bool) -> list[SmpsSection]:
+        """Return the sections up to ENDATA, with fields split at blanks or at fixed columns."""
+        sections: list[SmpsSection] = []
         for number, line in self._content():
             words = line.split()
             if words[0].upper() in ("ENDATA", "ENDDATA") and len(words) == 1:
-                return sections or [Section(Record(self.file, number, words))]
+                return sections or [SmpsSection(SmpsRecord(self.file, number, words))]
             if _is_header(line, words, known, is_first=not sections):
-                sections.append(Section(Record(self.file, number, words)))
+                sections.append(SmpsSection(SmpsRecord(self.file, number, words)))
             elif not sections or (len(words) == 1 and _is_stray(line, sections[-1])):
                 hint = suggestion(words[0].upper(), known)
                 raise FormatError(self.file, number, f"'{words[0][:40]}' is not a section. {hint}")
             else:
                 fields = _fixed_fields(line) if fixed else words
-                sections[-1].records.append(Record(self.file, number, fields or words))
+                sections[-1].records.append(SmpsRecord(self.file, number, fields or words))
         cause = "the file ends without ENDATA, so it may be cut short. If it is whole, add that."
         raise FormatError(self.file, len(self.lines), cause if sections else "the file is empty.")
 
     def _content(self) -> Iterator[tuple[int, str]]:
+        """Yield the number and text of each line that holds more than a comment."""
         for number, line in enumerate(self.lines, start=1):
             if "$" in line or "*" in line:
                 line = "" if line[0] == "*" else _TRAILING_COMMENT.sub("", line)
@@ -145,7 +154,8 @@ def _is_header(line: str, words: list[str], known: Collection[str], is_first: bo
     return is_first or len(words) == 1 or not (line[0].isspace() or is_record)
 
 
-def _is_stray(line: str, section: Section) -> bool:
+def _is_stray(line: str, section: SmpsSection) -> bool:
+    """Return whether a lone word stands where only a section's header could."""
     return not line[0].isspace() and section.name not in ("OBJSENSE", "OBJNAME", "PERIODS")
 
 

@@ -12,7 +12,12 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._core.streams import scenario_rng
 from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._studies.programs.source import Labels, Outline, Scenario, Source
+from fleetsweep._studies.programs.source import (
+    ModelOutline,
+    Scenario,
+    ScenarioLabels,
+    ScenarioSource,
+)
 from fleetsweep._studies.smps.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -21,7 +26,9 @@ if TYPE_CHECKING:
 MOST_ENUMERATED = 10_000
 
 
-class SmpsSource(Source):
+class SmpsSource(ScenarioSource):
+    """Lists the scenarios if they are few and no sample was asked for, and else draws them."""
+
     def __init__(self, inputs: xr.Dataset, seed: int, sampled: bool, record: list[str]) -> None:
         self.distribution = Distribution(inputs)
         self._seed = seed
@@ -41,7 +48,7 @@ class SmpsSource(Source):
         if not ((random >= self._ends[-2]) & (random < self._ends[-1])).any():
             self._fixed_matrix = self._matrix(inputs["numbers"].to_numpy()[self._ends[-2] : -1])
         is_listed = not sampled and self.distribution.size <= MOST_ENUMERATED
-        self.outline = Outline(
+        self.outline = ModelOutline(
             tuple(self._columns[: inputs.attrs["first_stage_columns"]]),
             tuple(self._columns[column] for column in self._recorded),
             bool(inputs.attrs["minimises"]),
@@ -55,14 +62,15 @@ class SmpsSource(Source):
             numbers = self.distribution.listed(index)
         return Scenario(self._program(numbers), self._recorded)
 
-    def labels(self, stream: int, index: int) -> Labels:
+    def labels(self, stream: int, index: int) -> ScenarioLabels:
         is_named = self._names and self.outline.probabilities is not None
-        return Labels(self._names[index] if is_named else None, self._columns, self._rows)
+        return ScenarioLabels(self._names[index] if is_named else None, self._columns, self._rows)
 
     def average(self) -> LinearProgram:
         return self._program(self.distribution.mean())
 
     def _program(self, numbers: Floats) -> LinearProgram:
+        """Return the program with these numbers, in the order in which the reader stores them."""
         cost, lower, upper, rhs, span, entries, constant = np.split(numbers, self._ends)
         types, sign = self._row_types, self.outline.sign
         # A range extends a row away from its limit, and an equation in the direction of its sign.
@@ -87,6 +95,7 @@ class SmpsSource(Source):
 
 
 def _matching(columns: list[str], patterns: list[str]) -> list[int]:
+    """Return the positions of the columns that match each name or wildcard pattern."""
     found: dict[int, None] = {}
     for pattern in patterns:
         exact = [columns.index(pattern)] if pattern in columns else []

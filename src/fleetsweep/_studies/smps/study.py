@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _ENDINGS = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc", ".sch")}
 
 
-class FileSettings(Section):
+class SmpsFileSettings(Section):
     core: str
     """The core file, in MPS form."""
     time: str | None = None
@@ -32,7 +32,7 @@ class FileSettings(Section):
 
 
 class SmpsSettings(StudySettings):
-    smps: FileSettings
+    smps: SmpsFileSettings
 
 
 class Smps(Study[SmpsSettings]):
@@ -40,14 +40,14 @@ class Smps(Study[SmpsSettings]):
 
     def load(self, settings: SmpsSettings, files: InputFiles) -> xr.Dataset:
         from fleetsweep._studies.smps.reader import read_smps
-        from fleetsweep._studies.smps.records import Text
+        from fleetsweep._studies.smps.records import SmpsText
 
         given = settings.smps
         core = files.one(given.core, "smps.core")
         time = files.one(given.time or _beside(core, given.core, "time"), "smps.time")
         stoch = files.one(given.stoch or _beside(core, given.core, "stoch"), "smps.stoch")
         paths = core, time, stoch
-        return files.shared(("smps", paths), lambda: read_smps(*map(Text.read, paths)))
+        return files.shared(("smps", paths), lambda: read_smps(*map(SmpsText.read, paths)))
 
     def case(self, settings: SmpsSettings, inputs: xr.Dataset) -> ProgramCase:
         sampled = settings.scenarios.train is not None
@@ -65,6 +65,7 @@ class Smps(Study[SmpsSettings]):
 
 
 def _beside(core: Path, given: str, kind: str) -> str:
+    """Return the path of the time or stoch file that lies beside the core and shares its stem."""
     stem = Path(core.name.removesuffix(".gz")).stem
     endings = [each for ending in _ENDINGS[kind] for each in (ending, ending.upper())]
     for name in (stem + ending + packed for ending in endings for packed in ("", ".gz")):
