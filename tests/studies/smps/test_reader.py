@@ -9,6 +9,7 @@ from scipy import sparse
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._studies.programs.mps import mps_lines
+from fleetsweep._studies.smps.records import SmpsText
 from fleetsweep._studies.smps.source import SmpsSource
 from tests.studies.programs.random_programs import random_source
 from tests.studies.programs.running import build_case
@@ -213,6 +214,22 @@ def test_the_other_files_are_found_beside_the_core(tmp_path):
     assert (
         len(build_case(tmp_path, study="smps", smps={"core": "p.cor.gz"}).layout.probabilities) == 4
     )
+
+
+@pytest.mark.parametrize(
+    ("piece", "megabytes", "message"),
+    [
+        (b"\n", 6, "more than 5,000,000 lines or fields"),
+        (b"\r", 6, "more than 5,000,000 lines or fields"),
+        (b"x ", 12, "more than 5,000,000 lines or fields"),
+        (b"x", 257, "expands past the limit of 256 MB"),
+    ],
+)
+def test_a_small_gzipped_file_cannot_fill_the_memory(tmp_path, piece, megabytes, message):
+    path = tmp_path / "p.cor.gz"
+    path.write_bytes(gzip.compress(piece * (2**20 // len(piece))) * megabytes)
+    with pytest.raises(InputError, match=f"p.cor.gz .*{message}"):
+        SmpsText.read(path)
 
 
 def mutated(data, rng, words):

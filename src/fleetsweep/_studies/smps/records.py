@@ -6,9 +6,13 @@ import re
 import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+
 from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._core.limits import allowed_bytes, check_count, check_expansion
 from fleetsweep._studies.programs.source import INFINITE_BOUND, LARGEST_COEFFICIENT
 
 _MARKS = (
@@ -92,7 +96,7 @@ class SmpsText:
         """Read a file, which may be gzipped."""
         try:
             data = path.read_bytes()
-            return cls.decode(str(path), gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
+            return cls.decode(str(path), _unzipped(str(path), data))
         except (OSError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
             raise FormatError(str(path), 1, f"the file cannot be read: {cause}.") from None
@@ -136,6 +140,23 @@ class SmpsText:
                 line = "" if line[0] == "*" else _TRAILING_COMMENT.sub("", line)
             if line.strip():
                 yield number, line
+
+
+def _unzipped(file: str, data: bytes) -> bytes:
+    """Expand gzipped data, unless it holds far more than a real file of its size could."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    limit, text = allowed_bytes(len(data)), bytearray()
+    lines = fields = 0
+    with gzip.open(BytesIO(data)) as stream:
+        while block := stream.read(2**20):
+            text += block
+            is_blank = np.frombuffer(block, np.uint8) <= ord(" ")
+            fields += int(np.count_nonzero(is_blank[:-1] > is_blank[1:]))
+            lines += max(block.count(b"\n"), block.count(b"\r"))
+            check_expansion(file, len(text), limit)
+            check_count(file, max(lines, fields), "lines or fields", len(data))
+    return bytes(text)
 
 
 def is_number(text: str) -> bool:
