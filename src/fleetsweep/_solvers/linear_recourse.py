@@ -55,7 +55,7 @@ class LinearSubproblems:
                 solution = model.relax()
             if solution.outcome != "optimal":
                 raise scenario_error(self._scenarios[number], solution.outcome, fixed)
-            cuts.slopes[number] = model.reduced_profits(len(point))
+            cuts.slopes[number] = model.reduced_costs(len(point))
             cuts.intercepts[number] = solution.objective - (cuts.slopes[number] * point).sum()
         return cuts
 

@@ -8,7 +8,7 @@ import pyomo.environ  # noqa: F401  (registers the solvers)
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from fleetsweep._core.settings import SolveSettings
-from fleetsweep._solvers.backends.highs import fresh_scheduler
+from fleetsweep._solvers.backends.highs import MIP_OPTIONS, fresh_scheduler
 from fleetsweep._solvers.backends.interrupts import interruptible
 
 
@@ -25,8 +25,7 @@ def solve_pyomo(model: Any, settings: SolveSettings, seconds: float) -> tuple[fl
             solver, options = SolverFactory("gurobi_persistent"), {"IntFeasTol": 1e-7}
         else:
             guards.enter_context(fresh_scheduler())
-            solver = SolverFactory("highs")
-            options = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+            solver, options = SolverFactory("highs"), MIP_OPTIONS
             solver.set_instance(model)
             # Pyomo has no public way to its HiGHS instance.
             if (highs := getattr(solver, "_solver_model", None)) is not None:

@@ -25,12 +25,12 @@ FIRST, SECOND, ROWS = 4, 4, 3
 @dataclass
 class Listed(ScenarioSource):
     programs: list
-    chances: np.ndarray
+    probabilities: np.ndarray
     first: int = FIRST
 
     def __post_init__(self):
         self.outline = ModelOutline(
-            tuple(f"x{n}" for n in range(self.first)), (), False, self.chances
+            tuple(f"x{n}" for n in range(self.first)), (), False, self.probabilities
         )
 
     def scenario(self, stream, index):
@@ -103,13 +103,15 @@ def optimum(source, risk=None, plan=None):
         return _extensive(source, risk, plan, ())
     count = len(source.programs)
     sets = (each for size in range(count) for each in combinations(range(count), size))
-    allowed = [each for each in sets if source.chances[list(each)].sum() <= 1 - risk.alpha + 1e-9]
+    allowed = [
+        each for each in sets if source.probabilities[list(each)].sum() <= 1 - risk.alpha + 1e-9
+    ]
     return max(_extensive(source, risk, plan, excluded) for excluded in allowed)
 
 
 def _extensive(source, risk, plan, excluded):
     """Each scenario has its own copy of every column, and the first stages are set equal."""
-    programs, chances, first = source.programs, source.chances, source.first
+    programs, probabilities, first = source.programs, source.probabilities, source.first
     count, width = len(programs), programs[0].columns
     total = count * width + 1 + count
     level, shortfalls = count * width, np.arange(count * width + 1, total)
@@ -125,8 +127,8 @@ def _extensive(source, risk, plan, excluded):
             rows.append(LinearConstraint(reach, -each.offset, np.inf))
     if plan is not None:
         rows.append(LinearConstraint(np.eye(total)[:first], plan - 1e-7, plan + 1e-7))
-    profit = (1 - risk.weight) * chances @ values
-    profit[level], profit[shortfalls] = risk.weight, -risk.weight * chances / (1 - risk.alpha)
+    profit = (1 - risk.weight) * probabilities @ values
+    profit[level], profit[shortfalls] = risk.weight, -risk.weight * probabilities / (1 - risk.alpha)
     most_short = np.inf if risk.measure == "cvar" else 0
     found = milp(
         -profit,
@@ -138,5 +140,5 @@ def _extensive(source, risk, plan, excluded):
         ),
         options={"mip_rel_gap": 1e-9},
     )
-    offset = (1 - risk.weight) * chances @ [each.offset for each in programs]
+    offset = (1 - risk.weight) * probabilities @ [each.offset for each in programs]
     return offset - found.fun if found.success else -np.inf

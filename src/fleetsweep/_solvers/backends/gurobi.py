@@ -109,7 +109,7 @@ class GurobiModel:
     def relax(self, seconds: float = np.inf) -> Solution:
         outcome = _optimize(self._model, seconds)
         if outcome != "optimal":
-            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+            return Solution.without_values(outcome)
         values = np.array(self._model.getAttr("X", self._columns))
         return Solution(outcome, values, self._model.ObjVal, self._model.ObjVal)
 
@@ -141,14 +141,14 @@ class GurobiModel:
 
         outcome = _optimize(mip, seconds, watch)
         if outcome in ("infeasible", "unbounded"):
-            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+            return Solution.without_values(outcome)
         if not mip.SolCount:
             return Solution(outcome, bound=_with_infinity(mip.ObjBound))
         values = np.array(mip.getAttr("X", columns))
         values[self._integer] = np.round(values[self._integer])
         return Solution(outcome, values, mip.ObjVal, _with_infinity(mip.ObjBound))
 
-    def reduced_profits(self, count: int) -> Floats:
+    def reduced_costs(self, count: int) -> Floats:
         return np.array(self._model.getAttr("RC", self._columns[:count]))
 
     def row_prices(self) -> Floats:

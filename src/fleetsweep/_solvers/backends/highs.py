@@ -28,6 +28,7 @@ _NO_NODE_LIMIT = 2**31 - 1
 _DEVEX_PRICING = 1
 _TINY_MIP_COLUMNS = 600
 _CHOOSE_SIMPLEX = 0
+MIP_OPTIONS = {"mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
 
 
 @contextmanager
@@ -110,7 +111,7 @@ class HighsModel:
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.0))
         outcome = self._run()
         if outcome != "optimal":
-            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+            return Solution.without_values(outcome)
         self._solution = self._highs.getSolution()
         objective = self._highs.getObjectiveValue()
         return Solution(outcome, np.array(self._solution.col_value), objective, objective)
@@ -126,15 +127,11 @@ class HighsModel:
         if not len(self._integer):
             return self.relax(seconds)
         # A copy does the search, which would otherwise wipe this model's basis.
-        mip = _new_highs(mip_rel_gap=gap, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-7)
-        mip.setOptionValue("time_limit", max(seconds, 0.0))
+        mip = self.integer_copy(mip_rel_gap=gap, time_limit=max(seconds, 0.0), **MIP_OPTIONS)
         mip.setOptionValue("mip_max_nodes", _NO_NODE_LIMIT if nodes is None else nodes)
         # On a tiny program this heuristic takes a third of the whole search.
         is_tiny = self._highs.getNumCol() <= _TINY_MIP_COLUMNS
         mip.setOptionValue("mip_heuristic_run_feasibility_jump", not is_tiny)
-        mip.passModel(self._highs.getLp())
-        count = len(self._integer)
-        mip.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
         if start is not None:
             mip.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
@@ -147,7 +144,7 @@ class HighsModel:
             mip.run()
         return self._search_result(mip)
 
-    def reduced_profits(self, count: int) -> Floats:
+    def reduced_costs(self, count: int) -> Floats:
         return np.array(self._solution.col_dual[:count])
 
     def row_prices(self) -> Floats:
@@ -159,11 +156,12 @@ class HighsModel:
     def restore(self, basis: Any) -> None:
         self._check(self._highs.setBasis(basis))
 
-    def write(self, path: Path) -> None:
-        """Write the program as an MPS file. The model must not be solved after this."""
-        count = len(self._integer)
-        self._highs.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
-        self._check(self._highs.writeModel(str(path)))
+    def integer_copy(self, **options: object) -> Any:
+        """Return a new HiGHS instance that holds the program with its integer columns."""
+        mip, count = _new_highs(**options), len(self._integer)
+        mip.passModel(self._highs.getLp())
+        mip.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8))
+        return mip
 
     def _search_result(self, mip: Any) -> Solution:
         """Read the solution and a valid bound from a finished MIP solve."""
@@ -172,7 +170,7 @@ class HighsModel:
             return Solution("unbounded" if self.relax().outcome == "unbounded" else "infeasible")
         outcome, info = self._outcome(status), mip.getInfo()
         if outcome in ("infeasible", "unbounded"):
-            return Solution(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+            return Solution.without_values(outcome)
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             # Stopped in presolve, HiGHS leaves the bound at its initial value.
             searched = info.mip_node_count > 0 or info.simplex_iteration_count > 0
@@ -208,7 +206,7 @@ def mps_text(program: LinearProgram) -> bytes:
     """Return the program as an MPS file, in which HiGHS names the rows and columns."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "program.mps")
-        HighsModel(program).write(path)
+        HighsModel(program).integer_copy().writeModel(str(path))
         return path.read_bytes()
 
 

@@ -42,6 +42,11 @@ class Solution:
     objective: float = -np.inf
     bound: float = np.inf
 
+    @classmethod
+    def without_values(cls, outcome: Termination) -> "Solution":
+        """Return the result of a solve that found no point and, unless infeasible, no bound."""
+        return cls(outcome, bound=-np.inf if outcome == "infeasible" else np.inf)
+
     def require(self, problem: str) -> Floats:
         """Return the values. If there are none, raise an error that names the `problem`."""
         if self.values is None and self.outcome == "stopped":
@@ -92,7 +97,7 @@ class Model(Protocol):
             watcher: Receives the progress.
         """
 
-    def reduced_profits(self, count: int) -> Floats:
+    def reduced_costs(self, count: int) -> Floats:
         """Return the reduced costs of the first `count` columns, after `relax`.
 
         Each is the slope of the optimum with respect to that column's bound.

@@ -64,17 +64,22 @@ class _SecondStageJob:
     def blocks(self) -> range:
         return range(min(self.scenarios, _BLOCKS))
 
-    def members(self, block: int) -> range:
-        return range(block, self.scenarios, _BLOCKS)
+    def solve(self, workers: Workers, blocks: range, point: Floats) -> tuple[Floats, Floats]:
+        """Return every scenario's value and bound, which are infinite outside these blocks."""
+        values, bounds = np.full(self.scenarios, -np.inf), np.full(self.scenarios, np.inf)
+        for block, answer in zip(blocks, workers.map(self, blocks, {"point": point}), strict=True):
+            values[block::_BLOCKS], bounds[block::_BLOCKS] = answer["values"], answer["bounds"]
+        return values, bounds
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        found = [self._solve(each, request["point"], residents) for each in self.members(block)]
+        members = range(block, self.scenarios, _BLOCKS)
+        found = [self._solve_one(each, request["point"], residents) for each in members]
         return {
             "values": np.array([each.objective for each in found]),
             "bounds": np.array([each.bound for each in found]),
         }
 
-    def _solve(self, scenario: int, point: Floats, residents: Residents) -> Solution:
+    def _solve_one(self, scenario: int, point: Floats, residents: Residents) -> Solution:
         program = residents.fetch(scenario, lambda: self.recourse.program(scenario))
         program = with_links_fixed(program, point)
         found = solve_scenario(load_model(program, self.solver), program, self.deadline)
@@ -91,11 +96,8 @@ def plan_values(
         return evaluate(problem, solution, workers)
     count = len(problem.probabilities)
     job = _SecondStageJob(problem.recourse, count, settings.solver, Deadline(settings.time_limit))
-    answers = workers.map(job, job.blocks, {"point": solution[problem.links]})
+    values, _ = job.solve(workers, job.blocks, solution[problem.links])
     workers.release(job)
-    values = np.empty(count)
-    for block, answer in zip(job.blocks, answers, strict=True):
-        values[job.members(block)] = answer["values"]
     return problem.first.value(solution) + values
 
 
@@ -178,8 +180,7 @@ class Incumbent:
         """Return each scenario's second-stage value and bound, stopping early for a poor plan."""
         task, job = self.task, self._job
         values = np.full(job.scenarios, -np.inf)
-        bounds = np.full(job.scenarios, np.inf) if ceilings is None else ceilings.copy()
-        request = {"point": solution[task.problem.links]}
+        bounds = np.full(job.scenarios, np.inf) if ceilings is None else ceilings
         has_incumbent = self.solution is not None
         # Just inside the gap, so that dropping the plan still lets the gap close.
         needed = self.objective + 0.8 * task.gap * abs(self.objective) if has_incumbent else -np.inf
@@ -189,10 +190,8 @@ class Incumbent:
             if is_beaten or (has_incumbent and task.deadline.passed):
                 break
             blocks = job.blocks[first : first + step]
-            answers = task.context.workers.map(job, blocks, request)
-            for members, answer in zip(map(job.members, blocks), answers, strict=True):
-                values[members] = answer["values"]
-                bounds[members] = np.minimum(bounds[members], answer["bounds"])
+            found, proven = job.solve(task.context.workers, blocks, solution[task.problem.links])
+            values, bounds = np.maximum(values, found), np.minimum(bounds, proven)
         return values, bounds
 
 

@@ -13,7 +13,7 @@ from fleetsweep._solvers.general import plan_values, solve_general
 from fleetsweep._solvers.two_stage import Solved, TwoStage
 from fleetsweep._studies.programs.problem import average_problem, sampled_problem
 from fleetsweep._studies.programs.source import ScenarioSource
-from fleetsweep._studies.programs.stages import SourceRecourse, is_feasible_in
+from fleetsweep._studies.programs.stages import ProgramRecourse, is_feasible_in
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ProgramCandidate(Candidate):
         return plan_values(problem, solution, self.settings, workers)
 
     def known_value(self, problem: TwoStage, scenario: int) -> float:
-        assert isinstance(problem.recourse, SourceRecourse)
+        assert isinstance(problem.recourse, ProgramRecourse)
         model = load_model(problem.recourse.full(scenario), self.settings.solver)
         # The value of information is a small difference of large numbers.
         return model.search(self.settings.gap / 1000, self.settings.time_limit).bound

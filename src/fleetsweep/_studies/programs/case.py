@@ -33,8 +33,8 @@ class ProgramCase(Case):
         self,
         source: ScenarioSource,
         settings: StudySettings,
-        notes: Sequence[str],
-        warnings: Sequence[str],
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
     ) -> None:
         require_solver(settings.solve.solver)
         self.source, self._risk, self._solve = source, settings.risk, settings.solve
@@ -55,6 +55,7 @@ class ProgramCase(Case):
             exact=listed is not None,
             block_size=_BLOCK_SIZE,
             notes=tuple(notes),
+            # The numbers are the model's own, and no trip log is generated for it.
             synthetic=False,
             # A complete list has no sampling error, however thin its tail.
             warnings=(*warnings, *thin_tail_warning(self._risk, self._size) * (listed is None)),
@@ -96,7 +97,7 @@ class ProgramCase(Case):
         return Outcome({"objective": outline.sign * values + 0.0}, profiles)
 
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
-        full = self.source.scenario(Stream.TEST, scenario).program
+        full = self.source.program(Stream.TEST, scenario)
         program = with_plan_fixed(full, decision.state.get(self.layout.recommended))
         return {"subproblem.mps": named_mps(self.source, Stream.TEST, scenario, program)[1]}
 
@@ -130,7 +131,7 @@ class ProgramCase(Case):
     def _in_users_terms(self, error: ScenarioError) -> ScenarioError:
         """Return the error with the scenario's name, and its program with the user's names."""
         index = error.scenario
-        full = self.source.scenario(Stream.TRAIN, index).program
+        full = self.source.program(Stream.TRAIN, index)
         name, text = named_mps(self.source, Stream.TRAIN, index, full)
         message = str(error).replace(f"Scenario {index}", f"Training scenario {name}", 1)
         return ScenarioError(message, index, error.files | {"scenario.mps": text})

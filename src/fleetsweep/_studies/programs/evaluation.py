@@ -29,7 +29,7 @@ class PolicyEvaluator:
         self, source: ScenarioSource, policy: str, plan: Floats | None, settings: SolveSettings
     ) -> None:
         self._source, self._policy, self._plan, self._settings = source, policy, plan, settings
-        reference = source.scenario(Stream.TEST, 0).program
+        reference = source.program(Stream.TEST, 0)
         self._shape = reference.matrix.shape
         self._model = load_model(with_plan_fixed(reference, plan), settings.solver)
         self._basis: Any = self._model.basis() if self._model.relax().values is not None else None
@@ -39,9 +39,8 @@ class PolicyEvaluator:
         program = with_plan_fixed(full, self._plan)
         self._model.replace(program, self._basis if full.matrix.shape == self._shape else None)
         if not self._is_within_bounds(full):
-            found = Solution("infeasible")
-        else:
-            found = solve_scenario(self._model, program, Deadline(self._settings.time_limit))
+            raise self._failure(index, program, "infeasible")
+        found = solve_scenario(self._model, program, Deadline(self._settings.time_limit))
         if found.values is None:
             raise self._failure(index, program, found.outcome)
         return found

@@ -1,6 +1,7 @@
 """The interface through which a user's model gives each scenario's matrices."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from fleetsweep._core.arrays import Floats, Ints
@@ -11,6 +12,9 @@ LARGEST_COEFFICIENT = 1e15
 INFINITE_BOUND = 1e20
 # Probabilities may miss a total of 1 by this much, so three thirds written as 0.33 still pass.
 PROBABILITY_TOLERANCE = 0.0101
+
+FullPrograms = Callable[[int], LinearProgram]
+"""Gives the program with both stages for each scenario of one sample. It is picklable."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,9 @@ class ScenarioSource(ABC):
 
     @abstractmethod
     def scenario(self, stream: int, index: int) -> Scenario: ...
+
+    def program(self, stream: int, index: int) -> LinearProgram:
+        return self.scenario(stream, index).program
 
     @abstractmethod
     def labels(self, stream: int, index: int) -> ScenarioLabels: ...

@@ -15,7 +15,7 @@ from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._solvers.linear import LinearProgram
 from fleetsweep._solvers.linear_recourse import LinearSubproblems
 from fleetsweep._solvers.two_stage import Subproblems
-from fleetsweep._studies.programs.source import ScenarioSource
+from fleetsweep._studies.programs.source import FullPrograms
 
 _TOLERANCE = 1e-6
 
@@ -81,18 +81,13 @@ def second_stage(full: LinearProgram, first: LinearProgram, links: Ints) -> Line
 
 
 @dataclass(frozen=True)
-class SourceRecourse:
-    """The second stages of one stream of a source."""
+class ProgramRecourse:
+    """The second stages of a sample of scenarios."""
 
-    source: ScenarioSource
-    stream: int
+    full: FullPrograms
     first: LinearProgram
     links: Ints
     solver: str
-
-    def full(self, scenario: int) -> LinearProgram:
-        """Return the scenario's program with both stages."""
-        return self.source.scenario(self.stream, scenario).program
 
     def program(self, scenario: int) -> LinearProgram:
         return second_stage(self.full(scenario), self.first, self.links)

@@ -14,7 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.streams import Stream, scenario_rng
-from fleetsweep._studies.programs.source import Scenario, ScenarioLabels
+from fleetsweep._studies.programs.source import ModelOutline, Scenario, ScenarioLabels
 from fleetsweep._studies.pyomo.conventions import ScenarioModel, convention_of
 from fleetsweep._studies.pyomo.matrices import Matrices, to_matrices, variables_in
 from fleetsweep._studies.pyomo.model_files import BuildOptions
@@ -28,9 +28,8 @@ class CompiledScenario:
     """A scenario's matrices, with the facts on which all scenarios must agree."""
 
     scenario: Scenario
-    first_stage: list[str]
-    recorded: list[str]
-    minimises: bool
+    outline: ModelOutline
+    """The outline as this scenario alone shows it, so with no probabilities."""
     probability: float | None
 
 
@@ -39,7 +38,7 @@ class ScenarioBuilder:
 
     def __init__(self, code: UserCode, options: BuildOptions) -> None:
         self._code, self._options = code, options
-        self._names_by_place: dict[Any, list[str]] = {}
+        self._names_by_place: dict[Any, tuple[str, ...]] = {}
         with code.active(), _global_generators_seeded(np.random.default_rng(options.seed)):
             parameters = json.loads(options.parameters)
             self._convention = convention_of(code.execute(), parameters, options.count)
@@ -51,13 +50,9 @@ class ScenarioBuilder:
             matrices = _matrices(built)
             recorded = variables_in(built.model, self._options.record, "pyomo.record")
             columns = np.array([matrices.column_of[id(each)] for each in recorded], np.int64)
-            return CompiledScenario(
-                Scenario(matrices.program, columns),
-                self._cached_names(built.first_stage),
-                self._cached_names(recorded),
-                matrices.minimises,
-                built.probability,
-            )
+            names = self._cached_names(built.first_stage), self._cached_names(recorded)
+            outline = ModelOutline(*names, matrices.minimises, None)
+            return CompiledScenario(Scenario(matrices.program, columns), outline, built.probability)
 
     def probability(self, index: int) -> float | None:
         with self._building(Stream.TRAIN, index) as built:
@@ -83,13 +78,13 @@ class ScenarioBuilder:
                 built = self._convention.build(rng, index)
             yield built
 
-    def _cached_names(self, variables: list[Any]) -> list[str]:
+    def _cached_names(self, variables: list[Any]) -> tuple[str, ...]:
         """Return the variables' names, cached because Pyomo is slow to work them out."""
         parents = groupby(variables, key=lambda each: id(each.parent_component()))
         owners = tuple(next(group).parent_component().name for _, group in parents)
         place = owners, tuple(each.index() for each in variables)
         if place not in self._names_by_place:
-            self._names_by_place[place] = _names(variables)
+            self._names_by_place[place] = tuple(_names(variables))
         return self._names_by_place[place]
 
     def _describe(self, stream: int, index: int) -> str:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -46,10 +47,9 @@ def load_model_file(
     for path in paths:
         files.one(str(path), "pyomo.files")
     model_files = _model_files(paths, model, folder)
-    listed = outline.probabilities
-    variables = model_files.arrays() | (
-        {} if listed is None else {"probability": ("scenario", listed)}
-    )
+    variables = model_files.arrays()
+    if outline.probabilities is not None:
+        variables["probability"] = ("scenario", outline.probabilities)
     attributes = {
         "first_stage": list(outline.first_stage),
         "recorded": list(outline.recorded),
@@ -62,7 +62,7 @@ def _outline(builder: ScenarioBuilder, name: str) -> ModelOutline:
     """Return the model's outline after three trial builds, in which most mistakes show."""
     first = builder.compile(Stream.TRAIN, 0)
     listed = None if builder.names is None else _probabilities(builder, first.probability, name)
-    outline = ModelOutline(tuple(first.first_stage), tuple(first.recorded), first.minimises, listed)
+    outline = replace(first.outline, probabilities=listed)
     other = 1 if builder.names is None else len(builder.names) - 1
     if cause := mismatch(outline, builder.compile(Stream.TRAIN, other), other):
         raise builder.error(Stream.TRAIN, other, cause)

@@ -1,7 +1,7 @@
 """Turns one scenario's Pyomo model into arrays."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,11 +45,10 @@ def to_matrices(model: Any, first_stage: list[Any]) -> Matrices:
     column_of = {id(each): column for column, each in enumerate(variables)}
     objective = _only_objective(model)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    collected, limits = RowCollector(column_of), []
-    for owner, (lower, body, upper) in _bounded(objective, constraints):
-        constant = collected.add(owner, body)
-        low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
-        limits.append((low - constant, high - constant))
+    collected = RowCollector(column_of)
+    # The objective is row 0. Its limits are 0 less its constant, like any other row's.
+    limits = [(0.0 - collected.add(objective, objective.expr),) * 2]
+    limits += [_add_constraint(collected, each) for each in constraints]
     rows = collected.matrix()
     row_limits = np.array(limits, float)
     _check_numbers(rows, row_limits, [objective, *constraints])
@@ -112,18 +111,15 @@ def _only_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def _bounded(objective: Any, constraints: list[Any]) -> Iterator[tuple[Any, tuple[Any, Any, Any]]]:
-    """Yield each component with its (lower limit, expression, upper limit).
-
-    The objective goes first, as a row with limits of 0, so that moving its constant into the limits
-    reveals that constant.
-    """
-    yield objective, (0.0, objective.expr, 0.0)
-    for constraint in constraints:
-        try:
-            yield constraint, constraint.to_bounded_expression(evaluate_bounds=True)
-        except ValueError as error:
-            raise InputError(f"'{constraint.name}' has a bad limit: {error}") from None
+def _add_constraint(collected: RowCollector, constraint: Any) -> tuple[float, float]:
+    """Add a constraint's row, and return its limits with the row's constant moved into them."""
+    try:
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    except ValueError as error:
+        raise InputError(f"'{constraint.name}' has a bad limit: {error}") from None
+    constant = collected.add(constraint, body)
+    low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    return low - constant, high - constant
 
 
 def _check_numbers(rows: sparse.csr_array, limits: Any, owners: list[Any]) -> None:

@@ -59,9 +59,9 @@ class PyomoSource(ScenarioSource):
         probabilities = self.outline.probabilities
         if probabilities is None:
             probabilities = np.full(_SCENARIOS_IN_MEAN, 1 / _SCENARIOS_IN_MEAN)
-        mean, weight = self.scenario(Stream.TRAIN, 0).program, 0.0
+        mean, weight = self.program(Stream.TRAIN, 0), 0.0
         for index in np.flatnonzero(probabilities).tolist():
-            program = self.scenario(Stream.TRAIN, index).program
+            program = self.program(Stream.TRAIN, index)
             if program.matrix.shape != mean.matrix.shape:
                 return None
             weight += probabilities[index]
@@ -79,11 +79,11 @@ class PyomoSource(ScenarioSource):
 
 def mismatch(outline: ModelOutline, compiled: CompiledScenario, index: int) -> str | None:
     """Return how a scenario differs from the first where all must be alike, or None."""
-    if tuple(compiled.first_stage) != outline.first_stage:
+    if compiled.outline.first_stage != outline.first_stage:
         return "its first-stage variables differ from the first scenario's. Keep them the same."
-    if tuple(compiled.recorded) != outline.recorded:
+    if compiled.outline.recorded != outline.recorded:
         return "the variables in pyomo.record differ from the first scenario's. Keep them the same."
-    if compiled.minimises != outline.minimises:
+    if compiled.outline.minimises != outline.minimises:
         return "its objective has another sense than the first scenario's. Keep it the same."
     if outline.probabilities is None or compiled.probability is None:
         return None

@@ -61,7 +61,7 @@ class Pyomo(Study[PyomoSettings]):
             inputs["probability"].to_numpy() if "probability" in inputs else None,
         )
         source = PyomoSource(ModelFiles.of(inputs), _options(settings), outline)
-        return ProgramCase(source, settings, (), ())
+        return ProgramCase(source, settings)
 
     def demo(self) -> dict[str, Any]:
         return {
