@@ -10,8 +10,16 @@ import fleetsweep
 from fleetsweep._studies.relocation.study import Relocation
 from tests.scenarios.forecast.counts import LAT, PER_DAY, drawn, means, write_study
 
-EXAMPLE = Path(__file__).parents[3] / "examples/forecast.toml"
-DATA = Path(__file__).parents[4] / "shared" / "data"
+ROOT = Path(fleetsweep.__file__).parents[2]
+EXAMPLE = ROOT / "examples/forecast.toml"
+DATA = ROOT.parent / "shared" / "data"
+OSLO, LOS_ANGELES = "oslo/trips-*", "la-metro/*q4*"
+AS_IN_THE_DOCS = {
+    "demand.period_minutes": 30,
+    "trips.days": "weekdays",
+    "forecast.horizon": 2,
+    "forecast.validation_days": 21,
+}
 VALUES = drawn(35).values
 TEST_START = 30 * PER_DAY
 
@@ -109,15 +117,29 @@ def test_the_example_runs_and_says_that_it_is_synthetic(cli):
     assert "synthetic" in printed.err
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
-@pytest.mark.parametrize("files", ["oslo/trips-*", "la-metro/*q4*"])
-def test_the_choice_beats_both_baselines_on_real_test_days(study, files):
-    """By MAE. Whether 14 days prove it at 95% depends on the settings: see the docs."""
-    changes = {"trips.files": [str(DATA / files)], "forecast.test_days": 14}
+def baselines_on_real_test_days(study, files, changes):
+    if not DATA.exists():
+        pytest.skip("../shared/data is absent")
+    changes = {"trips.files": [str(DATA / files)], "forecast.test_days": 14, **changes}
     rows = fleetsweep.forecast(study, set=changes, workers=0)
     baselines = rows[(rows["stage"] == "test") & ~rows["chosen"]]
     assert baselines["model"].tolist() == ["persistence", "historical-average"]
-    assert (baselines["excess_mae"] > 0).all()
+    return baselines
+
+
+@pytest.mark.parametrize(
+    ("files", "changes"), [(OSLO, {}), (OSLO, AS_IN_THE_DOCS), (LOS_ANGELES, AS_IN_THE_DOCS)]
+)
+def test_the_choice_beats_both_baselines_on_real_test_days(study, files, changes):
+    baselines = baselines_on_real_test_days(study, files, changes)
+    assert (baselines["excess_mae_ci_low"] > 0).all()
+
+
+def test_the_lead_over_persistence_is_not_significant_in_long_periods_over_christmas(study):
+    """docs/forecasts.md states this limit, with these figures."""
+    baselines = baselines_on_real_test_days(study, LOS_ANGELES, {})
+    assert baselines["excess_mae"].tolist() == pytest.approx([0.39, 0.135], abs=0.005)
+    assert (baselines["excess_mae_ci_low"] > 0).tolist() == [False, True]
 
 
 @pytest.mark.cluster
