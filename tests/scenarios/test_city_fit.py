@@ -9,14 +9,16 @@ import xarray as xr
 
 from fleetsweep import InputError
 from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios import hidden, rates
+from fleetsweep._scenarios import rates
+from fleetsweep._scenarios.cell_lookup import cells_of
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._scenarios.fit import fit_log
 from fleetsweep._scenarios.fitting import fit_city
 from fleetsweep._scenarios.fleet import Stays
+from fleetsweep._scenarios.hidden import availability_from_stays
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._scenarios.synthetic import synthetic_log
-from fleetsweep._scenarios.zones import cells_of, locate
+from fleetsweep._scenarios.zones import locate
 from tests.scenarios.rides import PLAIN, RIDES, as_csv, read, rows_of
 from tests.scenarios.scarce_city import simulate
 
@@ -173,7 +175,7 @@ def test_availability_equals_a_count_of_seconds():
     for first, last in zip(since, until, strict=True):
         covered[max(first, 0) : max(last, 0)] = True
     stays = Stays(np.arange(32), np.zeros(32, int), since, until)
-    share = hidden.availability_from_stays(stays, np.arange(2), 6, 1)
+    share = availability_from_stays(stays, np.arange(2), 6, 1)
     assert share[:, 0] == pytest.approx(covered.reshape(2, 6, -1).mean(axis=(0, 2)))
 
 

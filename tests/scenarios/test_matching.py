@@ -7,7 +7,7 @@ import pytest
 from fleetsweep import InputError, constant_coverage, degressive_coverage, infinite_coverage
 from fleetsweep._scenarios import matching
 from fleetsweep._scenarios.walking import walked_rentals
-from fleetsweep._scenarios.zoning.groups import CellGroup
+from fleetsweep._scenarios.zoning.groups import CellGroup, zone_areas_km2
 
 AREAS = [0.5, 1.0, 2.0, 4.0]
 VEHICLES, CUSTOMERS = np.mgrid[:11, :11]
@@ -143,12 +143,12 @@ def test_a_coarse_zone_has_the_area_that_finer_zones_leave():
     parent = h3.latlng_to_cell(59.92, 10.75, 7)
     children = h3.cell_to_children(parent)
     areas = [h3.cell_area(child, "km^2") for child in children]
-    assert matching.zone_areas_km2([children[0], parent, children[1]]) == pytest.approx(
+    assert zone_areas_km2([children[0], parent, children[1]]) == pytest.approx(
         [areas[0], sum(areas[2:]), areas[1]], rel=1e-3
     )
 
 
 def test_a_group_has_the_area_of_its_cells():
     cells = h3.grid_disk(h3.latlng_to_cell(59.92, 10.75, 8), 1)
-    group, single = matching.zone_areas_km2([CellGroup(cells[:3]), cells[3]])
+    group, single = zone_areas_km2([CellGroup(cells[:3]), cells[3]])
     assert group == pytest.approx(3 * single, rel=1e-3)

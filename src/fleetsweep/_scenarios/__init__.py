@@ -1,1 +1,1 @@
-"""Trip files, zones, demand models and sampling."""
+"""Demand models, their calibration to a trip log, and drawing and replaying days."""

@@ -15,7 +15,10 @@ from fleetsweep._core.streams import scenario_rng
 
 @dataclass(frozen=True)
 class Cells:
-    """The kinds of request that can occur: parallel arrays, sorted by period."""
+    """The cells of the demand array (period, origin, destination, type) that can have requests.
+
+    The arrays are parallel and sorted by period. These cells are unrelated to H3 cells.
+    """
 
     periods: int
     period: Ints
@@ -28,12 +31,13 @@ class Cells:
 
     @cached_property
     def period_starts(self) -> Ints:
+        """The first cell of each period, followed by the number of cells."""
         return np.searchsorted(self.period, np.arange(self.periods + 1))
 
 
 @dataclass(frozen=True)
 class Days:
-    """The requests of several days. Each is a cell number, and they stand in order of arrival."""
+    """The requests of several days, each as the number of its demand cell, in order of arrival."""
 
     starts: Ints
     """Day d's requests are `requests[starts[d]:starts[d + 1]]`."""
@@ -41,7 +45,8 @@ class Days:
 
     @classmethod
     def of(cls, days: Iterable[Ints]) -> Days:
-        # One growing buffer touches half the fresh memory that a list and its join would.
+        """Join days that are each given as an array of requests."""
+        # One growing buffer allocates half as much as a list that is then concatenated.
         buffer, starts = bytearray(), [0]
         for day in days:
             buffer += np.ascontiguousarray(day, np.int32).data
@@ -59,6 +64,8 @@ class Days:
 
 
 class Demand(Protocol):
+    """A probability distribution of one day's requests."""
+
     @property
     def cells(self) -> Cells: ...
 
@@ -67,16 +74,17 @@ class Demand(Protocol):
         """Expected requests a day, by cell."""
 
     def day(self, rng: np.random.Generator, index: int) -> Ints:
-        """Scenario `index`: cell numbers by period, in random order within each period."""
+        """Draw scenario `index`: cell numbers sorted by period, in random order within each."""
 
 
 def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) -> Days:
+    """Draw the scenarios with these indices. Each depends on (seed, stream, index) alone."""
     return Days.of(demand.day(scenario_rng(seed, stream, index), index) for index in indices)
 
 
 @dataclass(frozen=True)
 class PoissonDemand:
-    """Poisson counts, with all of a day's rates multiplied by one gamma factor of mean 1."""
+    """A gamma-Poisson mixture: one gamma factor of mean 1 multiplies all of a day's rates."""
 
     cells: Cells
     rates: Floats
@@ -89,10 +97,11 @@ class PoissonDemand:
         return self.requests(rng, rng.poisson(factor * self.period_rates))
 
     def requests(self, rng: np.random.Generator, per_period: Ints) -> Ints:
-        """Draw so many requests in each period.
+        """Draw `per_period[p]` requests in each period p, choosing cells by their rates.
 
-        A Poisson total split at random is Poisson in each cell. This costs a draw per request
-        where there are far more cells than requests, and leaves them in random order.
+        A Poisson total that is split at random is Poisson in each cell. This takes one draw for
+        each request, not one for each of the far more numerous cells, and leaves the requests in
+        random order.
         """
         uniforms = rng.random(per_period.sum())
         return _pick_cells(uniforms, per_period, self.cells.period_starts, *self._alias_tables)
@@ -108,7 +117,7 @@ class PoissonDemand:
 
 @dataclass(frozen=True)
 class HistoryDemand:
-    """Real days, resampled. Each real trip counts `scale` times, rounded up or down at random."""
+    """A bootstrap of real days. Each trip counts `scale` times, rounded up or down at random."""
 
     cells: Cells
     days: Days
@@ -153,9 +162,11 @@ def _in_arrival_order(requests: Ints, cells: Cells, rng: np.random.Generator) ->
 
 @compiled
 def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Ints]:
-    """Walker's alias table for each period, laid end to end.
+    """Build a table for Walker's alias method for each period, and lay them end to end.
 
-    Slot n's alias is outcome 2n, and its own cell outcome 2n + 1.
+    Returns:
+        For each slot n, the probability of keeping its own cell, and the outcomes: the slot's alias
+        at 2n and its own cell at 2n + 1.
     """
     keep = np.ones(len(rates))
     alias = np.arange(len(rates), dtype=np.int32)
@@ -193,6 +204,7 @@ def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Int
 def _pick_cells(
     uniforms: Floats, per_period: Ints, period_starts: Ints, keep: Floats, outcomes: Ints
 ) -> Ints:
+    """Turn each uniform number into a cell, by the alias table of its period."""
     picked = np.empty(len(uniforms), np.int32)
     # Unsigned, since Numba checks a signed index for being negative.
     request = np.uint64(0)
@@ -203,7 +215,7 @@ def _pick_cells(
             position = uniforms[request] * width
             slot = min(int(position), width - 1)
             cell = np.uint64(first + slot)
-            # A look-up, since a branch on a coin toss costs three times as much.
+            # An unpredictable branch would cost three times as much as this look-up.
             picked[request] = outcomes[cell + cell + np.uint64(position - slot < keep[cell])]
             request += np.uint64(1)
     return picked

@@ -16,7 +16,7 @@ _FALLBACK_MINUTES_PER_KM = 5.0
 
 
 def fit_durations(sample: Sample) -> xr.Dataset:
-    """Median minutes on well-used routes, and by type a line in distance for all the others."""
+    """Fit median minutes for well-used routes, and by type a line in distance for the rest."""
     sample = replace(sample, used=sample.used[:: len(sample.used) // _MOST_TRIPS + 1])
     zoning, (_, types, zones, _) = sample.zoning, sample.shape
     minutes = pd.Series(sample.trips["minutes"].to_numpy()[sample.used])
@@ -39,7 +39,10 @@ def fit_durations(sample: Sample) -> xr.Dataset:
 
 
 def _line(km: Floats, minutes: Floats, trips: Ints) -> tuple[float, float]:
-    """Through the medians of the shorter and the longer half, which joyrides do not sway."""
+    """Return the intercept and slope of a line through the medians of the near and the far routes.
+
+    Medians keep long leisure rides from tilting it.
+    """
 
     def median(values: Floats, rows: Ints) -> float:
         return float(np.quantile(values[rows], 0.5, weights=trips[rows], method="inverted_cdf"))

@@ -1,4 +1,4 @@
-"""Departure rates from the best evidence at hand of the demand that a log hides."""
+"""Correcting departure rates for censored demand, from the best evidence that there is."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,13 @@ import pandas as pd
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios import hidden
 from fleetsweep._scenarios.days import DAY, seconds_of
-from fleetsweep._scenarios.rates import Counts, departure_rates
+from fleetsweep._scenarios.hidden import (
+    availability_from_snapshots,
+    openings_per_request,
+    scaled_by_openings,
+)
+from fleetsweep._scenarios.rates import CellCounts, departure_rates
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample
 from fleetsweep._scenarios.settings import DemandSettings
@@ -17,29 +21,38 @@ from fleetsweep._scenarios.zones import locate
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Both tables have local `time`, `lat`, `lon` and `count`."""
+class CensoringEvidence:
+    """What is known of unserved demand. The tables have local `time`, `lat`, `lon` and `count`."""
 
     snapshots: pd.DataFrame | None = None
     """Vehicles that could be rented. All rows of one snapshot have the same time."""
     openings: pd.DataFrame | None = None
+    """The times and places at which customers opened the app."""
     availability: Floats | None = None
     """By period and zone, from the log's own vehicle ids."""
 
 
 def corrected_departures(
-    sample: Sample, counts: Counts, evidence: Evidence, settings: DemandSettings, remarks: Remarks
+    sample: Sample,
+    counts: CellCounts,
+    evidence: CensoringEvidence,
+    settings: DemandSettings,
+    remarks: Remarks,
 ) -> tuple[Floats, str]:
-    """Requests by period, type and origin, and a sentence on the correction if there is one."""
+    """Estimate requests from app openings, or else snapshots, or else vehicle ids.
+
+    Returns:
+        Requests a day by period, type and origin, and a note on the correction, or "" for none.
+    """
     if evidence.openings is not None:
         made = departure_rates(counts, None, settings.smoothing)
         opened = _daily_openings(evidence.openings, sample, remarks)
-        divisor = settings.openings_per_request or hidden.openings_per_request(opened, made)
-        rates = hidden.scaled_by_openings(made, opened / divisor)
+        divisor = settings.openings_per_request or openings_per_request(opened, made)
+        rates = scaled_by_openings(made, opened / divisor)
         source = f"app openings, at {divisor:.3g} to a request"
     elif evidence.snapshots is not None:
         times, vehicles = _by_time_and_zone(evidence.snapshots, sample, "snapshots", remarks)
-        seen = hidden.availability_from_snapshots(times, vehicles, sample.shape[0])
+        seen = availability_from_snapshots(times, vehicles, sample.shape[0])
         rates = departure_rates(counts, seen, settings.smoothing)
         source = f"the time each zone had a vehicle in {counted(len(times), 'snapshot')}"
     elif evidence.availability is not None:
@@ -52,6 +65,7 @@ def corrected_departures(
 
 
 def _daily_openings(openings: pd.DataFrame, sample: Sample, remarks: Remarks) -> Floats:
+    """Return the mean openings a day, by period and zone."""
     periods, _, zones, _ = sample.shape
     length = DAY // periods
     rounded = openings.assign(time=openings["time"].dt.floor(f"{length}s"))
@@ -64,6 +78,7 @@ def _daily_openings(openings: pd.DataFrame, sample: Sample, remarks: Remarks) ->
 def _by_time_and_zone(
     points: pd.DataFrame, sample: Sample, setting: str, remarks: Remarks
 ) -> tuple[Ints, Floats]:
+    """Return the distinct times, and the points' summed counts by time and zone."""
     on_fitted_days = np.isin(seconds_of(points["time"]) // DAY, sample.days)
     if on_fitted_days.any():
         points = points[on_fitted_days]

@@ -1,4 +1,4 @@
-"""From a cleaned trip log to a demand model. Nothing here opens a file."""
+"""Calibrating a demand model to a cleaned trip log. Nothing here opens a file."""
 
 from dataclasses import replace
 
@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._scenarios import fleet, hidden
 from fleetsweep._scenarios.days import dates_of
 from fleetsweep._scenarios.durations import fit_durations
-from fleetsweep._scenarios.evidence import Evidence, corrected_departures
+from fleetsweep._scenarios.evidence import CensoringEvidence, corrected_departures
+from fleetsweep._scenarios.fleet import left_by_each_day, standing_at_midnight, stays_between_trips
 from fleetsweep._scenarios.forecast.covariates import Covariates
-from fleetsweep._scenarios.forecast.tomorrow import forecast_tomorrow
-from fleetsweep._scenarios.outlook import day_weights, outlook
-from fleetsweep._scenarios.rates import Counts, departure_rates, spread_over_destinations
+from fleetsweep._scenarios.forecast.tomorrow import forecast_planned_day
+from fleetsweep._scenarios.hidden import availability_from_stays
+from fleetsweep._scenarios.outlook import day_weights, forecast_total
+from fleetsweep._scenarios.rates import CellCounts, departure_rates, spread_over_destinations
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample, sample_of
 from fleetsweep._scenarios.settings import CitySettings
@@ -29,14 +30,23 @@ def fit_log(
     log: TripLog,
     settings: CitySettings,
     labels: Labels,
-    evidence: Evidence | None = None,
+    evidence: CensoringEvidence | None = None,
     grouping: Grouping | None = None,
     covariates: Covariates | None = None,
     day: int | None = None,
 ) -> xr.Dataset:
-    """Fit on `log.trips` alone, so that a log cut off at some day tells nothing of later ones.
+    """Fit zones, request rates, trip durations and overnight positions.
 
-    `day` is the one to plan for, in place of the one that `demand.weekday` names.
+    Only `log.trips` is used, so a log that is cut off at some day reveals nothing of later days.
+
+    Args:
+        log: The trips.
+        settings: The study's settings.
+        labels: The study's vehicle types, each with what else it is called.
+        evidence: Snapshots or app openings, by which to correct for censored demand.
+        grouping: The groups of cells, if they have been made already.
+        covariates: Holidays, weather and points of interest.
+        day: The day to plan for, in place of the one that `demand.weekday` names.
     """
     remarks = Remarks()
     remarks.extend(log.remarks)
@@ -45,10 +55,10 @@ def fit_log(
         remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
     sample = sample_of(log.trips, settings, labels, remarks, grouping)
     describe_zones(sample, settings.zones, grouping, remarks)
-    overnight, availability = _follow_fleet(sample)
-    evidence = replace(evidence or Evidence(), availability=availability)
-    evidence = evidence if settings.demand.correct else Evidence()
-    city = _demand(sample, evidence, covariates or Covariates(), day, settings, remarks)
+    overnight, availability = _overnight_and_availability(sample)
+    evidence = replace(evidence or CensoringEvidence(), availability=availability)
+    evidence = evidence if settings.demand.correct else CensoringEvidence()
+    city = _fit_demand(sample, evidence, covariates or Covariates(), day, settings, remarks)
     city.update(fit_durations(sample))
     city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
     city["overnight"] = ("vehicle", "zone"), overnight
@@ -64,24 +74,24 @@ def fit_log(
     )
 
 
-def _follow_fleet(sample: Sample) -> tuple[Floats, Floats | None]:
-    """Where history leaves each type at the end of a day, and availability if ids tell it."""
+def _overnight_and_availability(sample: Sample) -> tuple[Floats, Floats | None]:
+    """Return the mean vehicles at midnight by type and zone, and availability if ids show it."""
     periods, types, zones, _ = sample.shape
     ends = sample.zoning.origin, sample.zoning.destination
     standing, availability = np.zeros((types, zones)), None
-    if stays := fleet.stays_between_trips(sample.trips, *ends):
-        standing = fleet.standing_at_midnight(stays, sample.kind, sample.days, (types, zones))
-        availability = hidden.availability_from_stays(stays, sample.days, periods, zones)
+    if stays := stays_between_trips(sample.trips, *ends):
+        standing = standing_at_midnight(stays, sample.kind, sample.days, (types, zones))
+        availability = availability_from_stays(stays, sample.days, periods, zones)
     for table in np.flatnonzero(~standing.any(axis=1)):
         own = sample.used[sample.kind[sample.used] == table]
-        left = fleet.left_by_each_day(sample.trips, *ends, own if len(own) else sample.used, zones)
+        left = left_by_each_day(sample.trips, *ends, own if len(own) else sample.used, zones)
         standing[table] = left.mean(axis=0)
     return standing, availability
 
 
-def _demand(
+def _fit_demand(
     sample: Sample,
-    evidence: Evidence,
+    evidence: CensoringEvidence,
     covariates: Covariates,
     planned: int | None,
     city: CitySettings,
@@ -89,21 +99,23 @@ def _demand(
 ) -> xr.Dataset:
     settings = city.demand
     trip_cells, day_trips = sample.cells(), sample.trips_by_day()
-    # Sorting each day drops the order of its trips, which tells about riders.
     by_day = np.split(trip_cells, day_trips.cumsum()[:-1])
+    # The order of a day's trips could identify riders, so it is sorted away before storing.
     for day in by_day:
         day.sort()
     counts = _counts(sample, trip_cells, by_day, settings.half_life_days)
     departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
     if model := city.forecast.model:
-        tomorrow = forecast_tomorrow(model, sample, city, covariates, remarks, planned)
-        departures = tomorrow.centred(departures, departure_rates(counts, None, settings.smoothing))
-        expected = tomorrow.outlook
+        forecast = forecast_planned_day(model, sample, city, covariates, remarks, planned)
+        departures = forecast.centred(departures, departure_rates(counts, None, settings.smoothing))
+        expected = forecast.total
     else:
         holidays = covariates.holidays
-        expected = outlook(sample.days, day_trips, settings, city.trips.days, holidays, planned)
+        expected = forecast_total(
+            sample.days, day_trips, settings, city.trips.days, holidays, planned
+        )
     cells, rates = spread_over_destinations(counts, departures, settings.smoothing)
-    if not model and (expected.note or settings.half_life_days):
+    if not model and (settings.half_life_days or not expected.is_plain_mean):
         rates *= expected.trips * counts.days / counts.trips.sum()
     del counts
     indices = zip(_CELL_VARIABLES, np.unravel_index(cells, sample.shape), strict=True)
@@ -125,13 +137,13 @@ def _demand(
 
 def _counts(
     sample: Sample, trip_cells: Ints, by_day: list[Ints], half_life: float | None
-) -> Counts:
+) -> CellCounts:
     cells, trips = np.unique(trip_cells, return_counts=True)
     if half_life is None:
-        return Counts(sample.shape, cells, trips, len(sample.days))
+        return CellCounts(sample.shape, cells, trips, len(sample.days))
     # Above zero, so that every real trip keeps its cell.
     weights = np.maximum(day_weights(sample.days, half_life), 1e-9)
     weighted = np.zeros(len(cells))
     for day, weight in zip(by_day, weights, strict=True):
         np.add.at(weighted, np.searchsorted(cells, day), weight)
-    return Counts(sample.shape, cells, weighted, float(weights.sum()))
+    return CellCounts(sample.shape, cells, weighted, float(weights.sum()))

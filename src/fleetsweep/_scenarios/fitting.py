@@ -8,7 +8,7 @@ import xarray as xr
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.clock import to_local
-from fleetsweep._scenarios.evidence import Evidence
+from fleetsweep._scenarios.evidence import CensoringEvidence
 from fleetsweep._scenarios.feeds.flows import placed_series
 from fleetsweep._scenarios.feeds.openings import read_openings
 from fleetsweep._scenarios.feeds.snapshots import Place
@@ -23,10 +23,11 @@ from fleetsweep._scenarios.loading import read_log_or_snapshots as read_log_or_s
 from fleetsweep._scenarios.loading import without_folder as without_folder
 from fleetsweep._scenarios.positions import count_positions, read_capacity
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import CitySettings, TripSettings, VehicleSettings
+from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._scenarios.synthetic import synthetic_log
 from fleetsweep._scenarios.tables.sources import is_url, public_name
 from fleetsweep._scenarios.trips.log import TripLog
+from fleetsweep._scenarios.trips.settings import TripSettings
 from fleetsweep._scenarios.zones import group_trips
 from fleetsweep._scenarios.zoning.groups import Grouping, cells_in
 
@@ -137,14 +138,14 @@ def _read_forecast_files(
 
 def _read_evidence(
     settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
-) -> Evidence:
+) -> CensoringEvidence:
     """Read the app openings or, failing those, the snapshots that tell of unserved demand."""
     demand = settings.demand
     if demand.correct and demand.openings:
         paths = files.expand(demand.openings, "demand.openings")
-        return Evidence(openings=read_openings(paths, settings.trips, timezone, remarks))
+        return CensoringEvidence(openings=read_openings(paths, settings.trips, timezone, remarks))
     if not (demand.correct and demand.snapshots):
-        return Evidence()
+        return CensoringEvidence()
     paths = files.expand(demand.snapshots, "demand.snapshots")
     rows = placed_series(load_snapshots(paths, settings.trips, files, remarks))
     rentable = pd.DataFrame(
@@ -155,7 +156,7 @@ def _read_evidence(
             "count": rows["count"] * (rows["in_service"] & rows["renting"]),
         }
     )
-    return Evidence(snapshots=rentable)
+    return CensoringEvidence(snapshots=rentable)
 
 
 def _start_places(start: str, files: InputFiles) -> Sequence[Place]:

@@ -27,15 +27,17 @@ class Stays:
 
 
 def has_lasting_ids(vehicle: Ints) -> bool:
+    """Return whether nearly all trips have a vehicle id, and ids recur enough to be followed."""
     known = vehicle[vehicle >= 0]
     distinct = int(np.count_nonzero(np.bincount(known)))
     return bool(len(known) >= max(0.9 * len(vehicle), MIN_TRIPS_PER_VEHICLE * distinct, 1))
 
 
 def stays_between_trips(trips: pd.DataFrame, origin: Ints, destination: Ints) -> Stays | None:
-    """Follow each vehicle through the log. None if the ids do not allow it.
+    """Follow each vehicle from trip to trip. Return None if the ids do not allow that.
 
-    A vehicle that turns up in another zone was moved at an unknown time, taken to be halfway.
+    A vehicle whose next trip starts in another zone was moved at an unknown time, which is taken to
+    be halfway between the trips.
     """
     vehicle = trips["vehicle"].to_numpy()
     if not has_lasting_ids(vehicle):
@@ -75,9 +77,10 @@ def standing_at_midnight(stays: Stays, kind: Ints, days: Ints, shape: tuple[int,
 def left_by_each_day(
     trips: pd.DataFrame, origin: Ints, destination: Ints, chosen: Ints, zones: int
 ) -> Ints:
-    """By day and zone, the vehicles that the chosen trips bring and do not take away again.
+    """Return, by day and zone, the vehicles that the `chosen` trips leave there by the day's end.
 
-    A day's sum is also the smallest fleet that could have made its trips with no moves.
+    Each zone starts with the fewest vehicles that its departures need. So a day's sum is also the
+    smallest fleet that could have made its trips without relocation.
     """
     start, end = seconds_of(trips["start"]), seconds_of(trips["end"])
     left = []
@@ -95,7 +98,7 @@ def left_by_each_day(
 
 
 def vehicles_in_use(vehicle: Ints, starts: Ints) -> int:
-    """The median number of vehicles seen in seven days of the log."""
+    """Return the median, over runs of seven days with trips, of the number of distinct vehicles."""
     day = np.cumsum(np.diff(starts // DAY, prepend=starts[0] // DAY) > 0)
     weeks = np.split(vehicle, np.flatnonzero(np.diff(day // 7)) + 1)
     whole = weeks[: max((day[-1] + 1) // 7, 1)]

@@ -1,4 +1,7 @@
-"""Demand that a log hides: when zones had a vehicle, and what app openings say."""
+"""Estimators for censored demand: a log shows no request that found no vehicle.
+
+One kind measures how long each zone had a vehicle. The other scales trips up to app openings.
+"""
 
 import numpy as np
 
@@ -25,7 +28,11 @@ def availability_from_stays(stays: Stays, days: Ints, periods: int, zones: int) 
 
 
 def availability_from_snapshots(times: Ints, vehicles: Floats, periods: int) -> Floats:
-    """The same from `vehicles[snapshot, zone]`. What no snapshot saw is taken as available."""
+    """Return, by period and zone, the share of snapshots in which the zone had a vehicle.
+
+    `vehicles` is by snapshot and zone. A period with no snapshot, or a zone that never has a
+    vehicle in one, counts as always available.
+    """
     period = times % DAY // (DAY // periods)
     empty = np.zeros((periods, vehicles.shape[1]))
     np.add.at(empty, period, vehicles == 0)
@@ -36,18 +43,19 @@ def availability_from_snapshots(times: Ints, vehicles: Floats, periods: int) -> 
 
 
 def openings_per_request(openings: Floats, departures: Floats) -> float:
-    """The largest divisor that leaves each busy period with as many requests as trips."""
+    """Return the largest divisor that leaves no busy period with fewer requests than trips."""
     opened, made = openings.sum(axis=1), departures.sum(axis=(1, 2))
-    telling = (made >= _BUSY * made.mean()) & (opened > 0)
-    if not telling.any():
+    informative = (made >= _BUSY * made.mean()) & (opened > 0)
+    if not informative.any():
         return float(opened.sum() / made.sum())
-    return float((opened[telling] / made[telling]).min())
+    return float((opened[informative] / made[informative]).min())
 
 
 def scaled_by_openings(departures: Floats, requests: Floats) -> Floats:
-    """Equation 5 of Szwed, Skrzyński and Wąs (2026), but never below the trips that were made.
+    """Scale departures up to the requests that app openings imply, keeping the mix of types.
 
-    `requests[period, zone]` are openings over their divisor. Types keep their shares.
+    This is equation 5 of Szwed, Skrzyński and Wąs (2026), except that no rate falls below the trips
+    that were made. `requests` are openings over their divisor, by period and zone.
     """
     made = departures.sum(axis=1, keepdims=True)
     mix = np.where(made > 0, departures, departures.sum(axis=0))
@@ -56,8 +64,9 @@ def scaled_by_openings(departures: Floats, requests: Floats) -> Floats:
 
 
 def _time_without_vehicle(since: Ints, until: Ints, moments: Ints) -> Floats:
-    """Empty seconds up to each moment. Before its first stay and after its last, a zone was
-    closed rather than empty.
+    """Return the seconds for which a zone had been empty, in total, at each moment.
+
+    Before its first stay and after its last, a zone counts as closed and not as empty.
     """
     order = np.argsort(since, kind="stable")
     covered_to, next_stay = np.maximum.accumulate(until[order])[:-1], since[order][1:]

@@ -1,7 +1,7 @@
-"""A log's last days held out, each with a city that is fitted on the days before it."""
+"""Held-out days for a backtest, each with a city that is fitted on the days before it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from fleetsweep._scenarios.zones import locate
 from fleetsweep._scenarios.zoning.groups import Grouping, zones_of
 
 FEWEST_EARLIER_DAYS = 5
-_TRIP_FIELDS = ("start", "end", "origin", "destination", "vehicle")
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,9 @@ class RealTrips:
     vehicle: Ints
 
 
+_TRIP_FIELDS = [field.name for field in fields(RealTrips)]
+
+
 @dataclass(frozen=True)
 class HeldOutDay:
     date: str
@@ -40,13 +42,19 @@ class HeldOutDay:
     """As `fit_city` gives it."""
     trips: RealTrips
     from_yesterday: Ints
-    """For each zone of the day before, its zone today. Zones follow the trips seen so far."""
+    """For each zone of the day before, its number today. Zones change as more trips are seen."""
 
 
 def hold_out(
     settings: CitySettings, vehicles: Mapping[str, VehicleSettings], files: InputFiles, count: int
 ) -> xr.Dataset:
-    """The fits and trips of the last `count` days of the kind in `trips.days`, in one dataset."""
+    """Fit a city for each of the last `count` days, and return the fits and those days' trips.
+
+    Only days of the kind in `trips.days` count. `held_out_day` takes one out of the dataset.
+
+    Raises:
+        InputError: The log has too few days before the first of them.
+    """
     log = study_log(settings.trips, list(vehicles), files)
     starts = seconds_of(log.trips["start"])
     days = fitting_days(starts, settings.trips.days, Remarks())
@@ -88,7 +96,7 @@ def held_out_day(inputs: xr.Dataset, number: int) -> HeldOutDay:
 
 
 def _for_replay(settings: CitySettings) -> CitySettings:
-    """A replay holds only the requests that were served, so the forecast must be of those too."""
+    """Turn off the correction for censoring, since a replay holds only the served requests."""
     demand = settings.demand.model_copy(update={"correct": False})
     zones = settings.zones.model_copy(update={"predictability": False})
     return settings.model_copy(update={"demand": demand, "zones": zones})

@@ -1,6 +1,7 @@
-"""How many rentals a zone's vehicles and customers make in a period (Soppert 2022, paper 3).
+"""Matching functions: the rentals that a zone's vehicles and customers make in a period.
 
-Arguments broadcast, and are not checked here. `reach` is what `walk_reach` gives.
+They follow Soppert (2022), paper 3. Arguments broadcast, and are not checked here. `reach` is
+always the result of `walk_reach`.
 """
 
 import numpy as np
@@ -25,12 +26,12 @@ def covered_share(vehicles: ArrayLike, reach: ArrayLike) -> Floats:
 
 
 def infinite_coverage(vehicles: ArrayLike, customers: ArrayLike) -> Floats:
-    """Every customer reaches every vehicle."""
+    """Return the rentals if every customer can reach every vehicle."""
     return np.asarray(np.minimum(_floats(vehicles), customers))
 
 
 def constant_coverage(vehicles: ArrayLike, customers: ArrayLike, slope: ArrayLike) -> Floats:
-    """Each vehicle adds `slope` rentals, from `coverage_slope`, until all customers have one."""
+    """Return the rentals if each vehicle adds `slope` of them, until all customers are served."""
     return np.asarray(np.minimum(_floats(slope) * _floats(vehicles), customers))
 
 
@@ -53,7 +54,10 @@ def coverage_slope(
 
 
 def degressive_coverage(vehicles: ArrayLike, customers: ArrayLike, reach: ArrayLike) -> Floats:
-    """Walking circles overlap at random. A fraction is rounded at random, keeping its mean."""
+    """Return the expected rentals if the areas within a walk of each vehicle overlap at random.
+
+    A fractional count is treated as a mixture of the whole numbers around it, with the same mean.
+    """
     vehicles, customers, reach = np.broadcast_arrays(*map(_floats, (vehicles, customers, reach)))
     rentals = np.zeros(reach.shape)
     for whole_vehicles, vehicle_chance in _roundings(vehicles):
@@ -65,10 +69,10 @@ def degressive_coverage(vehicles: ArrayLike, customers: ArrayLike, reach: ArrayL
 
 
 def _whole_degressive(vehicles: Floats, customers: Floats, reach: Floats) -> Floats:
-    """The paper's recursion, solved: one positive term for each rental that is possible.
+    """Evaluate the paper's recursion in closed form, with one term for each possible rental.
 
-    With c(n) = covered_share(n), term k is the product of c(vehicles - i) * c(customers - i)
-    for i below k, divided by c(k).
+    With c(n) = covered_share(n), term k is the product of c(vehicles - i) * c(customers - i) for i
+    below k, divided by c(k). All terms are positive, so nothing cancels.
     """
     vehicles, customers, reach = vehicles[..., None], customers[..., None], reach[..., None]
     most = int(np.minimum(vehicles, customers).max(initial=0))
@@ -84,6 +88,7 @@ def _whole_degressive(vehicles: Floats, customers: Floats, reach: Floats) -> Flo
 
 
 def _roundings(counts: Floats) -> tuple[tuple[Floats, Floats], ...]:
+    """Return the whole numbers below and above each count, each with its probability."""
     below = np.floor(counts)
     return (below, 1 - (counts - below)), (below + 1, counts - below)
 

@@ -1,4 +1,8 @@
-"""How busy the next day will be, from recent days, the day of the week and holidays."""
+"""The simple forecast of a day's total trips, which applies without `forecast.model`.
+
+It is an exponentially weighted mean of the daily totals, times factors for the day of the week and
+for holidays.
+"""
 
 from dataclasses import dataclass
 from typing import get_args
@@ -21,12 +25,16 @@ _HOLIDAY_PRIOR_DAYS = 1.0
 
 
 @dataclass(frozen=True)
-class Outlook:
+class TotalForecast:
+    """The total trips of the day that is planned for, and how uncertain they are."""
+
     trips: float
-    """Expected on the day that is planned for."""
+    """The expected number."""
     spread: float
     """The standard deviation of the daily factor around that."""
     note: str = ""
+    is_plain_mean: bool = False
+    """Whether `trips` is the mean of all fitted days, with none left out or weighted."""
 
 
 def day_weights(days: Ints, half_life: float | None) -> Floats:
@@ -36,23 +44,34 @@ def day_weights(days: Ints, half_life: float | None) -> Floats:
     return np.asarray(0.5 ** ((days[-1] - days) / half_life))
 
 
-def outlook(
+def forecast_total(
     days: Ints,
     totals: Ints,
     settings: DemandSettings,
     kind: DayKind,
     holidays: Ints | None = None,
     day: int | None = None,
-) -> Outlook:
-    """`day` is the one that is planned for, where that is not `planned_day`."""
+) -> TotalForecast:
+    """Forecast the total trips of the day that is planned for.
+
+    Args:
+        days: The fitted days, in order.
+        totals: The trips on each of them.
+        settings: The `[demand]` table, for `half_life_days` and `weekday`.
+        kind: The value of `trips.days`.
+        holidays: The days that are holidays.
+        day: The day to plan for. By default, the one that `planned_day` gives.
+    """
     day = planned_day(int(days[-1]), settings.weekday, kind) if day is None else day
     weekday = None if settings.weekday == "any" else int(weekdays_of(np.array(day)))
     is_holiday = np.isin(days, [] if holidays is None else holidays)
     ordinary = ~is_holiday if (~is_holiday).any() else is_holiday
     if ordinary.sum() < _FEWEST_DAYS or (settings.half_life_days is None and weekday is None):
-        trips, left_out = float(totals[ordinary].mean()), (~ordinary).sum()
-        note = f"Demand is that of a day that is no holiday: {trips:,.0f} trips."
-        return Outlook(trips, day_spread(totals[ordinary]), note if left_out else "")
+        trips, is_plain = float(totals[ordinary].mean()), bool(ordinary.all())
+        note = (
+            "" if is_plain else f"Demand is that of a day that is no holiday: {trips:,.0f} trips."
+        )
+        return TotalForecast(trips, day_spread(totals[ordinary]), note, is_plain)
     effects = np.ones(7) if weekday is None else _weekday_effects(days[ordinary], totals[ordinary])
     usual = effects[weekdays_of(days)]
     levels, spread = _best_levels(days[ordinary], totals[ordinary], usual[ordinary], settings)
@@ -68,7 +87,7 @@ def outlook(
         f"Demand is forecast for {name} at the end of the log: {trips:,.0f} trips, "
         f"where its days average {totals.mean():,.0f}.{remark}"
     )
-    return Outlook(trips, spread, note)
+    return TotalForecast(trips, spread, note)
 
 
 def planned_day(last: int, weekday: str, kind: DayKind) -> int:
@@ -85,7 +104,7 @@ def planned_day(last: int, weekday: str, kind: DayKind) -> int:
 
 
 def error_spread(totals: Ints | Floats, forecasts: Floats, weights: Floats | None = None) -> float:
-    """What the forecasts missed by, beyond Poisson noise, as a share of their size."""
+    """Return the root mean square error beyond Poisson noise, relative to the forecasts' size."""
     excess = np.average((totals - forecasts) ** 2 - forecasts, weights=weights)
     return float(np.sqrt(max(excess, 0) / np.average(forecasts**2, weights=weights)))
 
@@ -93,9 +112,9 @@ def error_spread(totals: Ints | Floats, forecasts: Floats, weights: Floats | Non
 def _best_levels(
     days: Ints, totals: Ints, usual: Floats, settings: DemandSettings
 ) -> tuple[Floats, float]:
-    """The levels of the half-life that would have forecast best, and the spread of its errors."""
+    """Choose the half-life with the least one-day-ahead error. Return its levels and that error."""
     weights = day_weights(days, _ERROR_HALF_LIFE)[_WARM_UP_DAYS:]
-    forecasts = [_forecasts(days, totals / usual, each) for each in _half_lives(settings)]
+    forecasts = [_smoothed_levels(days, totals / usual, each) for each in _half_lives(settings)]
     spreads = [
         error_spread(totals[_WARM_UP_DAYS:], (usual * levels[:-1])[_WARM_UP_DAYS:], weights)
         for levels in forecasts
@@ -105,9 +124,10 @@ def _best_levels(
 
 
 def _holiday_effect(totals: Ints, otherwise: Floats, spread: float) -> tuple[float, float]:
-    """A holiday's share of what the day would bring otherwise, and the spread around that.
+    """Return a holiday's trips as a share of an ordinary day's, and the spread around that.
 
-    Holidays differ. So each is forecast from those before it, and the misses give the spread.
+    `otherwise` is what each past holiday would have had as an ordinary day. Holidays differ, so
+    each is forecast from those before it, and the errors give the spread.
     """
     if not len(totals) or not otherwise.all():
         return 1.0, spread
@@ -124,14 +144,14 @@ def _holiday_remark(day: int, share: float, is_holiday: Bools) -> str:
 
 
 def _half_lives(settings: DemandSettings) -> list[float | None]:
-    """The day's total moves faster than its pattern, so it may forget sooner."""
+    """List the half-lives to try. Totals change faster than patterns, so shorter ones count too."""
     longest = settings.half_life_days
     shorter = [each for each in _LEVEL_HALF_LIVES if longest is not None and each < longest]
     return [longest, *shorter]
 
 
-def _forecasts(days: Ints, totals: Floats, half_life: float | None) -> Floats:
-    """Entry n is the weighted mean of the first n days, and so knows nothing of day n."""
+def _smoothed_levels(days: Ints, totals: Floats, half_life: float | None) -> Floats:
+    """Return exponentially weighted means. Entry n is that of the days before day n."""
     levels, weighted, weight = np.full(len(days) + 1, totals[0]), 0.0, 0.0
     for number, gap in enumerate(np.diff(days, prepend=days[0])):
         kept = 1.0 if half_life is None else 0.5 ** (gap / half_life)
@@ -141,7 +161,7 @@ def _forecasts(days: Ints, totals: Floats, half_life: float | None) -> Floats:
 
 
 def _weekday_effects(days: Ints, totals: Ints) -> Floats:
-    """Each weekday against the weeks around it, drawn towards 1 where there are few."""
+    """Return each weekday's trips relative to the two weeks around it, shrunk towards 1."""
     first, end = np.searchsorted(days, days - 7), np.searchsorted(days, days + 7)
     running = np.append(0, totals.cumsum())
     around = (running[end] - running[first]) / (end - first)

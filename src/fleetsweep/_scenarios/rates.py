@@ -11,21 +11,21 @@ from fleetsweep._scenarios.forecast.arithmetic import ratio
 MAX_UNSEEN_CELLS = 200_000
 """Smoothing gives a rate to at most this many cells that saw no trip, the likeliest ones."""
 MIN_AVAILABILITY = 0.2
-"""Below this, a few quick rentals of a lone vehicle would pass for a crowd."""
+"""Availability counts as at least this, or a few quick rentals would imply huge demand."""
 _DEPARTURES_PRIOR = 0.2
 """The weight of the pattern in a zone's departures, as a share of `demand.smoothing`."""
 
 
 @dataclass(frozen=True)
-class Counts:
-    """Trips in each cell that saw any. Cells are numbered in the order of `shape`."""
+class CellCounts:
+    """The trips in each demand cell that had any. `cells` are flat indices into `shape`."""
 
     shape: tuple[int, int, int, int]
     """Periods, types, origins, destinations."""
     cells: Ints
     trips: Ints | Floats
     days: float
-    """Like `trips`, a sum of weights where recent days weigh more."""
+    """The number of days. Where recent days weigh more, this and `trips` are sums of weights."""
 
     def departures(self) -> Floats:
         """Trips by period, type and origin."""
@@ -34,12 +34,17 @@ class Counts:
         return totals.reshape(periods, types, zones).astype(np.float64)
 
 
-def departure_rates(counts: Counts, availability: Floats | None, smoothing: float) -> Floats:
-    """Requests a day by period, type and origin.
+def departure_rates(counts: CellCounts, availability: Floats | None, smoothing: float) -> Floats:
+    """Estimate the requests a day by period, type and origin.
 
-    `availability[period, zone]` is the share of time with a vehicle. Trips over that time is the
-    maximum-likelihood rate. A gamma prior draws thin counts towards the zone's level times the
-    city's profile over the day.
+    The maximum-likelihood rate is the number of trips over the time in which a vehicle was
+    available. A gamma prior shrinks small counts towards the zone's level times the city's profile
+    over the day.
+
+    Args:
+        counts: The observed trips.
+        availability: By period and zone, the share of time with a vehicle. None means all the time.
+        smoothing: The value of `demand.smoothing`.
     """
     trips = counts.departures()
     share = 1.0 if availability is None else np.maximum(availability, MIN_AVAILABILITY)[:, None]
@@ -52,11 +57,11 @@ def departure_rates(counts: Counts, availability: Floats | None, smoothing: floa
 
 
 def spread_over_destinations(
-    counts: Counts, departures: Floats, smoothing: float
+    counts: CellCounts, departures: Floats, smoothing: float
 ) -> tuple[Ints, Floats]:
-    """Sorted cell numbers, and their requests a day.
+    """Split departure rates over destinations, and return the sorted cells and their rates.
 
-    A period's own destinations are mixed with those the origin has over the whole day, each
+    A period's own destinations are mixed with those that the origin has over the whole day, each
     weighted by how much it attracts in this period. That keeps the direction of the rush hours.
     """
     periods, types, zones, _ = counts.shape
@@ -73,8 +78,8 @@ def spread_over_destinations(
         leaving = departures[period].ravel()[source]
         usual = _shares(all_day, source)
         expected = np.bincount(target, usual * np.bincount(source, seen)[source])
-        pull = ratio(np.bincount(target, seen) + smoothing, expected + smoothing)
-        weights = seen + smoothing * _shares(usual * pull[target], source)
+        attraction = ratio(np.bincount(target, seen) + smoothing, expected + smoothing)
+        weights = seen + smoothing * _shares(usual * attraction[target], source)
         # Requests can be known, from app openings, in a period with no trip.
         weights = np.where(np.bincount(source, weights)[source] > 0, weights, usual)
         weights = _pruned(weights, leaving, seen, source, MAX_UNSEEN_CELLS // periods)
@@ -86,6 +91,7 @@ def spread_over_destinations(
 
 
 def _pruned(weights: Floats, leaving: Floats, seen: Floats, source: Ints, most: int) -> Floats:
+    """Set to zero the weights of all but the `most` likeliest routes that had no trip."""
     unseen = np.flatnonzero((seen == 0) & (weights * leaving > 0))
     if len(unseen) <= most:
         return weights
@@ -99,7 +105,7 @@ def _pruned(weights: Floats, leaving: Floats, seen: Floats, source: Ints, most: 
 
 
 def _level_times_profile(trips: Floats, exposure: Floats) -> Floats:
-    """The Poisson fit of rate = level[type, zone] * profile[period, type]."""
+    """Fit rate = level[type, zone] * profile[period, type] by iterative proportional fitting."""
     profile = np.ones((*trips.shape[:2], 1))
     for _ in range(20):
         level = ratio(trips.sum(axis=0), (profile * exposure).sum(axis=0))
@@ -108,4 +114,5 @@ def _level_times_profile(trips: Floats, exposure: Floats) -> Floats:
 
 
 def _shares(weights: Floats | Ints, group: Ints) -> Floats:
+    """Return each weight as a share of its group's total."""
     return ratio(weights, np.bincount(group, weights)[group])

@@ -7,7 +7,7 @@ from fleetsweep._core.arrays import Floats, Ints
 
 
 def distances(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
-    """Euclidean, between the rows of two tables of counts. Whole numbers keep the sums exact."""
+    """Return Euclidean distances between the rows of two tables. Whole counts keep sums exact."""
     lengths = [np.asarray(table.multiply(table).sum(axis=1)) for table in (first, second)]
     squared = lengths[0][:, None] + lengths[1] - 2 * (first @ second.T).toarray()
     between: Floats = np.sqrt(np.maximum(squared, 0))
@@ -17,7 +17,11 @@ def distances(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
 def reduce_scenarios(
     features: sparse.csr_array, probabilities: Floats, count: int
 ) -> tuple[Ints, Floats]:
-    """The scenarios to keep, each with the summed probability of those nearest to it."""
+    """Choose `count` typical scenarios, and give each the probability of those nearest to it.
+
+    Returns:
+        The indices of the scenarios that are kept, and their probabilities.
+    """
     if count >= len(probabilities):
         return np.arange(len(probabilities)), probabilities
     between = distances(features, features)
@@ -27,7 +31,7 @@ def reduce_scenarios(
 
 
 def _medoids(between: Floats, weights: Floats, count: int) -> list[int]:
-    """Kaufman and Rousseeuw's method: add medoids greedily, then swap while that helps."""
+    """Partition around medoids (Kaufman and Rousseeuw): add greedily, then swap while it helps."""
 
     def costs_with(others: list[int]) -> Floats:
         nearest = between[others].min(axis=0, initial=np.inf)

@@ -1,4 +1,4 @@
-"""The trips that a fit counts, each with its zones and its type."""
+"""The trips that demand is fitted on, each with its zones and its vehicle type."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ import pandas as pd
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.days import DAY, fitting_days, seconds_of
+from fleetsweep._scenarios.days import DAY, MINUTES_PER_DAY, fitting_days, seconds_of
 from fleetsweep._scenarios.remarks import Remarks, counted, some
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
+from fleetsweep._scenarios.settings import CitySettings, DemandSettings
 from fleetsweep._scenarios.vehicle_types import Labels, type_numbers
 from fleetsweep._scenarios.zones import Zoning, warn_if_coarse, zone_trips
 from fleetsweep._scenarios.zoning.groups import Grouping
@@ -19,23 +19,26 @@ MAX_ZONE_PERIODS = 500_000
 
 @dataclass(frozen=True)
 class Sample:
+    """A log's trips with their zones and types, and which of them the fit uses."""
+
     trips: pd.DataFrame
     zoning: Zoning
     kind: Ints
-    """Each trip's `[vehicles]` table, or -1."""
+    """The number of each trip's `[vehicles]` table, or -1 if none matches."""
     days: Ints
+    """The complete days of the kind in `trips.days`."""
     used: Ints
-    """The trips that are on these days and have a table, in order of start."""
+    """The rows of the trips that are on those days and have a type, in order of start."""
     shape: tuple[int, int, int, int]
     """Periods, types, origins, destinations."""
 
     def routes(self) -> Ints:
-        """For each used trip, the number of its (type, origin, destination)."""
+        """Return each used trip's flat index into an array by type, origin and destination."""
         parts = (self.kind, self.zoning.origin, self.zoning.destination)
         return np.ravel_multi_index(tuple(part[self.used] for part in parts), self.shape[1:])
 
     def cells(self) -> Ints:
-        """The same with the period in front."""
+        """Return each used trip's flat index into an array of `shape`."""
         cells = self._starts()
         cells %= DAY
         cells //= DAY // self.shape[0]
@@ -57,6 +60,18 @@ def sample_of(
     remarks: Remarks,
     grouping: Grouping | None = None,
 ) -> Sample:
+    """Assign zones and types to the trips, and choose the days to fit on.
+
+    Args:
+        trips: The table of a `TripLog`.
+        settings: The study's settings.
+        labels: The study's vehicle types, each with what else it is called.
+        remarks: Receives notes and warnings on what is left out.
+        grouping: The groups of cells, if they have been made already.
+
+    Raises:
+        InputError: No trip is left, or there are too many zones and periods.
+    """
     warn_if_coarse(trips, settings.zones.resolution, remarks)
     zoning, trips = zone_trips(trips, settings.zones, grouping).without_outlying(trips)
     shape = _shape(settings.demand, len(labels), len(zoning.zones))
@@ -84,7 +99,7 @@ def _trip_types(trips: pd.DataFrame, labels: Labels, remarks: Remarks) -> Ints:
     codes = trips["vehicle_type"].cat.codes.to_numpy()
     tables = np.array(type_numbers(found, labels), np.int16)
     uses = np.bincount(codes, minlength=len(found))
-    strangers = [f"'{found[index]}'" for index in np.flatnonzero((tables < 0) & (uses > 0))]
+    unmatched = [f"'{found[index]}'" for index in np.flatnonzero((tables < 0) & (uses > 0))]
     if found == [""] and len(labels) == 1:
         return np.zeros(len(trips), np.int16)
     if found == [""]:
@@ -95,12 +110,12 @@ def _trip_types(trips: pd.DataFrame, labels: Labels, remarks: Remarks) -> Ints:
     fix = "Name the tables after the log's types, or list those in each table's `labels`."
     if not uses[tables >= 0].any():
         raise InputError(
-            f"No [vehicles] table matches the log's types: {some(strangers, 8)}. {fix}"
+            f"No [vehicles] table matches the log's types: {some(unmatched, 8)}. {fix}"
         )
-    if strangers:
+    if unmatched:
         remarks.warn(
             f"Left out {counted(uses[tables < 0].sum(), 'trip')} whose type has no [vehicles] "
-            f"table: {some(strangers, 8)}. {fix}"
+            f"table: {some(unmatched, 8)}. {fix}"
         )
     for table, name in enumerate(labels):
         if not uses[tables == table].any():

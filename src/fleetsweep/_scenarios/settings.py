@@ -1,4 +1,4 @@
-"""Settings of the studies that start from a trip log."""
+"""The `[demand]`, `[fleet]` and `[vehicles]` tables, and the settings of a study of a trip log."""
 
 from typing import Literal
 

@@ -23,7 +23,7 @@ _GUESSES = {
 
 
 def setting(key: str, value: object, remark: str = "") -> str:
-    """One line of TOML. Whatever is in the value or the remark cannot break out of it."""
+    """Return one line of TOML, escaped so that no value or remark can add another line."""
     item = tomlkit.item(value)
     if isinstance(item, tomlkit.items.Array) and len(item.as_string()) > 80:
         item.multiline(True)
@@ -38,6 +38,7 @@ def comment(text: str) -> list[str]:
 
 
 def opening(study: str, title: str) -> list[str]:
+    """Return the first lines of a study file."""
     return [
         *comment(f"{title}."),
         *comment(f"Each line marked {ASSUMPTION[:-1]} is a guess: put in your own figure."),
@@ -49,12 +50,13 @@ def opening(study: str, title: str) -> list[str]:
 
 
 def extent(log: TripLog) -> str:
+    """Describe the number and the dates of a log's trips."""
     first, last = (log.trips["start"].iloc[row].date() for row in (0, -1))
     return f"{len(log.trips):,} trips between {first} and {last}"
 
 
 def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[str]:
-    """All that comes before the vehicles. `demand` has the study's own lines of that table."""
+    """Return the file up to the vehicle tables. `demand` adds the study's lines to `[demand]`."""
     return [
         *opening(study, f"{title}, from {extent(survey.log)}"),
         *trips_tables(survey),
@@ -72,7 +74,7 @@ def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[st
 
 
 def one_fleet_table(survey: Survey) -> list[str]:
-    """For a study that tells no types apart. The caller may add lines, and ends the table."""
+    """Return one `[vehicles]` table for all types. The caller adds its lines and the blank one."""
     name, _, found = table_names(survey.types, untyped="bike")[0]
     if len(survey.types) == 1:
         return [f"[vehicles.{name}]", count_setting(found)]

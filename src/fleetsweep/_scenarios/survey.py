@@ -1,4 +1,4 @@
-"""What a trip log says at first sight: for `inspect` to print, and for `init` to start from."""
+"""Summaries of a trip log: one that `inspect` prints, and one that `init` takes defaults from."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._scenarios import fleet
 from fleetsweep._scenarios.days import DAY, dates_of, fitting_days, is_of_kind, is_stray, seconds_of
+from fleetsweep._scenarios.fleet import has_lasting_ids, left_by_each_day, vehicles_in_use
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.trips.settings import DayKind, TripSettings
-from fleetsweep._scenarios.zones import trip_cells, warn_if_coarse
+from fleetsweep._scenarios.zones import warn_if_coarse
+from fleetsweep._scenarios.zoning.cells import trip_cells
 from fleetsweep._scenarios.zoning.settings import ZoneSettings
 
 UNTYPED = "vehicle"
@@ -27,6 +28,8 @@ _TRIPS_PER_VEHICLE_DAY = 2.0
 
 @dataclass(frozen=True)
 class TypeSurvey:
+    """The trips and the estimated fleet of one vehicle type."""
+
     label: str
     """As the log spells it, or "" for trips with no type."""
     trips: int
@@ -38,6 +41,8 @@ class TypeSurvey:
 
 @dataclass(frozen=True)
 class Survey:
+    """The settings that a trip log suggests for a new study file."""
+
     trips: TripSettings
     """What the user gave, with paths as the study file must spell them."""
     log: TripLog
@@ -51,6 +56,7 @@ class Survey:
 
 
 def describe(log: TripLog) -> dict[str, Any]:
+    """Return the figures and remarks that `inspect` prints."""
     trips, remarks = log.trips, Remarks()
     remarks.extend(log.remarks)
     start, resolution = seconds_of(trips["start"]), ZoneSettings().resolution
@@ -79,6 +85,7 @@ def describe(log: TripLog) -> dict[str, Any]:
 
 
 def survey(log: TripLog, settings: TripSettings) -> Survey:
+    """Choose the days, the resolution and the fleet sizes that suit a log."""
     trips = log.trips
     weekdays = is_of_kind(fitting_days(seconds_of(trips["start"]), "all", Remarks()), "weekdays")
     resolution, cells, ends = usual_cells(trips, _COMFORTABLE_ZONES)
@@ -101,7 +108,11 @@ def survey(log: TripLog, settings: TripSettings) -> Survey:
 
 
 def usual_cells(trips: pd.DataFrame, most: int) -> tuple[int, Ints, list[Ints]]:
-    """The finest usual resolution with at most so many cells, and what `trip_cells` gives at it."""
+    """Lower the default resolution until it suits the coordinates and gives at most `most` cells.
+
+    Returns:
+        The resolution, followed by the result of `trip_cells` at it.
+    """
     resolution = warn_if_coarse(trips, ZoneSettings().resolution, Remarks())
     cells, ends = trip_cells(trips, resolution)
     while len(cells) > most and resolution:
@@ -111,14 +122,14 @@ def usual_cells(trips: pd.DataFrame, most: int) -> tuple[int, Ints, list[Ints]]:
 
 
 def fleet_survey(log: TripLog, label: str, rows: Ints, ends: list[Ints], zones: int) -> TypeSurvey:
-    """How many vehicles made the trips in `rows`. `ends` are each trip's two zones."""
+    """Estimate how many vehicles made the trips in `rows`. `ends` are each trip's two zones."""
     vehicle, start = log.trips["vehicle"].to_numpy(), seconds_of(log.trips["start"])[rows]
     if log.in_feed:
         count = log.in_feed.get(label, sum(log.in_feed.values()))
         return TypeSurvey(label, len(rows), count, "the mean of the snapshots")
-    if fleet.has_lasting_ids(vehicle) and (count := fleet.vehicles_in_use(vehicle[rows], start)):
+    if has_lasting_ids(vehicle) and (count := vehicles_in_use(vehicle[rows], start)):
         return TypeSurvey(label, len(rows), count, "vehicle ids seen in a usual week")
-    needed = fleet.left_by_each_day(log.trips, ends[0], ends[1], rows, zones).sum(axis=1)
+    needed = left_by_each_day(log.trips, ends[0], ends[1], rows, zones).sum(axis=1)
     usual = len(rows) / len(needed) / _TRIPS_PER_VEHICLE_DAY
     count = max(int(needed.max()), round(usual))
     return TypeSurvey(label, len(rows), count, "from the trips alone, with no vehicle ids to go by")

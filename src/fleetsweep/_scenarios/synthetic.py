@@ -30,7 +30,7 @@ _COMPASS = (
 )
 
 Flow = tuple[str, str, int, int, float, float]
-"""From, to, trips on a weekday and on a weekend day, peak hour and its width."""
+"""Origin and destination land use, trips on a weekday and a weekend day, peak hour and width."""
 
 # Fewer ride home than to work, because homes are uphill. So vehicles pile up in the centre.
 _FLOWS = (
@@ -73,23 +73,25 @@ def synthetic_log(types: Sequence[str] = ("bike",), flows: Sequence[Flow] = _FLO
 
 
 def _stations(rng: np.random.Generator) -> pd.DataFrame:
+    """Place a station in each cell, with weights for the homes, jobs and leisure around it."""
     cells = sorted(h3.grid_disk(h3.latlng_to_cell(*_CENTRE, 8), _RINGS))
     lat, lon = np.array([h3.cell_to_latlng(cell) for cell in cells]).T
+    # The demo's trips depend on this sinusoidal projection, which `geo.Projection` is not.
     north = (lat - lat.mean()) * KM_PER_DEGREE
     east = (lon - lon.mean()) * KM_PER_DEGREE * np.cos(np.radians(lat))
     radius = np.hypot(north, east)
     bearing = np.round(np.arctan2(north, east) / (np.pi / 4)).astype(int)
     district = pd.Series(np.where(radius < 1.2, "Centre", np.array(_COMPASS)[bearing]))
     number = district.groupby(district).cumcount() + 1
-    luck = rng.lognormal(0, 0.35, (3, len(cells)))
+    variation = rng.lognormal(0, 0.35, (3, len(cells)))
     return pd.DataFrame(
         {
             "name": [f"Demo {name} {n}" for name, n in zip(district, number, strict=True)],
             "lat": lat,
             "lon": lon,
-            "homes": luck[0] * (0.2 + radius) * np.exp(0.25 * north),
-            "jobs": luck[1] * (0.01 + np.exp(-(radius**2) / 1.5)),
-            "leisure": luck[2] * (0.02 + np.exp(-(east**2 + (north + 2.5) ** 2) / 1.5)),
+            "homes": variation[0] * (0.2 + radius) * np.exp(0.25 * north),
+            "jobs": variation[1] * (0.01 + np.exp(-(radius**2) / 1.5)),
+            "leisure": variation[2] * (0.02 + np.exp(-(east**2 + (north + 2.5) ** 2) / 1.5)),
         }
     )
 
@@ -97,13 +99,13 @@ def _stations(rng: np.random.Generator) -> pd.DataFrame:
 def _requests(
     stations: pd.DataFrame, km: Floats, flows: Sequence[Flow], rng: np.random.Generator
 ) -> Floats:
-    """Two rows: each trip's start, and its place in the matrix of origins by destinations."""
+    """Draw trips by a gravity model. Return a row of start times and one of flat route indices."""
     days = _FIRST_MONDAY + np.arange(_DAYS)
-    weather = rng.gamma(1 / _DAY_SPREAD**2, _DAY_SPREAD**2, _DAYS)
+    day_factor = rng.gamma(1 / _DAY_SPREAD**2, _DAY_SPREAD**2, _DAYS)
     drawn = []
     for source, target, weekday, weekend, peak, width in flows:
         usual = np.where(is_of_kind(days, "weekdays"), weekday, weekend)
-        day = np.repeat(days, rng.poisson(usual * weather))
+        day = np.repeat(days, rng.poisson(usual * day_factor))
         gravity = np.outer(stations[source], stations[target]) * np.exp(-km / 2.5)
         route = rng.choice(gravity.size, len(day), p=gravity.ravel() / gravity.sum())
         drawn.append([day * DAY + rng.normal(peak, width, len(day)) % 24 * 3600, route])

@@ -50,12 +50,16 @@ class DemandTree:
         )
 
     def alone(self, scenario: int) -> "DemandTree":
+        """Return the tree that has only this scenario."""
         requests = Days.of(self.requests[node] for node in self.paths[scenario])
         return DemandTree(np.arange(len(requests))[None], np.ones(1), requests)
 
 
 def tree_of(cells: Cells, days: Days, probabilities: Floats, shared: bool = True) -> DemandTree:
-    """The tree that a list of days forms by itself. Unless `shared`, each keeps its own nodes."""
+    """Build a tree in which days share their nodes for as long as their requests are the same.
+
+    With `shared` False each day keeps its own nodes, as if it were known from the start.
+    """
     nodes: dict[tuple[int, bytes], int] = {}
     requests: list[Ints] = []
     paths = np.empty((len(days), cells.periods), np.int64)
@@ -72,9 +76,9 @@ def tree_of(cells: Cells, days: Days, probabilities: Floats, shared: bool = True
 
 
 def sample_tree(demand: Demand, seed: int, branching: int, scenarios: int) -> DemandTree:
-    """Grow a tree from one first period, then keep the most typical of its days.
+    """Sample a tree with `branching` children at each node, and reduce it to `scenarios` leaves.
 
-    A tree with more than `MOST_LEAVES` leaves is followed along that many random paths.
+    A tree with more than `MOST_LEAVES` leaves is only sampled along that many random paths.
     """
     cells = demand.cells
     rng = scenario_rng(seed, Stream.TREE, 0)
@@ -94,7 +98,7 @@ def sample_tree(demand: Demand, seed: int, branching: int, scenarios: int) -> De
 
 
 def features(cells: Cells, days: Days) -> sparse.csr_array:
-    """What days are compared by: requests by cell, and by period and type at each end."""
+    """Return the counts that days are compared by: by cell, and by period, type and each end."""
     ones = np.ones(len(days.requests))
     counts = sparse.csr_array((ones, days.requests, days.starts), shape=(len(days), len(cells)))
     parts = [sparse.eye_array(len(cells))]
@@ -107,7 +111,7 @@ def features(cells: Cells, days: Days) -> sparse.csr_array:
 
 
 def _next_period(demand: Demand, rng: np.random.Generator, period: int, so_far: Ints) -> Ints:
-    """The day so far, continued by one period."""
+    """Extend the requests so far by one period, drawn conditionally on them."""
     if isinstance(demand, PoissonDemand):
         per_period = np.zeros(demand.cells.periods, np.int64)
         factor = 1.0

@@ -1,4 +1,4 @@
-"""Customers who walk to vehicles at points: what the matching functions approximate."""
+"""A simulation of customers who walk to vehicles, against which matching functions are checked."""
 
 import numpy as np
 

@@ -13,9 +13,9 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.extras import require_extra
 from fleetsweep._core.files import InputFiles
 from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
+from fleetsweep._scenarios.cell_lookup import cells_of as cells_of
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.zoning.cells import SIDES, centres_of, trip_ends_by_cell
-from fleetsweep._scenarios.zoning.cells import cells_of as cells_of
 from fleetsweep._scenarios.zoning.cells import edge_km as edge_km
 from fleetsweep._scenarios.zoning.cells import trip_cells as trip_cells
 from fleetsweep._scenarios.zoning.groups import Grouping, cells_in

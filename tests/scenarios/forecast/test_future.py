@@ -31,7 +31,7 @@ def rows_at(counts, origin, steps):
 
 
 def assert_features_are_blind(origin):
-    for steps in lags.alike_steps(WEEK, PER_DAY):
+    for steps in lags.steps_sharing_lags(WEEK, PER_DAY):
         real, other = (rows_at(c, origin, steps) for c in (COUNTS, with_another_future(origin)))
         assert np.array_equal(real, other), f"A feature sees the future {steps[0]} periods ahead."
 

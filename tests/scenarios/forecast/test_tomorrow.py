@@ -10,7 +10,7 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.study_file import assemble
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._scenarios.fitting import fit_city
-from fleetsweep._scenarios.forecast.tomorrow import Tomorrow
+from fleetsweep._scenarios.forecast.tomorrow import PlannedDayForecast
 from fleetsweep._scenarios.holdout import held_out_day, hold_out
 from fleetsweep._studies.relocation.settings import RelocationSettings
 from tests.scenarios.forecast.counts import PER_DAY, STUDY, drawn, means, write_study
@@ -62,7 +62,9 @@ def test_the_spread_is_that_of_errors_out_of_sample(tmp_path):
 
 def test_hidden_demand_and_the_mix_of_types_keep_their_shares():
     served = np.array([[[3.0, 2.0, 0.0], [1.0, 0.0, 0.0]]])
-    found = Tomorrow(np.array([[6.0, 1.0, 7.0]]), None).centred(served * [1.5, 1, 1], served)
+    found = PlannedDayForecast(np.array([[6.0, 1.0, 7.0]]), None).centred(
+        served * [1.5, 1, 1], served
+    )
     assert found.tolist() == [[[13.5, 2.0, 0.0], [4.5, 0.0, 0.0]]]
 
 

@@ -10,8 +10,8 @@ from fleetsweep._core import extras
 from fleetsweep._scenarios.zones import zone_trips
 from fleetsweep._scenarios.zoning.cells import centres_of, points_km, touching
 from fleetsweep._scenarios.zoning.settings import SimilarityWeights, ZoneSettings
-from fleetsweep._scenarios.zoning.similarity import Area, group_by_similarity
-from fleetsweep._scenarios.zoning.warping import warped_distance
+from fleetsweep._scenarios.zoning.similarity import CellGraph, group_by_similarity
+from fleetsweep._scenarios.zoning.warping import dtw_distance
 from tests.scenarios.zoning.towns import (
     MIDDLE,
     grouped,
@@ -52,8 +52,8 @@ def plain_algorithm(area, weights, most):
             min(roads.get(frozenset((i, j)), np.inf) for i in a for j in b),
             abs(area.road_length[a].mean() - area.road_length[b].mean()),
             len(a) * len(b) / (len(a) + len(b)) * apart @ apart,
-            warped_distance(area.vehicles[a].sum(axis=0), area.vehicles[b].sum(axis=0)),
-            warped_distance(area.departures[a].sum(axis=0), area.departures[b].sum(axis=0)),
+            dtw_distance(area.vehicles[a].sum(axis=0), area.vehicles[b].sum(axis=0)),
+            dtw_distance(area.departures[a].sum(axis=0), area.departures[b].sum(axis=0)),
         ]
 
     zones = [[cell] for cell in range(len(area.cells))]
@@ -72,7 +72,7 @@ def test_warping_agrees_with_its_definition():
     rng = np.random.default_rng(0)
     for _ in range(20):
         first, second = rng.random(rng.integers(1, 9)), rng.random(rng.integers(1, 9))
-        assert warped_distance(first, second) == pytest.approx(plain_warping(first, second))
+        assert dtw_distance(first, second) == pytest.approx(plain_warping(first, second))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -81,7 +81,7 @@ def test_similarity_agrees_with_the_algorithm_as_printed(seed):
     cells = rng.choice([int(cell, 16) for cell in h3.grid_disk(MIDDLE, 2)], 16, replace=False)
     pairs, weights, most = touching(cells), rng.choice([0.5, 1, 2], 5), 3 + seed % 3
     measures = rng.random(len(pairs)), rng.random(16), *rng.random((2, 16, 6))
-    area = Area(cells, points_km(*centres_of(cells).T), pairs, *measures)
+    area = CellGraph(cells, points_km(*centres_of(cells).T), pairs, *measures)
     named = SimilarityWeights(**dict(zip(SimilarityWeights.model_fields, weights, strict=True)))
     labels = group_by_similarity(area, ZoneSettings(max_cells=most, weights=named))
     found = sets(*(np.flatnonzero(labels == label).tolist() for label in labels))

@@ -15,15 +15,14 @@ from fleetsweep._report.page.geometry import Projection
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._scenarios.fitting import fit_city
 from fleetsweep._scenarios.holdout import held_out_day, hold_out
-from fleetsweep._scenarios.matching import zone_areas_km2
 from fleetsweep._scenarios.positions import read_positions
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._scenarios.zones import locate
-from fleetsweep._scenarios.zoning.groups import CellGroup, cells_in
+from fleetsweep._scenarios.zoning.groups import CellGroup, cells_in, zone_areas_km2
 from fleetsweep._storage.groups import decode_dataset, encode_dataset
 from tests.scenarios.zoning.towns import MIDDLE, collection, road, street, trips_of
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "zoning.toml"
+EXAMPLE = Path(fleetsweep.__file__).parents[2] / "examples" / "zoning.toml"
 HOMES, JOBS, LONE = street(3), street(3, row=1), street(1, row=-9)[0]
 BIKES = {"bike": VehicleSettings(count=30)}
 STUDY = """study = "relocation"

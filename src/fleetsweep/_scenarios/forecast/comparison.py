@@ -1,4 +1,4 @@
-"""Picks a model on validation days, and then tries it on later days."""
+"""Model selection: choose a model on validation days, and then score it on later test days."""
 
 import math
 from collections.abc import Sequence
@@ -27,22 +27,24 @@ from fleetsweep._scenarios.trips.settings import DayKind
 
 @dataclass(frozen=True)
 class Stage:
-    """The validation days or the test days."""
+    """The models' scores on the validation days, or on the test days."""
 
     first_day: str
     last_day: str
     mean: float
-    """Of the observed counts."""
+    """The mean of the observed counts."""
     scores: dict[Model, Score]
 
     @property
     def best(self) -> Model:
-        """A tie goes to the simpler model."""
+        """The model with the least mean absolute error. A tie goes to the simpler one."""
         return min(self.scores, key=lambda model: self.scores[model].mae)
 
 
 @dataclass(frozen=True)
 class Contest:
+    """A comparison of forecast models on one series."""
+
     series: Series
     related: Sequence[Series]
     settings: ForecastSettings
@@ -71,14 +73,15 @@ class Contest:
         self.covariates.warn_of_gaps(self.series, range(validation.start, test.stop), remarks)
 
     def validate(self, workers: Workers) -> Stage:
-        """Every model, on a series that ends where the test days begin."""
+        """Score every model on the validation days, with the test days cut off the series."""
         return self._stage(self.models, self._periods()[0], workers)
 
     def test(self, chosen: Model, workers: Workers) -> Stage:
-        """The chosen model and the baselines alone, so that no second choice is made here."""
+        """Score only the chosen model and the baselines, so that the test days choose nothing."""
         return self._stage(list(dict.fromkeys([*BASELINES, chosen])), self._periods()[1], workers)
 
     def _periods(self) -> tuple[range, range]:
+        """Return the validation periods and the test periods."""
         settings, end = self.settings, len(self.series.values)
         days, learning = observed_days(self.series, end), max(map(days_needed, self.models))
         scored = settings.validation_days + settings.test_days
@@ -114,7 +117,7 @@ class Contest:
 
 
 def _origins(periods: int, horizon: int, periods_per_day: int) -> Ints:
-    """Every period, or for a long horizon fewer, which still fall on every time of day."""
+    """Return every period or, for a long horizon, a subset that still has every time of day."""
     stride = max(horizon // 2, 1)
     while math.gcd(stride, periods_per_day) > 1:
         stride -= 1

@@ -34,7 +34,7 @@ def _no_numbers() -> Ints:
 
 @dataclass(frozen=True)
 class Covariates:
-    """`Covariates()` stands for no files at all."""
+    """The explanatory data of a forecast. `Covariates()` has none."""
 
     holidays: Ints = field(default_factory=_no_numbers)
     """Days since 1970."""
@@ -48,7 +48,7 @@ class Covariates:
     point_categories: Ints = field(default_factory=_no_numbers)
 
     def to_dataset(self) -> xr.Dataset:
-        """To merge into what `Study.load` gives. Every name in it starts with `forecast_`."""
+        """Return a dataset to merge into a study's inputs. Its names all start with `forecast_`."""
         import xarray as xr
 
         arrays = {name: getattr(self, name) for name in _DIMENSIONS}
@@ -72,7 +72,7 @@ class Covariates:
         return ratio(totals[end] - totals[first], counts[end] - counts[first], np.nan)
 
     def warn_of_gaps(self, series: Series, periods: range, remarks: Remarks) -> None:
-        """Where a file was given, but says nothing of these periods or of the zones."""
+        """Warn if a file was given but does not cover these periods or these zones."""
         if self.points.size and not self.points_near(series.lat, series.lon).any():
             remarks.warn(
                 "forecast.points_of_interest has no point near any zone. Check that it is the "
@@ -88,10 +88,10 @@ class Covariates:
             )
 
     def points_near(self, lat: Floats, lon: Floats) -> Floats:
-        """Counts by zone and category.
+        """Count the points of interest by zone and category.
 
-        Zones have any shape, so a point goes to the nearest, unless the zone's own nearest
-        neighbour is closer than that.
+        Zones can have any shape, so a point counts for the nearest one. It is left out if it is
+        farther from that zone than the zone's nearest neighbour is.
         """
         counts = np.zeros((len(lat), self.point_categories.max(initial=-1) + 1))
         if not counts.size:

@@ -1,7 +1,7 @@
-"""What a learned model is told about a zone and a period.
+"""The features from which a learned model predicts the count in a zone and period.
 
-One model serves all zones, busy or quiet. So it learns how far a count lies from the expected
-one, in units of its noise, and every feature is on that scale too.
+One model serves all zones, busy or quiet. So its target is the standardised residual: the count
+less the expected one, over its standard deviation. The features are on that scale too.
 """
 
 from dataclasses import dataclass
@@ -18,32 +18,33 @@ from fleetsweep._scenarios.forecast.usual import usual_counts
 
 _WEEKS_BACK = 4
 _PRIOR_COUNTS = 5.0
-_LARGEST_SURPRISE = 10.0
+_LARGEST_RESIDUAL = 10.0
 
 
 @dataclass(frozen=True)
-class Rows:
+class FeatureRows:
     features: Floats
     expected: Floats
     """With `noise`, what turns a model's output into a count: `expected + noise * output`."""
     noise: Floats
 
 
-def noise_of(expected: Floats) -> Floats:
-    """About the standard deviation of a count: Poisson's, and more where it is large."""
+def count_deviation(expected: Floats) -> Floats:
+    """Approximate a count's standard deviation: Poisson's, plus overdispersion for large counts."""
     return np.asarray(np.sqrt(0.05 + expected + 0.02 * expected**2))
 
 
 class Features:
-    """A row depends on no count at or after its origin."""
+    """Builds the rows of a fold. A row depends on no count at or after its origin."""
 
     def __init__(self, fold: Fold) -> None:
         series, covariates = fold.series, fold.covariates
         starts = series.seconds(np.arange(len(series.values)))
         days = starts[:: series.periods_per_day] // DAY
         is_day_off = (weekdays_of(days) >= 5) | np.isin(days, covariates.holidays)
-        self._pasts = [
-            _Past(each.values, is_day_off, fold.steps[-1]) for each in (series, *fold.related)
+        self._lagged = [
+            _LagFeatures(each.values, is_day_off, fold.steps[-1])
+            for each in (series, *fold.related)
         ]
         weather = covariates.weather_during(starts, 60 * series.period_minutes)
         self._by_period = np.hstack(
@@ -54,28 +55,29 @@ class Features:
     @property
     def usual(self) -> Floats:
         """By period and zone."""
-        return self._pasts[0].usual
+        return self._lagged[0].usual
 
-    def rows(self, periods: Ints, zones: Ints, ahead: Ints) -> Rows:
+    def rows(self, periods: Ints, zones: Ints, ahead: Ints) -> FeatureRows:
+        """Return a row for each period and zone, as it is known that many steps `ahead` of time."""
         origins = periods - ahead + 1
-        expected = self._pasts[0].expected(periods, zones, origins)
-        noise = noise_of(expected)
-        surprises = [past.surprises(periods, zones, origins) for past in self._pasts]
+        expected = self._lagged[0].expected(periods, zones, origins)
+        noise = count_deviation(expected)
+        residuals = [each.residuals(periods, zones, origins) for each in self._lagged]
         # These change a count by a share, and so by more where more is expected.
         relative = np.hstack(
             [
-                *(past.levels(zones, origins) for past in self._pasts),
+                *(each.levels(zones, origins) for each in self._lagged),
                 self._by_period[periods],
                 self._by_zone[zones],
                 np.ones((len(periods), 1)),
             ]
         )
-        columns = [*surprises, relative * (expected / noise)[:, None], np.log(noise)[:, None]]
-        return Rows(np.hstack(columns), expected, noise)
+        columns = [*residuals, relative * (expected / noise)[:, None], np.log(noise)[:, None]]
+        return FeatureRows(np.hstack(columns), expected, noise)
 
 
-class _Past:
-    """The lags of one series."""
+class _LagFeatures:
+    """The features that come from the earlier values of one series."""
 
     def __init__(self, values: Floats, is_day_off: Bools, farthest: int) -> None:
         self._day = len(values) // len(is_day_off)
@@ -95,8 +97,8 @@ class _Past:
     def expected(self, periods: Ints, zones: Ints, origins: Ints) -> Floats:
         return np.asarray(self.usual[periods, zones] * self._level(origins))
 
-    def surprises(self, periods: Ints, zones: Ints, origins: Ints) -> Floats:
-        """Each lag against what was usual then, and their means against what is expected now."""
+    def residuals(self, periods: Ints, zones: Ints, origins: Ints) -> Floats:
+        """Return the standardised residuals of each lag, and of summaries of the lags."""
         level, expected = self._level(origins), self.expected(periods, zones, origins)
         back = periods - np.array(self._lags)[:, None]
         lagged, due = at(self._values, back, zones), level * at(self._usual_then, back, zones)
@@ -110,17 +112,20 @@ class _Past:
             known_mean(weekly, expected) - expected,
             known_mean(weekly[:-1] - weekly[1:], 0.0),
         ]
-        found = np.vstack([(lagged - due) / noise_of(due), summaries / noise_of(expected)])
-        return np.asarray(np.nan_to_num(found).clip(-_LARGEST_SURPRISE, _LARGEST_SURPRISE).T)
+        found = np.vstack(
+            [(lagged - due) / count_deviation(due), summaries / count_deviation(expected)]
+        )
+        return np.asarray(np.nan_to_num(found).clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL).T)
 
     def levels(self, zones: Ints, origins: Ints) -> Floats:
-        """How busy the city and the zone were just before the origin, against the level assumed."""
+        """Return log ratios of recent to usual counts, in the city and the zone, less the level."""
         spans = (1, 2, 3, self._day, 3 * self._day, WEEK * self._day)
         city = [self._against_usual(-1, origins, span) for span in spans]
         own = [self._against_usual(zones, origins, span) for span in spans[3:]]
         return np.asarray(np.log(np.array([*city, *own]) / self._level(origins)).clip(-2, 2).T)
 
     def _level(self, origins: Ints) -> Floats:
+        """Return how busy the city is against the usual, from the last day and the last week."""
         day, week = (self._against_usual(-1, origins, n * self._day) for n in (1, WEEK))
         return np.asarray(np.sqrt(day * week))
 
@@ -144,7 +149,7 @@ def _calendar(starts: Ints, holidays: Ints) -> Floats:
 
 
 def _standardised(weather: Floats, window: range) -> Floats:
-    """A blank counts as the window's mean, and nothing as more extreme than the window has seen."""
+    """Return z-scores, clipped to their range in the training window, with 0 for a blank."""
     seen = weather[window.start : window.stop]
     mean = known_mean(seen, 0.0)
     deviation = np.sqrt(known_mean((seen - mean) ** 2, 0.0))

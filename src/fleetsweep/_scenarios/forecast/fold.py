@@ -1,4 +1,4 @@
-"""One fit of one model: what it may learn from, and what it is asked."""
+"""One fold of a rolling-origin forecast: what a model may see, and what it must predict."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,11 @@ from fleetsweep._scenarios.forecast.series import Series
 
 @dataclass(frozen=True)
 class Fold:
-    """The series start at a midnight, and hold NaN from the last origin to the last target."""
+    """The inputs of one fit or prediction.
+
+    The series start at a midnight. They hold NaN from the last origin on, so that no model can see
+    the periods that it forecasts.
+    """
 
     series: Series
     related: tuple[Series, ...]
@@ -28,6 +32,7 @@ class Fold:
 
     @property
     def wanted_steps(self) -> range:
+        """The fitted steps that lie within the horizon."""
         return range(self.steps.start, min(self.steps.stop, self.horizon + 1))
 
 

@@ -19,7 +19,7 @@ from fleetsweep._scenarios.days import WEEK
 from fleetsweep._scenarios.forecast.baselines import fit_historical_average, persistence
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
-from fleetsweep._scenarios.forecast.lags import alike_steps
+from fleetsweep._scenarios.forecast.lags import steps_sharing_lags
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import BASELINES, ForecastSettings, Model
 from fleetsweep._scenarios.remarks import counted
@@ -33,10 +33,13 @@ _LOOKBACK_DAYS = 28
 class Forecaster:
     """`settings.model`, or else the historical average, fitted on the series' latest days.
 
-    The same arguments give the same fit, to the bit. It cannot be pickled, so fit it where it
-    is used.
+    The same arguments give the same fit, to the bit. It cannot be pickled, so fit it where it is
+    used.
 
     Args:
+        series: The counts to learn from.
+        settings: The `[forecast]` table.
+        covariates: Holidays, weather and points of interest.
         horizon: How many periods to forecast from each origin: a week at most.
         related: Other counts over the same periods and zones, whose lags are features too.
         steps: The only periods ahead to forecast. They share one fit, with the last one's lags.
@@ -91,11 +94,11 @@ def shared_steps(model: Model, horizon: int, periods_per_day: int) -> list[range
     """The runs of periods ahead that each need a fit of their own."""
     if model in ("persistence", "sarima"):
         return [range(1, horizon + 1)]
-    return alike_steps(horizon, periods_per_day)
+    return steps_sharing_lags(horizon, periods_per_day)
 
 
 def days_needed(model: Model) -> int:
-    """Days with observations before the first origin. A week of them only supplies lags."""
+    """Return the observed days needed before the first origin. The first week only gives lags."""
     return {"persistence": 1, "historical-average": WEEK + 1}.get(model, 2 * WEEK)
 
 
@@ -105,7 +108,7 @@ def days_used(settings: ForecastSettings) -> int:
 
 
 def check_forecast(series: Series, model: Model, first_origin: int, horizon: int) -> None:
-    """Raise the `InputError` that forecasting would, at next to no cost. For `Study.case`."""
+    """Raise any `InputError` that forecasting would, without fitting, so that a run fails early."""
     if horizon > (week := WEEK * series.periods_per_day):
         raise InputError(
             f"A horizon of {horizon:,} periods is more than a week. Give {week:,} or fewer."
@@ -127,7 +130,7 @@ def check_forecast(series: Series, model: Model, first_origin: int, horizon: int
 
 
 def observed_days(series: Series, end: int) -> Ints:
-    """Counting back from period `end` a day at a time, the start of each day with any count."""
+    """Counting whole days back from period `end`, return the start of each that has any count."""
     periods = np.flatnonzero(~np.isnan(series.values[: max(end, 0)]).all(axis=1))
     day = series.periods_per_day
     return np.unique(end + (periods - end) // day * day)
@@ -146,7 +149,7 @@ def _fit(model: Model, fold: Fold) -> Predictor:
 
 
 def _one_thread(model: Model) -> AbstractContextManager[object]:
-    """Sums split over threads differ in their last bits, and workers already fill the cores."""
+    """Limit numerical libraries to one thread, since threaded sums differ in their last bits."""
     if model in BASELINES:
         return nullcontext()
     # The limit reaches only the libraries that are loaded by then.

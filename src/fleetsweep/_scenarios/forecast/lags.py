@@ -18,8 +18,8 @@ def observable_lags(ahead: int, periods_per_day: int) -> list[int]:
     return sorted(lag for lag in lags if lag >= ahead)
 
 
-def alike_steps(horizon: int, periods_per_day: int) -> list[range]:
-    """Runs of periods ahead that know the same lags, and so share a model.
+def steps_sharing_lags(horizon: int, periods_per_day: int) -> list[range]:
+    """Split the steps ahead into runs that can observe the same lags, and so share a model.
 
     The last run may pass the horizon, so that no forecast depends on how many others are wanted.
     """
@@ -29,5 +29,5 @@ def alike_steps(horizon: int, periods_per_day: int) -> list[range]:
 
 
 def at(values: Floats, periods: Ints, zones: Ints) -> Floats:
-    """NaN before the first period, where an index would wrap round to the future."""
+    """Index `values`, giving NaN for a negative period, which would otherwise read the future."""
     return np.asarray(np.where(periods >= 0, values[np.maximum(periods, 0), zones], np.nan))

@@ -17,7 +17,7 @@ from sklearn.svm import SVR
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.days import WEEK
-from fleetsweep._scenarios.forecast.features import Features, noise_of
+from fleetsweep._scenarios.forecast.features import Features, count_deviation
 from fleetsweep._scenarios.forecast.fold import Fold, Predictor
 from fleetsweep._scenarios.forecast.settings import Model
 
@@ -30,7 +30,7 @@ _MOST_EPOCHS, _PATIENCE = 40, 3
 
 @dataclass(frozen=True)
 class _Examples:
-    """In order of time."""
+    """Training rows and their targets, in order of time."""
 
     x: Floats
     y: Floats
@@ -44,12 +44,13 @@ class _Examples:
 
 
 def fit_learner(model: Model, fold: Fold) -> Predictor:
+    """Fit a regression to the standardised residuals in the fold's training window."""
     fit, most_rows = _LEARNERS[model]
     features = Features(fold)
     periods, zones, ahead = _training_cells(fold, features, most_rows)
     rows = features.rows(periods, zones, ahead)
-    misses = (fold.series.values[periods, zones] - rows.expected) / rows.noise
-    return partial(_predict, _fitted(fit, _Examples(rows.features, misses)))
+    residuals = (fold.series.values[periods, zones] - rows.expected) / rows.noise
+    return partial(_predict, _fitted(fit, _Examples(rows.features, residuals)))
 
 
 def _predict(regression: _Regression, fold: Fold) -> Floats:
@@ -65,9 +66,10 @@ def _predict(regression: _Regression, fold: Fold) -> Floats:
 
 
 def _training_cells(fold: Fold, features: Features, most: int) -> tuple[Ints, Ints, Ints]:
-    """Observed periods and zones, and how far ahead each is to be forecast.
+    """Choose the periods and zones to learn from, and a random step ahead for each.
 
-    Of too many, those with more usual traffic are likelier to stay. The count itself has no say.
+    If there are more than `most`, they are sampled with more weight on those that are usually busy.
+    The observed count plays no part in that, since it would bias the fit.
     """
     rng = np.random.default_rng(0)
     observed = ~np.isnan(fold.series.values[: fold.window.stop])
@@ -76,13 +78,14 @@ def _training_cells(fold: Fold, features: Features, most: int) -> tuple[Ints, In
     observed[: max(fold.window.start, first_seen + WEEK * fold.series.periods_per_day)] = False
     periods, zones = np.nonzero(observed)
     if len(periods) > most:
-        keys = rng.exponential(size=len(periods)) / noise_of(features.usual[periods, zones])
+        keys = rng.exponential(size=len(periods)) / count_deviation(features.usual[periods, zones])
         kept = np.sort(np.argpartition(keys, most)[:most])
         periods, zones = periods[kept], zones[kept]
     return periods, zones, rng.integers(fold.steps.start, fold.steps.stop, len(periods))
 
 
 def _fitted(fit: Callable[[_Examples], _Regression], examples: _Examples) -> _Regression:
+    """Fit on standardised features. With too few rows, predict a residual of zero."""
     if len(examples.y) < _FEWEST_ROWS or not examples.y.std():
         return lambda x: np.zeros(len(x))
     mean, deviation = examples.x.mean(axis=0), examples.x.std(axis=0)
@@ -145,7 +148,7 @@ def _neural(layers: int, examples: _Examples) -> _Regression:
 
 
 def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float, Any]:
-    """The network after its best epoch. The library's own early stopping would shuffle time."""
+    """Train with early stopping on the later rows. The library's own would pick rows at random."""
     least, best, waited = np.inf, network, 0
     for _ in range(_MOST_EPOCHS):
         error = later.error(network.partial_fit(earlier.x, earlier.y).predict(later.x))
@@ -165,4 +168,4 @@ _LEARNERS: dict[Model, tuple[Callable[[_Examples], _Regression], int]] = {
     "neural-2": (partial(_neural, 2), 20_000),
     "neural-3": (partial(_neural, 3), 20_000),
 }
-"""Each with the most rows that it learns from."""
+"""For each model, its fitting function and the most rows that it learns from."""

@@ -39,8 +39,11 @@ def read_covariates(
     files: InputFiles,
     remarks: Remarks,
 ) -> Covariates:
-    """For `Study.load`. `trips` gives the encoding and the order of day and month."""
-    reader, found = _Reader(trips, timezone, files, remarks), Covariates()
+    """Read the holidays, weather and points of interest that `settings` names.
+
+    `trips` gives the files' encoding and the order of day and month.
+    """
+    reader, found = _CovariateReader(trips, timezone, files, remarks), Covariates()
     if settings.holidays:
         days = reader.read(settings.holidays, "holidays", reader.holidays, "a column of dates")
         found = replace(found, holidays=days)
@@ -56,7 +59,7 @@ def read_covariates(
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _CovariateReader:
     trips: TripSettings
     timezone: str
     files: InputFiles
@@ -65,7 +68,7 @@ class _Reader:
     def read(
         self, path: str, key: str, parse: Callable[[Table], _Found | None], needs: str
     ) -> _Found:
-        """From the file's first table that suits."""
+        """Parse the file's first table that `parse` accepts, or else say what a table `needs`."""
         opener = Opener(self.remarks, self.trips.encoding)
         for table in opener.tables([self.files.one(path, f"forecast.{key}")]):
             if (found := parse(table)) is not None:
@@ -84,7 +87,7 @@ class _Reader:
             return None
         name = when.name if when else first[0]
         cells = cell_texts(table.whole([name])[name]) + [name] * (name in first)
-        stamps = self._settled(table, times.read_stamps(_cells(*cells)))
+        stamps = self._with_date_order(table, times.read_stamps(_cells(*cells)))
         self._note_unusable(table, int((~stamps.known).sum()))
         return np.unique(stamps.micros[stamps.known] // times.DAY)
 
@@ -104,7 +107,7 @@ class _Reader:
             )
         timing = [column.name for column in (clock, when) if column]
         whole = table.whole([*timing, *measures])
-        stamps = self._settled(table, times.read_stamps(*(whole[name] for name in timing)))
+        stamps = self._with_date_order(table, times.read_stamps(*(whole[name] for name in timing)))
         self._note_unusable(table, int((~stamps.known).sum()))
         seconds = stamps.micros[stamps.known] // times.SECOND
         if when.is_stamp or clock:
@@ -138,7 +141,7 @@ class _Reader:
         ranks = np.minimum(np.argsort(np.argsort(-uses, kind="stable")), MOST_CATEGORIES - 1)
         return np.column_stack([lat, lon])[usable], ranks[codes]
 
-    def _settled(self, table: Table, stamps: times.Stamps) -> times.Stamps:
+    def _with_date_order(self, table: Table, stamps: times.Stamps) -> times.Stamps:
         hints = OrderHints(self.trips.date_order, self.timezone)
         settle_order(table.name, [stamps], hints, self.remarks)
         return stamps

@@ -51,9 +51,26 @@ def forecast_each(
     workers: Workers | None = None,
     steps: range | None = None,
 ) -> dict[Model, Floats]:
-    """As `forecast_from`, for several models whose fits share the workers.
+    """Make rolling-origin forecasts with each model. The result is the same for any `workers`.
 
-    With `steps`, one fit serves those periods ahead, and the others are NaN.
+    A model is fitted at the first origin, and again every `settings.refit_days`.
+
+    Args:
+        models: The models to fit.
+        series: The counts to forecast.
+        settings: The `[forecast]` table.
+        covariates: Holidays, weather and points of interest.
+        origins: Rising period numbers. The last may be `len(series.values)`.
+        horizon: How many periods to forecast from each origin: a week at most.
+        related: Other counts over the same periods and zones, whose lags are features too.
+        workers: Where the fits run. By default, in this process.
+        steps: The only periods ahead to forecast, with one fit. The others are NaN.
+
+    Returns:
+        For each model, expected counts by origin, step and zone, neither negative nor rounded.
+
+    Raises:
+        InputError: The history is too short, or the horizon or the result too large.
     """
     numbers = np.asarray(origins, np.int64)
     for model in models:
@@ -62,12 +79,12 @@ def forecast_each(
     _check_size(series, settings, int(np.prod(shape)) * len(models))
     refits = (numbers - numbers[0]) // (settings.refit_days * series.periods_per_day)
     fits = tuple(
-        _Fit(model, np.flatnonzero(refits == refit), run)
+        _Refit(model, np.flatnonzero(refits == refit), run)
         for model in models
         for refit in np.unique(refits)
         for run in ([steps] if steps else shared_steps(model, horizon, series.periods_per_day))
     )
-    job = _Fitting((series, *related), settings, covariates, numbers, horizon, fits)
+    job = _RefitJob((series, *related), settings, covariates, numbers, horizon, fits)
     workers = workers or InProcess()
     try:
         answers = workers.map(job, range(len(fits)), {})
@@ -89,7 +106,7 @@ def _check_size(series: Series, settings: ForecastSettings, forecasts: int) -> N
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Refit:
     model: Model
     rows: Ints
     """Which of the origins it serves."""
@@ -97,14 +114,14 @@ class _Fit:
 
 
 @dataclass(frozen=True)
-class _Fitting:
+class _RefitJob:
     counts: tuple[Series, ...]
     """The series to forecast, then the related ones."""
     settings: ForecastSettings
     covariates: Covariates
     origins: Ints
     horizon: int
-    fits: tuple[_Fit, ...]
+    fits: tuple[_Refit, ...]
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         fit = self.fits[block]

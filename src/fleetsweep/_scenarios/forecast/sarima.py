@@ -33,9 +33,10 @@ def _predict(profile: Floats, coefficients: Floats, fold: Fold) -> Floats:
 def extrapolate(
     values: Floats, profile: Floats, coefficients: Floats, origins: Ints, steps: int
 ) -> Floats:
-    """Run the model's recursion in all zones at once, which the library does one by one.
+    """Forecast all zones at once by the model's recursion. statsmodels takes one at a time.
 
-    `profile` stands in for the season before the first period, and a forecast for a missing count.
+    `profile` stands in for the season before the first period. A missing count is replaced by its
+    forecast.
     """
     season, (ar, ma, seasonal_ma) = len(profile), coefficients
     back = np.array([1, season, season + 1])
@@ -58,7 +59,7 @@ def extrapolate(
 
 
 def _estimate(training: Floats, season: int) -> Floats:
-    """By maximum likelihood on the busiest zones' latest changes, laid end to end."""
+    """Estimate coefficients by maximum likelihood, on the busiest zones' seasonal differences."""
     changes = training[season:] - training[:-season]
     busiest = np.argsort(-np.nansum(training, axis=0), kind="stable")[:_SAMPLE_ZONES]
     latest = max(_SAMPLE_PERIODS // len(busiest), 2 * WEEK * season)

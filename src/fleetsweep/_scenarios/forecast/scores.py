@@ -10,6 +10,8 @@ from fleetsweep._scenarios.forecast.arithmetic import known_mean, ratio
 
 @dataclass(frozen=True)
 class Score:
+    """Forecast errors: the mean absolute error (MAE), its symmetric percentage (SMAPE) and bias."""
+
     mae: float
     smape: float
     """From 0 to 1, with 0 for a forecast of 0 that came true."""
@@ -21,9 +23,10 @@ class Score:
 
 
 def score(forecasts: Floats, observed: Floats, days: Ints) -> Score:
-    """Both are by origin, step and zone, and `days` has each origin's day. NaN is left out.
+    """Score forecasts against observations, leaving out those that are NaN.
 
-    MAE and SMAPE are those of forecasts rounded to whole counts, as in the paper.
+    Both arrays are by origin, step and zone, and `days` has each origin's day. For MAE and SMAPE
+    the forecasts are rounded to whole counts, as in the paper cited in docs/forecasts.md.
     """
     rounded, known = np.round(forecasts), ~np.isnan(observed)
     errors = np.abs(rounded - observed)

@@ -1,4 +1,4 @@
-"""What is forecast."""
+"""Time series of counts by zone, which are what the models forecast."""
 
 from dataclasses import dataclass, replace
 

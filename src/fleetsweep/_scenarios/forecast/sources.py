@@ -1,4 +1,4 @@
-"""What `forecast` compares models on, from a study's settings and files."""
+"""Setting up the comparisons of the `forecast` command from a study's settings and files."""
 
 from operator import attrgetter
 
@@ -21,7 +21,7 @@ from fleetsweep._scenarios.settings import CitySettings
 def contests_of(
     settings: CitySettings, own: list[Series] | None, files: InputFiles, remarks: Remarks
 ) -> list[Contest]:
-    """One for each of the study's `own` series, or else one for its log's departures."""
+    """Return a comparison for each of the study's `own` series, or else for its departures."""
     trips = settings.trips
     if own:
         middle = float(np.median(own[0].lat)), float(np.median(own[0].lon))
@@ -30,7 +30,7 @@ def contests_of(
         counts, timezone = _from_trips(settings, files, remarks)
     covariates = read_covariates(settings.forecast, trips, timezone, files, remarks)
     return [
-        Contest(each, _beside(each, counts), settings.forecast, covariates, trips.days)
+        Contest(each, _related_series(each, counts), settings.forecast, covariates, trips.days)
         for each in own or counts[:1]
     ]
 
@@ -49,8 +49,7 @@ def _from_trips(
     return list(trip_counts(sample, days_used(settings.forecast) + scored)), log.timezone
 
 
-def _beside(series: Series, counts: list[Series]) -> list[Series]:
+def _related_series(series: Series, counts: list[Series]) -> list[Series]:
     """The other series that cover the same periods and zones."""
-
     grid = attrgetter("start", "period_minutes", "values.shape")
     return [other for other in counts if other is not series and grid(other) == grid(series)]

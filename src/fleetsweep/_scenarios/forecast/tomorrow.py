@@ -1,4 +1,4 @@
-"""A model's forecast of the day that is planned for, as the centre of its scenarios."""
+"""A learned forecast of the day that is planned for, on which its scenarios are centred."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +15,7 @@ from fleetsweep._scenarios.forecast.rolling import forecast_each
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import ForecastSettings, Model
 from fleetsweep._scenarios.forecast.trip_counts import trip_counts
-from fleetsweep._scenarios.outlook import Outlook, error_spread, planned_day
+from fleetsweep._scenarios.outlook import TotalForecast, error_spread, planned_day
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.sample import Sample
 from fleetsweep._scenarios.settings import CitySettings
@@ -24,10 +24,10 @@ FEWEST_ERRORS = 7
 
 
 @dataclass(frozen=True)
-class Tomorrow:
+class PlannedDayForecast:
     departures: Floats
     """By period and zone."""
-    outlook: Outlook
+    total: TotalForecast
 
     def centred(self, requests: Floats, served: Floats) -> Floats:
         """Scale fitted requests, by period, type and zone, so that those served match the forecast.
@@ -41,17 +41,26 @@ class Tomorrow:
         return requests * ratio(placed, usual, 1.0)[:, None]
 
 
-def forecast_tomorrow(
+def forecast_planned_day(
     model: Model,
     sample: Sample,
     settings: CitySettings,
     covariates: Covariates,
     remarks: Remarks,
     day: int | None = None,
-) -> Tomorrow:
-    """The spread is that of the same forecast's errors on the last fitted days, each out of sample.
+) -> PlannedDayForecast:
+    """Forecast the day's departures, with a spread from the model's recent out-of-sample errors.
 
-    `day` is the one that is planned for, where that is not `planned_day`.
+    Args:
+        model: The value of `forecast.model`.
+        sample: The trips to learn from.
+        settings: The study's settings.
+        covariates: Holidays, weather and points of interest.
+        remarks: Receives warnings of gaps in the covariates.
+        day: The day to plan for. By default, the one that `planned_day` gives.
+
+    Raises:
+        InputError: The log is too short, or the model expects no trips.
     """
     scored = sample.days[-max(settings.forecast.validation_days, FEWEST_ERRORS) :]
     counts = trip_counts(sample, days_used(settings.forecast) + int(np.ptp(scored)) + 2 * WEEK)
@@ -73,7 +82,7 @@ def forecast_tomorrow(
         f"Demand is the {model} forecast for {date}: {expected.sum():,.0f} trips. Its errors on "
         f"the last {counted(len(past), 'day')} give a spread of {spread:.0%}."
     )
-    return Tomorrow(expected, Outlook(float(expected.sum()), spread, note))
+    return PlannedDayForecast(expected, TotalForecast(float(expected.sum()), spread, note))
 
 
 def _whole_days(
@@ -84,7 +93,7 @@ def _whole_days(
     lead: int,
     days: Ints,
 ) -> Floats:
-    """By day, period and zone, each made as the day that is `lead` days before it ends."""
+    """Forecast these days by period and zone, each from the end of the day `lead` days before."""
     periods = counts[0].periods_per_day
     origins, horizon = (days - lead + 1) * periods, lead * periods
     steps = range(horizon - periods + 1, horizon + 1)

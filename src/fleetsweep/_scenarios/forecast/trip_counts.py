@@ -12,7 +12,7 @@ from fleetsweep._scenarios.sample import Sample
 
 
 def trip_counts(sample: Sample, latest_days: int) -> tuple[Series, Series]:
-    """Departures and arrivals on the latest whole days, of every kind, with NaN in gaps."""
+    """Count departures and arrivals on the latest complete days of any kind, with NaN in gaps."""
     starts = seconds_of(sample.trips["start"])
     days = fitting_days(starts, "all", Remarks())[-latest_days:]
     periods, _, zones, _ = sample.shape
@@ -24,17 +24,19 @@ def trip_counts(sample: Sample, latest_days: int) -> tuple[Series, Series]:
             "forecast.window_days, or leave out the oldest files."
         )
 
-    def counted(name: str, times: Ints, zone: Ints) -> Series:
+    def series_of(name: str, times: Ints, zone: Ints) -> Series:
         cells = (times - first * DAY) // seconds * zones + zone
         cells = cells[(sample.kind >= 0) & (cells >= 0) & (cells < size)]
         values = np.bincount(cells, minlength=size).astype(np.float64).reshape(length, -1)
         values[~np.isin(first + np.arange(length), days)] = np.nan
-        start, at = np.datetime64(first, "D"), sample.zoning
-        names = tuple(map(str, at.zones))
-        return Series(name, values.reshape(-1, zones), start, seconds // 60, at.lat, at.lon, names)
+        start, zoning = np.datetime64(first, "D"), sample.zoning
+        names = tuple(map(str, zoning.zones))
+        return Series(
+            name, values.reshape(-1, zones), start, seconds // 60, zoning.lat, zoning.lon, names
+        )
 
     ends = starts + np.round(60 * sample.trips["minutes"].to_numpy(np.float64)).astype(np.int64)
     return (
-        counted("departures", starts, sample.zoning.origin),
-        counted("arrivals", ends, sample.zoning.destination),
+        series_of("departures", starts, sample.zoning.origin),
+        series_of("arrivals", ends, sample.zoning.destination),
     )

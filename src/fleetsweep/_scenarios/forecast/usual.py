@@ -1,4 +1,4 @@
-"""What a period usually brings, judged from earlier days alone."""
+"""Seasonal means: the usual count in each period and zone, estimated from earlier days alone."""
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from fleetsweep._scenarios.forecast.arithmetic import ratio
 _KEPT_PER_DAY = 0.5 ** (1 / 21)
 _OTHER_KIND_WEIGHT = 0.03
 _PATTERN_WEIGHT = 2.0
-"""In counts. A zone with few of them in a period leans on the whole city's pattern."""
+"""The weight, in counts, with which a zone's mean is shrunk towards the city's daily pattern."""
 
 
 def usual_counts(values: Floats, is_day_off: Bools, days_back: int) -> Floats:
-    """By period and zone, a mean over days of the same kind that are `days_back` or more before.
+    """Return, by period and zone, a weighted mean over the days at least `days_back` earlier.
 
-    `values` holds whole days. Recent days weigh more, and the other kind of day a little.
+    `values` holds whole days. Weights decay exponentially with age. For a working day, days off
+    count only a little, and the other way round.
     """
     days = values.reshape(len(is_day_off), -1, values.shape[1])
     usual = np.zeros(days.shape)
@@ -27,12 +28,12 @@ def usual_counts(values: Floats, is_day_off: Bools, days_back: int) -> Floats:
         exposure = _KEPT_PER_DAY * exposure + weights[:, None, None] * observed
         kind = int(is_day_off[day + days_back])
         usual[day + days_back] = _smoothed(counts[kind], exposure[kind], shares)
-        # Taken a day late: a forecast for the morning knows nothing of that day's evening.
+        # Updated last, since a forecast for the morning must not depend on that day's evening.
         shares = ratio(counts.sum(axis=(0, 1)), exposure.sum(axis=(0, 1)))
     return usual.reshape(values.shape)
 
 
 def _smoothed(counts: Floats, exposure: Floats, shares: Floats) -> Floats:
     pattern = ratio(counts.sum(axis=1), (exposure * shares).sum(axis=1))[:, None] * shares
-    drawn = pattern * (counts + _PATTERN_WEIGHT) / (pattern * exposure + _PATTERN_WEIGHT)
-    return np.where(pattern > 0, drawn, ratio(counts, exposure))
+    shrunk = pattern * (counts + _PATTERN_WEIGHT) / (pattern * exposure + _PATTERN_WEIGHT)
+    return np.where(pattern > 0, shrunk, ratio(counts, exposure))

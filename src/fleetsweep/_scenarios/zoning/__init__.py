@@ -1,1 +1,1 @@
-"""Zones that are groups of H3 cells, after Szwed, Skrzyński and Wąs (2026, section 4)."""
+"""Zones: H3 cells, groups of them, and where vehicles stand in them."""

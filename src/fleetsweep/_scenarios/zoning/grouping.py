@@ -1,4 +1,4 @@
-"""From a trip log to groups of cells, by any of the methods."""
+"""Grouping the cells of a trip log into zones, by the method that `zones.method` names."""
 
 import h3.api.basic_int as h3
 import numpy as np
@@ -24,13 +24,20 @@ from fleetsweep._scenarios.zoning.road_file import read_roads
 from fleetsweep._scenarios.zoning.roads import measure_roads
 from fleetsweep._scenarios.zoning.series import Occupancy
 from fleetsweep._scenarios.zoning.settings import Method, ZoneSettings
-from fleetsweep._scenarios.zoning.similarity import Area, group_by_similarity
+from fleetsweep._scenarios.zoning.similarity import CellGraph, group_by_similarity
 
 MAX_CELLS = 10_000
 _RESTARTS = 10
 
 
 def group_cells(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) -> Grouping:
+    """Drop the outlying cells and group the others.
+
+    Without `zones.count`, every method makes as many zones as `similarity` ends with.
+
+    Raises:
+        InputError: There are too many cells, or fewer than `zones.count`.
+    """
     remarks = Remarks()
     cells, ends = trip_cells(trips, settings.resolution)
     if len(cells) > MAX_CELLS:
@@ -48,8 +55,8 @@ def group_cells(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) 
             "Lower it, or raise zones.resolution."
         )
     if settings.method == "similarity" or count is None:
-        area = _area(trips, cells, ends, kept, settings, files, remarks)
-        labels = group_by_similarity(area, settings)
+        graph = _cell_graph(trips, cells, ends, kept, settings, files, remarks)
+        labels = group_by_similarity(graph, settings)
         count = len(np.unique(labels))
     if settings.method != "similarity":
         labels = _group_by_place(points[kept], settings.method, count)
@@ -58,7 +65,7 @@ def group_cells(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) 
     return Grouping(zones, tuple(map(h3.int_to_str, cells[~kept].tolist())), remarks)
 
 
-def _area(
+def _cell_graph(
     trips: pd.DataFrame,
     cells: Ints,
     ends: list[Ints],
@@ -66,7 +73,7 @@ def _area(
     settings: ZoneSettings,
     files: InputFiles,
     remarks: Remarks,
-) -> Area:
+) -> CellGraph:
     occupancy = Occupancy(trips, ends[0], ends[1], len(cells))
     patterns = occupancy.usual_vehicles()[kept], occupancy.usual_departures()[kept]
     cells = cells[kept]
@@ -77,16 +84,16 @@ def _area(
                 "There is no zones.roads, so adjacency stands in for road distance: any cells "
                 "that touch may be joined, even across a river or a railway."
             )
-        return Area(cells, points, pairs, np.ones(len(pairs)), np.zeros(len(cells)), *patterns)
+        return CellGraph(cells, points, pairs, np.ones(len(pairs)), np.zeros(len(cells)), *patterns)
     path = files.one(settings.roads, "zones.roads")
     roads = files.shared(("roads", path), lambda: read_roads(path))
     road_km, road_length = measure_roads(roads, cells, pairs, remarks)
     linked = np.isfinite(road_km)
-    return Area(cells, points, pairs[linked], road_km[linked], road_length, *patterns)
+    return CellGraph(cells, points, pairs[linked], road_km[linked], road_length, *patterns)
 
 
 def _group_by_place(points: Floats, method: Method, count: int) -> Ints:
-    """The methods for comparison, which know only where the cells are."""
+    """Cluster cells by their coordinates alone. These methods are baselines for `similarity`."""
     if count == len(points):
         return np.arange(count)
     if method == "k-means":
@@ -95,7 +102,7 @@ def _group_by_place(points: Floats, method: Method, count: int) -> Ints:
         model = BisectingKMeans(count, n_init=_RESTARTS, random_state=0)
     else:
         model = AgglomerativeClustering(count, linkage=method.removesuffix("-linkage"))
-    # A grid is full of ties, which sums in another order would break in another way.
+    # Distances on a grid often tie, and threads would break the ties by rounding errors.
     with threadpool_limits(1):
         return np.asarray(model.fit_predict(points - points.mean(axis=0)))
 

@@ -1,4 +1,4 @@
-"""Zone names that carry their cells. Workers import this, so it stays light."""
+"""The names of zones, and the cells behind them. Workers import this, so H3 is imported late."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from fleetsweep._scenarios.remarks import Remarks
 class CellGroup(str):
     """The name of a zone of several cells: its busiest cell, `+`, and the number of the others.
 
-    It serves wherever a name does. Stored as text it loses its cells, so a fitted city keeps them
-    in an attribute, from which `zones_of` restores them.
+    It is a string that also carries its cells. Those are lost when it is stored as text, so a
+    fitted city keeps them in an attribute, from which `zones_of` restores them.
     """
 
     cells: tuple[str, ...]
@@ -39,7 +39,7 @@ class Grouping:
 
 
 def zone_named(cells: Sequence[str]) -> str:
-    """The busiest cell comes first."""
+    """Return the name of the zone that has these cells, which are given busiest first."""
     return CellGroup(cells) if len(cells) > 1 else cells[0]
 
 
@@ -48,7 +48,7 @@ def cells_in(zone: str) -> tuple[str, ...]:
 
 
 def zone_attributes(zones: Sequence[str]) -> dict[str, Any]:
-    """What a dataset must hold for `zones_of`."""
+    """Return the attributes from which `zones_of` can restore these zones."""
     groups = {str(zone): list(zone.cells) for zone in zones if isinstance(zone, CellGroup)}
     return {"zones": list(zones)} | ({"zone_cells": groups} if groups else {})
 
@@ -59,6 +59,7 @@ def zones_of(attributes: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def cells_by_zone(names: Iterable[str], attributes: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """Return the cells of each named zone, from the attributes of a fitted city."""
     groups = attributes.get("zone_cells", {})
     return [tuple(groups.get(name) or cells_in(name)) for name in names]
 

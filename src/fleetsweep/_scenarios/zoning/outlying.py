@@ -1,4 +1,4 @@
-"""Cells that lie apart from the service area (section 4.1)."""
+"""Finding cells outside the service area by DBSCAN (Szwed, Skrzyński and Wąs 2026, section 4.1)."""
 
 import numpy as np
 from sklearn.cluster import DBSCAN
@@ -9,7 +9,7 @@ from fleetsweep._scenarios.zoning.cells import trip_ends_by_cell
 from fleetsweep._scenarios.zoning.settings import ZoneSettings
 
 _FEWEST_CELLS = 3
-"""Within reach of a cell, itself included, for it to start a cluster."""
+"""A cell starts a cluster if this many cells, itself included, are within reach."""
 _NOISE = -1
 _COSTLY_SHARE = 0.05
 
@@ -17,7 +17,10 @@ _COSTLY_SHARE = 0.05
 def outlying_cells(
     points: Floats, touching_km: float, ends: list[Ints], settings: ZoneSettings, remarks: Remarks
 ) -> Bools:
-    """`touching_km` is the longest distance between two cells that touch."""
+    """Mark the cells that `zones.drop` leaves out, and report the trips that go with them.
+
+    `touching_km` is the longest distance between the centres of two cells that touch.
+    """
     nothing = np.zeros(len(points), bool)
     if settings.drop == "none":
         return nothing

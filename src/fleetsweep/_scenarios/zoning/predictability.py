@@ -1,4 +1,7 @@
-"""How well the vehicles in each zone can be forecast from the week before (section 4.3.1)."""
+"""How well each zone's vehicles can be forecast from the week before.
+
+The measure is that of Szwed, Skrzyński and Wąs (2026, section 4.3.1).
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -41,7 +44,7 @@ class Predictability:
 
 
 def predictability(trips: pd.DataFrame, zoning: Zoning) -> Predictability | None:
-    """On the log's last days. None if they are too few, or if no zone can be scored."""
+    """Score the zones on the log's last days. Return None if days are few or all series flat."""
     occupancy = Occupancy(trips, zoning.origin, zoning.destination, len(zoning.zones))
     days = occupancy.days[-_MOST_DAYS:]
     if len(days) < FEWEST_DAYS:
@@ -71,10 +74,8 @@ def forecast_scores(series: Floats) -> Floats | None:
     with warnings.catch_warnings():
         # A fit that stops early is still judged on days that it has not seen.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        model = Lasso(_PENALTY, precompute=True, tol=1e-3).fit(
-            windows[:split], targets[:split] / scale
-        )
-    forecasts = scale * model.predict(windows[split:]), series[last_seen[split:, None] + 0 * ahead]
-    return np.array(
-        [r2_score(targets[split:], each, multioutput="raw_values") for each in forecasts]
-    )
+        model = Lasso(_PENALTY, precompute=True, tol=1e-3)
+        model.fit(windows[:split], targets[:split] / scale)
+    no_change = np.repeat(series[last_seen[split:], None], len(ahead), axis=1)
+    forecasts = scale * model.predict(windows[split:]), no_change
+    return np.array([r2_score(targets[split:], f, multioutput="raw_values") for f in forecasts])

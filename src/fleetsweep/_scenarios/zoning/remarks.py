@@ -1,4 +1,4 @@
-"""What the user should hear about the zones of a fit."""
+"""Notes and warnings on the zones of a fit."""
 
 from fleetsweep._core.extras import require_extra
 from fleetsweep._scenarios.remarks import Remarks, counted, some
@@ -13,6 +13,7 @@ _FOR_SIMILARITY = ("max_cells", "roads", "weights")
 def describe_zones(
     sample: Sample, settings: ZoneSettings, grouping: Grouping | None, remarks: Remarks
 ) -> None:
+    """Report the grouping, any settings that had no effect and, if asked for, predictability."""
     if grouping:
         remarks.extend(grouping.remarks)
     if unused := _unused(settings):
@@ -23,7 +24,7 @@ def describe_zones(
 
 
 def _unused(settings: ZoneSettings) -> list[str]:
-    """These are not refused, so that one study file can sweep the method."""
+    """List settings that the method ignores. They are allowed, so that methods can be swept."""
     names: tuple[str, ...] = ()
     if settings.method == "h3":
         names = _FOR_GROUPS

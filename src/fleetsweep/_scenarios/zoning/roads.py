@@ -1,4 +1,4 @@
-"""The length of road in each cell, and the way by road between cells that touch."""
+"""The length of road in each cell, and the distance by road between cells that touch."""
 
 from typing import Any
 
@@ -11,12 +11,13 @@ from scipy.spatial import KDTree
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError
+from fleetsweep._scenarios.cell_lookup import cells_of
 from fleetsweep._scenarios.remarks import Remarks, counted
-from fleetsweep._scenarios.zoning.cells import cells_of, centres_of, edge_km, points_km, straight_km
+from fleetsweep._scenarios.zoning.cells import centres_of, edge_km, points_km, straight_km
 from fleetsweep._scenarios.zoning.road_file import Roads
 
 LONGEST_DETOUR = 5
-"""Times the distance between two cells. With no shorter road, something parts them."""
+"""Cells count as separated if no road between them is within this multiple of their distance."""
 _PIECES_PER_EDGE = 8
 _MOST_PIECES = 10_000_000
 _DECIMALS = 6
@@ -26,12 +27,12 @@ _DECIMALS = 6
 def measure_roads(
     roads: Roads, cells: Ints, pairs: Ints, remarks: Remarks
 ) -> tuple[Floats, Floats]:
-    """Km by road for each pair, infinite where it is parted, and km of road in each cell."""
+    """Return each pair's km by road, infinite if it is separated, and each cell's km of road."""
     resolution = h3.get_resolution(int(cells[0]))
     edge = edge_km(resolution)
     centres = points_km(*centres_of(cells).T)
     pieces = _cut(_near(roads, centres, 2 * LONGEST_DETOUR * edge), edge / _PIECES_PER_EDGE)
-    lengths, middles = _lengths(pieces), pieces.starts + _steps(pieces) / 2
+    lengths, middles = _lengths(pieces), pieces.starts + _displacements(pieces) / 2
     cell = pd.Index(cells).get_indexer(pd.Index(cells_of(middles[:, 0], middles[:, 1], resolution)))
     road_length = np.bincount(cell[cell >= 0], lengths[cell >= 0], len(cells)).astype(np.float64)
     if not road_length.any():
@@ -39,12 +40,14 @@ def measure_roads(
             "zones.roads: no road lies in a cell with trips. Check that it is the same city, and "
             "that longitude comes before latitude."
         )
-    if bare := int((road_length == 0).sum()):
-        remarks.warn(f"zones.roads has no road in {bare:,} of {counted(len(cells), 'cell')}.")
-    road_km = _ways(pieces, lengths, centres, pairs, edge)
-    if parted := int(np.isinf(road_km).sum()):
-        text = f"zones.roads has no short way between {parted:,} of {len(pairs):,} pairs of cells"
-        if parted > len(pairs) / 2:
+    if roadless := int((road_length == 0).sum()):
+        remarks.warn(f"zones.roads has no road in {roadless:,} of {counted(len(cells), 'cell')}.")
+    road_km = _shortest_paths(pieces, lengths, centres, pairs, edge)
+    if separated := int(np.isinf(road_km).sum()):
+        text = (
+            f"zones.roads has no short way between {separated:,} of {len(pairs):,} pairs of cells"
+        )
+        if separated > len(pairs) / 2:
             remarks.warn(f"{text} that touch. Check that its lines share a point where roads meet.")
         else:
             remarks.note(f"{text} that touch, so these do not count as neighbours.")
@@ -55,8 +58,8 @@ def _lengths(roads: Roads) -> Floats:
     return np.asarray(np.linalg.norm(points_km(*roads.starts.T) - points_km(*roads.ends.T), axis=1))
 
 
-def _steps(roads: Roads) -> Floats:
-    """In degrees, the short way round."""
+def _displacements(roads: Roads) -> Floats:
+    """Return each segment's end minus its start in degrees, allowing for the date line."""
     return (roads.ends - roads.starts + 180) % 360 - 180
 
 
@@ -67,7 +70,7 @@ def _near(roads: Roads, centres: Floats, reach_km: float) -> Roads:
 
 
 def _cut(roads: Roads, longest_km: float) -> Roads:
-    """Short pieces, so that a piece lies in one cell and any point of a road is near an end."""
+    """Cut roads into pieces so short that each lies about in one cell and near a graph node."""
     counts = np.ceil(_lengths(roads) / longest_km).astype(np.int64)
     if counts.sum() > _MOST_PIECES:
         raise InputError(
@@ -76,7 +79,9 @@ def _cut(roads: Roads, longest_km: float) -> Roads:
         )
     segment = np.repeat(np.arange(len(counts)), counts)
     number = np.arange(len(segment)) - (counts.cumsum() - counts)[segment]
-    starts = roads.starts[segment] + _steps(roads)[segment] * (number / counts[segment])[:, None]
+    starts = (
+        roads.starts[segment] + _displacements(roads)[segment] * (number / counts[segment])[:, None]
+    )
     ends = np.roll(starts, -1, axis=0)
     ends[counts.cumsum() - 1] = roads.ends
     return Roads(starts, ends)
@@ -94,7 +99,9 @@ def _network(pieces: Roads, lengths: Floats) -> tuple[Any, Floats]:
     return graph, points_km(places.real, places.imag)
 
 
-def _ways(pieces: Roads, lengths: Floats, centres: Floats, pairs: Ints, edge: float) -> Floats:
+def _shortest_paths(
+    pieces: Roads, lengths: Floats, centres: Floats, pairs: Ints, edge: float
+) -> Floats:
     graph, nodes = _network(pieces, lengths)
     # A centre must not land on a scrap of road that leads nowhere, such as a yard.
     part = connected_components(graph, directed=False)[1]

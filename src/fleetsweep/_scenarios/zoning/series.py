@@ -13,21 +13,24 @@ STEPS_PER_DAY = DAY // STEP
 
 
 class Occupancy:
-    """Standing vehicles, if vehicle ids tell them. Otherwise net arrivals since midnight."""
+    """The vehicles standing in each place over time.
+
+    Without vehicle ids that is unknown, and net arrivals since midnight are used in its place.
+    """
 
     def __init__(self, trips: pd.DataFrame, origin: Ints, destination: Ints, places: int) -> None:
         self._start, self._end = seconds_of(trips["start"]), seconds_of(trips["end"])
         self._origin, self._destination, self._places = origin, destination, places
         self._stays = stays_between_trips(trips, origin, destination)
         self.days: Ints = np.unique(self._start // DAY)
-        """Those with trips."""
+        """The days that have trips."""
 
     @property
     def meaning(self) -> str:
         return "standing vehicles" if self._stays else "net arrivals since midnight"
 
     def vehicles(self, days: Ints) -> Floats:
-        """[place, day, step], at the end of each step."""
+        """Return the vehicles at the end of each step, by place, day and step."""
         if self._stays:
             return self._standing(self._stays, days)
         arrivals = self._counted(self._destination, self._end, days)
@@ -35,7 +38,7 @@ class Occupancy:
         return np.asarray((arrivals - departures).cumsum(axis=2))
 
     def usual_vehicles(self) -> Floats:
-        """[place, step]: the mean over the days."""
+        """Return the mean vehicles over the days, by place and step."""
         if self._stays:
             since, until, zone = self._stays.since, self._stays.until, self._stays.zone
             # Each midnight within a stay adds a vehicle to a whole day.
@@ -55,7 +58,7 @@ class Occupancy:
         return counts.reshape(self._places, STEPS_PER_DAY).astype(np.float64)
 
     def _counted(self, place: Ints, time: Ints, days: Ints) -> Floats:
-        """[place, day, step]. What happens on other days is left out."""
+        """Count events by place, day and step, leaving out those on other days."""
         counts = np.zeros((self._places, len(days), STEPS_PER_DAY))
         rows = np.isin(time // DAY, days)
         day, second = np.divmod(time[rows], DAY)

@@ -1,4 +1,7 @@
-"""Joins the most alike neighbours until none fit together any more (Algorithm 1)."""
+"""Agglomerative clustering of neighbouring cells by their roads, shape and daily patterns.
+
+This is Algorithm 1 of Szwed, Skrzyński and Wąs (2026).
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +10,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.zoning.settings import ZoneSettings
-from fleetsweep._scenarios.zoning.warping import warped_distance
+from fleetsweep._scenarios.zoning.warping import dtw_distance
 
 _SMALLEST_RING = 5
 """Cells around a pentagon."""
@@ -16,8 +19,8 @@ _DIGITS = 9
 
 
 @dataclass(frozen=True)
-class Area:
-    """The cells to group, and what is known of them."""
+class CellGraph:
+    """The cells to group, their features, and which pairs of them are neighbours."""
 
     cells: Ints
     points: Floats
@@ -25,7 +28,7 @@ class Area:
     pairs: Ints
     """[pair, 2]: the cells that may be joined."""
     road_km: Floats
-    """By pair, the way from one to the other."""
+    """By pair, the distance by road."""
     road_length: Floats
     """By cell."""
     vehicles: Floats
@@ -33,13 +36,13 @@ class Area:
     departures: Floats
 
 
-def group_by_similarity(area: Area, settings: ZoneSettings) -> Ints:
-    """A label for each cell."""
+def group_by_similarity(graph: CellGraph, settings: ZoneSettings) -> Ints:
+    """Join the most similar neighbours until none may be joined. Return a label for each cell."""
     given = settings.weights
     weights = np.array(
         [given.road_distance, given.road_density, given.shape, given.vehicles, given.departures]
     )
-    zones = _Zones(area)
+    zones = _Agglomeration(graph)
     while zones.count > (settings.count or 1):
         pair = zones.closest(weights, settings.max_cells)
         if pair is None:
@@ -49,24 +52,25 @@ def group_by_similarity(area: Area, settings: ZoneSettings) -> Ints:
     return zones.label
 
 
-class _Zones:
-    """A zone goes by the number of one of its cells, and that row holds its sums."""
+class _Agglomeration:
+    """The zones so far. Each is numbered as one of its cells, whose row holds the zone's sums."""
 
-    def __init__(self, area: Area) -> None:
-        self._cells = area.cells
-        self.count = len(area.cells)
+    def __init__(self, graph: CellGraph) -> None:
+        self._cells = graph.cells
+        self.count = len(graph.cells)
         self.label = np.arange(self.count)
         self._size = np.ones(self.count, np.int64)
-        self._points = area.points - area.points.mean(axis=0)
-        self._road_length = area.road_length.copy()
-        self._vehicles, self._departures = area.vehicles.copy(), area.departures.copy()
-        self._first, self._second = area.pairs.T.copy()
-        self._distances = np.zeros((5, len(area.pairs)))
+        self._points = graph.points - graph.points.mean(axis=0)
+        self._road_length = graph.road_length.copy()
+        self._vehicles, self._departures = graph.vehicles.copy(), graph.departures.copy()
+        self._first, self._second = graph.pairs.T.copy()
+        self._distances = np.zeros((5, len(graph.pairs)))
         """By component and pair, in the order of the weights."""
-        self._distances[0] = area.road_km
-        self._measure(np.arange(len(area.pairs)))
+        self._distances[0] = graph.road_km
+        self._measure(np.arange(len(graph.pairs)))
 
     def closest(self, weights: Floats, max_cells: int) -> tuple[int, int] | None:
+        """Return the most similar pair of neighbours that has at most `max_cells`, if any."""
         fits = self._size[self._first] + self._size[self._second] <= max_cells
         if not fits.any():
             return None
@@ -96,6 +100,7 @@ class _Zones:
         self._distances = np.delete(self._distances, gone, axis=1)
 
     def absorb_enclosed(self, zone: int) -> None:
+        """Join to a zone all the zones that it surrounds."""
         if self._size[zone] < _SMALLEST_RING:
             return
         enclosed = np.isin(self._cells, _in_holes(self._cells[self.label == zone]))
@@ -104,6 +109,7 @@ class _Zones:
                 self.join(zone, int(other))
 
     def _measure(self, pairs: Ints) -> None:
+        """Update these pairs' differences in road density, shape (Ward's) and daily patterns."""
         first, second = self._first[pairs], self._second[pairs]
         one, other = self._size[first], self._size[second]
         density = self._road_length[first] / one - self._road_length[second] / other
@@ -112,8 +118,7 @@ class _Zones:
         self._distances[2, pairs] = one * other / (one + other) * (apart**2).sum(axis=1)
         for row, patterns in ((3, self._vehicles), (4, self._departures)):
             self._distances[row, pairs] = [
-                warped_distance(patterns[a], patterns[b])
-                for a, b in zip(first, second, strict=True)
+                dtw_distance(patterns[a], patterns[b]) for a, b in zip(first, second, strict=True)
             ]
 
 

@@ -6,8 +6,8 @@ from fleetsweep._core.arrays import Floats, compiled
 
 
 @compiled
-def warped_distance(first: Floats, second: Floats) -> float:
-    """The least sum of absolute differences, when either series may wait for the other."""
+def dtw_distance(first: Floats, second: Floats) -> float:
+    """Return the least sum of absolute differences over all monotone alignments of two series."""
     costs = np.full(len(second) + 1, np.inf)
     costs[0] = 0.0
     for row in range(len(first)):
