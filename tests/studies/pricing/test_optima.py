@@ -21,7 +21,7 @@ from tests.studies.pricing.markets import (
 )
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(12))
 def test_exact_equals_enumeration_and_no_table_passes_the_ceiling(seed):
     market = random_market(seed, *[(3, 2), (2, 3), (3, 2)][seed % 3])
     oracle = Oracle(market)
