@@ -8,7 +8,7 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.forecast.settings import ForecastSettings
-from fleetsweep._studies.competition.outlook import WeekForecaster, outlook_now
+from fleetsweep._studies.competition.forecasts import WeekForecaster, outlook_now
 from fleetsweep._studies.competition.simulator import Information, Run, roll
 from fleetsweep._studies.competition.study import Competition
 from tests.studies.competition.market.towns import busy_trips, write_trips

@@ -5,7 +5,7 @@ import pytest
 from fleetsweep._core.geo import distance_km
 from fleetsweep._core.streams import Stream
 from fleetsweep._scenarios.zoning.groups import CellGroup
-from fleetsweep._studies.dynamic_pricing.area import Area
+from fleetsweep._studies.dynamic_pricing.grid import Area
 from fleetsweep._studies.dynamic_pricing.histories import simulated_history
 from fleetsweep._studies.dynamic_pricing.policies import policy_of
 from fleetsweep._studies.dynamic_pricing.simulator import DECLINED, OUT_OF_REACH, Simulation

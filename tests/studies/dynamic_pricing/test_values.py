@@ -5,9 +5,9 @@ import pytest
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._scenarios.settings import CitySettings
-from fleetsweep._studies.dynamic_pricing.area import Area
+from fleetsweep._studies.dynamic_pricing.grid import Area
 from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
-from fleetsweep._studies.dynamic_pricing.logged import logged_history
+from fleetsweep._studies.dynamic_pricing.log_history import logged_history
 from fleetsweep._studies.dynamic_pricing.values import Kernel, vehicle_values
 
 WEST, EAST = 10.70, 10.75

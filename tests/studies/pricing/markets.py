@@ -10,7 +10,7 @@ from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._scenarios.demand import Cells, PoissonDemand
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.pricing.market import Market, Tariff
-from fleetsweep._studies.pricing.planning import Effort, Task
+from fleetsweep._studies.pricing.problem import Effort, Task
 from fleetsweep._studies.pricing.settings import ModelSettings
 from fleetsweep._studies.pricing.study import Pricing
 

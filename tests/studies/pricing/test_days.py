@@ -8,9 +8,9 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._scenarios.demand import Days as Requests
 from fleetsweep._scenarios.demand import HistoryDemand
 from fleetsweep._scenarios.matching import degressive_coverage
-from fleetsweep._studies.pricing.averaging import improve_on_days
 from fleetsweep._studies.pricing.customers import Customers, serve
 from fleetsweep._studies.pricing.days import Days, revenue_and_profit
+from fleetsweep._studies.pricing.sample_average import improve_on_days
 from tests.studies.pricing.markets import TARIFF, effort, market_of, random_market, task_of
 
 

@@ -4,13 +4,13 @@ from scipy import optimize
 
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.pricing import relaxed, windows
+from fleetsweep._studies.pricing import relaxations, rolling_horizon
 from fleetsweep._studies.pricing.annealing import anneal
 from fleetsweep._studies.pricing.bound import profit_ceiling
-from fleetsweep._studies.pricing.exact import solve_exactly
 from fleetsweep._studies.pricing.fluid import run_day
+from fleetsweep._studies.pricing.full_horizon import solve_exactly
 from fleetsweep._studies.pricing.program import PriceProgram, stock_ranges
-from fleetsweep._studies.pricing.values import StockValue, ValueFitting, fit_value
+from fleetsweep._studies.pricing.value_function import StockValue, ValueFitting, fit_value
 from tests.studies.pricing.markets import (
     Oracle,
     all_tables,
@@ -31,7 +31,7 @@ def test_exact_equals_enumeration_and_no_table_passes_the_ceiling(seed):
     assert plan.bound == pytest.approx(best, abs=1e-5)
     assert market.mean_profit(plan.prices) == pytest.approx(best, abs=1e-6)
     assert profit_ceiling(market.mean_day, market.initial, Deadline(3600)) >= best - 1e-9
-    whole_day = windows.roll(task_of(market, horizon=5), effort())
+    whole_day = rolling_horizon.roll(task_of(market, horizon=5), effort())
     assert oracle.profit(whole_day.prices) == pytest.approx(best, abs=1e-6)
 
 
@@ -41,8 +41,10 @@ def test_a_discount_pays_when_it_brings_vehicles_to_a_later_rush():
     market = market_of(rates, [10, 0])
     exact = solve_exactly(task_of(market), market.uniform(), effort()).prices
     assert (exact[0, 0], exact[1, 1]) == (0, 2)
-    assert windows.roll(task_of(market), effort()).prices[0, 0] == 1
-    assert windows.roll_with_values(task_of(market, samples=200), effort()).prices[0, 0] == 0
+    assert rolling_horizon.roll(task_of(market), effort()).prices[0, 0] == 1
+    assert (
+        rolling_horizon.roll_with_values(task_of(market, samples=200), effort()).prices[0, 0] == 0
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -72,7 +74,7 @@ def test_the_ceiling_comes_close_to_the_linear_relaxation(seed):
 def test_each_window_is_the_best_for_its_profit_plus_the_fitted_value(seed, horizon):
     market = random_market(seed, 4, 2)
     task, oracle = task_of(market, horizon=horizon, samples=60, pieces=3), Oracle(market)
-    prices, stock = windows.roll_with_values(task, effort()).prices, market.initial
+    prices, stock = rolling_horizon.roll_with_values(task, effort()).prices, market.initial
     for period in range(4):
         end, slopes = min(period + horizon, 4), np.zeros((2, 3))
         if end < 4:
@@ -148,8 +150,8 @@ def appendix_h(market, by_trip):
 @pytest.mark.parametrize("seed", [0, 2])
 def test_the_relaxed_models_are_those_of_appendix_h(seed, by_trip):
     market = random_market(seed, 4, 3)
-    program = relaxed.RelaxedProgram(market, by_trip=by_trip)
-    found = relaxed.solve_relaxed(program, task_of(market), effort())
+    program = relaxations.RelaxedProgram(market, by_trip=by_trip)
+    found = relaxations.solve_relaxed(program, task_of(market), effort())
     assert found.objective == pytest.approx(appendix_h(market, by_trip))
 
 
@@ -158,8 +160,8 @@ def test_prices_by_route_are_averaged_to_the_nearest_price():
     rates = np.zeros((2, 3, 3))
     rates[0, 0], rates[1, 1, 0] = [1, 4, 1], 100
     task = task_of(market_of(rates, [20, 0, 0]))
-    assert relaxed.plan_relaxed("", task, effort(), by_trip=True).prices[:, :2].tolist() == [
+    assert relaxations.plan_relaxed("", task, effort(), by_trip=True).prices[:, :2].tolist() == [
         [1, 1],
         [1, 2],
     ]
-    assert relaxed.plan_relaxed("", task, effort(), by_trip=False).prices[0, 0] == 0
+    assert relaxations.plan_relaxed("", task, effort(), by_trip=False).prices[0, 0] == 0

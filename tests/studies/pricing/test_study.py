@@ -11,8 +11,8 @@ import fleetsweep
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.synthetic import synthetic_log
 from fleetsweep._studies.pricing import paper_city
+from fleetsweep._studies.pricing.rolling_horizon import roll
 from fleetsweep._studies.pricing.study import Pricing
-from fleetsweep._studies.pricing.windows import roll
 from tests.studies.pricing.markets import decide, effort, market_of, paper_case, task_of
 
 EXAMPLE = Path(__file__).parents[3] / "examples/pricing.toml"

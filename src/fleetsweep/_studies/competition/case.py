@@ -12,12 +12,12 @@ from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Context
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._studies.choosing import choose_policies
-from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.forecasts import WeekForecaster, outlook_now, own_share
 from fleetsweep._studies.competition.model import OWN
-from fleetsweep._studies.competition.outlook import WeekForecaster, outlook_now, own_share
+from fleetsweep._studies.competition.observations import Record
 from fleetsweep._studies.competition.policies import BASELINE, MEANINGS
-from fleetsweep._studies.competition.records import Record
 from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep._studies.competition.setup import Setup
 from fleetsweep._studies.competition.simulator import Information, Run, roll
 from fleetsweep._studies.interface import Case
 

@@ -7,11 +7,11 @@ from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
 from fleetsweep._core.results import Decision
 from fleetsweep._scenarios.remarks import counted
-from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.forecasts import Outlook
 from fleetsweep._studies.competition.model import OWN, RIVAL
-from fleetsweep._studies.competition.outlook import Outlook
 from fleetsweep._studies.competition.policies import BASELINE, MEANINGS, situation_for
 from fleetsweep._studies.competition.search import no_moves, position
+from fleetsweep._studies.competition.setup import Setup
 from fleetsweep._studies.places import end_columns, route_words, zone_columns
 
 _MOVES_SPELLED_OUT = 3

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._studies.competition.building import Setup
+from fleetsweep._studies.competition.forecasts import Outlook
 from fleetsweep._studies.competition.model import Situation
-from fleetsweep._studies.competition.outlook import Outlook
+from fleetsweep._studies.competition.setup import Setup
 
 BASELINE = "none"
 MEANINGS = {

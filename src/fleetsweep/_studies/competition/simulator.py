@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
-from fleetsweep._studies.competition.building import Setup
-from fleetsweep._studies.competition.market.market import Week
+from fleetsweep._studies.competition.forecasts import Outlook
+from fleetsweep._studies.competition.market.demand import Week
 from fleetsweep._studies.competition.model import OWN, RIVAL
-from fleetsweep._studies.competition.outlook import Outlook
+from fleetsweep._studies.competition.observations import Record
 from fleetsweep._studies.competition.policies import situation_for
-from fleetsweep._studies.competition.records import Record
 from fleetsweep._studies.competition.search import position
+from fleetsweep._studies.competition.setup import Setup
 
 _LOST = -1
 

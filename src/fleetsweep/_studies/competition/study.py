@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.competition.building import PAPER_PRICES, build_setup, recorded_history
 from fleetsweep._studies.competition.case import CompetitionCase
-from fleetsweep._studies.competition.outlook import history_serves_forecast
+from fleetsweep._studies.competition.forecasts import history_serves_forecast
 from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep._studies.competition.setup import PAPER_PRICES, build_setup, recorded_history
 from fleetsweep._studies.interface import Case, Study
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Competition(Study[CompetitionSettings]):
     def template_from_files(
         self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks
     ) -> str:
-        from fleetsweep._studies.competition.market.reading import read_source
+        from fleetsweep._studies.competition.market.sources import read_source
         from fleetsweep._studies.competition.template import study_file
 
         return study_file(read_source(trips, files, remarks), written, remarks)

@@ -8,12 +8,12 @@ from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
 from fleetsweep._scenarios.survey import survey, usual_cells
-from fleetsweep._studies.competition.building import ASSUMED_MINUTES, PAPER_PRICES
-from fleetsweep._studies.competition.market.from_snapshots import as_parked_trips, operators_in
-from fleetsweep._studies.competition.market.from_trips import operators_of
 from fleetsweep._studies.competition.market.history import own_first
-from fleetsweep._studies.competition.market.reading import Source
+from fleetsweep._studies.competition.market.snapshot_history import as_parked_trips, operators_in
+from fleetsweep._studies.competition.market.sources import Source
+from fleetsweep._studies.competition.market.trip_history import operators_of
 from fleetsweep._studies.competition.settings import CompetingVehicle
+from fleetsweep._studies.competition.setup import ASSUMED_MINUTES, PAPER_PRICES
 
 _COMFORTABLE_ZONES = 150
 _PERIOD_MINUTES = (360, 180, 120, 60, 30, 15, 5)

@@ -9,8 +9,8 @@ from fleetsweep._scenarios.fitting import fit_city, study_grouping, study_log
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.dynamic_pricing.area import Area
-from fleetsweep._studies.dynamic_pricing.logged import logged_history
+from fleetsweep._studies.dynamic_pricing.grid import Area
+from fleetsweep._studies.dynamic_pricing.log_history import logged_history
 from fleetsweep._studies.dynamic_pricing.settings import DynamicPricingSettings
 from fleetsweep._studies.dynamic_pricing.values import Kernel, vehicle_values
 

@@ -12,8 +12,8 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.streams import scenario_rng
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
-from fleetsweep._studies.dynamic_pricing.area import Area
 from fleetsweep._studies.dynamic_pricing.choice import Tariff
+from fleetsweep._studies.dynamic_pricing.grid import Area
 from fleetsweep._studies.dynamic_pricing.settings import ModelSettings
 
 SLOT_MINUTES = 15

@@ -10,8 +10,8 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._core.tuning import Range, Tuning
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._studies.choosing import choose_policies
-from fleetsweep._studies.dynamic_pricing.area import Area
 from fleetsweep._studies.dynamic_pricing.case import DynamicPricingCase, Training
+from fleetsweep._studies.dynamic_pricing.grid import Area
 from fleetsweep._studies.dynamic_pricing.market import Market, tariff_of
 from fleetsweep._studies.dynamic_pricing.policies import MEANINGS
 from fleetsweep._studies.dynamic_pricing.settings import DynamicPricingSettings

@@ -6,7 +6,7 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Progress
 from fleetsweep._studies.pricing.fluid import at_prices, change_prices, run_day
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 
 # The usual loss that a change may bring, as a share of the profit of its own zone and period.
 _HOTTEST, _COLDEST = 0.05, 0.002

@@ -7,15 +7,15 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.city import Places
 from fleetsweep._studies.pricing.days import Days, revenue_and_profit
-from fleetsweep._studies.pricing.planning import Task
 from fleetsweep._studies.pricing.policies import (
     BASELINE,
     needs_ceiling,
     plan_policies,
     recommended_policy,
 )
+from fleetsweep._studies.pricing.problem import Task
 from fleetsweep._studies.service import (
     TRIPS,
     loss_profiles,

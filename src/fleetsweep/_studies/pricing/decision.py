@@ -5,11 +5,11 @@ import numpy as np
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.results import Decision, Status
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
-from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.city import Places
 from fleetsweep._studies.pricing.figures import report_figures
 from fleetsweep._studies.pricing.market import Market
-from fleetsweep._studies.pricing.planning import Plan, Task
 from fleetsweep._studies.pricing.policies import BASELINE
+from fleetsweep._studies.pricing.problem import Plan, Task
 from fleetsweep._studies.pricing.tables import describe_prices, result_tables
 
 

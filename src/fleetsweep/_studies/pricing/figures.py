@@ -10,7 +10,7 @@ from fleetsweep._core.figures import (
     ZoneMap,
     clock_column,
 )
-from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.city import Places
 from fleetsweep._studies.pricing.policies import MEANINGS
 from fleetsweep._studies.pricing.tables import MOST_ZONES_DRAWN
 from fleetsweep._studies.service import loss_chart

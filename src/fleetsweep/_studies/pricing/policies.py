@@ -9,7 +9,7 @@ from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 
 BASELINE = "uniform"
 MEANINGS = {
@@ -82,22 +82,28 @@ def plan_policies(
 
 
 def _plan(policy: str, task: Task, effort: Effort, earlier: dict[str, Plan]) -> Plan:
-    from fleetsweep._studies.pricing import annealing, averaging, exact, relaxed, windows
+    from fleetsweep._studies.pricing import (
+        annealing,
+        full_horizon,
+        relaxations,
+        rolling_horizon,
+        sample_average,
+    )
 
     if policy == "rolling":
-        return windows.roll(task, effort)
+        return rolling_horizon.roll(task, effort)
     if policy == "value-function":
-        return windows.roll_with_values(task, effort)
+        return rolling_horizon.roll_with_values(task, effort)
     if policy.startswith("relaxed"):
-        return relaxed.plan_relaxed(policy, task, effort, by_trip=policy == "relaxed-trip")
+        return relaxations.plan_relaxed(policy, task, effort, by_trip=policy == "relaxed-trip")
     if policy == "exact":
         tables = [plan.prices for plan in earlier.values()]
         if task.training_days or "local-search" not in earlier:
             tables.append(annealing.anneal(task, effort).prices)
-        return exact.solve_exactly(task, max(tables, key=task.market.mean_profit), effort)
+        return full_horizon.solve_exactly(task, max(tables, key=task.market.mean_profit), effort)
     plan = annealing.anneal(task, effort)
     if task.training_days:
-        return averaging.improve_on_days(task, task.training_days, plan.prices, effort)
+        return sample_average.improve_on_days(task, task.training_days, plan.prices, effort)
     return plan
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._studies.pricing.fluid import FluidDay, run_day
-from fleetsweep._studies.pricing.values import StockValue
+from fleetsweep._studies.pricing.value_function import StockValue
 
 
 @dataclass(frozen=True)

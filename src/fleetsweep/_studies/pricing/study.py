@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._studies.interface import Case, Study
-from fleetsweep._studies.pricing.building import build_market
 from fleetsweep._studies.pricing.case import PricingCase
-from fleetsweep._studies.pricing.planning import Task
+from fleetsweep._studies.pricing.city import build_market
 from fleetsweep._studies.pricing.policies import chosen_policies, value_function_obstacle
+from fleetsweep._studies.pricing.problem import Task
 from fleetsweep._studies.pricing.settings import PricingSettings
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import pandas as pd
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.figures import clock_column
 from fleetsweep._studies.places import text_column, zone_columns
-from fleetsweep._studies.pricing.building import Places
+from fleetsweep._studies.pricing.city import Places
 from fleetsweep._studies.pricing.market import Market, Tariff
-from fleetsweep._studies.pricing.planning import Plan
+from fleetsweep._studies.pricing.problem import Plan
 
 MOST_ZONES_DRAWN = 150
 _ZONES_SPELLED_OUT = 3

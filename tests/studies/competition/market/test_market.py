@@ -6,8 +6,8 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.zones import locate
 from fleetsweep._scenarios.zoning.groups import zones_of
+from fleetsweep._studies.competition.market.demand import Market, route_rates
 from fleetsweep._studies.competition.market.fitting import fit_market
-from fleetsweep._studies.competition.market.market import Market, route_rates
 from fleetsweep._studies.competition.settings import CompetitionSettings
 from tests.studies.competition.market.towns import (
     MONDAY,

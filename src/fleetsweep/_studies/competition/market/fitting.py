@@ -17,7 +17,7 @@ from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
 from fleetsweep._scenarios.zoning.groups import zone_attributes
 from fleetsweep._studies.competition.market.history import History
-from fleetsweep._studies.competition.market.reading import read_history, read_source, with_positions
+from fleetsweep._studies.competition.market.sources import read_history, read_source, with_positions
 
 _COUNTS = ("operator", "period", "zone")
 _RATES = ("weekend", "period_of_day", "zone")

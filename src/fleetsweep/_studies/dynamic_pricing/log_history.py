@@ -10,7 +10,7 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.days import DAY, seconds_of
 from fleetsweep._scenarios.fleet import Stays, stays_between_trips
 from fleetsweep._scenarios.sample import Sample
-from fleetsweep._studies.dynamic_pricing.area import Area
+from fleetsweep._studies.dynamic_pricing.grid import Area
 from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
 
 

@@ -19,10 +19,10 @@ from fleetsweep._scenarios.forecast.rolling import forecast_next
 from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._studies.competition.building import Setup
 from fleetsweep._studies.competition.model import OWN
-from fleetsweep._studies.competition.records import Record
+from fleetsweep._studies.competition.observations import Record
 from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep._studies.competition.setup import Setup
 
 _PRIOR_RENTALS = 10
 

@@ -9,7 +9,7 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._studies.pricing.days import Day, Days, revenue_and_profit
 from fleetsweep._studies.pricing.fluid import at_prices
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 
 _MOST_ROUNDS = 12
 _SMALLEST_PROGRESS = 1e-4

@@ -9,9 +9,9 @@ from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.two_stage import Deadline, relative_gap
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 from fleetsweep._studies.pricing.program import PriceProgram
-from fleetsweep._studies.pricing.values import StockValue, ValueFitting
+from fleetsweep._studies.pricing.value_function import StockValue, ValueFitting
 
 # Windows differ in difficulty, so one may take this many even shares of the time that is left.
 _SHARES_OF_TIME = 3

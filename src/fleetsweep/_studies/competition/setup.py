@@ -14,9 +14,9 @@ from fleetsweep._scenarios.city import FEW_DAYS, NO_LIMIT, apportion
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.competition.market.market import Market
+from fleetsweep._studies.competition.market.demand import Market
 from fleetsweep._studies.competition.model import OWN, RIVAL, Situation
-from fleetsweep._studies.competition.records import Record
+from fleetsweep._studies.competition.observations import Record
 from fleetsweep._studies.competition.settings import CompetingVehicle, CompetitionSettings
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.workers import Progress
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.two_stage import relative_gap
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 from fleetsweep._studies.pricing.program import PriceProgram
 
 

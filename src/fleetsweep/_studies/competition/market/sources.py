@@ -22,13 +22,13 @@ from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import plain
 from fleetsweep._scenarios.zoning.remarks import describe_zones
 from fleetsweep._studies.competition.market.demo import OPERATORS, synthetic_market
-from fleetsweep._studies.competition.market.from_snapshots import (
+from fleetsweep._studies.competition.market.history import History
+from fleetsweep._studies.competition.market.snapshot_history import (
     history_of_snapshots,
     nearest_period,
     within_reach,
 )
-from fleetsweep._studies.competition.market.from_trips import history_of_trips
-from fleetsweep._studies.competition.market.history import History
+from fleetsweep._studies.competition.market.trip_history import history_of_trips
 
 Source = TripLog | Snapshots
 _ANY_TYPE = {"vehicle": ()}

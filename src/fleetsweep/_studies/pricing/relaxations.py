@@ -11,7 +11,7 @@ from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
 from fleetsweep._studies.pricing.market import Market
-from fleetsweep._studies.pricing.planning import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import Effort, Plan, Task
 
 _TOLERANCE = 1e-6
 
