@@ -18,7 +18,7 @@ import numpy as np
 
 import fleetsweep
 from fleetsweep._report.formats import print_table
-from fleetsweep._studies.competition.search import position
+from fleetsweep._studies.competition.search import plan_moves
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.studies.competition import oracle
@@ -31,18 +31,18 @@ FREE, PERFECT = {"competition.relocation": "free"}, {"competition.information": 
 
 def cases(count: int, zones: int, periods: int, vehicles: float = 2.0) -> list:
     seeds = range(FIRST_SEED, FIRST_SEED + count)
-    return [oracle.random_situation(seed, zones, periods, vehicles) for seed in seeds]
+    return [oracle.random_problem(seed, zones, periods, vehicles) for seed in seeds]
 
 
-def shortfall(peer: str, situations: list, best: list[float]) -> dict:
-    periods, zones = situations[0].demand.shape
-    found = np.array([position(situation).value for situation in situations])
+def shortfall(peer: str, problems: list, best: list[float]) -> dict:
+    periods, zones = problems[0].demand.shape
+    found = np.array([plan_moves(problem).value for problem in problems])
     short = (best - found) / np.maximum(best, 1e-9)
     return {
         "zones": zones,
         "periods": periods,
         "peer": peer,
-        "cases": len(situations),
+        "cases": len(problems),
         "short by 0.01%": int((short > 1e-4).sum()),
         "by 0.5%": int((short > 0.005).sum()),
         "worst": f"{max(short.max(), 0):.3%}",
@@ -60,16 +60,16 @@ def optimality(data: Path | None) -> list[dict]:
             if kept:
                 rows.append(shortfall(peer, *map(list, zip(*kept, strict=True))))
     large = cases(10, 50, 2, vehicles=24.0)
-    longer = [position(case, effort=1000 * 50**2).value for case in large]
+    longer = [plan_moves(case, budget=1000 * 50**2).value for case in large]
     return [*rows, shortfall("1,000 trials of local search", large, longer)]
 
 
-def seconds(situations: list) -> list[float]:
-    position(situations[0])
+def seconds(problems: list) -> list[float]:
+    plan_moves(problems[0])
     taken = []
-    for situation in situations:
+    for problem in problems:
         started = time.process_time()
-        position(situation)
+        plan_moves(problem)
         taken.append(time.process_time() - started)
     return taken
 

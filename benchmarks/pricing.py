@@ -68,7 +68,7 @@ def gain(case, decision):
 def measure(zones, sixths, policy, horizon=1, **options):
     case = paper_case(zones, sixths, policy, noise=0.2, horizon=horizon, **options)
     decision, seconds = decide(case)
-    base = case.task.market.mean_profit(case.task.market.uniform())
+    base = case.problem.market.mean_profit(case.problem.market.uniform())
     published = PAPER.get((policy, horizon), {}).get(zones)
     for sentence in decision.summary:
         if " stopped " in sentence:

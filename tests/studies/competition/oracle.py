@@ -5,18 +5,18 @@ from itertools import permutations, product
 import numpy as np
 from scipy.optimize import linprog
 
-from fleetsweep._studies.competition.model import Situation
+from fleetsweep._studies.competition.model import PositioningProblem
 
 NO_LIMIT = 10**9
 
 
-def random_situation(seed, zones, periods, vehicles=2.0):
+def random_problem(seed, zones, periods, vehicles=2.0):
     """From scarce to plentiful fleets and from free to dear moves, with and without limits."""
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 3, (zones, 2))
     km = np.linalg.norm(points[:, None] - points, axis=2)
     busy = vehicles * rng.choice([0.5, 1.0, 2.0])
-    return Situation(
+    return PositioningProblem(
         standing=rng.poisson(vehicles * rng.gamma(2, 0.5, (2, zones))).astype(float),
         demand=busy * rng.gamma(1.5, 1 / 1.5, (periods, zones)),
         inflow=busy / 2 * rng.gamma(1.5, 0.5, (periods, 2, zones)),

@@ -8,8 +8,12 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.forecast.settings import ForecastSettings
-from fleetsweep._studies.competition.forecasts import WeekForecaster, outlook_now
-from fleetsweep._studies.competition.simulator import Information, Run, roll
+from fleetsweep._studies.competition.forecasts import WeekForecaster, forecast_now
+from fleetsweep._studies.competition.simulator import (
+    WeekInformation,
+    WeekSimulation,
+    simulate_policy,
+)
 from fleetsweep._studies.competition.study import Competition
 from tests.studies.competition.market.towns import busy_trips, write_trips
 
@@ -40,7 +44,7 @@ def metrics(case, weeks=range(2)):
 
 
 def idle_week(setup, seed):
-    return Run(setup, setup.market.week(np.random.default_rng(seed))).play(0, PERIODS)
+    return WeekSimulation(setup, setup.market.week(np.random.default_rng(seed))).play(0, PERIODS)
 
 
 def test_the_simulator_agrees_with_a_plain_one(build):
@@ -63,16 +67,16 @@ def test_the_simulator_agrees_with_a_plain_one(build):
 def test_perfect_information_is_what_then_happens(build):
     setup = build().setup
     idle = idle_week(setup, 1)
-    run = Run(setup, idle.week).play(0, 5)
-    outlook = run.foresee(5, 2, np.ones(4))
-    assert (outlook.inflow_by_operator == idle.record.inflow[5:7]).all()
+    run = WeekSimulation(setup, idle.week).play(0, 5)
+    forecast = run.perfect_forecast(5, 2, np.ones(4))
+    assert (forecast.inflow_by_operator == idle.record.inflow[5:7]).all()
     assert (run.play(5, PERIODS).record.outflow == idle.record.outflow).all()
 
 
 def test_moves_keep_the_fleet_and_the_limit(build):
     setup = build(competition={"max_moves": 2, "relocation": "free"}).setup
-    information = Information(2, np.zeros(PERIODS, bool), np.full(4, 0.5), None)
-    run = roll("dynamic", setup, idle_week(setup, 2).week, information)
+    information = WeekInformation(2, np.zeros(PERIODS, bool), np.full(4, 0.5), None)
+    run = simulate_policy("dynamic", setup, idle_week(setup, 2).week, information)
     on_the_road = (run.record.outflow - run.record.inflow).sum(axis=(0, 2))
     assert (run.standing.sum(axis=1) + on_the_road == setup.standing.sum(axis=1)).all()
     assert run.record.available.min() >= 0
@@ -94,15 +98,15 @@ def test_forecasts_see_nothing_of_the_future(build, model):
             for name in ("available", "inflow", "outflow")
         },
     )
-    before, after = (np.array(forecaster.outlooks(each)) for each in (week, changed))
+    before, after = (np.array(forecaster.forecast_week(each)) for each in (week, changed))
     assert (before[:11] == after[:11]).all()
     assert (before[11:] != after[11:]).any()
 
 
 def test_the_chosen_model_makes_the_forecasts(build):
     usual, naive = build(), build(forecast={"model": "persistence"})
-    outlook = outlook_now(naive.settings, naive.setup, InProcess())
-    assert (outlook.demand == naive.setup.history.outflow[-1].sum(axis=0)).all()
+    forecast = forecast_now(naive.settings, naive.setup, InProcess())
+    assert (forecast.demand == naive.setup.history.outflow[-1].sum(axis=0)).all()
     assert (metrics(usual, range(1))["moves"] != metrics(naive, range(1))["moves"]).any()
     assert STUDY.extras(usual.settings) == []
     assert STUDY.extras(
@@ -134,6 +138,10 @@ def test_a_week_is_the_same_in_any_block_and_process(build):
     together = metrics(case, range(3))
     alone = metrics(pickle.loads(pickle.dumps(case)), range(2, 3))
     assert all((together[name][:, 2:] == alone[name]).all() for name in together)
+
+
+def test_a_log_is_not_called_synthetic(build):
+    assert build().layout.synthetic is False
 
 
 def test_only_one_period_is_called_optimal(build):

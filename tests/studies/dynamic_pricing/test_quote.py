@@ -16,18 +16,18 @@ NEAR = [(30.001, -40.0), (30.0, -40.002)]
 
 
 def test_quotes_equal_enumeration(pricing_demo, solved):
-    rng, area, state = np.random.default_rng(0), solved.case.market.area, solved.decision.state
+    rng, grid, state = np.random.default_rng(0), solved.case.market.grid, solved.decision.state
     mixed = 0
     for _ in range(120):
-        spot, hour = rng.integers(len(area.lat)), rng.integers(6, 22)
-        customer = np.array([area.lat[spot], area.lon[spot]])
+        spot, hour = rng.integers(len(grid.lat)), rng.integers(6, 22)
+        customer = np.array([grid.lat[spot], grid.lon[spot]])
         vehicles = customer + rng.uniform(-0.005, 0.005, (5, 2))
         walks = distance_km(*customer, *vehicles.T)
         quoted = quote(pricing_demo, customer, vehicles, f"{hour}:20")
         assert quoted.index.tolist() == np.flatnonzero(walks <= 0.5).tolist()
-        spots = [distance_km(*vehicles[row], area.lat, area.lon).argmin() for row in quoted.index]
+        spots = [distance_km(*vehicles[row], grid.lat, grid.lon).argmin() for row in quoted.index]
         values = (state[name][spots, 4 * hour + 1] for name in ("idle_value", "departing_value"))
-        minutes = solved.case.market.expected_minutes[hour, area.zone[spot]]
+        minutes = solved.case.market.expected_minutes[hour, grid.zone[spot]]
         best = best_prices(walks[quoted.index], *values, minutes)
         assert quoted["fare_per_minute"].tolist() == best
         expected = chances(best, walks[quoted.index])[:-1]

@@ -47,7 +47,7 @@ def test_policies_and_fleet_sizes_meet_the_same_customers(solved, case_of):
     assert (outcome.profiles["lost_by_zone"].sum(1) == metrics["lost_requests"].sum(1)).all()
     usual, larger = solved.case.market.day(1, 0), case_of(fleet={"scale": 2.0}).market.day(1, 0)
     assert (usual.point == larger.point).all()
-    assert (usual.whim == larger.whim).all()
+    assert (usual.choice_draws == larger.choice_draws).all()
 
 
 def test_the_average_value_is_the_base_prices_profit_per_vehicle_and_minute(pricing_demo, solved):
@@ -59,6 +59,7 @@ def test_the_average_value_is_the_base_prices_profit_per_vehicle_and_minute(pric
 def test_the_plan_claims_no_bound_and_the_report_draws_every_chart(pricing_demo, solved, tmp_path):
     plan = fleetsweep.plan(pricing_demo).iloc[0]
     assert plan["status"] == "feasible"
+    assert solved.case.layout.synthetic is True
     assert pd.isna([plan["bound"], plan["gap"]]).all()
     assert plan["decisions"]["fare_per_minute"].between(0.26, 0.36).all()
     fleetsweep.report(pricing_demo, tmp_path / "report.html")

@@ -5,10 +5,10 @@ import pytest
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.sample import sample_of
 from fleetsweep._scenarios.settings import CitySettings
-from fleetsweep._studies.dynamic_pricing.grid import Area
-from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
+from fleetsweep._studies.dynamic_pricing.grid import SpotGrid
+from fleetsweep._studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
 from fleetsweep._studies.dynamic_pricing.log_history import logged_history
-from fleetsweep._studies.dynamic_pricing.values import Kernel, vehicle_values
+from fleetsweep._studies.dynamic_pricing.values import KernelSmoother, vehicle_values
 
 WEST, EAST = 10.70, 10.75
 
@@ -18,9 +18,11 @@ def test_values_are_the_papers_kernel_averages():
     points, at = rng.uniform(0, 3, (12, 2)), rng.uniform(0, 3, (300, 2))
     since, profit = rng.uniform(0, 1440, 300), rng.uniform(0, 20, 300)
     until = np.minimum(since + rng.exponential(100, 300), 1440)
-    history = History(Sightings(at, since, until, profit), Sightings(at, since, since, profit))
-    kernel = Kernel(points, 0.8, 50.0)
-    values = vehicle_values(kernel.add(history, kernel.no_sums()))
+    history = VehicleHistory(
+        VehicleVisits(at, since, until, profit), VehicleVisits(at, since, since, profit)
+    )
+    kernel = KernelSmoother(points, 0.8, 50.0)
+    values = vehicle_values(kernel.add(history, kernel.zero_sums()))
     times = np.arange(7.5, 1440, 15)[:, None]
     km = np.linalg.norm(points[:, None] - at, axis=2)[:, None]
     for name, end in (("idle_value", until), ("departing_value", since)):
@@ -31,10 +33,10 @@ def test_values_are_the_papers_kernel_averages():
 
 
 def test_with_no_departure_to_go_by_leaving_costs_nothing():
-    kernel = Kernel(np.zeros((1, 2)), 1.0, 60.0)
-    idle = Sightings(np.zeros((1, 2)), np.zeros(1), np.full(1, 1440.0), np.full(1, 4.0))
-    nobody = Sightings(np.zeros((0, 2)), *np.zeros((3, 0)))
-    values = vehicle_values(kernel.add(History(idle, nobody), kernel.no_sums()))
+    kernel = KernelSmoother(np.zeros((1, 2)), 1.0, 60.0)
+    idle = VehicleVisits(np.zeros((1, 2)), np.zeros(1), np.full(1, 1440.0), np.full(1, 4.0))
+    nobody = VehicleVisits(np.zeros((0, 2)), *np.zeros((3, 0)))
+    values = vehicle_values(kernel.add(VehicleHistory(idle, nobody), kernel.zero_sums()))
     assert values["departing_value"] == pytest.approx(values["idle_value"])
     assert values["idle_value"] == pytest.approx(4.0)
 
@@ -51,9 +53,9 @@ def test_a_logged_history_follows_a_vehicle_within_each_day():
         | {"start_name": nothing, "end_name": nothing, "vehicle_type": nothing}
     )
     sample = sample_of(trips, CitySettings(study=""), {"bike": []}, Remarks())
-    area = Area.of(sample.zoning.zones)
-    idle, departing = logged_history(sample, area, np.array([1.0, 2.0, 4.0, 8.0]))
-    west = area.flatten(np.array([59.912345]), np.array([WEST]))[0]
+    grid = SpotGrid.of(sample.zoning.zones)
+    idle, departing = logged_history(sample, grid, np.array([1.0, 2.0, 4.0, 8.0]))
+    west = grid.projection.points(np.array([59.912345]), np.array([WEST]))[0]
 
     def rows(seen):
         sides = np.where((seen.point == west).all(axis=1), "west", "east")

@@ -9,17 +9,17 @@ from fleetsweep._core.settings import SolveSettings
 from fleetsweep._core.workers import Context, InProcess
 from fleetsweep._scenarios.demand import Cells, PoissonDemand
 from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.pricing.market import Market, Tariff
-from fleetsweep._studies.pricing.problem import Effort, Task
-from fleetsweep._studies.pricing.settings import ModelSettings
+from fleetsweep._studies.pricing.market import PriceMenu, PricingMarket
+from fleetsweep._studies.pricing.problem import PricingProblem, SolveBudget
+from fleetsweep._studies.pricing.settings import PriceTableSettings
 from fleetsweep._studies.pricing.study import Pricing
 
-TARIFF = Tariff(np.array([0.24, 0.30, 0.36]), np.array([1.25, 1.0, 0.75]), 0.2, 0.075)
+TARIFF = PriceMenu(np.array([0.24, 0.30, 0.36]), np.array([1.25, 1.0, 0.75]), 0.2, 0.075)
 
 
 def market_of(rates, initial, minutes=15.0, reach=1.0, tariff=TARIFF):
     route = np.nonzero(rates)
-    return Market(
+    return PricingMarket(
         tariff,
         np.array(initial, float),
         PoissonDemand(Cells(len(rates), *route, np.zeros_like(route[0])), rates[route]),
@@ -38,12 +38,12 @@ def random_market(seed, periods=3, zones=2):
     return market_of(rates, initial, rng.uniform(3, 30, shape), reach)
 
 
-def task_of(market, **model):
-    return Task(market, ModelSettings(**model), SolveSettings(gap=0.0), seed=1)
+def problem_of(market, **model):
+    return PricingProblem(market, PriceTableSettings(**model), SolveSettings(gap=0.0), seed=1)
 
 
-def effort(seconds=3600):
-    return Effort(InProcess(), Deadline(seconds))
+def budget(seconds=3600):
+    return SolveBudget(InProcess(), Deadline(seconds))
 
 
 def paper_case(zones=9, *, pricing=None, **settings):

@@ -8,10 +8,10 @@ from fleetsweep._core.streams import Stream
 from fleetsweep._scenarios.demand import Days as Requests
 from fleetsweep._scenarios.demand import HistoryDemand
 from fleetsweep._scenarios.matching import degressive_coverage
-from fleetsweep._studies.pricing.customers import Customers, serve
-from fleetsweep._studies.pricing.days import Days, revenue_and_profit
+from fleetsweep._studies.pricing.customers import CustomerDay, Customers
+from fleetsweep._studies.pricing.days import DaySampler, revenue_and_profit
 from fleetsweep._studies.pricing.sample_average import improve_on_days
-from tests.studies.pricing.markets import TARIFF, effort, market_of, random_market, task_of
+from tests.studies.pricing.markets import TARIFF, budget, market_of, problem_of, random_market
 
 
 def profit(day, prices):
@@ -19,7 +19,7 @@ def profit(day, prices):
 
 
 def draw(market, count, noise=None, stream=Stream.TEST):
-    days = Days(market, noise, seed=1)
+    days = DaySampler(market, noise, seed=1)
     return [days.draw(stream, index) for index in range(count)]
 
 
@@ -37,7 +37,9 @@ def test_customers_are_served_in_order_and_vehicles_return_in_the_next_period():
         np.array([0, 2, 1, 2, 2, 2, 2], np.int32),
         np.array([1, 3, 2, 1, 1, 1, 1]),
     )
-    served = serve(day, np.ones((2, 2), np.int64), np.array([2.0, 0]))
+    served = CustomerDay(market_of(np.ones((2, 2, 2)), [2, 0]), day).serve(
+        np.ones((2, 2), np.int64)
+    )
     assert served.requests.tolist() == [[4, 1], [0, 1]]
     assert served.trips.tolist() == [[2, 0], [0, 1]]
     assert served.minutes.tolist() == [[12, 0], [0, 64]]
@@ -92,7 +94,7 @@ def test_single_gains_equal_playing_the_changed_table(seed, noise):
 @pytest.mark.parametrize("noise", [None, 0.3])
 def test_averaging_reports_its_training_profit_and_gains_on_fresh_days(noise):
     market = random_market(0, 6, 4)
-    plan = improve_on_days(task_of(market, noise=noise), 260, market.uniform(), effort())
+    plan = improve_on_days(problem_of(market, noise=noise), 260, market.uniform(), budget())
     trained = [profit(day, plan.prices) for day in draw(market, 260, noise, Stream.TRAIN)]
     assert plan.training_profit == pytest.approx(np.mean(trained))
     gains = [
@@ -105,5 +107,5 @@ def test_averaging_keeps_the_base_price_where_it_has_seen_too_few_customers():
     rates = np.zeros((1, 2, 2))
     rates[0, 0, 1], rates[0, 1, 0] = 20, 0.02
     market = market_of(rates, [5, 5])
-    plan = improve_on_days(task_of(market), 200, np.full((1, 2), 2), effort())
+    plan = improve_on_days(problem_of(market), 200, np.full((1, 2), 2), budget())
     assert plan.prices.tolist() == [[2, 1]]

@@ -6,32 +6,32 @@ from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.pricing import relaxations, rolling_horizon
 from fleetsweep._studies.pricing.annealing import anneal
-from fleetsweep._studies.pricing.bound import profit_ceiling
+from fleetsweep._studies.pricing.bound import lagrangian_bound
 from fleetsweep._studies.pricing.fluid import run_day
 from fleetsweep._studies.pricing.full_horizon import solve_exactly
 from fleetsweep._studies.pricing.program import PriceProgram, stock_ranges
-from fleetsweep._studies.pricing.value_function import StockValue, ValueFitting, fit_value
+from fleetsweep._studies.pricing.value_function import StockValue, ValueFittingJob, fit_value
 from tests.studies.pricing.markets import (
     Oracle,
     all_tables,
-    effort,
+    budget,
     market_of,
+    problem_of,
     random_market,
-    task_of,
 )
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_exact_equals_enumeration_and_no_table_passes_the_ceiling(seed):
+def test_exact_equals_enumeration_and_no_table_exceeds_the_bound(seed):
     market = random_market(seed, *[(3, 2), (2, 3), (3, 2)][seed % 3])
     oracle = Oracle(market)
     best = max(map(oracle.profit, all_tables(*market.shape)))
-    plan = solve_exactly(task_of(market), market.uniform(), effort())
+    plan = solve_exactly(problem_of(market), market.uniform(), budget())
     assert oracle.profit(plan.prices) == pytest.approx(best, abs=1e-6)
     assert plan.bound == pytest.approx(best, abs=1e-5)
     assert market.mean_profit(plan.prices) == pytest.approx(best, abs=1e-6)
-    assert profit_ceiling(market.mean_day, market.initial, Deadline(3600)) >= best - 1e-9
-    whole_day = rolling_horizon.roll(task_of(market, horizon=5), effort())
+    assert lagrangian_bound(market.mean_day, market.initial, Deadline(3600)) >= best - 1e-9
+    whole_day = rolling_horizon.plan_rolling(problem_of(market, horizon=5), budget())
     assert oracle.profit(whole_day.prices) == pytest.approx(best, abs=1e-6)
 
 
@@ -39,11 +39,14 @@ def test_a_discount_pays_when_it_brings_vehicles_to_a_later_rush():
     rates = np.zeros((2, 2, 2))
     rates[0, 0, 1], rates[1, 1, 0] = 4, 100
     market = market_of(rates, [10, 0])
-    exact = solve_exactly(task_of(market), market.uniform(), effort()).prices
+    exact = solve_exactly(problem_of(market), market.uniform(), budget()).prices
     assert (exact[0, 0], exact[1, 1]) == (0, 2)
-    assert rolling_horizon.roll(task_of(market), effort()).prices[0, 0] == 1
+    assert rolling_horizon.plan_rolling(problem_of(market), budget()).prices[0, 0] == 1
     assert (
-        rolling_horizon.roll_with_values(task_of(market, samples=200), effort()).prices[0, 0] == 0
+        rolling_horizon.plan_with_value_function(problem_of(market, samples=200), budget()).prices[
+            0, 0
+        ]
+        == 0
     )
 
 
@@ -63,24 +66,27 @@ def test_any_table_gives_a_feasible_start_within_the_stock_ranges(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_ceiling_comes_close_to_the_linear_relaxation(seed):
+def test_the_lagrangian_bound_comes_close_to_the_linear_relaxation(seed):
     market = random_market(seed, 8, 5)
     linear = load_model(PriceProgram(market.mean_day, market.initial).program, "highs").relax()
-    ceiling = profit_ceiling(market.mean_day, market.initial, Deadline(3600))
-    assert linear.bound - 1e-6 <= ceiling <= 1.002 * linear.bound
+    upper_bound = lagrangian_bound(market.mean_day, market.initial, Deadline(3600))
+    assert linear.bound - 1e-6 <= upper_bound <= 1.002 * linear.bound
 
 
 @pytest.mark.parametrize(("seed", "horizon"), [(0, 1), (1, 1), (2, 2), (3, 2)])
 def test_each_window_is_the_best_for_its_profit_plus_the_fitted_value(seed, horizon):
     market = random_market(seed, 4, 2)
-    task, oracle = task_of(market, horizon=horizon, samples=60, pieces=3), Oracle(market)
-    prices, stock = rolling_horizon.roll_with_values(task, effort()).prices, market.initial
+    problem, oracle = problem_of(market, horizon=horizon, samples=60, pieces=3), Oracle(market)
+    prices, stock = (
+        rolling_horizon.plan_with_value_function(problem, budget()).prices,
+        market.initial,
+    )
     for period in range(4):
         end, slopes = min(period + horizon, 4), np.zeros((2, 3))
         if end < 4:
-            slopes = ValueFitting(market, task.seed, 60, 3, Deadline(3600)).run(end, {}, None)[
-                "slopes"
-            ]
+            slopes = ValueFittingJob(market, problem.seed, 60, 3, Deadline(3600)).run(
+                end, {}, None
+            )["slopes"]
         values = {}
         for table in all_tables(end - period, 2):
             profit, left = oracle.play(table, stock, period)
@@ -112,7 +118,7 @@ def test_the_fit_solves_the_papers_constrained_least_squares():
 @pytest.mark.parametrize("seed", range(2))
 def test_local_search_ends_where_no_single_change_gains(seed):
     market = random_market(seed, 6, 4)
-    oracle, prices = Oracle(market), anneal(task_of(market), effort()).prices
+    oracle, prices = Oracle(market), anneal(problem_of(market), budget()).prices
     profit = oracle.profit(prices)
     assert profit > oracle.profit(market.uniform())
     for period, zone, price in np.ndindex(*market.shape, 3):
@@ -151,7 +157,7 @@ def appendix_h(market, by_trip):
 def test_the_relaxed_models_are_those_of_appendix_h(seed, by_trip):
     market = random_market(seed, 4, 3)
     program = relaxations.RelaxedProgram(market, by_trip=by_trip)
-    found = relaxations.solve_relaxed(program, task_of(market), effort())
+    found = relaxations.solve_relaxed(program, problem_of(market), budget())
     assert found.objective == pytest.approx(appendix_h(market, by_trip))
 
 
@@ -159,9 +165,9 @@ def test_prices_by_route_are_averaged_to_the_nearest_price():
     """The first route feeds a rush and gets the low price. The other two get the base price."""
     rates = np.zeros((2, 3, 3))
     rates[0, 0], rates[1, 1, 0] = [1, 4, 1], 100
-    task = task_of(market_of(rates, [20, 0, 0]))
-    assert relaxations.plan_relaxed("", task, effort(), by_trip=True).prices[:, :2].tolist() == [
+    problem = problem_of(market_of(rates, [20, 0, 0]))
+    assert relaxations.plan_relaxed("", problem, budget(), by_trip=True).prices[:, :2].tolist() == [
         [1, 1],
         [1, 2],
     ]
-    assert relaxations.plan_relaxed("", task, effort(), by_trip=False).prices[0, 0] == 0
+    assert relaxations.plan_relaxed("", problem, budget(), by_trip=False).prices[0, 0] == 0

@@ -11,9 +11,9 @@ import fleetsweep
 from fleetsweep._core.files import InputFiles
 from fleetsweep._scenarios.synthetic import synthetic_log
 from fleetsweep._studies.pricing import paper_city
-from fleetsweep._studies.pricing.rolling_horizon import roll
+from fleetsweep._studies.pricing.rolling_horizon import plan_rolling
 from fleetsweep._studies.pricing.study import Pricing
-from tests.studies.pricing.markets import decide, effort, market_of, paper_case, task_of
+from tests.studies.pricing.markets import budget, decide, market_of, paper_case, problem_of
 
 EXAMPLE = Path(__file__).parents[3] / "examples/pricing.toml"
 SMALL = {"demand.period_minutes": 240, "pricing.samples": 100, "scenarios.test": 50}
@@ -27,7 +27,21 @@ def test_the_papers_city_has_its_peaks_and_its_table_6():
     )
     assert rates[16, 5:, 0].sum() / rates[16].sum() == pytest.approx(0.15)
     assert paper_city.zone_names(9)[:4] == ("Centre 1", "Inner 1", "Inner 2", "Outer 1")
-    assert paper_case(16).task.market.shape == (48, 16)
+    assert paper_case(16).problem.market.shape == (48, 16)
+    assert paper_case(16).layout.synthetic is True
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"demand": {"period_minutes": 10}}, "longer than a period of 10 minutes"),
+        ({"pricing": {"cost_per_minute": 0.36}}, "no trip makes a profit"),
+        ({"pricing": {"samples": 1_000_000}}, "'value-function' is left out"),
+    ],
+)
+def test_doubtful_settings_are_warned_of(changes, cause):
+    [warning] = paper_case(**changes).layout.warnings
+    assert cause in warning
 
 
 def test_the_example_sweeps_and_gives_a_price_table_and_a_report(tmp_path, cli):
@@ -66,11 +80,12 @@ def test_several_vehicle_tables_form_one_fleet(tmp_path):
     given = {"study": "pricing", "trips": {"synthetic": True}, "zones": {"resolution": 6}}
     settings = Pricing.settings.model_validate(given | {"vehicles": vehicles})
     case = Pricing().case(settings, Pricing().load(settings, InputFiles(tmp_path)))
-    market = case.task.market
+    market = case.problem.market
     assert market.initial.sum() == 42
     assert market.rates.sum() == pytest.approx(market.demand.rates.sum())
     assert set(market.demand.cells.vehicle) == {0, 1}
     assert any("one fleet" in note for note in case.layout.notes)
+    assert case.layout.synthetic is True
 
 
 @pytest.mark.parametrize("noise", [None, 0.2])
@@ -101,10 +116,10 @@ def test_windows_that_stop_at_the_node_limit_are_named():
     rates = np.zeros((2, 24, 24))
     rates[0, 1:, 0] = np.random.default_rng(0).uniform(1, 2, 23)
     rates[1, 0, 1] = 1.11 * rates[0].sum() / 0.75
-    task = task_of(
+    problem = problem_of(
         market_of(rates, [0] + [5] * 23, minutes=[[[15.0]], [[5.0]]]), horizon=2, max_nodes=1
     )
-    plan = roll(task, effort())
+    plan = plan_rolling(problem, budget())
     [stop] = plan.stops
     assert stop.startswith("pricing.max_nodes stopped 1 of the 2 windows of 'rolling', with gaps")
     assert not plan.out_of_time

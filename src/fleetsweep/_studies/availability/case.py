@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from fleetsweep._core.blocks import block_size
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline, relative_gap, status_of
 from fleetsweep._studies.availability.chain import expectation
 from fleetsweep._studies.availability.policies import BASELINE, OPTIMAL, RULES
-from fleetsweep._studies.availability.settings import AvailabilitySettings, Station
+from fleetsweep._studies.availability.settings import AvailabilitySettings
 from fleetsweep._studies.availability.simulator import simulate
 from fleetsweep._studies.interface import Case
 
@@ -22,25 +23,32 @@ METRICS = (
     Metric("service_level", "share", "Requests served, as a share of all requests"),
 )
 _PERIODS_PER_BLOCK = 2_500_000
-_LARGEST_BLOCK = 2500
+_BLOCK_SIZES = range(1, 2501)
+_PROBABILITIES = {"arrival_probability", "request_probability"}
+_SYNTHETIC_NOTE = "The case is synthetic: its probabilities are the defaults, not a real place's."
 
 
 class AvailabilityCase(Case):
     def __init__(self, settings: AvailabilitySettings, policies: tuple[str, ...]) -> None:
         self.settings, self.station = settings, settings.availability
+        synthetic = not self.station.model_dump(include=_PROBABILITIES, exclude_defaults=True)
         self.layout = Layout(
             policies,
             BASELINE,
             OPTIMAL if OPTIMAL in policies else policies[-1],
             METRICS,
             scenario_noun="horizon",
-            block_size=min(_LARGEST_BLOCK, _PERIODS_PER_BLOCK // self.station.periods),
-            notes=_notes(self.station),
+            block_size=block_size(self.station.periods, _PERIODS_PER_BLOCK, _BLOCK_SIZES),
+            notes=(_SYNTHETIC_NOTE,) if synthetic else (),
+            synthetic=synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
-        """The optimal rule is always found, since it bounds the others."""
-        from fleetsweep._studies.availability import decision as words
+        """Evaluate each rule exactly.
+
+        The optimal one is always found, since it bounds the others.
+        """
+        from fleetsweep._studies.availability import decision
 
         station, policies, chosen = self.station, self.layout.policies, self.layout.recommended
         rules = {name: RULES[name](station) for name in policies}
@@ -59,12 +67,12 @@ class AvailabilityCase(Case):
                 "expected_profit": np.array([each.profit for each in expected.values()]),
             },
             tables={
-                "decisions": words.blocking_table(rules[chosen]),
-                "expected": words.expected_table(expected),
-                "periods": words.periods_table(rules, expected),
+                "decisions": decision.blocking_table(rules[chosen]),
+                "expected": decision.expected_table(expected),
+                "periods": decision.periods_table(rules, expected),
             },
-            summary=words.summary(station, chosen, rules[chosen], expected),
-            charts=words.CHARTS,
+            summary=decision.summary(station, chosen, rules[chosen], expected),
+            charts=decision.CHARTS,
         )
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
@@ -72,11 +80,3 @@ class AvailabilityCase(Case):
         metrics = simulate(self.station, state["offered"], self.settings.seed, scenarios)
         exact = np.repeat(state["expected_profit"][:, None], len(scenarios), axis=1)
         return Outcome(metrics | {"expected_profit": exact})
-
-
-def _notes(station: Station) -> tuple[str, ...]:
-    if {"arrival_probability", "request_probability"} & set(
-        station.model_dump(exclude_defaults=True)
-    ):
-        return ()
-    return ("The case is synthetic: its probabilities are the defaults, not a real place's.",)

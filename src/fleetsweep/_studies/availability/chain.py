@@ -1,4 +1,4 @@
-"""How the stock of vehicles changes from one period to the next, and what a rule is worth."""
+"""The Markov chain of a station's stock of vehicles, and the exact value of a rule under it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,18 +9,21 @@ from scipy.special import bdtr
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._studies.availability.settings import Station
 
-Rule = Bools
-"""[period, stock]: whether vehicles are offered for rent. Period 0 is the first."""
+OfferRule = Bools
+"""By period and stock, whether vehicles are offered for rent. Period 0 is the first."""
 
 
 def most_arrivals(station: Station) -> int:
-    """In one period. By Bernstein's inequality, more have a probability below 1e-16."""
+    """Return the most arrivals in one period that the model allows for.
+
+    By Bernstein's inequality, more have a probability below 1e-16.
+    """
     mean = station.fleet * station.arrival_probability
     return min(station.fleet, int(mean + 9 * mean**0.5 + 26))
 
 
 def arrivals_cdf(station: Station) -> Floats:
-    """[vehicles that may arrive, n]: the probability that at most n of them do in a period."""
+    """Return the probability of at most n arrivals in a period, by vehicles away and by n."""
     away = np.arange(station.fleet + 1)[:, None]
     arrivals = np.minimum(np.arange(most_arrivals(station) + 1), away)
     cdf: Floats = bdtr(arrivals, away, station.arrival_probability)
@@ -29,17 +32,20 @@ def arrivals_cdf(station: Station) -> Floats:
 
 
 def may_arrive(station: Station, stock: Ints, rented: Ints | int) -> Ints:
-    """As in the paper's equations 3 and 8, where each rental leaves one fewer that may arrive."""
+    """Return how many vehicles may arrive.
+
+    As in the paper's equations 3 and 8, each rental leaves one fewer.
+    """
     return np.asarray(np.maximum(station.fleet - stock - rented, 0))
 
 
 def shortfall(station: Station) -> Ints:
-    """By final stock, the vehicles that must be relocated."""
+    """Return, by final stock, how many vehicles must be relocated."""
     return np.maximum(station.reserved - np.arange(station.fleet + 1), 0)
 
 
 def transitions(station: Station) -> tuple[Any, Any]:
-    """Sparse [stock, next stock], for a period without a rental and for one with."""
+    """Return the sparse transition matrices of the stock, without a rental and with one."""
     from scipy.sparse import csr_array
 
     chances = np.diff(arrivals_cdf(station), prepend=0)
@@ -55,7 +61,7 @@ def transitions(station: Station) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class Expected:
+class ExpectedValues:
     """A rule's exact means."""
 
     profit: float
@@ -63,11 +69,11 @@ class Expected:
     moves: float
     chance_of_moves: float
     stock: Floats
-    """At the start of each period."""
+    """The mean stock at the start of each period."""
 
 
-def expectation(station: Station, rule: Rule) -> Expected:
-    """Carries the distribution of the stock forward."""
+def expectation(station: Station, rule: OfferRule) -> ExpectedValues:
+    """Return a rule's exact means, by carrying the distribution of the stock forward."""
     idle, rented = (matrix.T.tocsr() for matrix in transitions(station))
     levels = np.arange(station.fleet + 1)
     chances = (levels == station.start).astype(np.float64)
@@ -79,4 +85,4 @@ def expectation(station: Station, rule: Rule) -> Expected:
         chances = idle @ (chances - renting) + rented @ renting
     moves = float((chances * shortfall(station)).sum())
     profit = station.rental_revenue * trips - station.relocation_cost * moves
-    return Expected(profit, trips, moves, float(chances[: station.reserved].sum()), stock)
+    return ExpectedValues(profit, trips, moves, float(chances[: station.reserved].sum()), stock)

@@ -8,7 +8,7 @@ import pandas as pd
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table
 from fleetsweep._scenarios.remarks import counted
-from fleetsweep._studies.availability.chain import Expected, Rule
+from fleetsweep._studies.availability.chain import ExpectedValues, OfferRule
 from fleetsweep._studies.availability.settings import Station
 
 _PERIODS_LEFT = Column("periods_left", "Periods left until the reservations are due")
@@ -64,10 +64,10 @@ CHARTS: tuple[Figure, ...] = (
 )
 
 
-def blocking_table(rule: Rule) -> pd.DataFrame:
-    """A row for each stretch of periods and each range of stocks that is blocked throughout it.
+def blocking_table(rule: OfferRule) -> pd.DataFrame:
+    """Return a row for each stretch of periods and each range of stocks blocked throughout it.
 
-    An empty place counts as blocked, so every period has a row, and as a rule only one.
+    An empty station counts as blocked, so every period has a row, and usually only one.
     """
     periods = len(rule)
     firsts = np.flatnonzero(np.append(True, (rule[1:] != rule[:-1]).any(axis=1)))
@@ -80,30 +80,32 @@ def blocking_table(rule: Rule) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def expected_table(expected: Mapping[str, Expected]) -> pd.DataFrame:
+def expected_table(expected: Mapping[str, ExpectedValues]) -> pd.DataFrame:
     names = ("profit", "trips", "moves", "chance_of_moves")
     columns = {name: [getattr(each, name) for each in expected.values()] for name in names}
     return pd.DataFrame({"policy": list(expected), **columns})
 
 
-def periods_table(rules: Mapping[str, Rule], expected: Mapping[str, Expected]) -> pd.DataFrame:
-    parts = [
-        pd.DataFrame(
-            {
-                "policy": policy,
-                "periods_left": np.arange(len(rule), 0, -1),
-                "block_up_to": rule.shape[1] - 1 - rule[:, ::-1].argmin(axis=1),
-                "stock": expected[policy].stock,
-            }
-        )
-        for policy, rule in rules.items()
-    ]
+def periods_table(
+    rules: Mapping[str, OfferRule], expected: Mapping[str, ExpectedValues]
+) -> pd.DataFrame:
+    """Return the largest blocked stock and the mean stock, by policy and period."""
+    parts = []
+    for policy, rule in rules.items():
+        columns = {
+            "policy": policy,
+            "periods_left": np.arange(len(rule), 0, -1),
+            "block_up_to": rule.shape[1] - 1 - rule[:, ::-1].argmin(axis=1),
+            "stock": expected[policy].stock,
+        }
+        parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 
 def summary(
-    station: Station, policy: str, rule: Rule, expected: Mapping[str, Expected]
+    station: Station, policy: str, rule: OfferRule, expected: Mapping[str, ExpectedValues]
 ) -> tuple[str, ...]:
+    """Return sentences on what to do now, when the policy blocks and what each policy earns."""
     values = ", ".join(f"{each.profit:,.3f} for '{name}'" for name, each in expected.items())
     now = "offer vehicles for short rentals" if rule[0, station.start] else "block short rentals"
     return (
@@ -114,7 +116,7 @@ def summary(
     )
 
 
-def _advice(policy: str, rule: Rule) -> str:
+def _advice(policy: str, rule: OfferRule) -> str:
     blocked = ~rule[:, 1:]
     if not blocked.any():
         return f"'{policy}' never blocks."
@@ -127,7 +129,7 @@ def _advice(policy: str, rule: Rule) -> str:
     )
 
 
-def _ranges(chosen: Rule) -> Ints:
-    """The first and last place of each run of true values."""
+def _ranges(chosen: OfferRule) -> Ints:
+    """Return the first and last index of each run of true values."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     return np.asarray(edges.reshape(-1, 2) - [0, 1])

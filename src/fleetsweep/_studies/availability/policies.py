@@ -1,25 +1,26 @@
 """The three rules for when to offer vehicles for short rentals."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import bdtr
 
 from fleetsweep._core.arrays import Floats, Ints
-from fleetsweep._studies.availability.chain import Rule, may_arrive, shortfall, transitions
+from fleetsweep._studies.availability.chain import OfferRule, may_arrive, shortfall, transitions
 from fleetsweep._studies.availability.settings import Station
 
 _TIE = 1e-12
-"""Where renting is as good as blocking but for rounding, the customer is served."""
+"""If renting and blocking differ only by rounding error, the customer is served."""
 
 
-def blocking(station: Station) -> Rule:
-    """Never goes below the reserved number (equation 10)."""
+def blocking(station: Station) -> OfferRule:
+    """Return the rule that never lets the stock fall below the reserved number (equation 10)."""
     return np.tile(np.arange(station.fleet + 1) > station.reserved, (station.periods, 1))
 
 
-def static(station: Station) -> Rule:
-    """Offers vehicles if the one-shot model of the time left would rent any (equation 8)."""
+def static(station: Station) -> OfferRule:
+    """Return the rule that offers vehicles whenever the static model would rent any.
+
+    That model treats all the time left as one step (equation 8).
+    """
     # Above the reserved number one rental risks nothing, so only the stocks up to it are in doubt.
     rule = blocking(station)
     stock, rentals = np.tril_indices(station.reserved + 1)
@@ -34,8 +35,8 @@ def static(station: Station) -> Rule:
     return rule
 
 
-def dynamic(station: Station) -> Rule:
-    """The optimal rule, by backward induction (equation 3)."""
+def dynamic(station: Station) -> OfferRule:
+    """Return the optimal rule, found by backward induction (equation 3)."""
     idle, rented = transitions(station)
     rule = np.zeros((station.periods, station.fleet + 1), bool)
     value = -station.relocation_cost * shortfall(station)
@@ -46,20 +47,19 @@ def dynamic(station: Station) -> Rule:
     return rule
 
 
-RULES: dict[str, Callable[[Station], Rule]] = {
-    "blocking": blocking,
-    "static": static,
-    "dynamic": dynamic,
-}
+RULES = {"blocking": blocking, "static": static, "dynamic": dynamic}
 BASELINE, OPTIMAL = "blocking", "dynamic"
 
 
-def _is_as_good(renting: Floats, keeping: Floats, station: Station) -> Rule:
+def _is_as_good(renting: Floats, keeping: Floats, station: Station) -> OfferRule:
     return np.asarray(renting >= keeping - _TIE * (station.rental_revenue + np.abs(keeping)))
 
 
 def _expected_shortfall(needed: Ints, away: Ints, arrives: float) -> Floats:
-    """The mean of max(needed - arrivals, 0), where each vehicle that is away may arrive."""
+    """Return the mean of max(needed - arrivals, 0), where arrivals are binomial.
+
+    Each of the vehicles `away` comes with the probability `arrives`.
+    """
 
     def at_most(count: Ints, among: Ints) -> Floats:
         return np.where(count < 0, 0, bdtr(count.clip(0, among), among, arrives))

@@ -6,13 +6,11 @@ from fleetsweep._core.arrays import Bools, Floats, Ints, compiled
 from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._studies.availability.chain import arrivals_cdf, shortfall
 from fleetsweep._studies.availability.settings import Station
-from fleetsweep._studies.service import (
-    service_metrics,
-)
+from fleetsweep._studies.service import service_metrics
 
 
 def simulate(station: Station, rules: Bools, seed: int, scenarios: range) -> dict[str, Floats]:
-    """Each metric by rule and scenario. All rules meet the same customers and the same luck."""
+    """Return each metric by rule and scenario. All rules meet the same random numbers."""
     cdf, missing = arrivals_cdf(station), shortfall(station)
     trips, moves = np.zeros((2, len(rules), len(scenarios)))
     requests = np.zeros(len(scenarios))
@@ -31,8 +29,13 @@ def simulate(station: Station, rules: Bools, seed: int, scenarios: range) -> dic
 
 
 @compiled
-def _play(rules: Bools, start: int, asked: Bools, luck: Floats, cdf: Floats) -> tuple[Ints, Ints]:
-    """Trips and final stock by rule. A period's `luck` is its quantile of the arrivals."""
+def _play(
+    rules: Bools, start: int, asked: Bools, quantiles: Floats, cdf: Floats
+) -> tuple[Ints, Ints]:
+    """Return each rule's trips and final stock.
+
+    A period's arrivals are drawn by inverting `cdf` at its entry in `quantiles`.
+    """
     fleet = len(cdf) - 1
     trips, final = np.zeros(len(rules), np.int64), np.zeros(len(rules), np.int64)
     for rule in range(len(rules)):
@@ -40,7 +43,7 @@ def _play(rules: Bools, start: int, asked: Bools, luck: Floats, cdf: Floats) -> 
         for period in range(len(asked)):
             rented = 1 if asked[period] and rules[rule, period, stock] else 0
             away, arrivals = max(fleet - stock - rented, 0), 0
-            while luck[period] >= cdf[away, arrivals]:
+            while quantiles[period] >= cdf[away, arrivals]:
                 arrivals += 1
             stock += arrivals - rented
             trips[rule] += rented

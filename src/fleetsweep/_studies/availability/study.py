@@ -47,21 +47,17 @@ def _check_size(station: Station) -> None:
     stocks = station.fleet + 1
     transitions = stocks * (most_arrivals(station) + 1)
     fewer = "availability.periods or availability.fleet"
-    limits = (
-        (station.periods * stocks, _MOST_STATES, "states", fewer),
-        (
-            transitions,
-            _MOST_TRANSITIONS,
-            "transitions in a period",
-            "availability.fleet or availability.arrival_probability",
-        ),
-        (station.periods * transitions, _MOST_STEPS, "transitions in all", fewer),
-    )
-    for size, most, what, keys in limits:
-        if size > most:
-            raise InputError(
-                f"The model would have {size:,} {what}, and the limit is {most:,}. Lower {keys}."
-            )
+    rarer = "availability.fleet or availability.arrival_probability"
+    _require_at_most(_MOST_STATES, station.periods * stocks, "states", fewer)
+    _require_at_most(_MOST_TRANSITIONS, transitions, "transitions in a period", rarer)
+    _require_at_most(_MOST_STEPS, station.periods * transitions, "transitions in all", fewer)
+
+
+def _require_at_most(most: int, size: int, what: str, keys: str) -> None:
+    if size > most:
+        raise InputError(
+            f"The model would have {size:,} {what}, and the limit is {most:,}. Lower {keys}."
+        )
 
 
 def _check_static_size(station: Station) -> None:

@@ -7,22 +7,26 @@ from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
 from fleetsweep._core.results import Decision
 from fleetsweep._scenarios.remarks import counted
-from fleetsweep._studies.competition.forecasts import Outlook
+from fleetsweep._studies.competition.forecasts import FlowForecast
 from fleetsweep._studies.competition.model import OWN, RIVAL
-from fleetsweep._studies.competition.policies import BASELINE, MEANINGS, situation_for
-from fleetsweep._studies.competition.search import no_moves, position
-from fleetsweep._studies.competition.setup import Setup
+from fleetsweep._studies.competition.policies import BASELINE, MEANINGS, problem_for
+from fleetsweep._studies.competition.search import no_moves, plan_moves
+from fleetsweep._studies.competition.setup import MarketSetup
 from fleetsweep._studies.places import end_columns, route_words, zone_columns
 
 _MOVES_SPELLED_OUT = 3
 
 
-def as_decision(policy: str, setup: Setup, outlook: Outlook, state: Arrays) -> Decision:
-    situation = situation_for(policy, setup, setup.standing, outlook)
-    idle = no_moves(situation)
-    plan = idle if policy == BASELINE else position(situation)
+def as_decision(policy: str, setup: MarketSetup, forecast: FlowForecast, state: Arrays) -> Decision:
+    """Plan the next moves under this policy.
+
+    Only a one-period plan with the rivals in view is called optimal.
+    """
+    problem = problem_for(policy, setup, setup.standing, forecast)
+    idle = no_moves(problem)
+    plan = idle if policy == BASELINE else plan_moves(problem)
     moves = _moves_table(setup, plan.first_moves)
-    tables = {"decisions": moves, "zones": _zones_table(setup, plan.net[0], outlook)}
+    tables = {"decisions": moves, "zones": _zones_table(setup, plan.net[0], forecast)}
     charts = _charts(setup)
     if policy == BASELINE:
         return Decision("not_solved", None, None, None, state, tables, charts=charts)
@@ -37,43 +41,40 @@ def as_decision(policy: str, setup: Setup, outlook: Outlook, state: Arrays) -> D
     )
     summary = (*_describe(setup, moves), *[worth] * (plan.value > idle.value))
     figures = {"model_gain": plan.value - idle.value}
+    value = plan.value
     if periods == 1 and policy != "own-fleet-only":
-        return Decision(
-            "optimal", plan.value, plan.value, 0.0, state, tables, summary, figures, charts
-        )
-    return Decision("feasible", plan.value, None, None, state, tables, summary, figures, charts)
+        return Decision("optimal", value, value, 0.0, state, tables, summary, figures, charts)
+    return Decision("feasible", value, None, None, state, tables, summary, figures, charts)
 
 
-def _moves_table(setup: Setup, moves: Ints) -> pd.DataFrame:
-    """One row per route, largest first."""
+def _moves_table(setup: MarketSetup, moves: Ints) -> pd.DataFrame:
+    """Return one row for each route, the largest first."""
     origin, destination, count = moves[np.argsort(-moves[:, 2], kind="stable")].T
-    return pd.DataFrame(
-        {
-            "period": np.zeros(len(count), np.int64),
-            "vehicle": pd.array([setup.vehicle] * len(count), dtype="str"),
-            "count": count,
-            **end_columns(setup, origin, destination),
-            "km": setup.km[origin, destination].round(3),
-            "cost": (count * setup.move_cost[origin, destination]).round(6),
-        }
-    )
+    columns = {
+        "period": np.zeros(len(count), np.int64),
+        "vehicle": pd.array([setup.vehicle] * len(count), dtype="str"),
+        "count": count,
+        **end_columns(setup, origin, destination),
+        "km": setup.km[origin, destination].round(3),
+        "cost": (count * setup.move_cost[origin, destination]).round(6),
+    }
+    return pd.DataFrame(columns)
 
 
-def _zones_table(setup: Setup, net: Ints, outlook: Outlook) -> pd.DataFrame:
+def _zones_table(setup: MarketSetup, net: Ints, forecast: FlowForecast) -> pd.DataFrame:
     own, rivals = setup.standing[OWN], setup.standing[RIVAL]
-    return pd.DataFrame(
-        {
-            **zone_columns(setup, np.arange(len(own))),
-            "before": own,
-            "after": own + net,
-            "rivals": rivals,
-            "share": own / np.maximum(own + rivals, 1),
-            "requests": outlook.demand[0],
-        }
-    )
+    columns = {
+        **zone_columns(setup, np.arange(len(own))),
+        "before": own,
+        "after": own + net,
+        "rivals": rivals,
+        "share": own / np.maximum(own + rivals, 1),
+        "requests": forecast.demand[0],
+    }
+    return pd.DataFrame(columns)
 
 
-def _describe(setup: Setup, moves: pd.DataFrame) -> list[str]:
+def _describe(setup: MarketSetup, moves: pd.DataFrame) -> list[str]:
     when = f"for the period from {_start(setup, 0):%a %Y-%m-%d %H:%M}"
     if moves.empty:
         return [f"Move nothing {when}."]
@@ -88,11 +89,12 @@ def _describe(setup: Setup, moves: pd.DataFrame) -> list[str]:
     ]
 
 
-def _start(setup: Setup, period: int) -> pd.Timestamp:
+def _start(setup: MarketSetup, period: int) -> pd.Timestamp:
+    """Return the local time at which a period starts, counting periods from now."""
     return pd.Timestamp((setup.market.now + period) * setup.market.period_minutes, unit="m")
 
 
-def _charts(setup: Setup) -> tuple[Figure, ...]:
+def _charts(setup: MarketSetup) -> tuple[Figure, ...]:
     where = "place" if all(setup.places) else "zone"
     columns = {f"from_{where}": "From", f"to_{where}": "To", "count": "Vehicles", "km": "km"}
     clock = {str(n): f"{_start(setup, n):%a %H:%M}" for n in range(setup.market.periods_per_week)}

@@ -1,4 +1,4 @@
-"""What a decision expects of the coming periods."""
+"""Forecasts the departures and arrivals that a decision plans for."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,15 +20,15 @@ from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._scenarios.forecast.settings import ForecastSettings
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._studies.competition.model import OWN
-from fleetsweep._studies.competition.observations import Record
+from fleetsweep._studies.competition.observations import ObservedCounts
 from fleetsweep._studies.competition.settings import CompetitionSettings
-from fleetsweep._studies.competition.setup import Setup
+from fleetsweep._studies.competition.setup import MarketSetup
 
 _PRIOR_RENTALS = 10
 
 
-class Outlook(NamedTuple):
-    """Each is by period ahead and zone, in the order of `records.SERIES`."""
+class FlowForecast(NamedTuple):
+    """Expected counts by period ahead and zone, in the order of `observations.SERIES`."""
 
     own_demand: Floats
     own_inflow: Floats
@@ -37,23 +37,30 @@ class Outlook(NamedTuple):
 
     @property
     def inflow_by_operator(self) -> Floats:
+        """Return the arrivals by period, operator (own, then rivals) and zone."""
         own = np.minimum(self.own_inflow, self.inflow)
         return np.stack([own, self.inflow - own], axis=1)
 
 
 def own_share(counts: Floats) -> Floats:
-    """By zone, of counts by period, operator and zone. A quiet zone gets about the city's."""
+    """Return the own fleet's share by zone, of counts by period, operator and zone.
+
+    The share of a zone with few counts is shrunk towards the city's.
+    """
     totals = counts[np.isfinite(counts).all(axis=(1, 2))].sum(axis=0)
     overall = totals[OWN].sum() / max(totals.sum(), 1e-9)
     return np.asarray((totals[OWN] + _PRIOR_RENTALS * overall) / (totals.sum(0) + _PRIOR_RENTALS))
 
 
-def series_of(record: Record, setup: Setup) -> list[Series]:
+def series_of(record: ObservedCounts, setup: MarketSetup) -> list[Series]:
     return record.series(setup.market.period_minutes, setup.lat, setup.lon)
 
 
-def history_serves_forecast(settings: CompetitionSettings, setup: Setup, remarks: Remarks) -> bool:
-    """Whether `[forecast]` can look ahead from now. If not, the fitted rates stand in."""
+def can_forecast_now(settings: CompetitionSettings, setup: MarketSetup, remarks: Remarks) -> bool:
+    """Return whether the history lets `[forecast]` look ahead from now.
+
+    If not, a note says that the fitted rates are used.
+    """
     market, model = setup.market, settings.forecast.model
     series, end = series_of(setup.history, setup), market.now - setup.history.first_period
     if model:
@@ -70,13 +77,15 @@ def history_serves_forecast(settings: CompetitionSettings, setup: Setup, remarks
     return False
 
 
-def outlook_now(settings: CompetitionSettings, setup: Setup, workers: Workers) -> Outlook:
-    """From the real history, for the moves that `plan` gives."""
+def forecast_now(
+    settings: CompetitionSettings, setup: MarketSetup, workers: Workers
+) -> FlowForecast:
+    """Return the forecast from the real history, for the moves that `plan` gives."""
     market, history, horizon = setup.market, setup.history, settings.competition.horizon
-    if not history_serves_forecast(settings, setup, Remarks()):
+    if not can_forecast_now(settings, setup, Remarks()):
         demand, inflow = (market.usual(r, horizon) for r in (market.departures, market.arrivals))
         shares = own_share(history.outflow), own_share(history.inflow)
-        return Outlook(demand * shares[0], inflow * shares[1], demand, inflow)
+        return FlowForecast(demand * shares[0], inflow * shares[1], demand, inflow)
     series = [s.between(0, market.now - history.first_period) for s in series_of(history, setup)]
     expected = [
         forecast_next(
@@ -84,14 +93,14 @@ def outlook_now(settings: CompetitionSettings, setup: Setup, workers: Workers) -
         )
         for each, related in _with_related(series)
     ]
-    return Outlook(*(settings.demand.scale * counts for counts in expected))
+    return FlowForecast(*(settings.demand.scale * counts for counts in expected))
 
 
 class WeekForecaster:
     """The models of `[forecast]`, fitted once on simulated weeks and asked about the next one."""
 
     def __init__(
-        self, past: Record, setup: Setup, settings: ForecastSettings, horizon: int
+        self, past: ObservedCounts, setup: MarketSetup, settings: ForecastSettings, horizon: int
     ) -> None:
         self._past, self._setup = past, setup
         # Simulated weeks have no weather and no holidays.
@@ -102,19 +111,23 @@ class WeekForecaster:
             for each, related in _with_related(series_of(past, setup))
         ]
 
-    def outlooks(self, week: Record) -> list[Outlook]:
-        """For each period of the week, from the periods before it."""
+    def forecast_week(self, week: ObservedCounts) -> list[FlowForecast]:
+        """Return a forecast for each period of the week, made from the periods before it."""
         origins = len(self._past) + np.arange(len(week))
         series = _with_related(series_of(self._past.followed_by(week), self._setup))
         expected = [
             model.predict(each, origins, related)
             for model, (each, related) in zip(self._models, series, strict=True)
         ]
-        return [Outlook(*counts) for counts in zip(*expected, strict=True)]
+        return [FlowForecast(*counts) for counts in zip(*expected, strict=True)]
 
 
 def _with_related(series: Sequence[Series]) -> list[tuple[Series, list[Series]]]:
-    """Own forecasts use own counts alone, so that `own-fleet-only` learns nothing of rivals."""
+    """Pair each series with the others that its model may use.
+
+    The own fleet's forecasts use its own counts alone, so that `own-fleet-only` learns nothing of
+    rivals.
+    """
     return [
         (each, [other for other in (series[:2] if number < 2 else series) if other is not each])
         for number, each in enumerate(series)

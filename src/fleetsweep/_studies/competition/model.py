@@ -9,8 +9,8 @@ from fleetsweep._core.arrays import Floats, Ints, compiled
 OWN, RIVAL = 0, 1
 
 
-class Situation(NamedTuple):
-    """All that one decision is based on."""
+class PositioningProblem(NamedTuple):
+    """All that one decision on moves is based on."""
 
     standing: Floats
     """Vehicles now, by operator and zone."""
@@ -28,8 +28,8 @@ class Situation(NamedTuple):
     """In one period."""
 
 
-class Course(NamedTuple):
-    """How the periods go under a plan."""
+class Trajectory(NamedTuple):
+    """The vehicles, rentals and earnings that the model expects under a plan."""
 
     standing: Floats
     """At the start of each period, by operator and zone."""
@@ -42,45 +42,47 @@ class Course(NamedTuple):
 
 @compiled
 def rented_share(vehicles: float, demand: float) -> float:
-    """Every vehicle in a zone has the same chance of a rental, whoever owns it."""
+    """Return the chance that a vehicle in a zone is rented, which is the same for every owner."""
     return 1.0 if vehicles <= demand else demand / vehicles
 
 
 @compiled
-def follow(situation: Situation, net: Ints, presumed: Floats) -> Course:
-    """Play out the net moves into each zone, by period.
+def play_out(problem: PositioningProblem, net: Ints, base_rentals: Floats) -> Trajectory:
+    """Return the trajectory under these net moves into each zone, by period.
 
-    The expected inflows rest on `presumed` rentals. Each rental more or fewer is one arrival more
-    or fewer in the next period, spread like the market's inflow. With no rows, nothing changes.
+    The expected inflows assume `base_rentals`. Each rental more or fewer is one arrival more or
+    fewer in the next period, spread like the market's inflow. If `base_rentals` has no rows, the
+    inflows stay as they are.
     """
-    periods, zones = situation.demand.shape
+    periods, zones = problem.demand.shape
     standing = np.empty((periods + 1, 2, zones))
-    inflow = situation.inflow.copy()
+    inflow = problem.inflow.copy()
     rentals = np.zeros((periods, 2))
     earnings = 0.0
     for zone in range(zones):
-        standing[0, OWN, zone] = situation.standing[OWN, zone]
-        standing[0, RIVAL, zone] = situation.standing[RIVAL, zone]
+        standing[0, OWN, zone] = problem.standing[OWN, zone]
+        standing[0, RIVAL, zone] = problem.standing[RIVAL, zone]
     for period in range(periods):
-        if 0 < period <= len(presumed):
-            own_more = rentals[period - 1, OWN] - presumed[period - 1, OWN]
-            rival_more = rentals[period - 1, RIVAL] - presumed[period - 1, RIVAL]
+        if 0 < period <= len(base_rentals):
+            own_more = rentals[period - 1, OWN] - base_rentals[period - 1, OWN]
+            rival_more = rentals[period - 1, RIVAL] - base_rentals[period - 1, RIVAL]
             _spread(inflow[period], own_more, own_more + rival_more)
         for zone in range(zones):
             own = standing[period, OWN, zone] + inflow[period, OWN, zone] + net[period, zone]
             own = max(own, 0.0)
             rival = standing[period, RIVAL, zone] + inflow[period, RIVAL, zone]
-            rented = rented_share(own + rival, situation.demand[period, zone])
+            rented = rented_share(own + rival, problem.demand[period, zone])
             rentals[period, OWN] += own * rented
             rentals[period, RIVAL] += rival * rented
-            earnings += own * rented * situation.margin[zone]
+            earnings += own * rented * problem.margin[zone]
             standing[period + 1, OWN, zone] = own * (1 - rented)
             standing[period + 1, RIVAL, zone] = rival * (1 - rented)
-    return Course(standing, inflow, rentals, earnings)
+    return Trajectory(standing, inflow, rentals, earnings)
 
 
 @compiled
 def _spread(inflow: Floats, own_more: float, market_more: float) -> None:
+    """Add extra arrivals to one period's inflow, in place and in proportion to the market's."""
     total = 0.0
     for zone in range(inflow.shape[1]):
         total += inflow[OWN, zone] + inflow[RIVAL, zone]
@@ -93,25 +95,30 @@ def _spread(inflow: Floats, own_more: float, market_more: float) -> None:
         inflow[RIVAL, zone] = market - inflow[OWN, zone]
 
 
-def presumed_rentals(situation: Situation) -> Floats:
-    """By period and operator: all demand, split as the vehicles would stand with no moves."""
-    idle = np.zeros(situation.demand.shape, np.int64)
-    course = follow(situation, idle, np.empty((0, 2)))
-    present = course.standing[:-1] + course.inflow
-    own = (situation.demand * present[:, OWN] / np.maximum(present.sum(axis=1), 1e-300)).sum(axis=1)
-    return np.column_stack([own, situation.demand.sum(axis=1) - own])
+def base_rentals_of(problem: PositioningProblem) -> Floats:
+    """Return the rentals that the forecast inflows assume, by period and operator.
+
+    They are all the demand, split as the vehicles would stand with no moves.
+    """
+    idle = np.zeros(problem.demand.shape, np.int64)
+    trajectory = play_out(problem, idle, np.empty((0, 2)))
+    present = trajectory.standing[:-1] + trajectory.inflow
+    own = (problem.demand * present[:, OWN] / np.maximum(present.sum(axis=1), 1e-300)).sum(axis=1)
+    return np.column_stack([own, problem.demand.sum(axis=1) - own])
 
 
 @compiled
-def net_limits(situation: Situation, course: Course, period: int, zone: int) -> tuple[int, int]:
-    """The most vehicles that moves may take from a zone, and the most that they may bring.
+def net_limits(
+    problem: PositioningProblem, trajectory: Trajectory, period: int, zone: int
+) -> tuple[int, int]:
+    """Return the most vehicles that moves may take from a zone, and the most that they may bring.
 
     Only vehicles that stand there already can go. A zone that overflows by itself takes no more,
     but need not be cleared.
     """
-    own = course.standing[period, OWN, zone]
-    present = own + course.standing[period, RIVAL, zone]
-    present += course.inflow[period, OWN, zone] + course.inflow[period, RIVAL, zone]
-    room = situation.parking[zone] + situation.demand[period, zone] - present
+    own = trajectory.standing[period, OWN, zone]
+    present = own + trajectory.standing[period, RIVAL, zone]
+    present += trajectory.inflow[period, OWN, zone] + trajectory.inflow[period, RIVAL, zone]
+    room = problem.parking[zone] + problem.demand[period, zone] - present
     # The allowance keeps a whole number from being rounded down by floating-point error.
     return int(own + 1e-9), int(max(room, 0.0) + 1e-9)

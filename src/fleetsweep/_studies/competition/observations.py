@@ -11,36 +11,37 @@ from fleetsweep._scenarios.forecast.series import Series
 from fleetsweep._studies.competition.model import OWN, RIVAL
 
 SERIES = ("own departures", "own arrivals", "market departures", "market arrivals")
+COUNTS = ("available", "inflow", "outflow")
 
 
 @dataclass(frozen=True)
-class Record:
-    """Each count is by period, operator and zone, with NaN where it was not observed."""
+class ObservedCounts:
+    """Vehicles and flows by period, operator and zone, with NaN where they were not observed."""
 
     first_period: int
     available: Floats
     inflow: Floats
     outflow: Floats
     drop_unsupplied: bool = True
-    """Departures from a zone with no vehicle say nothing of demand."""
+    """Whether to leave out departures where no vehicle stood, since they say nothing of demand."""
 
     def __len__(self) -> int:
         return len(self.outflow)
 
-    def followed_by(self, *later: Record) -> Record:
+    def followed_by(self, *later: ObservedCounts) -> ObservedCounts:
         available, inflow, outflow = (
-            np.concatenate([getattr(part, name) for part in (self, *later)])
-            for name in ("available", "inflow", "outflow")
+            np.concatenate([getattr(part, name) for part in (self, *later)]) for name in COUNTS
         )
         return replace(self, available=available, inflow=inflow, outflow=outflow)
 
-    def without_rivals_in(self, periods: Bools) -> Record:
+    def without_rivals_in(self, periods: Bools) -> ObservedCounts:
+        """Return the counts with the rivals' flows in these periods marked as not observed."""
         inflow, outflow = self.inflow.copy(), self.outflow.copy()
         inflow[periods, RIVAL] = outflow[periods, RIVAL] = np.nan
         return replace(self, inflow=inflow, outflow=outflow)
 
     def series(self, period_minutes: int, lat: Floats, lon: Floats) -> list[Series]:
-        """In the order of `SERIES`."""
+        """Return the series to forecast, in the order of `SERIES`."""
         counts = []
         for fleets in (slice(OWN, OWN + 1), slice(None)):
             empty = (self.available[:, fleets].sum(axis=1) == 0) & self.drop_unsupplied

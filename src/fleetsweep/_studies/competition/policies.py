@@ -1,11 +1,11 @@
-"""What each policy makes of the same positions and outlook."""
+"""The policies, which differ in the problem that they pose from the same positions and forecast."""
 
 import numpy as np
 
 from fleetsweep._core.arrays import Ints
-from fleetsweep._studies.competition.forecasts import Outlook
-from fleetsweep._studies.competition.model import Situation
-from fleetsweep._studies.competition.setup import Setup
+from fleetsweep._studies.competition.forecasts import FlowForecast
+from fleetsweep._studies.competition.model import RIVAL, PositioningProblem
+from fleetsweep._studies.competition.setup import MarketSetup
 
 BASELINE = "none"
 MEANINGS = {
@@ -17,10 +17,19 @@ MEANINGS = {
 """Of those that a case runs, the last one gives the plan."""
 
 
-def situation_for(policy: str, setup: Setup, standing: Ints, outlook: Outlook) -> Situation:
+def problem_for(
+    policy: str, setup: MarketSetup, standing: Ints, forecast: FlowForecast
+) -> PositioningProblem:
+    """Return the problem as this policy sees it: without rivals, for one period, or whole."""
+    vehicles = standing.astype(np.float64, order="C")
     if policy == "own-fleet-only":
-        alone = standing * np.array([[1], [0]])
-        inflow = np.stack([outlook.own_inflow, np.zeros_like(outlook.own_inflow)], axis=1)
-        return setup.situation(alone, outlook.own_demand, inflow)
-    periods = slice(1 if policy == "myopic" else None)
-    return setup.situation(standing, outlook.demand[periods], outlook.inflow_by_operator[periods])
+        vehicles[RIVAL], demand = 0, forecast.own_demand
+        inflow = np.stack([forecast.own_inflow, np.zeros_like(forecast.own_inflow)], axis=1)
+    else:
+        periods = slice(1 if policy == "myopic" else None)
+        demand, inflow = forecast.demand[periods], forecast.inflow_by_operator[periods]
+    # One memory layout and type keeps Numba from compiling the search a second time.
+    demand, inflow = (np.ascontiguousarray(part, np.float64) for part in (demand, inflow))
+    return PositioningProblem(
+        vehicles, demand, inflow, setup.margin, setup.move_cost, setup.parking, setup.max_moves
+    )

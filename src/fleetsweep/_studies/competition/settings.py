@@ -6,21 +6,16 @@ from pydantic import Field, model_validator
 
 from fleetsweep._core.settings import MAX_SCENARIOS, ScenarioSettings, Section
 from fleetsweep._scenarios.settings import CitySettings
+from fleetsweep._studies.fares import Fares
 
 _Count = Annotated[int, Field(ge=0, le=10_000_000)]
 
 _OWN_FIT = "it fits the market's demand from trips.files alone"
 
 
-class CompetingVehicle(Section):
+class CompetingVehicle(Fares):
     count: _Count | None = None
     """Your vehicles. Left out, as many as the files show."""
-    fare: float = Field(0.0, ge=0)
-    """What each rental earns, whatever its length."""
-    fare_per_km: float = Field(0.0, ge=0)
-    """Earned per kilometre of a rental, in a straight line."""
-    fare_per_minute: float = Field(0.0, ge=0)
-    """Earned per minute of a rental."""
     running_cost_per_km: float = Field(0.0, ge=0)
     """Energy and wear, on rentals and on moves alike."""
     move_cost: float = Field(0.0, ge=0)
@@ -29,7 +24,7 @@ class CompetingVehicle(Section):
     """The same per kilometre."""
 
 
-class ModelSettings(Section):
+class PositioningSettings(Section):
     horizon: int = Field(2, ge=1, le=7)
     """The periods that `dynamic` and `own-fleet-only` plan for at once."""
     information: Literal["forecast", "perfect"] = "forecast"
@@ -60,7 +55,7 @@ class WeekSettings(ScenarioSettings):
 class CompetitionSettings(CitySettings):
     vehicles: dict[str, CompetingVehicle] = {}
     """One table, for your whole fleet. Left out, the car-sharing prices of the paper."""
-    competition: ModelSettings = ModelSettings()
+    competition: PositioningSettings = PositioningSettings()
     scenarios: WeekSettings = WeekSettings()
 
     _refused = {

@@ -14,9 +14,9 @@ from fleetsweep._scenarios.city import FEW_DAYS, NO_LIMIT, apportion
 from fleetsweep._scenarios.forecast.covariates import Covariates
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.competition.market.demand import Market
-from fleetsweep._studies.competition.model import OWN, RIVAL, Situation
-from fleetsweep._studies.competition.observations import Record
+from fleetsweep._studies.competition.market.demand import MarketDemand
+from fleetsweep._studies.competition.model import OWN, RIVAL
+from fleetsweep._studies.competition.observations import COUNTS, ObservedCounts
 from fleetsweep._studies.competition.settings import CompetingVehicle, CompetitionSettings
 
 if TYPE_CHECKING:
@@ -33,8 +33,10 @@ _MOST_VEHICLES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Setup:
-    market: Market
+class MarketSetup:
+    """The market, fleets, prices and limits of one case."""
+
+    market: MarketDemand
     zones: tuple[str, ...]
     places: tuple[str, ...]
     lat: Floats
@@ -42,30 +44,26 @@ class Setup:
     km: Floats
     vehicle: str
     standing: Ints
-    """By operator (own, then all rivals) and zone, now and at the start of every week."""
+    """Vehicles by operator (own, then all rivals) and zone, now and at the start of every week."""
     fare: Floats
-    """With `margin`, for a rental from each zone."""
+    """What a rental from each zone earns. `margin` is the same after its running cost."""
     margin: Floats
     move_cost: Floats
     parking: Floats
     max_moves: int
-    history: Record
+    history: ObservedCounts
     covariates: Covariates
 
-    def situation(self, standing: Floats | Ints, demand: Floats, inflow: Floats) -> Situation:
-        arrays = (np.ascontiguousarray(part, np.float64) for part in (standing, demand, inflow))
-        standing, demand, inflow = arrays
-        limits = self.parking, self.max_moves
-        return Situation(standing, demand, inflow, self.margin, self.move_cost, *limits)
 
-
-def build_setup(settings: CompetitionSettings, inputs: xr.Dataset, remarks: Remarks) -> Setup:
+def build_setup(settings: CompetitionSettings, inputs: xr.Dataset, remarks: Remarks) -> MarketSetup:
+    """Return the case's setup from the fitted market, and add what to know of it to `remarks`."""
     remarks.extend(Remarks(inputs.attrs["notes"], inputs.attrs["warnings"]))
     name, vehicle = next(iter(settings.vehicles.items()), ("vehicle", PAPER_PRICES))
     lat, lon = inputs["lat"].to_numpy().copy(), inputs["lon"].to_numpy().copy()
     km, model = distance_km(lat[:, None], lon[:, None], lat, lon), settings.competition
     history = recorded_history(settings, inputs)
     minutes, rental_km = _rental_lengths(settings, inputs, remarks)
+    # `Fares.earnings` adds in another order, which would change the last bits of stored results.
     fare = vehicle.fare + vehicle.fare_per_minute * minutes + vehicle.fare_per_km * rental_km
     margin = fare - vehicle.running_cost_per_km * rental_km
     if margin.min() < 0 or not margin.any():
@@ -74,7 +72,7 @@ def build_setup(settings: CompetitionSettings, inputs: xr.Dataset, remarks: Rema
             f"it earns {margin.min():.3g} after that. Raise fare, fare_per_minute or fare_per_km."
         )
     staff = (vehicle.move_cost + vehicle.move_cost_per_km * km) * (model.relocation == "staff")
-    setup = Setup(
+    setup = MarketSetup(
         market=_market(settings, inputs, minutes, _routes(inputs, km, float(rental_km.mean()))),
         zones=zones_of(inputs.attrs),
         places=tuple(inputs.attrs["places"]),
@@ -95,16 +93,17 @@ def build_setup(settings: CompetitionSettings, inputs: xr.Dataset, remarks: Rema
     return setup
 
 
-def recorded_history(settings: CompetitionSettings, inputs: xr.Dataset) -> Record:
+def recorded_history(settings: CompetitionSettings, inputs: xr.Dataset) -> ObservedCounts:
+    """Return the counts that the files show, for the own fleet and for all rivals together."""
     available, inflow, outflow = (
-        np.moveaxis(_own_and_rivals(settings, inputs, name), 0, 1)
-        for name in ("available", "inflow", "outflow")
+        np.moveaxis(_own_and_rivals(settings, inputs, name), 0, 1) for name in COUNTS
     )
     seen = inputs.attrs["supply_is_seen"]
-    return Record(inputs.attrs["first_period"], available, inflow, outflow, seen)
+    return ObservedCounts(inputs.attrs["first_period"], available, inflow, outflow, seen)
 
 
 def _own_and_rivals(settings: CompetitionSettings, inputs: xr.Dataset, name: str) -> Floats:
+    """Return a fitted array with two rows: the own fleet, and the real or the assumed rivals."""
     operators, assumed = inputs.attrs["operators"], settings.competition.assumed_rival
     if len(operators) == 1 and assumed is None:
         raise InputError(
@@ -124,6 +123,7 @@ def _own_and_rivals(settings: CompetitionSettings, inputs: xr.Dataset, name: str
 def _standing(
     settings: CompetitionSettings, vehicle: CompetingVehicle, inputs: xr.Dataset, remarks: Remarks
 ) -> Ints:
+    """Return both fleets by zone, scaled to the sizes that the settings ask for."""
     own, rival = _own_and_rivals(settings, inputs, "standing")
     count = own.sum() if vehicle.count is None else vehicle.count
     if settings.fleet.start not in ("history", "even") and count != own.sum():
@@ -149,6 +149,7 @@ def _standing(
 def _rental_lengths(
     settings: CompetitionSettings, inputs: xr.Dataset, remarks: Remarks
 ) -> tuple[Floats, Floats]:
+    """Return the minutes and kilometres of a rental from each zone, logged or assumed."""
     given = settings.competition.rental_minutes
     minutes = np.full(inputs.sizes["zone"], given or ASSUMED_MINUTES)
     if "rental_km" in inputs:
@@ -163,7 +164,7 @@ def _rental_lengths(
 
 
 def _routes(inputs: xr.Dataset, km: Floats, usual_km: float) -> Floats:
-    """The log's trips, with one more from each zone that is likelier to end nearby."""
+    """Return the log's trips by route, plus a prior of one trip a zone that favours near ends."""
     # On a plane, trips that thin out over this distance have a mean of twice that.
     nearby = np.exp(-np.minimum(km / max(usual_km / 2, 0.1), 30))
     nearby /= nearby.sum(axis=1, keepdims=True)
@@ -172,11 +173,12 @@ def _routes(inputs: xr.Dataset, km: Floats, usual_km: float) -> Floats:
 
 def _market(
     settings: CompetitionSettings, inputs: xr.Dataset, minutes: Floats, routes: Floats
-) -> Market:
+) -> MarketDemand:
+    """Return the market's demand, scaled by the settings and by any assumed rival."""
     demand = settings.demand
     scale = demand.scale * (1 + (settings.competition.assumed_rival or 0))
     spread = inputs.attrs["day_spread"] if demand.day_spread is None else demand.day_spread
-    market = Market(
+    market = MarketDemand(
         period_minutes=demand.period_minutes,
         now=inputs.attrs["now"],
         departures=inputs["departure_rate"].to_numpy() * scale,
@@ -194,7 +196,8 @@ def _market(
     return market
 
 
-def _parking(settings: CompetitionSettings, inputs: xr.Dataset, history: Record) -> Floats:
+def _parking(settings: CompetitionSettings, inputs: xr.Dataset, history: ObservedCounts) -> Floats:
+    """Return the most vehicles of all operators that moves may leave in each zone."""
     limit = settings.competition.max_per_zone
     parking = np.full(inputs.sizes["zone"], float(NO_LIMIT))
     if limit == "history":
@@ -205,8 +208,9 @@ def _parking(settings: CompetitionSettings, inputs: xr.Dataset, history: Record)
 
 
 def _remark_on(
-    settings: CompetitionSettings, inputs: xr.Dataset, setup: Setup, remarks: Remarks
+    settings: CompetitionSettings, inputs: xr.Dataset, setup: MarketSetup, remarks: Remarks
 ) -> None:
+    """Note the assumptions that the results rest on, and warn of a short history."""
     (own, *rivals), sizes = inputs.attrs["operators"], setup.standing.sum(axis=1)
     if assumed := settings.competition.assumed_rival:
         remarks.note(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.zoning.groups import zones_of
 from fleetsweep._studies.competition.case import CompetitionCase
-from fleetsweep._studies.competition.forecasts import history_serves_forecast
+from fleetsweep._studies.competition.forecasts import can_forecast_now
 from fleetsweep._studies.competition.settings import CompetitionSettings
 from fleetsweep._studies.competition.setup import PAPER_PRICES, build_setup, recorded_history
 from fleetsweep._studies.interface import Case, Study
@@ -32,7 +32,7 @@ class Competition(Study[CompetitionSettings]):
     def case(self, settings: CompetitionSettings, inputs: xr.Dataset) -> Case:
         remarks = Remarks()
         setup = build_setup(settings, inputs, remarks)
-        history_serves_forecast(settings, setup, remarks)
+        can_forecast_now(settings, setup, remarks)
         return CompetitionCase(settings, setup, remarks)
 
     def template_from_files(
@@ -57,10 +57,6 @@ class Competition(Study[CompetitionSettings]):
     def series(self, settings: CompetitionSettings, files: InputFiles) -> list[Series]:
         inputs = self.load(settings, files)
         lat, lon = inputs["lat"].to_numpy(), inputs["lon"].to_numpy()
-        own_departures, own_arrivals, *market = (
-            replace(series, zones=zones_of(inputs.attrs))
-            for series in recorded_history(settings, inputs).series(
-                settings.demand.period_minutes, lat, lon
-            )
-        )
-        return [*market, own_departures, own_arrivals]
+        found = recorded_history(settings, inputs).series(settings.demand.period_minutes, lat, lon)
+        own, market = found[:2], found[2:]
+        return [replace(series, zones=zones_of(inputs.attrs)) for series in market + own]

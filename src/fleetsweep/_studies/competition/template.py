@@ -10,7 +10,7 @@ from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
 from fleetsweep._scenarios.survey import survey, usual_cells
 from fleetsweep._studies.competition.market.history import own_first
 from fleetsweep._studies.competition.market.snapshot_history import as_parked_trips, operators_in
-from fleetsweep._studies.competition.market.sources import Source
+from fleetsweep._studies.competition.market.sources import MarketSource
 from fleetsweep._studies.competition.market.trip_history import operators_of
 from fleetsweep._studies.competition.settings import CompetingVehicle
 from fleetsweep._studies.competition.setup import ASSUMED_MINUTES, PAPER_PRICES
@@ -30,8 +30,8 @@ _PRICES = {
 }
 
 
-def study_file(source: Source, trips: TripSettings, remarks: Remarks) -> str:
-    is_feed = isinstance(source, Snapshots)
+def study_file(source: MarketSource, trips: TripSettings, remarks: Remarks) -> str:
+    """Return a study file for these trips or snapshots, with each assumption marked."""
     found = operators_in(source) if isinstance(source, Snapshots) else operators_of(source)
     own, *rivals = own_first(found, found[0] if trips.operator is None else trips.operator)
     chosen = f"against {some(rivals, 8)}"
@@ -49,22 +49,21 @@ def study_file(source: Source, trips: TripSettings, remarks: Remarks) -> str:
         *trips_tables,
         *_market_tables(source),
         *_vehicle_table(source),
-        *_model_tables(is_feed, bool(rivals)),
+        *_model_tables(isinstance(source, Snapshots), bool(rivals)),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _extent(source: Source) -> str:
+def _extent(source: MarketSource) -> str:
     if isinstance(source, Snapshots):
         times = source.rows["time"]
         hours = counted(round((times.max() - times.min()) / 3600), "hour")
-        return (
-            f"{counted(source.rows.groupby(['operator', 'time']).ngroups, 'snapshot')} in {hours}"
-        )
+        snapshots = source.rows.groupby(["operator", "time"]).ngroups
+        return f"{counted(snapshots, 'snapshot')} in {hours}"
     return tables.extent(source)
 
 
-def _trips_tables(source: Source, trips: TripSettings) -> list[str]:
+def _trips_tables(source: MarketSource, trips: TripSettings) -> list[str]:
     if not isinstance(source, Snapshots):
         lines = tables.trips_tables(survey(source, trips))
         return [line for line in lines if not line.startswith("days = ")]
@@ -77,7 +76,7 @@ def _trips_tables(source: Source, trips: TripSettings) -> list[str]:
     ]
 
 
-def _market_tables(source: Source) -> list[str]:
+def _market_tables(source: MarketSource) -> list[str]:
     points = as_parked_trips(source) if isinstance(source, Snapshots) else source.trips
     resolution, cells, _ = usual_cells(points, _COMFORTABLE_ZONES)
     start = "history | even | a file or URL of positions"
@@ -96,8 +95,8 @@ def _market_tables(source: Source) -> list[str]:
     ]
 
 
-def _period_minutes(source: Source) -> int:
-    """No longer than the time for which there are snapshots of every operator."""
+def _period_minutes(source: MarketSource) -> int:
+    """Return the longest usual period that fits the time with snapshots of every operator."""
     if not isinstance(source, Snapshots):
         return _PERIOD_MINUTES[0]
     times = source.rows.groupby("operator")["time"]
@@ -110,16 +109,16 @@ def _period_minutes(source: Source) -> int:
     return next(minutes for minutes in _PERIOD_MINUTES if minutes <= shared)
 
 
-def _shows_fleet(source: Source) -> bool:
+def _shows_fleet(source: MarketSource) -> bool:
+    """Return whether the files show the fleet's size and positions, or these must be estimated."""
     return isinstance(source, Snapshots) or has_lasting_ids(source.trips["vehicle"].to_numpy())
 
 
-def _vehicle_table(source: Source) -> list[str]:
-    labels = (
-        source.rows["form_factor"]
-        if isinstance(source, Snapshots)
-        else source.trips["vehicle_type"]
-    )
+def _vehicle_table(source: MarketSource) -> list[str]:
+    if isinstance(source, Snapshots):
+        labels = source.rows["form_factor"]
+    else:
+        labels = source.trips["vehicle_type"]
     is_car = tables.is_car(str(labels.mode()[0]))
     prices = PAPER_PRICES if is_car else _SMALL_VEHICLE
     basis = "left out, as many as the files show"

@@ -1,22 +1,23 @@
 """One dynamic pricing case: learn what vehicles are worth, then try the policies."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
-from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.blocks import block_size
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress
-from fleetsweep._studies.dynamic_pricing.market import Market
-from fleetsweep._studies.dynamic_pricing.policies import BASELINE, RECOMMENDED, policy_of
-from fleetsweep._studies.dynamic_pricing.simulator import OUT_OF_REACH, Simulation
-from fleetsweep._studies.dynamic_pricing.training import learn, watch
-from fleetsweep._studies.dynamic_pricing.values import Kernel
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.dynamic_pricing.market import LogitMarket
+from fleetsweep._studies.dynamic_pricing.policies import BASELINE, MEANINGS, RECOMMENDED, policy_of
+from fleetsweep._studies.dynamic_pricing.settings import DynamicPricingSettings
+from fleetsweep._studies.dynamic_pricing.simulator import OUT_OF_REACH, DaySimulator
+from fleetsweep._studies.dynamic_pricing.training import TRAINING_DAYS, learn, tabulate_prices
+from fleetsweep._studies.dynamic_pricing.values import KernelSmoother
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.service import (
-    service_metrics,
-)
+from fleetsweep._studies.service import service_metrics
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of rented minutes"),
@@ -31,28 +32,25 @@ METRICS = (
     ),
     Metric("service_level", "share", "Customers who rented, as a share of all customers"),
 )
-_BLOCK_SIZES = (250, 50, 10, 1)
 _EVENTS_PER_BLOCK = 500_000
-
-
-@dataclass(frozen=True)
-class Training:
-    days: int
-    kernel: Kernel
-    logged: Arrays
-    """The values of vehicles, if they come from the log and need no simulated history."""
+_NOTE = (
+    "Customers' response to prices and walks is assumed, not fitted. Each request stands for a "
+    "customer who opens the app at a random point of its zone, and may decline."
+)
 
 
 class DynamicPricingCase(Case):
+    """`logged` has the vehicles' values if they come from the log, and is otherwise empty."""
+
     def __init__(
         self,
-        market: Market,
-        training: Training,
-        policies: tuple[str, ...],
-        notes: tuple[str, ...],
-        warnings: tuple[str, ...],
+        settings: DynamicPricingSettings,
+        market: LogitMarket,
+        logged: Arrays,
+        warnings: Iterable[str],
     ) -> None:
-        self.market, self.training = market, training
+        self.settings, self.market, self.logged = settings, market, logged
+        policies = choose_policies(settings.policies, dict.fromkeys(MEANINGS, ""))
         periods = tuple(map(str, range(market.periods)))
         events = market.city.demand.rates.sum() + market.fleet
         self.layout = Layout(
@@ -64,23 +62,28 @@ class DynamicPricingCase(Case):
                 Profile("lost_by_zone", "zone", market.city.zones, "Lost requests a day, by zone"),
                 Profile("trips_by_period", "period", periods, "Trips a day, by period"),
             ),
-            block_size=next((n for n in _BLOCK_SIZES if n * events <= _EVENTS_PER_BLOCK), 1),
-            notes=notes,
-            warnings=warnings,
+            block_size=block_size(events, _EVENTS_PER_BLOCK, (1, 10, 50, 250)),
+            notes=(*market.city.notes, _NOTE),
+            warnings=(*market.city.warnings, *warnings),
+            synthetic=settings.trips.synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
         from fleetsweep._studies.dynamic_pricing.decision import as_decision
 
-        market, training, policies = self.market, self.training, self.layout.policies
-        learned = dict(training.logged)
-        kernel = training.kernel if RECOMMENDED in policies and not learned else None
+        market, model, policies = self.market, self.settings.dynamic_pricing, self.layout.policies
+        days, learned = self.settings.scenarios.train or TRAINING_DAYS, dict(self.logged)
+        kernel = None
+        if RECOMMENDED in policies and not learned:
+            kernel = KernelSmoother(
+                market.grid.centres, model.bandwidth_km, model.bandwidth_minutes
+            )
         if kernel or "average-value" in policies:
             context.report(Progress("valuing vehicles"))
-            learned |= learn(market, training.days, kernel, context.workers)
+            learned |= learn(market, days, kernel, context.workers)
         context.report(Progress("tabulating prices"))
-        watched = watch(market, training.days, policies, learned, context.workers)
-        return as_decision(market, self.layout, learned, watched)
+        tabulated = tabulate_prices(market, days, policies, learned, context.workers)
+        return as_decision(market, self.layout, learned, tabulated)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
         market, zones = self.market, len(self.market.city.zones)
@@ -90,22 +93,13 @@ class DynamicPricingCase(Case):
         trips_by_period = np.zeros((len(policies), market.periods))
         for column, index in enumerate(scenarios):
             day = market.day(Stream.TEST, index)
-            for row, rentals in enumerate(map(Simulation(market, day).run, policies)):
-                rented, unseen = rentals.stand >= 0, rentals.stand == OUT_OF_REACH
+            for row, rentals in enumerate(map(DaySimulator(market, day).run, policies)):
+                rented, unseen = rentals.position >= 0, rentals.position == OUT_OF_REACH
                 parts = (rentals.profit, rentals.revenue, rented, ~rented, unseen)
                 totals[:, row, column] = [part.sum() for part in parts]
                 lost_by_zone[row] += np.bincount(day.zone, ~rented, zones)
                 trips_by_period[row] += np.bincount(day.period, rented, market.periods)
+        profit, revenue, trips, lost, out_of_reach = totals
+        metrics = {"profit": profit, "revenue": revenue, "out_of_reach": out_of_reach}
         profiles = {"lost_by_zone": lost_by_zone, "trips_by_period": trips_by_period}
-        return Outcome(_metrics(*totals), profiles)
-
-
-def _metrics(
-    profit: Floats, revenue: Floats, trips: Floats, lost: Floats, out_of_reach: Floats
-) -> dict[str, Floats]:
-    return {
-        "profit": profit,
-        "revenue": revenue,
-        "out_of_reach": out_of_reach,
-        **service_metrics(trips, trips + lost),
-    }
+        return Outcome(metrics | service_metrics(trips, trips + lost), profiles)

@@ -1,4 +1,4 @@
-"""One customer: the prices that a policy shows, and the chance of each rental."""
+"""Prices the vehicles that one customer sees, under a multinomial logit model of their choice."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,26 @@ OPTIMIZE = -1
 FOLLOW_SUPPLY = -2
 
 
-class Tariff(NamedTuple):
+class LogitTariff(NamedTuple):
+    """The prices to choose from, their costs, and how customers respond to price and walk."""
+
     prices: Floats
     """Per minute, in ascending order."""
-    appeal: Floats
+    rental_odds: Floats
     """At each price, the odds that a customer rents a lone vehicle with no walk."""
     base: int
-    """The base price's place in `prices`."""
+    """The index of the base price in `prices`."""
     fare: float
     cost_per_minute: float
     walk_km: float
     walk_utility_per_km: float
 
 
-class Policy(NamedTuple):
+class PricingRule(NamedTuple):
+    """How a policy sets prices, in the form that compiled code takes."""
+
     method: int
-    """`OPTIMIZE`, `FOLLOW_SUPPLY`, or the place in `Tariff.prices` of a fixed price."""
+    """`OPTIMIZE`, `FOLLOW_SUPPLY`, or the index in `LogitTariff.prices` of a fixed price."""
     forgone: Floats
     """By spot and time slot, the later profit that a vehicle gives up by leaving."""
     forgone_per_minute: float
@@ -33,16 +37,19 @@ class Policy(NamedTuple):
 
 
 class Offer(NamedTuple):
-    """Room for the vehicles that one customer sees, filled from the front."""
+    """Arrays for the vehicles that one customer sees.
+
+    They are reused from customer to customer, and filled from the front.
+    """
 
     walk_km: Floats
     spot: Ints
     supply: Floats
     """Idle vehicles in the vehicle's zone, as a multiple of the mean zone's."""
     price: Ints
-    """The place in `Tariff.prices`."""
+    """The index in `LogitTariff.prices`."""
     odds: Floats
-    """Against not renting."""
+    """The odds of renting the vehicle, against not renting at all."""
 
 
 def empty_offer(size: int) -> Offer:
@@ -52,9 +59,12 @@ def empty_offer(size: int) -> Offer:
 
 @compiled
 def price_offer(
-    offer: Offer, seen: int, slot: int, minutes: float, tariff: Tariff, policy: Policy
+    offer: Offer, seen: int, slot: int, minutes: float, tariff: LogitTariff, policy: PricingRule
 ) -> float:
-    """Set the first `seen` prices and odds, for a rental of about `minutes`. Returns their sum."""
+    """Set the prices and odds of the first `seen` vehicles, and return the sum of the odds.
+
+    `minutes` is the expected length of the rental.
+    """
     for vehicle in range(seen):
         offer.odds[vehicle] = np.exp(tariff.walk_utility_per_km * offer.walk_km[vehicle])
     if policy.method == OPTIMIZE:
@@ -65,14 +75,14 @@ def price_offer(
             offer.price[vehicle] = _price_for_supply(offer.supply[vehicle], tariff)
         elif policy.method != OPTIMIZE:
             offer.price[vehicle] = policy.method
-        offer.odds[vehicle] *= tariff.appeal[offer.price[vehicle]]
+        offer.odds[vehicle] *= tariff.rental_odds[offer.price[vehicle]]
         total += offer.odds[vehicle]
     return total
 
 
 @compiled
 def _optimize(
-    offer: Offer, seen: int, slot: int, minutes: float, tariff: Tariff, policy: Policy
+    offer: Offer, seen: int, slot: int, minutes: float, tariff: LogitTariff, policy: PricingRule
 ) -> None:
     """The best of all price vectors, by Dinkelbach's method.
 
@@ -88,11 +98,11 @@ def _optimize(
             fixed = tariff.fare - cost * minutes - policy.forgone[offer.spot[vehicle], slot]
             chosen, best = 0, -np.inf
             for price in range(len(tariff.prices)):
-                term = tariff.appeal[price] * (fixed + tariff.prices[price] * minutes - level)
+                term = tariff.rental_odds[price] * (fixed + tariff.prices[price] * minutes - level)
                 if term > best:
                     chosen, best = price, term
             offer.price[vehicle] = chosen
-            own = offer.odds[vehicle] * tariff.appeal[chosen]
+            own = offer.odds[vehicle] * tariff.rental_odds[chosen]
             gains += own * (fixed + tariff.prices[chosen] * minutes)
             odds += own
         if not gains / odds > reached:
@@ -101,7 +111,8 @@ def _optimize(
 
 
 @compiled
-def _price_for_supply(supply: float, tariff: Tariff) -> int:
+def _price_for_supply(supply: float, tariff: LogitTariff) -> int:
+    """Return the `rule-based` price, which falls linearly as the zone's supply rises."""
     prices = tariff.prices
     wanted = prices[tariff.base] + (prices[-1] - prices[0]) * (1 - supply)
     nearest = tariff.base

@@ -16,7 +16,7 @@ _PAID = "Mean price paid a minute"
 
 
 def report_figures(periods: int, policy: str, *, named: bool) -> tuple[Figure, ...]:
-    """`named` says that every zone has a place name of its own."""
+    """Return the report's charts. `named` says that every zone has a place name of its own."""
     clock, price = clock_column(periods), Column("fare_per_minute", _PAID)
     zone = Column("place" if named else "zone", "Zone")
     return (

@@ -6,12 +6,12 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
-from fleetsweep._studies.dynamic_pricing.market import Day
-from fleetsweep._studies.dynamic_pricing.simulator import Rentals
+from fleetsweep._studies.dynamic_pricing.market import DayScenario
+from fleetsweep._studies.dynamic_pricing.simulator import CustomerOutcomes
 
 
-class Sightings(NamedTuple):
-    """Vehicles at points, from and until some minute of the day."""
+class VehicleVisits(NamedTuple):
+    """Vehicles seen at a point between two minutes of the day, with what they earned later."""
 
     point: Floats
     since: Floats
@@ -19,29 +19,33 @@ class Sightings(NamedTuple):
     later_profit: Floats
 
 
-class History(NamedTuple):
-    idle: Sightings
-    departing: Sightings
-    """Each lasts a moment, and its profit leaves out the rental that is starting."""
+class VehicleHistory(NamedTuple):
+    """The observations that the values of idle and of departing vehicles are fitted on."""
+
+    idle: VehicleVisits
+    departing: VehicleVisits
+    """Each of these lasts only a moment, and its profit leaves out the rental that is starting."""
 
 
-def simulated_history(day: Day, rentals: Rentals) -> History:
-    renters = np.flatnonzero(rentals.stand >= 0)
-    fleet, left = len(day.stand_spot) - len(day.time), rentals.stand[renters]
-    later = _profit_from_each_stand(rentals.stand, rentals.profit, fleet)
+def simulated_history(day: DayScenario, rentals: CustomerOutcomes) -> VehicleHistory:
+    """Return the history of the vehicles on one simulated day."""
+    renters = np.flatnonzero(rentals.position >= 0)
+    fleet, left = len(day.position_spot) - len(day.time), rentals.position[renters]
+    later = _profit_from_each_position(rentals.position, rentals.profit, fleet)
     since = np.concatenate([np.zeros(fleet), day.time + day.minutes])
     until = np.full(len(since), float(MINUTES_PER_DAY))
     until[left] = start = day.time[renters]
     used = np.concatenate([np.arange(fleet), fleet + renters])
     used = used[since[used] < MINUTES_PER_DAY]
-    return History(
-        Sightings(day.stand_point[used], since[used], until[used], later[used]),
-        Sightings(day.stand_point[left], start, start, later[fleet + renters]),
+    return VehicleHistory(
+        VehicleVisits(day.position_point[used], since[used], until[used], later[used]),
+        VehicleVisits(day.position_point[left], start, start, later[fleet + renters]),
     )
 
 
 @compiled
-def _profit_from_each_stand(taken: Ints, profit: Floats, fleet: int) -> Floats:
+def _profit_from_each_position(taken: Ints, profit: Floats, fleet: int) -> Floats:
+    """Return what the vehicle at each position earns from then on, by a backward pass."""
     later = np.zeros(fleet + len(taken))
     for customer in range(len(taken) - 1, -1, -1):
         if taken[customer] >= 0:

@@ -1,7 +1,5 @@
 """The history of real vehicles, followed through a trip log by their ids."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -10,12 +8,15 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.days import DAY, seconds_of
 from fleetsweep._scenarios.fleet import Stays, stays_between_trips
 from fleetsweep._scenarios.sample import Sample
-from fleetsweep._studies.dynamic_pricing.grid import Area
-from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
+from fleetsweep._studies.dynamic_pricing.grid import SpotGrid
+from fleetsweep._studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
 
 
-def logged_history(sample: Sample, area: Area, profit: Floats) -> History:
-    """On the days that demand is fitted on. `profit` is that of each trip in the log."""
+def logged_history(sample: Sample, grid: SpotGrid, profit: Floats) -> VehicleHistory:
+    """Return the vehicles' history on the days that demand is fitted on.
+
+    `profit` has one entry for each trip in the log.
+    """
     trips = sample.trips
     stays = stays_between_trips(trips, sample.zoning.origin, sample.zoning.destination)
     if stays is None:
@@ -26,14 +27,15 @@ def logged_history(sample: Sample, area: Area, profit: Floats) -> History:
         )
     vehicle, start = trips["vehicle"].to_numpy(), seconds_of(trips["start"])
     used = sample.used[vehicle[sample.used] >= 0]
-    earnings = _Earnings.of(vehicle[used], start[used], profit[used])
+    earnings = _Earnings(vehicle[used], start[used], profit[used])
     minute = start[used] % DAY / 60
     later = earnings.between(vehicle[used], start[used] + 1, (start[used] // DAY + 1) * DAY)
-    departing = Sightings(_points(trips, "start", area)[used], minute, minute, later)
-    return History(_idle(sample, stays, area, earnings), departing)
+    departing = VehicleVisits(_points(trips, "start", grid)[used], minute, minute, later)
+    return VehicleHistory(_idle(sample, stays, grid, earnings), departing)
 
 
-def _idle(sample: Sample, stays: Stays, area: Area, earnings: "_Earnings") -> Sightings:
+def _idle(sample: Sample, stays: Stays, grid: SpotGrid, earnings: "_Earnings") -> VehicleVisits:
+    """Return an observation for each stay between two trips, split at midnight."""
     trips = sample.trips
     stay, midnight = _days_of_each(stays, sample.days)
     own = sample.kind[stays.trip[stay]] >= 0
@@ -42,8 +44,8 @@ def _idle(sample: Sample, stays: Stays, area: Area, earnings: "_Earnings") -> Si
     since = np.maximum(stays.since[stay], midnight)
     until = np.minimum(stays.until[stay], midnight + DAY)
     follows_trip = stays.since[stay] == seconds_of(trips["end"])[trip]
-    ends, starts = (_points(trips, side, area)[trip] for side in ("end", "start"))
-    return Sightings(
+    ends, starts = (_points(trips, side, grid)[trip] for side in ("end", "start"))
+    return VehicleVisits(
         np.where(follows_trip[:, None], ends, starts),
         (since - midnight) / 60,
         (until - midnight) / 60,
@@ -52,7 +54,7 @@ def _idle(sample: Sample, stays: Stays, area: Area, earnings: "_Earnings") -> Si
 
 
 def _days_of_each(stays: Stays, days: Ints) -> tuple[Ints, Ints]:
-    """Each stay once for each of these days that it touches, with the start of that day."""
+    """Return each stay's index once for each of the `days` that it touches, and that midnight."""
     first = np.searchsorted(days, stays.since // DAY)
     counts = np.searchsorted(days, stays.until // DAY, side="right") - first
     stay = np.repeat(np.arange(len(first)), counts)
@@ -60,28 +62,24 @@ def _days_of_each(stays: Stays, days: Ints) -> tuple[Ints, Ints]:
     return stay, days[first[stay] + onward] * DAY
 
 
-def _points(trips: pd.DataFrame, side: str, area: Area) -> Floats:
-    lat, lon = (trips[f"{side}_{part}"].to_numpy(np.float64) for part in ("lat", "lon"))
-    return area.flatten(lat, lon)
+def _points(trips: pd.DataFrame, side: str, grid: SpotGrid) -> Floats:
+    return grid.projection.points(trips[f"{side}_lat"], trips[f"{side}_lon"])
 
 
-@dataclass(frozen=True)
 class _Earnings:
-    """A running total over the trips, by vehicle and then by start."""
+    """A running total of profit over the trips, sorted by vehicle and then by start."""
 
-    keys: Ints
-    totals: Floats
-
-    @classmethod
-    def of(cls, vehicle: Ints, start: Ints, profit: Floats) -> "_Earnings":
-        keys = cls._key(vehicle, start)
+    def __init__(self, vehicle: Ints, start: Ints, profit: Floats) -> None:
+        keys = self._key(vehicle, start)
         order = np.argsort(keys, kind="stable")
-        return cls(keys[order], np.concatenate([[0.0], profit[order].cumsum()]))
+        self.keys, self.totals = keys[order], np.concatenate([[0.0], profit[order].cumsum()])
 
     def between(self, vehicle: Ints, since: Ints, before: Ints) -> Floats:
+        """Return what each vehicle earned on trips that start from `since` until `before`."""
         first, end = (np.searchsorted(self.keys, self._key(vehicle, at)) for at in (since, before))
         return np.asarray(self.totals[end] - self.totals[first])
 
     @staticmethod
     def _key(vehicle: Ints, seconds: Ints) -> Ints:
+        """Pack a vehicle and a time into one integer that sorts by both."""
         return (vehicle.astype(np.int64) << 34) + seconds

@@ -12,25 +12,26 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.streams import scenario_rng
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
-from fleetsweep._studies.dynamic_pricing.choice import Tariff
-from fleetsweep._studies.dynamic_pricing.grid import Area
-from fleetsweep._studies.dynamic_pricing.settings import ModelSettings
+from fleetsweep._studies.dynamic_pricing.choice import LogitTariff
+from fleetsweep._studies.dynamic_pricing.grid import SpotGrid
+from fleetsweep._studies.dynamic_pricing.settings import CustomerPricingSettings
 
 SLOT_MINUTES = 15
 """Vehicles are valued once for each slot of the day."""
 SLOTS = MINUTES_PER_DAY // SLOT_MINUTES
 
 
-class Day(NamedTuple):
+class DayScenario(NamedTuple):
     """All that is random in a day, drawn before any price is set, so that policies share it.
 
-    A stand is a point where a vehicle may idle: first where each vehicle starts the day, and then
-    where each customer would leave one. The other arrays are by customer, in order of arrival.
+    A position is a point where a vehicle may idle. The positions where the vehicles start the day
+    come first, and then those where each customer would leave one. The other arrays are by
+    customer, in order of arrival.
     """
 
-    stand_point: Floats
-    stand_spot: Ints
-    stand_zone: Ints
+    position_point: Floats
+    position_spot: Ints
+    position_zone: Ints
     point: Floats
     zone: Ints
     period: Ints
@@ -39,18 +40,20 @@ class Day(NamedTuple):
     minutes: Floats
     """How long the rental would last."""
     expected_minutes: Floats
-    """What the operator expects of that, not knowing the destination."""
-    whim: Floats
-    """Two uniform numbers: whether to rent, and which vehicle."""
+    """The duration that the operator expects, since it does not know the destination."""
+    choice_draws: Floats
+    """Two uniform random numbers, which decide whether the customer rents and which vehicle."""
     by_return: Ints
     """The customers in the order in which their rentals would end."""
 
 
 @dataclass(frozen=True)
-class Market:
+class LogitMarket:
+    """A fitted city with its grid and its tariff."""
+
     city: City
-    area: Area
-    tariff: Tariff
+    grid: SpotGrid
+    tariff: LogitTariff
     seed: int
 
     @property
@@ -63,7 +66,10 @@ class Market:
 
     @cached_property
     def expected_minutes(self) -> Floats:
-        """By period and origin. Where nobody is expected, the mean of the whole day."""
+        """Return a rental's mean duration by period and origin.
+
+        Where no customer is expected, it is the mean of the whole day.
+        """
         cells, rates = self.city.demand.cells, self.city.demand.rates
         minutes = self.city.trip_minutes[cells.vehicle, cells.origin, cells.destination]
         totals, weights = np.zeros((2, self.periods, len(self.city.zones)))
@@ -72,7 +78,8 @@ class Market:
         usual = np.full_like(totals, np.average(minutes, weights=rates))
         return np.asarray(np.divide(totals, weights, out=usual, where=weights > 0))
 
-    def day(self, stream: int, index: int) -> Day:
+    def day(self, stream: int, index: int) -> DayScenario:
+        """Draw the day with this index in a random stream."""
         rng, city = scenario_rng(self.seed, stream, index), self.city
         requests, cells = city.demand.day(rng, index), city.demand.cells
         period, origin, destination = (
@@ -81,33 +88,34 @@ class Market:
         )
         time = np.sort(period + rng.random(len(period))) * city.period_minutes
         minutes = city.trip_minutes[cells.vehicle[requests], origin, destination]
-        point, _ = self.area.scatter(origin, rng)
-        whim = rng.random((len(period), 2))
-        ends = self.area.scatter(destination, rng)
+        point, _ = self.grid.scatter(origin, rng)
+        choice_draws = rng.random((len(period), 2))
+        ends = self.grid.scatter(destination, rng)
         # Drawn last, so that a sweep of the fleet's size keeps the same customers.
         start_zone = np.repeat(np.arange(len(city.zones)), city.initial.sum(axis=0))
-        starts = self.area.scatter(start_zone, rng)
-        return Day(
-            stand_point=np.concatenate([starts[0], ends[0]]),
-            stand_spot=np.concatenate([starts[1], ends[1]]),
-            stand_zone=np.concatenate([start_zone, destination]),
+        starts = self.grid.scatter(start_zone, rng)
+        return DayScenario(
+            position_point=np.concatenate([starts[0], ends[0]]),
+            position_spot=np.concatenate([starts[1], ends[1]]),
+            position_zone=np.concatenate([start_zone, destination]),
             point=point,
             zone=origin,
             period=period,
             time=time,
             minutes=minutes,
             expected_minutes=self.expected_minutes[period, origin],
-            whim=whim,
+            choice_draws=choice_draws,
             by_return=np.argsort(time + minutes, kind="stable"),
         )
 
 
-def tariff_of(model: ModelSettings) -> Tariff:
+def tariff_of(model: CustomerPricingSettings) -> LogitTariff:
+    """Return the settings' prices and utilities in the form that compiled code takes."""
     price_utility, walk_utility, no_rental_utility = model.utilities
     prices = np.array(model.fare_per_minute, np.float64)
-    return Tariff(
+    return LogitTariff(
         prices=prices,
-        appeal=np.exp(price_utility * prices - no_rental_utility),
+        rental_odds=np.exp(price_utility * prices - no_rental_utility),
         base=model.base,
         fare=float(model.fare),
         cost_per_minute=float(model.cost_per_minute),

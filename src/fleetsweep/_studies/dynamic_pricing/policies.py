@@ -3,8 +3,8 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays
-from fleetsweep._studies.dynamic_pricing.choice import FOLLOW_SUPPLY, OPTIMIZE, Policy
-from fleetsweep._studies.dynamic_pricing.market import SLOTS, Market
+from fleetsweep._studies.dynamic_pricing.choice import FOLLOW_SUPPLY, OPTIMIZE, PricingRule
+from fleetsweep._studies.dynamic_pricing.market import SLOTS, LogitMarket
 
 BASELINE = "base"
 RECOMMENDED = "anticipative"
@@ -19,13 +19,13 @@ MEANINGS = {
 }
 
 
-def policy_of(name: str, market: Market, learned: Arrays) -> Policy:
-    """Only `average-value` and `anticipative` look at what was `learned`."""
+def policy_of(name: str, market: LogitMarket, learned: Arrays) -> PricingRule:
+    """Return the named policy's rule. Only `average-value` and `anticipative` use `learned`."""
     if name == RECOMMENDED:
-        return Policy(OPTIMIZE, learned["idle_value"] - learned["departing_value"], 0.0)
-    nothing = np.zeros((len(market.area.zone), SLOTS))
+        return PricingRule(OPTIMIZE, learned["idle_value"] - learned["departing_value"], 0.0)
+    nothing = np.zeros((len(market.grid.zone), SLOTS))
     if name == "average-value":
-        return Policy(OPTIMIZE, nothing, float(learned["profit_per_vehicle_minute"]))
+        return PricingRule(OPTIMIZE, nothing, float(learned["profit_per_vehicle_minute"]))
     methods = {
         "base": market.tariff.base,
         "low": 0,
@@ -33,4 +33,4 @@ def policy_of(name: str, market: Market, learned: Arrays) -> Policy:
         "myopic": OPTIMIZE,
         "rule-based": FOLLOW_SUPPLY,
     }
-    return Policy(methods[name], nothing, 0.0)
+    return PricingRule(methods[name], nothing, 0.0)

@@ -20,7 +20,10 @@ _COLUMNS = pd.Index(["walk_km", "fare_per_minute", "probability", "forgone_profi
 
 
 class Quoter:
-    """It keeps nothing between quotes, so threads can share it."""
+    """Prices customers by a solved case.
+
+    It keeps nothing between quotes, so threads can share it.
+    """
 
     def __init__(self, case: DynamicPricingCase, decision: Decision, timezone: str) -> None:
         self._market = market = case.market
@@ -28,18 +31,21 @@ class Quoter:
             name: policy_of(name, market, decision.state) for name in case.layout.policies
         }
         self._recommended = case.layout.recommended
-        self._spots, self._timezone = KDTree(market.area.centres), ZoneInfo(timezone)
+        self._spots, self._timezone = KDTree(market.grid.centres), ZoneInfo(timezone)
 
     def quote(
         self, customer: Floats, vehicles: Floats, moment: time | datetime, name: str | None
     ) -> pd.DataFrame:
-        """Points are rows of latitude and longitude. The index is the row in `vehicles`."""
+        """Return a row for each vehicle within a walk, under its row number in `vehicles`.
+
+        Points are rows of latitude and longitude, and `name` is the policy.
+        """
         market, name = self._market, self._recommended if name is None else name
         if name not in self._policies:
             hint = suggestion(str(name), self._policies)
             raise InputError(f"policy: this run has no policy '{name}'. {hint}")
         policy, tariff, minute = self._policies[name], market.tariff, self._minute(moment)
-        points = market.area.flatten(*np.concatenate([customer, vehicles]).T)
+        points = market.grid.projection.points(*np.concatenate([customer, vehicles]).T)
         walks = np.hypot(*(points[1:] - points[0]).T)
         seen = np.flatnonzero(walks <= tariff.walk_km)
         outside, spots = self._spots.query(points[np.concatenate([[0], seen + 1])])
@@ -49,21 +55,23 @@ class Quoter:
                 "the same city, and that latitude comes before longitude."
             )
         period = int(minute // market.city.period_minutes)
-        minutes = market.expected_minutes[period, market.area.zone[spots[0]]]
+        minutes = market.expected_minutes[period, market.grid.zone[spots[0]]]
         offer, slot = empty_offer(len(seen)), int(minute // SLOT_MINUTES)
         offer.walk_km[:], offer.spot[:] = walks[seen], spots[1:]
         if policy.method == FOLLOW_SUPPLY and len(seen):
             offer.supply[:] = self._supply(points[1:])[seen]
         odds = price_offer(offer, len(seen), slot, minutes, tariff, policy)
         forgone = policy.forgone[offer.spot, slot] + policy.forgone_per_minute * minutes
-        columns = offer.walk_km, tariff.prices[offer.price], offer.odds / (1 + odds), forgone
+        columns = (offer.walk_km, tariff.prices[offer.price], offer.odds / (1 + odds), forgone)
         return pd.DataFrame(np.column_stack(columns), seen, _COLUMNS.view())
 
     def _supply(self, points: Floats) -> Floats:
-        zones = self._market.area.zone[self._spots.query(points)[1]]
+        """Return the vehicles in each vehicle's zone, as a multiple of the mean zone's."""
+        zones = self._market.grid.zone[self._spots.query(points)[1]]
         return np.asarray(np.bincount(zones)[zones] * len(self._market.city.zones) / len(zones))
 
     def _minute(self, moment: time | datetime) -> float:
+        """Return the minutes after midnight on the city's clock."""
         if isinstance(moment, datetime) and moment.tzinfo:
             moment = moment.astimezone(self._timezone)
         return 60 * moment.hour + moment.minute + moment.second / 60

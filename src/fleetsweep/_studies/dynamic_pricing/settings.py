@@ -17,7 +17,7 @@ PRESETS = {
 _Money = Annotated[float, Field(ge=0, le=1e6)]
 
 
-class ModelSettings(Section):
+class CustomerPricingSettings(Section):
     fare_per_minute: list[_Money] = Field([0.26, 0.31, 0.36], min_length=2, max_length=100)
     """The prices to choose from, lowest first."""
     base_fare_per_minute: _Money | None = None
@@ -47,13 +47,14 @@ class ModelSettings(Section):
 
     @property
     def utilities(self) -> list[float]:
+        """Return the utilities of price, walk and no rental, from the preset where left out."""
         given = (self.price_utility, self.walk_utility_per_km, self.no_rental_utility)
         pairs = zip(given, PRESETS[self.preset], strict=True)
         return [usual if own is None else own for own, usual in pairs]
 
     @property
     def base(self) -> int:
-        """The base price's place in `fare_per_minute`."""
+        """Return the index of the base price in `fare_per_minute`."""
         if self.base_fare_per_minute is None:
             return (len(self.fare_per_minute) - 1) // 2
         return self.fare_per_minute.index(self.base_fare_per_minute)
@@ -72,7 +73,7 @@ class ModelSettings(Section):
 class DynamicPricingSettings(CitySettings):
     vehicles: dict[str, VehicleSettings] = {}
     """One table per type. All types form one fleet, with the same prices."""
-    dynamic_pricing: ModelSettings = ModelSettings()
+    dynamic_pricing: CustomerPricingSettings = CustomerPricingSettings()
 
     _refused = {
         "risk.weight": "it prices for mean profit only",

@@ -1,4 +1,4 @@
-"""The value of an idle and of a departing vehicle: kernel averages over a history."""
+"""Estimates the value of an idle and of a departing vehicle, by kernel regression on a history."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,27 +6,29 @@ from functools import cached_property
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats, Ints, compiled
-from fleetsweep._studies.dynamic_pricing.histories import History, Sightings
+from fleetsweep._studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
 from fleetsweep._studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS
 
 VALUES = ("idle_value", "departing_value")
 _CITY_WEIGHT = 1.0
-"""The whole city's mean counts as one sighting, so that a spot with none has a value."""
+"""The whole city's mean counts as one observation, so that a spot with none has a value."""
 
 
 @dataclass(frozen=True)
-class Kernel:
+class KernelSmoother:
+    """Nadaraya-Watson regression over space and time of day, with bandwidths `km` and `minutes`."""
+
     points: Floats
-    """Where values are wanted."""
+    """The points at which values are estimated."""
     km: float
     minutes: float
 
-    def no_sums(self) -> Floats:
-        """Weighted profits and weights, as [idle or departing, profit or weight, point, slot]."""
+    def zero_sums(self) -> Floats:
+        """Return zeros as [idle or departing, weighted profit or weight, point, slot]."""
         return np.zeros((2, 2, len(self.points), SLOTS))
 
-    def add(self, history: History, sums: Floats) -> Floats:
-        """Add to the sums in place, so that a history can come in parts."""
+    def add(self, history: VehicleHistory, sums: Floats) -> Floats:
+        """Add a history to the sums in place and return them, so that it can come in parts."""
         order = self._west_to_east
         for (profits, weights), seen in zip(sums, history, strict=True):
             first = np.searchsorted(self.points[order, 0], seen.point[:, 0] - self.km)
@@ -39,7 +41,7 @@ class Kernel:
 
 
 def vehicle_values(sums: Floats) -> Arrays:
-    """Each of `VALUES`, by point and slot."""
+    """Return each of `VALUES` by point and slot, from the kernel's sums."""
     profits, weights = sums[:, 0], sums[:, 1]
     idle = _city_mean(profits[0], weights[0], np.zeros(SLOTS))
     # When no vehicle ever left, nothing says that leaving is better or worse than staying.
@@ -49,13 +51,14 @@ def vehicle_values(sums: Floats) -> Arrays:
 
 
 def _city_mean(profits: Floats, weights: Floats, otherwise: Floats) -> Floats:
+    """Return the mean over all points by slot, or `otherwise` in slots with no weight."""
     weight = weights.sum(axis=0)
     return np.asarray(np.divide(profits.sum(axis=0), weight, otherwise.copy(), where=weight > 0))
 
 
 @compiled
 def _add(
-    sightings: Sightings,
+    observations: VehicleVisits,
     first_point: Ints,
     west_to_east: Ints,
     points: Floats,
@@ -64,19 +67,22 @@ def _add(
     profits: Floats,
     weights: Floats,
 ) -> None:
-    """Epanechnikov weights. A sighting's `first_point` is a place in `west_to_east`."""
+    """Add each observation's Epanechnikov weight, and its weighted profit, to the points near it.
+
+    `first_point` is the index in `west_to_east` of the first point that can be in range.
+    """
     apart = np.zeros(SLOTS)
     for seen in range(len(first_point)):
-        since, until = sightings.since[seen], sightings.until[seen]
+        since, until = observations.since[seen], observations.until[seen]
         first = max(int((since - minutes) / SLOT_MINUTES), 0)
         end = min(int((until + minutes) / SLOT_MINUTES) + 1, SLOTS)
         for slot in range(first, end):
             middle = (slot + 0.5) * SLOT_MINUTES
             apart[slot] = (max(since - middle, middle - until, 0.0) / minutes) ** 2
-        profit = sightings.later_profit[seen]
+        profit = observations.later_profit[seen]
         for point in west_to_east[first_point[seen] :]:
-            east = points[point, 0] - sightings.point[seen, 0]
-            north = points[point, 1] - sightings.point[seen, 1]
+            east = points[point, 0] - observations.point[seen, 0]
+            north = points[point, 1] - observations.point[seen, 1]
             if east > km:
                 break
             near = 1 - (east * east + north * north) / (km * km)

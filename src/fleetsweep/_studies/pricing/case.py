@@ -1,27 +1,28 @@
 """One pricing case: plan a price table for each policy, then try them on random days."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from fleetsweep._core.blocks import block_size
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.pricing.city import Places
-from fleetsweep._studies.pricing.days import Days, revenue_and_profit
+from fleetsweep._studies.pricing.city import PricingCity
+from fleetsweep._studies.pricing.days import DaySampler, revenue_and_profit
 from fleetsweep._studies.pricing.policies import (
     BASELINE,
-    needs_ceiling,
+    chosen_policies,
+    needs_bound,
     plan_policies,
     recommended_policy,
+    value_function_obstacle,
 )
-from fleetsweep._studies.pricing.problem import Task
-from fleetsweep._studies.service import (
-    TRIPS,
-    loss_profiles,
-    service_metrics,
-    summed_losses,
-)
+from fleetsweep._studies.pricing.problem import PricingProblem
+from fleetsweep._studies.pricing.settings import PricingSettings
+from fleetsweep._studies.service import TRIPS, loss_profiles, service_metrics, summed_losses
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of the minutes rented"),
@@ -37,46 +38,48 @@ METRICS = (
 )
 _NUMBERS_PER_BLOCK = 20_000_000
 _BOUND_SHARE_OF_TIME = 0.2
+_MANY_LONG_TRIPS = 0.25
+_NOISE_NOTE = (
+    "With pricing.noise, days have fractions of trips and vary little, so gains are usually "
+    "larger than with whole customers."
+)
 
 
 class PricingCase(Case):
-    def __init__(
-        self,
-        task: Task,
-        places: Places,
-        policies: tuple[str, ...],
-        notes: tuple[str, ...],
-        warnings: tuple[str, ...],
-    ) -> None:
-        self.task, self.places = task, places
-        self.days = Days(task.market, task.model.noise, task.seed)
+    def __init__(self, settings: PricingSettings, city: PricingCity) -> None:
+        model = settings.pricing
+        problem = PricingProblem(
+            city.market, model, settings.solve, settings.seed, settings.scenarios.train
+        )
+        self.problem, self.city = problem, city
+        self.days = DaySampler(city.market, model.noise, settings.seed)
+        policies = chosen_policies(problem, settings.policies)
         self.layout = Layout(
             policies,
             BASELINE,
-            recommended_policy(task, policies),
+            recommended_policy(problem, policies),
             METRICS,
-            profiles=loss_profiles(places.zones, task.market.shape[0]),
-            block_size=next(
-                (n for n in (1000, 100) if n * self.days.size <= _NUMBERS_PER_BLOCK), 10
-            ),
-            notes=notes,
-            warnings=warnings,
+            profiles=loss_profiles(city.zones, city.market.shape[0]),
+            block_size=block_size(self.days.size, _NUMBERS_PER_BLOCK, (10, 100, 1000)),
+            notes=city.notes if model.noise is None else (*city.notes, _NOISE_NOTE),
+            warnings=(*city.warnings, *_warnings(settings, problem)),
+            synthetic=bool(model.paper_zones) or settings.trips.synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
-        from fleetsweep._studies.pricing.bound import profit_ceiling
+        from fleetsweep._studies.pricing.bound import lagrangian_bound
         from fleetsweep._studies.pricing.decision import as_decision
 
-        task, policies, recommended = self.task, self.layout.policies, self.layout.recommended
-        deadline, ceiling = Deadline(task.solve.time_limit), np.inf
-        if needs_ceiling(task, policies):
+        problem, policies, recommended = self.problem, self.layout.policies, self.layout.recommended
+        deadline, upper_bound = Deadline(problem.solve.time_limit), np.inf
+        if needs_bound(problem, policies):
             share = Deadline(_BOUND_SHARE_OF_TIME * deadline.left)
-            ceiling = profit_ceiling(task.market.mean_day, task.market.initial, share)
-        plans = plan_policies(task, policies, context, deadline)
-        return as_decision(task, self.places, plans, recommended, ceiling)
+            upper_bound = lagrangian_bound(problem.market.mean_day, problem.market.initial, share)
+        plans = plan_policies(problem, policies, context, deadline)
+        return as_decision(problem, self.city, plans, recommended, upper_bound)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
-        market, policies = self.task.market, self.layout.policies
+        market, policies = self.problem.market, self.layout.policies
         tables = [np.array(decision.state[policy], np.int64) for policy in policies]
         revenue, profit, trips, requests = np.empty((4, len(policies), len(scenarios)))
         lost = np.zeros((len(policies), *market.shape))
@@ -89,3 +92,20 @@ class PricingCase(Case):
                 lost[row] += served.requests - served.trips
         metrics = {"profit": profit, "revenue": revenue, **service_metrics(trips, requests)}
         return Outcome(metrics, summed_losses(lost))
+
+
+def _warnings(settings: PricingSettings, problem: PricingProblem) -> Iterator[str]:
+    model, rates, minutes = (
+        problem.model,
+        problem.market.demand.rates,
+        settings.demand.period_minutes,
+    )
+    if rates[problem.market.minutes > minutes].sum() > _MANY_LONG_TRIPS * rates.sum():
+        yield (
+            f"Many trips last longer than a period of {minutes} minutes, but pricing has every "
+            "vehicle back for the next one. That overstates supply: raise demand.period_minutes."
+        )
+    if not model.fare and model.fare_per_minute[-1] <= model.cost_per_minute:
+        yield "No price is above pricing.cost_per_minute, so no trip makes a profit."
+    if settings.policies is None and (obstacle := value_function_obstacle(problem)):
+        yield f"'value-function' is left out, because it {obstacle}."

@@ -1,4 +1,4 @@
-"""From settings and loaded inputs to a market."""
+"""Builds the city to be priced, from a fitted trip log or from the paper's generator."""
 
 from __future__ import annotations
 
@@ -14,43 +14,41 @@ from fleetsweep._scenarios.demand import Cells, PoissonDemand
 from fleetsweep._scenarios.matching import walk_reach, zone_areas_km2
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
 from fleetsweep._studies.pricing import paper_city
-from fleetsweep._studies.pricing.market import Market, Tariff
+from fleetsweep._studies.pricing.market import PriceMenu, PricingMarket
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from fleetsweep._studies.pricing.settings import ModelSettings, PricingSettings
+    from fleetsweep._studies.pricing.settings import PriceTableSettings, PricingSettings
 
 _MOST_ROUTES = 20_000_000
-_MANY_LONG_TRIPS = 0.25
 
 
 @dataclass(frozen=True)
-class Places:
+class PricingCity:
+    """A market, with the names of its zones and what the user should know about its inputs."""
+
+    market: PricingMarket
     zones: tuple[str, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     places: tuple[str, ...] = ()
     lat: Floats | None = None
     lon: Floats | None = None
 
     def label(self, zone: int) -> str:
+        """Return the zone's place name, or its id if it has none."""
         return (self.places[zone] if self.places else "") or self.zones[zone]
 
 
-@dataclass(frozen=True)
-class Built:
-    market: Market
-    places: Places
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
-
-
-def build_market(settings: PricingSettings, inputs: xr.Dataset) -> Built:
+def build_pricing_city(settings: PricingSettings, inputs: xr.Dataset) -> PricingCity:
+    """Return the paper's city if the settings ask for it, and otherwise the fitted one."""
     if settings.pricing.paper_zones:
         return _from_paper(settings, settings.pricing.paper_zones)
     model, city = settings.pricing, build_city(settings, settings.vehicles, inputs)
     _check_routes(len(city.zones), city.period_minutes, "zones.resolution")
     cells = city.demand.cells
-    market = Market(
+    market = PricingMarket(
         _tariff(model),
         city.initial.sum(axis=0).astype(np.float64),
         city.demand,
@@ -63,15 +61,13 @@ def build_market(settings: PricingSettings, inputs: xr.Dataset) -> Built:
     notes = [*city.notes, "How demand answers a price (pricing.demand_factors) is assumed."]
     if len(city.vehicles) > 1:
         notes.append("All vehicle types count as one fleet, and a customer takes any of them.")
-    return Built(
-        market,
-        Places(city.zones, city.places, city.lat, city.lon),
-        tuple(notes),
-        city.warnings + _long_trips(market, city.period_minutes) + _no_margin(model),
+    return PricingCity(
+        market, city.zones, tuple(notes), city.warnings, city.places, city.lat, city.lon
     )
 
 
-def _from_paper(settings: PricingSettings, zones: int) -> Built:
+def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
+    """Return the generated city of the paper's Appendix B, with this many zones."""
     model, demand = settings.pricing, settings.demand
     _check_routes(zones, demand.period_minutes, "pricing.paper_zones")
     rates = paper_city.request_rates(zones, demand.period_minutes) * demand.scale
@@ -84,7 +80,7 @@ def _from_paper(settings: PricingSettings, zones: int) -> Built:
             f"fleet.scale = {settings.fleet.scale:g} puts {vehicles:g} vehicles in each zone, and "
             "whole customers need whole vehicles. Use a multiple of 0.5, or set pricing.noise."
         )
-    market = Market(
+    market = PricingMarket(
         _tariff(model),
         np.full(zones, vehicles),
         PoissonDemand(cells, rates.ravel(), spread or 0.0),
@@ -93,13 +89,12 @@ def _from_paper(settings: PricingSettings, zones: int) -> Built:
     )
     _check_counts(market)
     note = "The city is synthetic: generated as in Appendix B of Soppert's paper, not real data."
-    warnings = _long_trips(market, demand.period_minutes) + _no_margin(model)
-    return Built(market, Places(paper_city.zone_names(zones)), (note,), warnings)
+    return PricingCity(market, paper_city.zone_names(zones), (note,))
 
 
-def _tariff(model: ModelSettings) -> Tariff:
+def _tariff(model: PriceTableSettings) -> PriceMenu:
     fares, factors = np.array(model.fare_per_minute), np.array(model.demand_factors)
-    return Tariff(fares, factors, model.fare, model.cost_per_minute)
+    return PriceMenu(fares, factors, model.fare, model.cost_per_minute)
 
 
 def _check_routes(zones: int, period_minutes: int, key: str) -> None:
@@ -111,7 +106,7 @@ def _check_routes(zones: int, period_minutes: int, key: str) -> None:
         )
 
 
-def _check_counts(market: Market) -> None:
+def _check_counts(market: PricingMarket) -> None:
     if not market.initial.any():
         raise InputError("The fleet has no vehicles. Raise vehicles.NAME.count or fleet.scale.")
     requests = market.demand.rates.sum() * market.tariff.demand_factors[0]
@@ -120,19 +115,3 @@ def _check_counts(market: Market) -> None:
             f"The lowest price brings {requests:,.0f} requests a day, and the limit is "
             f"{MAX_REQUESTS_PER_DAY:,}. Lower demand.scale or pricing.demand_factors."
         )
-
-
-def _long_trips(market: Market, period_minutes: int) -> tuple[str, ...]:
-    rates = market.demand.rates
-    if rates[market.minutes > period_minutes].sum() <= _MANY_LONG_TRIPS * rates.sum():
-        return ()
-    return (
-        f"Many trips last longer than a period of {period_minutes} minutes, but pricing has every "
-        "vehicle back for the next one. That overstates supply: raise demand.period_minutes.",
-    )
-
-
-def _no_margin(model: ModelSettings) -> tuple[str, ...]:
-    if model.fare or model.fare_per_minute[-1] > model.cost_per_minute:
-        return ()
-    return ("No price is above pricing.cost_per_minute, so no trip makes a profit.",)

@@ -5,67 +5,71 @@ import numpy as np
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.results import Decision, Status
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
-from fleetsweep._studies.pricing.city import Places
+from fleetsweep._studies.pricing.city import PricingCity
 from fleetsweep._studies.pricing.figures import report_figures
-from fleetsweep._studies.pricing.market import Market
 from fleetsweep._studies.pricing.policies import BASELINE
-from fleetsweep._studies.pricing.problem import Plan, Task
+from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem
 from fleetsweep._studies.pricing.tables import describe_prices, result_tables
 
 
 def as_decision(
-    task: Task, places: Places, plans: dict[str, Plan], recommended: str, ceiling: float
+    problem: PricingProblem,
+    city: PricingCity,
+    plans: dict[str, PricePlan],
+    recommended: str,
+    upper_bound: float,
 ) -> Decision:
-    market, plan = task.market, plans[recommended]
+    """Return the decision that recommends one of the planned tables.
+
+    `upper_bound` is a proven limit on any table's profit on the mean day, or infinity.
+    """
+    market, plan = problem.market, plans[recommended]
     state = {policy: each.prices.astype(np.int8) for policy, each in plans.items()}
-    tables = result_tables(market, places, plans, recommended)
-    charts = report_figures(places, market.shape[0])
-    summary = describe_prices(market, places, plan.prices)
+    tables = result_tables(city, plans, recommended)
+    charts = report_figures(city)
+    summary = describe_prices(city, plan.prices)
     if recommended == BASELINE:
         return Decision("not_solved", None, None, None, state, tables, tuple(summary), {}, charts)
 
-    ceiling = min(ceiling, *(each.bound for each in plans.values()))
+    upper_bound = min(upper_bound, *(each.bound for each in plans.values()))
     if plan.training_profit is None:
         objective = market.mean_profit(plan.prices)
         # Solvers work to tolerances, so a bound that is met can come out a hair too low.
-        bound = max(ceiling, objective)
-        summary.append(_mean_day_sentence(task, plan.prices))
+        bound = max(upper_bound, objective)
+        summary.append(_mean_day_sentence(problem, plan.prices))
     else:
         objective, bound = plan.training_profit, np.inf
-        summary.append(f"The table was chosen on {task.training_days:,} training days.")
+        summary.append(f"The table was chosen on {problem.training_days:,} training days.")
     if "exact" in plans and recommended != "exact":
-        summary.append(_exact_sentence(market, plans["exact"].prices, ceiling))
+        exact = market.mean_profit(plans["exact"].prices)
+        summary.append(
+            f"On the mean day the model gives 'exact' {exact:,.2f}, "
+            f"and proves that no table gets more than {upper_bound:,.2f}."
+        )
     for policy, each in plans.items():
         summary += each.stops or [f"solve.time_limit stopped '{policy}'."] * each.out_of_time
 
     gap = relative_gap(objective, bound)
     limit, proven = (bound, gap) if np.isfinite(gap) else (None, None)
-    status = _status(task, plan, gap)
+    status = _status(problem, plan, gap)
     return Decision(status, objective, limit, proven, state, tables, tuple(summary), {}, charts)
 
 
-def _status(task: Task, plan: Plan, gap: float) -> Status:
-    if gap <= max(task.solve.gap, SMALLEST_GAP):
+def _status(problem: PricingProblem, plan: PricePlan, gap: float) -> Status:
+    if gap <= max(problem.solve.gap, SMALLEST_GAP):
         return "optimal"
     return "time_limit" if plan.out_of_time else "feasible"
 
 
-def _mean_day_sentence(task: Task, prices: Ints) -> str:
-    profit, base = map(task.market.mean_profit, (prices, task.market.uniform()))
+def _mean_day_sentence(problem: PricingProblem, prices: Ints) -> str:
+    profit, base = map(problem.market.mean_profit, (prices, problem.market.uniform()))
     text = (
         f"The table was chosen on the mean day, where the model gives it {profit:,.2f} against "
         f"{base:,.2f} at the base price. Objective and bound are for that day."
     )
-    if task.model.noise is not None:
+    if problem.model.noise is not None:
         return text
     return (
         f"{text} Whole customers behave differently: with scenarios.train set, 'local-search' "
         "plans for them."
-    )
-
-
-def _exact_sentence(market: Market, prices: Ints, ceiling: float) -> str:
-    return (
-        f"On the mean day the model gives 'exact' {market.mean_profit(prices):,.2f}, and proves "
-        f"that no table gets more than {ceiling:,.2f}."
     )

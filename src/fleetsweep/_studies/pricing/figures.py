@@ -10,7 +10,7 @@ from fleetsweep._core.figures import (
     ZoneMap,
     clock_column,
 )
-from fleetsweep._studies.pricing.city import Places
+from fleetsweep._studies.pricing.city import PricingCity
 from fleetsweep._studies.pricing.policies import MEANINGS
 from fleetsweep._studies.pricing.tables import MOST_ZONES_DRAWN
 from fleetsweep._studies.service import loss_chart
@@ -18,11 +18,17 @@ from fleetsweep._studies.service import loss_chart
 _PRICE = Column("fare_per_minute", "Price per minute")
 
 
-def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
-    clock = clock_column(periods)
-    names = {zone: places.label(number) for number, zone in enumerate(places.zones)}
+def report_figures(city: PricingCity) -> tuple[Figure, ...]:
+    clock = clock_column(city.market.shape[0])
+    names = {zone: city.label(number) for number, zone in enumerate(city.zones)}
     zone = Column("zone", "Zone", names)
-    is_cut = len(places.zones) > MOST_ZONES_DRAWN
+    is_cut = len(city.zones) > MOST_ZONES_DRAWN
+    price_map = ZoneMap(
+        title="The mean price in each zone",
+        source="zones",
+        caption="Each period counts by its requests at the base price.",
+        shade=Column("mean_fare_per_minute", "Mean price per minute"),
+    )
     return (
         Glossary(meanings=MEANINGS),
         Heatmap(
@@ -34,7 +40,7 @@ def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
             y=zone,
             value=_PRICE,
         ),
-        *([_map()] if places.lat is not None else []),
+        *([price_map] if city.lat is not None else []),
         Bars(
             title="How often each price is set",
             source="price_shares",
@@ -44,13 +50,4 @@ def report_figures(places: Places, periods: int) -> tuple[Figure, ...]:
         ),
         loss_chart(clock),
         Table(title="The prices", source="decisions", columns=(zone, clock, _PRICE)),
-    )
-
-
-def _map() -> ZoneMap:
-    return ZoneMap(
-        title="The mean price in each zone",
-        source="zones",
-        caption="Each period counts by its requests at the base price.",
-        shade=Column("mean_fare_per_minute", "Mean price per minute"),
     )

@@ -1,4 +1,4 @@
-"""The paper's day, compiled: fractions of vehicles flow in proportion to demand."""
+"""The paper's fluid model of a day, in which fractions of vehicles flow in proportion to demand."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from fleetsweep._core.arrays import Floats, Ints, compiled
 
 
 class FluidDay(NamedTuple):
-    """A zone's rentals in a period are `min(slope * stock, customers)`."""
+    """A day's demand. A zone's rentals in a period are `min(slope * stock, customers)`."""
 
     customers: Floats
     """By period, zone and price."""
@@ -22,42 +22,47 @@ class FluidDay(NamedTuple):
     """Where rentals end, by period, origin and destination."""
 
     @property
-    def enough(self) -> Floats:
-        """By period, zone and price: the stock at which every customer finds a vehicle."""
+    def saturation(self) -> Floats:
+        """Return, by period, zone and price, the stock at which every customer finds a vehicle."""
         return self.customers / np.where(self.slope > 0, self.slope, 1.0)
 
     def during(self, first: int, end: int) -> "FluidDay":
+        """Return the periods from `first` up to, but not including, `end`."""
         return FluidDay(*(part[first:end] for part in self))
 
 
-class Flows(NamedTuple):
+class FluidFlows(NamedTuple):
     profit: float
     stock: Floats
     """By period and zone, with a last row for the end of the day."""
     rentals: Floats
 
 
-def run_day(day: FluidDay, prices: Ints, initial: Floats) -> Flows:
+def run_day(day: FluidDay, prices: Ints, initial: Floats) -> FluidFlows:
+    """Play a price table from the `initial` stock, and return its profit and flows."""
     stock, rentals = np.empty((len(prices) + 1, len(initial))), np.empty(prices.shape)
     stock[0] = initial
-    return Flows(_flow(day, prices, stock, rentals, 0), stock, rentals)
+    return FluidFlows(_flow(day, prices, stock, rentals, 0), stock, rentals)
 
 
 def at_prices(by_price: Floats, prices: Ints) -> Floats:
+    """Pick from an array by period, zone and price the entries at the table's prices."""
     return np.take_along_axis(by_price, prices[..., None], axis=-1)[..., 0]
 
 
 def single_gains(day: FluidDay, prices: Ints, initial: Floats) -> Floats:
-    """By period, zone and price: what changing that one entry of the table would gain."""
+    """Return, by period, zone and price, the gain from changing only that entry."""
     gains = np.zeros(day.customers.shape)
-    _visit(day, prices, initial, np.full(prices.shape, np.inf), gains)
+    _scan_table(day, prices, initial, np.full(prices.shape, np.inf), gains)
     return gains
 
 
 def change_prices(day: FluidDay, prices: Ints, initial: Floats, least_gain: Floats) -> float:
-    """Go through the table once, in place, taking each change that gains more than its
-    `least_gain`. Returns the table's profit."""
-    return _visit(day, prices, initial, least_gain, np.zeros(day.customers.shape))
+    """Make one pass over the table, in place, and return its profit.
+
+    Each entry takes its best change, if that gains more than the entry's `least_gain`.
+    """
+    return _scan_table(day, prices, initial, least_gain, np.zeros(day.customers.shape))
 
 
 @compiled
@@ -83,9 +88,10 @@ def _flow(day: FluidDay, prices: Ints, stock: Floats, rentals: Floats, first: in
 
 
 @compiled
-def _visit(
+def _scan_table(
     day: FluidDay, prices: Ints, initial: Floats, least_gain: Floats, gains: Floats
 ) -> float:
+    """Do the pass of `change_prices`, and record in `gains` each change that it evaluates."""
     periods, zones, choices = gains.shape
     stock, rentals = np.empty((periods + 1, zones)), np.empty((periods, zones))
     for zone in range(zones):
@@ -111,7 +117,11 @@ def _visit(
 def _gain(
     day: FluidDay, prices: Ints, stock: Floats, rentals: Floats, first: int, origin: int, new: int
 ) -> float:
-    """Follow only the difference, which zones with vehicles to spare do not pass on."""
+    """Return the gain from charging price `new` at `origin` in period `first`.
+
+    Only the difference in stock is carried forward. That is quick, because a zone with vehicles to
+    spare does not pass a difference on.
+    """
     customers, slope, margin, _, shares = day
     periods, zones = prices.shape
     was = rentals[first, origin]

@@ -1,4 +1,4 @@
-"""What the models and simulators know of a city. A price table holds indices into the tariff."""
+"""The prices, fleet and demand that the models and simulators work with."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,16 +13,19 @@ from fleetsweep._studies.pricing.fluid import FluidDay, run_day
 
 
 @dataclass(frozen=True)
-class Tariff:
+class PriceMenu:
+    """The prices to choose from. A price table holds indices into these arrays."""
+
     fare_per_minute: Floats
-    """Rising."""
+    """In rising order."""
     demand_factors: Floats
-    """Falling, and 1 at the base price."""
+    """What each price multiplies demand by. They fall, and are 1 at the base price."""
     fare: float = 0.0
     cost_per_minute: float = 0.0
 
     @property
     def base(self) -> int:
+        """Return the index of the base price."""
         return int(np.flatnonzero(self.demand_factors == 1)[0])
 
     @property
@@ -31,37 +34,40 @@ class Tariff:
 
 
 @dataclass(frozen=True)
-class Market:
-    tariff: Tariff
+class PricingMarket:
+    """One fleet, its demand and the prices that it may charge."""
+
+    tariff: PriceMenu
     initial: Floats
     """Vehicles by zone at midnight."""
     demand: Demand
-    """At the base price."""
+    """The demand at the base price."""
     minutes: Floats
     """A trip's duration, for each of the demand's cells."""
     reach: Floats
     """The share of each zone that lies within a walk of one point."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """Workers rebuild the cached arrays faster than those would travel."""
+        """Leave out the cached arrays, which workers rebuild faster than they could receive."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of a price table: periods by zones."""
+        """Return the shape of a price table: periods by zones."""
         return self.demand.cells.periods, len(self.initial)
 
     def uniform(self) -> Ints:
+        """Return the table that charges the base price everywhere."""
         return np.full(self.shape, self.tariff.base, np.int64)
 
     @cached_property
     def rates(self) -> Floats:
-        """Mean requests by period, origin and destination."""
+        """Return the mean requests by period, origin and destination."""
         return self._by_route(self.demand.rates)
 
     @cached_property
     def route_minutes(self) -> Floats:
-        """By period, origin and destination, over all vehicle types."""
+        """Return a trip's mean duration by period, origin and destination, over all types."""
         return _ratio(self._by_route(self.demand.rates * self.minutes), self.rates)
 
     @cached_property
@@ -69,10 +75,11 @@ class Market:
         return self.fluid_day(self.rates)
 
     def fluid_day(self, rates: Floats) -> FluidDay:
+        """Return the fluid day with these requests by period, origin and destination."""
         requests = rates.sum(axis=2)
         minutes = _ratio(np.einsum("tij,tij->ti", rates, self.route_minutes), requests)
         customers = requests[..., None] * self.tariff.demand_factors
-        vehicles, usual = (typical[..., None] for typical in self._typical)
+        vehicles, usual = (typical[..., None] for typical in self._linearisation_point)
         return FluidDay(
             customers,
             coverage_slope(customers, self.reach[:, None], vehicles, usual),
@@ -82,11 +89,15 @@ class Market:
         )
 
     def mean_profit(self, prices: Ints) -> float:
+        """Return the table's profit on the mean day, which is not its mean over random days."""
         return run_day(self.mean_day, prices, self.initial).profit
 
     @cached_property
-    def _typical(self) -> tuple[Floats, Floats]:
-        """Vehicles and customers on the mean day at the base price, to linearise matching at."""
+    def _linearisation_point(self) -> tuple[Floats, Floats]:
+        """Return the vehicles and customers by period and zone on the mean day at the base price.
+
+        The matching of customers to vehicles is linearised at this point.
+        """
         customers, vehicles = self.rates.sum(axis=2), np.empty(self.shape)
         stock = self.initial
         for period, (rates, asking) in enumerate(zip(self.rates, customers, strict=True)):
@@ -97,6 +108,7 @@ class Market:
         return vehicles, customers
 
     def _by_route(self, amounts: Floats) -> Floats:
+        """Sum amounts by demand cell into an array by period, origin and destination."""
         cells, (periods, zones) = self.demand.cells, self.shape
         shape = (periods, zones, zones)
         route = np.ravel_multi_index((cells.period, cells.origin, cells.destination), shape)

@@ -33,7 +33,10 @@ def zone_names(zones: int) -> tuple[str, ...]:
 
 
 def request_rates(zones: int, period_minutes: int) -> Floats:
-    """By period, origin and destination. The busiest half hour has a request for each vehicle."""
+    """Return the mean requests by period, origin and destination.
+
+    The busiest half hour has one request for each vehicle.
+    """
     hours = np.arange(0, MINUTES_PER_DAY, period_minutes) / 60
     weights = [np.interp(hours, list(_BY_HOUR), one, period=24) for one in np.eye(len(_BY_HOUR))]
     by_kind = np.einsum("ut,uxy->txy", weights, list(_BY_HOUR.values()))
@@ -44,5 +47,6 @@ def request_rates(zones: int, period_minutes: int) -> Floats:
 
 
 def _kinds(zones: int) -> Ints:
+    """Return each zone's index in `_KINDS`."""
     counts = np.diff([0, *np.round(_KIND_ENDS * zones).astype(int), zones])
     return np.repeat(np.arange(len(_KINDS)), counts)

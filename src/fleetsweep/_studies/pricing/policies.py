@@ -1,4 +1,4 @@
-"""Which policies a case compares, and planning each of them."""
+"""Chooses the policies that a case compares, and plans each of them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.problem import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
 
 BASELINE = "uniform"
 MEANINGS = {
@@ -21,7 +21,7 @@ MEANINGS = {
     "local-search": "improves the whole day's table one price at a time",
     "exact": "solves the whole mean day as one model",
 }
-"""In rising order of preference for `plan`."""
+"""The policies, in rising order of preference as the recommended one."""
 
 _ON_REQUEST = ("relaxed-trip", "relaxed-origin", "exact")
 _MOST_SLOPES = 2500
@@ -29,10 +29,11 @@ _MOST_SAMPLED_NUMBERS = 50_000_000
 _MOST_RELAXED_RENTALS = 1_000_000
 
 
-def chosen_policies(task: Task, asked: Sequence[str] | None) -> tuple[str, ...]:
+def chosen_policies(problem: PricingProblem, asked: Sequence[str] | None) -> tuple[str, ...]:
+    """Return the policies asked for, or else the default ones that fit the problem's size."""
     obstacles = dict.fromkeys(MEANINGS, "")
-    obstacles["value-function"] = value_function_obstacle(task)
-    rentals = len(task.market.demand.cells) * len(task.model.fare_per_minute)
+    obstacles["value-function"] = value_function_obstacle(problem)
+    rentals = len(problem.market.demand.cells) * len(problem.model.fare_per_minute)
     if rentals > _MOST_RELAXED_RENTALS:
         obstacles["relaxed-trip"] = obstacles["relaxed-origin"] = (
             f"needs {rentals:,} variables, and the limit is {_MOST_RELAXED_RENTALS:,}. Use fewer "
@@ -41,47 +42,54 @@ def chosen_policies(task: Task, asked: Sequence[str] | None) -> tuple[str, ...]:
     return choose_policies(asked, obstacles, _ON_REQUEST)
 
 
-def value_function_obstacle(task: Task) -> str:
-    slopes = task.market.shape[1] * task.model.pieces
+def value_function_obstacle(problem: PricingProblem) -> str:
+    """Return why the problem is too large for `value-function`, or "" if it is not."""
+    slopes = problem.market.shape[1] * problem.model.pieces
     if slopes > _MOST_SLOPES:
         return (
             f"needs {slopes:,} slopes a period, and the limit is {_MOST_SLOPES:,}. Lower "
             "pricing.pieces, or use fewer zones"
         )
-    if slopes * task.model.samples > _MOST_SAMPLED_NUMBERS:
+    if slopes * problem.model.samples > _MOST_SAMPLED_NUMBERS:
         most = _MOST_SAMPLED_NUMBERS // slopes
         return f"needs too much memory for its samples. Lower pricing.samples to {most:,} or less"
     return ""
 
 
-def recommended_policy(task: Task, policies: Sequence[str]) -> str:
-    if task.training_days and "local-search" in policies:
+def recommended_policy(problem: PricingProblem, policies: Sequence[str]) -> str:
+    if problem.training_days and "local-search" in policies:
         return "local-search"
     return max(policies, key=list(MEANINGS).index)
 
 
-def needs_ceiling(task: Task, policies: Sequence[str]) -> bool:
-    """The ceiling holds for the mean day, so it says nothing of a table for training days."""
-    recommended = recommended_policy(task, policies)
-    if recommended == "local-search" and task.training_days:
+def needs_bound(problem: PricingProblem, policies: Sequence[str]) -> bool:
+    """Return whether the decision will quote the Lagrangian bound.
+
+    It holds for the mean day, so it says nothing of a table planned on training days.
+    """
+    recommended = recommended_policy(problem, policies)
+    if recommended == "local-search" and problem.training_days:
         return "exact" in policies
     return recommended != BASELINE
 
 
 def plan_policies(
-    task: Task, policies: Sequence[str], context: Context, deadline: Deadline
-) -> dict[str, Plan]:
-    """Each may take an even share of the time that is left."""
+    problem: PricingProblem, policies: Sequence[str], context: Context, deadline: Deadline
+) -> dict[str, PricePlan]:
+    """Return a plan for each policy. Each may take an even share of the time that is left."""
     waiting = [policy for policy in MEANINGS if policy in policies and policy != BASELINE]
-    plans = {BASELINE: Plan(task.market.uniform())}
+    plans = {BASELINE: PricePlan(problem.market.uniform())}
     for done, policy in enumerate(waiting):
         share = Deadline(deadline.left / (len(waiting) - done))
-        plan = _plan(policy, task, Effort(context.workers, share, context.report), plans)
-        plans[policy] = plan if plan.training_profit is not None else _settle_ties(task, plan)
+        plan = _plan(policy, problem, SolveBudget(context.workers, share, context.report), plans)
+        plans[policy] = plan if plan.training_profit is not None else _break_ties(problem, plan)
     return {policy: plans[policy] for policy in policies}
 
 
-def _plan(policy: str, task: Task, effort: Effort, earlier: dict[str, Plan]) -> Plan:
+def _plan(
+    policy: str, problem: PricingProblem, budget: SolveBudget, earlier: dict[str, PricePlan]
+) -> PricePlan:
+    """Run one policy's planner. `exact` starts from the best of the `earlier` plans."""
     from fleetsweep._studies.pricing import (
         annealing,
         full_horizon,
@@ -91,24 +99,28 @@ def _plan(policy: str, task: Task, effort: Effort, earlier: dict[str, Plan]) -> 
     )
 
     if policy == "rolling":
-        return rolling_horizon.roll(task, effort)
+        return rolling_horizon.plan_rolling(problem, budget)
     if policy == "value-function":
-        return rolling_horizon.roll_with_values(task, effort)
+        return rolling_horizon.plan_with_value_function(problem, budget)
     if policy.startswith("relaxed"):
-        return relaxations.plan_relaxed(policy, task, effort, by_trip=policy == "relaxed-trip")
+        return relaxations.plan_relaxed(policy, problem, budget, by_trip=policy == "relaxed-trip")
     if policy == "exact":
         tables = [plan.prices for plan in earlier.values()]
-        if task.training_days or "local-search" not in earlier:
-            tables.append(annealing.anneal(task, effort).prices)
-        return full_horizon.solve_exactly(task, max(tables, key=task.market.mean_profit), effort)
-    plan = annealing.anneal(task, effort)
-    if task.training_days:
-        return sample_average.improve_on_days(task, task.training_days, plan.prices, effort)
+        if problem.training_days or "local-search" not in earlier:
+            tables.append(annealing.anneal(problem, budget).prices)
+        start = max(tables, key=problem.market.mean_profit)
+        return full_horizon.solve_exactly(problem, start, budget)
+    plan = annealing.anneal(problem, budget)
+    if problem.training_days:
+        return sample_average.improve_on_days(problem, problem.training_days, plan.prices, budget)
     return plan
 
 
-def _settle_ties(task: Task, plan: Plan) -> Plan:
-    """Where the mean day has no vehicle or no customer, any price will do. Take the base price."""
-    market = task.market
+def _break_ties(problem: PricingProblem, plan: PricePlan) -> PricePlan:
+    """Return the plan with the base price wherever the mean day has no rental.
+
+    With no vehicle or no customer, every price is equally good there.
+    """
+    market = problem.market
     is_idle = run_day(market.mean_day, plan.prices, market.initial).rentals == 0
     return replace(plan, prices=np.where(is_idle, market.tariff.base, plan.prices))

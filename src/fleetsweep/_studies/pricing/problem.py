@@ -9,23 +9,25 @@ from fleetsweep._core.arrays import Ints
 from fleetsweep._core.settings import SolveSettings
 from fleetsweep._core.workers import Progress, Workers
 from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.pricing.market import Market
-from fleetsweep._studies.pricing.settings import ModelSettings
+from fleetsweep._studies.pricing.market import PricingMarket
+from fleetsweep._studies.pricing.settings import PriceTableSettings
 
 
 @dataclass(frozen=True)
-class Task:
-    market: Market
-    model: ModelSettings
+class PricingProblem:
+    """A market to be priced, with the settings that every planner needs."""
+
+    market: PricingMarket
+    model: PriceTableSettings
     solve: SolveSettings
     seed: int
     training_days: int | None = None
-    """What `local-search` averages over, in place of the mean day."""
+    """If set, `local-search` averages over this many days in place of the mean day."""
 
 
 @dataclass(frozen=True)
-class Effort:
-    """One policy's share of the solve."""
+class SolveBudget:
+    """The workers and the time that one policy's planner may use, and where it reports."""
 
     workers: Workers
     deadline: Deadline
@@ -33,10 +35,12 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Plan:
+class PricePlan:
+    """A policy's price table, and what its planner proved or left unfinished."""
+
     prices: Ints
     bound: float = np.inf
-    """Proven: no table earns more on the mean day."""
+    """No table earns more than this on the mean day."""
     out_of_time: bool = False
     stops: tuple[str, ...] = ()
     """A sentence for each limit that cut a model short."""

@@ -1,7 +1,8 @@
 """Some periods of the mean day as a mixed-integer program.
 
-At one price, a zone's rentals are a function of its stock with two linear pieces: short of
-vehicles, or not. The program picks one piece of one price, which needs no big constant.
+At one price, a zone's rentals are a function of its stock with two linear pieces: one where
+vehicles are short, and one where they are not. The program picks one piece of one price (a
+multiple-choice formulation), which needs no big-M constant.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,10 @@ from fleetsweep._studies.pricing.value_function import StockValue
 
 @dataclass(frozen=True)
 class _Pieces:
-    """Parallel arrays. On a piece, rentals are `rentals + slope * (stock - low)`."""
+    """The linear pieces, as parallel arrays.
+
+    On a piece, rentals are `rentals + slope * (stock - low)`.
+    """
 
     period: Ints
     zone: Ints
@@ -28,7 +32,7 @@ class _Pieces:
 
 
 class PriceProgram:
-    """`end_value` is what the vehicles are worth after the last period."""
+    """The program for a fluid day. `end_value` values the vehicles after its last period."""
 
     def __init__(self, day: FluidDay, initial: Floats, end_value: StockValue | None = None) -> None:
         self._day, self._initial, self._end_value = day, initial, end_value
@@ -44,20 +48,21 @@ class PriceProgram:
         self.program: LinearProgram = builder.build()
 
     def prices(self, solution: Floats) -> Ints:
+        """Return the price table that a solution picks."""
         pieces, chosen = self._pieces, solution[self._chosen] > 0.5
         prices = np.zeros(self._rentals.shape, np.int64)
         prices[pieces.period[chosen], pieces.zone[chosen]] = pieces.price[chosen]
         return prices
 
     def solution(self, prices: Ints) -> Floats:
-        """A feasible point that is at least as good as this table."""
+        """Return a feasible point that is at least as good as this table, as a warm start."""
         day, pieces = self._day, self._pieces
         _, stock, rentals = run_day(day, prices, self._initial)
         here = pieces.period, pieces.zone
         along = np.clip(stock[here], pieces.low, pieces.high) - pieces.low
-        misfit = np.abs(pieces.low + along - stock[here])
-        misfit += np.abs(pieces.rentals + pieces.slope * along - rentals[here])
-        order = np.lexsort((-pieces.price, misfit.round(9), self._rentals[here]))
+        residual = np.abs(pieces.low + along - stock[here])
+        residual += np.abs(pieces.rentals + pieces.slope * along - rentals[here])
+        order = np.lexsort((-pieces.price, residual.round(9), self._rentals[here]))
         picked = order[np.unique(self._rentals[here][order], return_index=True)[1]]
         solution = np.zeros(self.program.columns)
         solution[self._stock], solution[self._rentals] = stock, rentals
@@ -67,6 +72,7 @@ class PriceProgram:
         return solution
 
     def _add_flows(self, builder: ProgramBuilder) -> None:
+        """Add the balance of vehicles from each period to the next."""
         balance = builder.rows(self._rentals.shape, 0, 0)
         builder.entries(balance, self._stock[1:], -1)
         builder.entries(balance, self._stock[:-1])
@@ -76,6 +82,7 @@ class PriceProgram:
         builder.entries(arriving, self._rentals[period, origin], self._day.shares[route])
 
     def _add_choices(self, builder: ProgramBuilder) -> None:
+        """Make each zone and period pick one piece, which ties its rentals to its stock."""
         pieces, shape = self._pieces, self._rentals.shape
         here, count, width = (pieces.period, pieces.zone), len(pieces.low), pieces.high - pieces.low
         margin = self._day.margin[*here, pieces.price]
@@ -95,6 +102,7 @@ class PriceProgram:
             builder.entries(equal[here], self._along, slope)
 
     def _add_end_value(self, builder: ProgramBuilder, value: StockValue) -> None:
+        """Add the concave value of the final stock to the objective."""
         self._filled = builder.columns(value.slopes.shape, value.slopes, upper=value.widths)
         split = builder.rows(len(self._initial), 0, 0)
         builder.entries(split, self._stock[-1], -1)
@@ -104,7 +112,7 @@ class PriceProgram:
 
 
 def stock_ranges(day: FluidDay, initial: Floats) -> tuple[Floats, Floats]:
-    """By period and zone, the fewest and the most vehicles that any price table can leave."""
+    """Return lower and upper bounds on the stock under any price table, by period and zone."""
     periods, zones = day.minutes.shape
     low, high = np.empty((2, periods + 1, zones))
     low[0] = high[0] = initial
@@ -124,13 +132,14 @@ def stock_ranges(day: FluidDay, initial: Floats) -> tuple[Floats, Floats]:
 
 
 def _pieces(day: FluidDay, low: Floats, high: Floats) -> _Pieces:
-    enough = day.enough
+    """Return the pieces that can be optimal for some stock between `low` and `high`."""
+    saturation = day.saturation
     # A zone that the next higher price would empty just as well has no use for this one.
-    dominated = np.zeros_like(enough)
+    dominated = np.zeros_like(saturation)
     same_slope = day.slope[..., :-1] == day.slope[..., 1:]
-    dominated[..., :-1] = np.where(same_slope, enough[..., 1:], 0.0)
-    starts = np.stack([dominated, enough], axis=-1)
-    ends = np.stack([enough, np.full_like(enough, np.inf)], axis=-1)
+    dominated[..., :-1] = np.where(same_slope, saturation[..., 1:], 0.0)
+    starts = np.stack([dominated, saturation], axis=-1)
+    ends = np.stack([saturation, np.full_like(saturation, np.inf)], axis=-1)
     low, high = low[..., None, None], high[..., None, None]
     possible = (starts <= high) & (ends > low) & (starts < ends)
     # Without customers, all prices are alike.

@@ -1,6 +1,7 @@
-"""Appendix H's two models, in which the operator may refuse trips and pick their destinations.
+"""The two relaxed models of the paper's Appendix H.
 
-Only their prices are kept, to be played on days where it may not.
+In them the operator may refuse trips and pick their destinations. Only their prices are kept, and
+those are evaluated on days where it may do neither.
 """
 
 import numpy as np
@@ -10,16 +11,20 @@ from fleetsweep._core.workers import Progress
 from fleetsweep._solvers.backends import Solution, load_model
 from fleetsweep._solvers.linear import ProgramBuilder
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, relative_gap
-from fleetsweep._studies.pricing.market import Market
-from fleetsweep._studies.pricing.problem import Effort, Plan, Task
+from fleetsweep._studies.pricing.market import PricingMarket
+from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
 
 _TOLERANCE = 1e-6
 
 
 class RelaxedProgram:
-    """The routes of a group share a price: each route alone, or all from one zone in a period."""
+    """A relaxed model, in which each group of routes shares a price.
 
-    def __init__(self, market: Market, *, by_trip: bool) -> None:
+    With `by_trip` each route is its own group. Otherwise a group is all routes from one zone in one
+    period.
+    """
+
+    def __init__(self, market: PricingMarket, *, by_trip: bool) -> None:
         self._market, tariff = market, market.tariff
         period, origin, destination = route = np.nonzero(market.rates)
         self._place = np.ravel_multi_index((period, origin), market.shape)
@@ -49,7 +54,7 @@ class RelaxedProgram:
         self.program = builder.build()
 
     def highest_prices(self, solution: Floats) -> Ints:
-        """By group, the highest price that leaves the demand for these rentals."""
+        """Return each group's highest price that leaves enough demand for its rentals."""
         rented = solution[self._rentals].sum(axis=1, keepdims=True)
         by_route = (self._customers[:, 1:] >= rented * (1 - _TOLERANCE)).sum(axis=1)
         prices = np.full(len(self.chosen), self._customers.shape[1] - 1)
@@ -57,7 +62,7 @@ class RelaxedProgram:
         return prices
 
     def table(self, solution: Floats) -> Ints:
-        """The price nearest to the plain mean over the routes from each zone in each period."""
+        """Return the table with the price nearest to the plain mean over each zone's routes."""
         fares, prices = self._market.tariff.fare_per_minute, self._market.uniform()
         by_route = fares[self.highest_prices(solution)[self._group]]
         places, place = np.unique(self._place, return_inverse=True)
@@ -66,35 +71,42 @@ class RelaxedProgram:
         return prices
 
 
-def plan_relaxed(policy: str, task: Task, effort: Effort, *, by_trip: bool) -> Plan:
-    effort.report(Progress(policy))
-    relaxed = RelaxedProgram(task.market, by_trip=by_trip)
-    found = solve_relaxed(relaxed, task, effort)
-    late = found.outcome == "stopped" and effort.deadline.passed
+def plan_relaxed(
+    policy: str, problem: PricingProblem, budget: SolveBudget, *, by_trip: bool
+) -> PricePlan:
+    """Solve a relaxed model and return its table, or the base price if it found none in time."""
+    budget.report(Progress(policy))
+    relaxed = RelaxedProgram(problem.market, by_trip=by_trip)
+    found = solve_relaxed(relaxed, problem, budget)
+    late = found.outcome == "stopped" and budget.deadline.passed
     if found.values is None:
         stop = f"solve.time_limit stopped '{policy}' before any table, so it has the base price."
-        return Plan(task.market.uniform(), out_of_time=True, stops=(stop,))
+        return PricePlan(problem.market.uniform(), out_of_time=True, stops=(stop,))
     limit = "solve.time_limit" if late else "pricing.max_nodes"
     gap = relative_gap(found.objective, found.bound)
     stops = (f"{limit} stopped the model of '{policy}' with a gap of {gap:.2%}.",)
     prices = relaxed.table(found.values)
-    return Plan(prices, out_of_time=late, stops=stops if found.outcome == "stopped" else ())
+    return PricePlan(prices, out_of_time=late, stops=stops if found.outcome == "stopped" else ())
 
 
-def solve_relaxed(relaxed: RelaxedProgram, task: Task, effort: Effort) -> Solution:
-    """Round the linear relaxation, and search only if that leaves too wide a gap."""
-    model, chosen = load_model(relaxed.program, task.solve.solver), relaxed.chosen
-    root = model.relax(effort.deadline.left)
+def solve_relaxed(
+    relaxed: RelaxedProgram, problem: PricingProblem, budget: SolveBudget
+) -> Solution:
+    """Round the linear relaxation, and branch only if that leaves too wide a gap."""
+    model, chosen = load_model(relaxed.program, problem.solve.solver), relaxed.chosen
+    root = model.relax(budget.deadline.left)
     if root.values is None:
         return root
     fixed = np.eye(chosen.shape[1])[relaxed.highest_prices(root.values)].ravel()
     model.set_bounds(chosen.ravel(), fixed, fixed)
-    rounded = model.relax(effort.deadline.left)
+    rounded = model.relax(budget.deadline.left)
     if rounded.values is None:
         return rounded
-    if relative_gap(rounded.objective, root.bound) <= max(task.solve.gap, SMALLEST_GAP):
+    if relative_gap(rounded.objective, root.bound) <= max(problem.solve.gap, SMALLEST_GAP):
         return Solution("optimal", rounded.values, rounded.objective, root.bound)
     model.set_bounds(chosen.ravel(), 0, 1)
-    found = model.search(task.solve.gap, effort.deadline.left, rounded.values, task.model.max_nodes)
+    found = model.search(
+        problem.solve.gap, budget.deadline.left, rounded.values, problem.model.max_nodes
+    )
     best = max(found, rounded, key=lambda each: each.objective)
     return Solution(found.outcome, best.values, best.objective, min(found.bound, root.bound))

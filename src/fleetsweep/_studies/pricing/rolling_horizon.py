@@ -9,9 +9,9 @@ from fleetsweep._core.workers import Progress, Residents
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.two_stage import Deadline, relative_gap
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.problem import Effort, Plan, Task
+from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
 from fleetsweep._studies.pricing.program import PriceProgram
-from fleetsweep._studies.pricing.value_function import StockValue, ValueFitting
+from fleetsweep._studies.pricing.value_function import StockValue, ValueFittingJob
 
 # Windows differ in difficulty, so one may take this many even shares of the time that is left.
 _SHARES_OF_TIME = 3
@@ -19,21 +19,24 @@ _SAMPLING_SHARE_OF_TIME = 0.8
 
 
 @dataclass(frozen=True)
-class _Windows:
-    """A block is the window that starts in that period. As a job, it is not redone on resume."""
+class _WindowJob:
+    """The job that solves one window, whose block is the period in which it starts.
 
-    task: Task
+    Windows run as a job so that a resumed run replays their answers and does not solve them again.
+    """
+
+    problem: PricingProblem
     values: dict[int, StockValue]
     deadline: Deadline
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        task, prices = self.task, request["prices"]
-        end, windows_left = block + len(prices), task.market.shape[0] - block
-        day = task.market.mean_day.during(block, end)
+        problem, prices = self.problem, request["prices"]
+        end, windows_left = block + len(prices), problem.market.shape[0] - block
+        day = problem.market.mean_day.during(block, end)
         model = PriceProgram(day, request["stock"], self.values.get(end))
         clock = Deadline(self.deadline.left * min(_SHARES_OF_TIME / windows_left, 1))
-        found = load_model(model.program, task.solve.solver).search(
-            task.solve.gap, clock.left, model.solution(prices), task.model.max_nodes
+        found = load_model(model.program, problem.solve.solver).search(
+            problem.solve.gap, clock.left, model.solution(prices), problem.model.max_nodes
         )
         stopped = found.outcome == "stopped"
         if not stopped:
@@ -46,23 +49,25 @@ class _Windows:
         }
 
 
-def roll(task: Task, effort: Effort) -> Plan:
-    return _roll("rolling", task, {}, effort)
+def plan_rolling(problem: PricingProblem, budget: SolveBudget) -> PricePlan:
+    """Plan by rolling horizon, with no value for the vehicles at the end of a window."""
+    return _solve_windows("rolling", problem, {}, budget)
 
 
-def roll_with_values(task: Task, effort: Effort) -> Plan:
-    effort.report(Progress("value-function: sampling"))
-    model, clock = task.model, Deadline(_SAMPLING_SHARE_OF_TIME * effort.deadline.left)
-    fitting = ValueFitting(task.market, task.seed, model.samples, model.pieces, clock)
-    periods = range(model.horizon, task.market.shape[0])
-    answers = effort.workers.map(fitting, periods, {}) if periods else []
-    effort.workers.release(fitting)
+def plan_with_value_function(problem: PricingProblem, budget: SolveBudget) -> PricePlan:
+    """Fit a value function for each period, and end every window of the rolling horizon with it."""
+    budget.report(Progress("value-function: sampling"))
+    model, clock = problem.model, Deadline(_SAMPLING_SHARE_OF_TIME * budget.deadline.left)
+    fitting = ValueFittingJob(problem.market, problem.seed, model.samples, model.pieces, clock)
+    periods = range(model.horizon, problem.market.shape[0])
+    answers = budget.workers.map(fitting, periods, {}) if periods else []
+    budget.workers.release(fitting)
     values = {
         period: StockValue(answer["slopes"], fitting.width)
         for period, answer in zip(periods, answers, strict=True)
         if answer
     }
-    plan = _roll("value-function", task, values, effort)
+    plan = _solve_windows("value-function", problem, values, budget)
     if len(values) == len(periods):
         return plan
     stop = (
@@ -72,27 +77,26 @@ def roll_with_values(task: Task, effort: Effort) -> Plan:
     return replace(plan, out_of_time=True, stops=(stop, *plan.stops))
 
 
-def _roll(policy: str, task: Task, values: dict[int, StockValue], effort: Effort) -> Plan:
-    market, job = task.market, _Windows(task, values, effort.deadline)
+def _solve_windows(
+    policy: str, problem: PricingProblem, values: dict[int, StockValue], budget: SolveBudget
+) -> PricePlan:
+    """Solve each period's window from the stock that the earlier periods' prices leave."""
+    market, job = problem.market, _WindowJob(problem, values, budget.deadline)
     prices, stock, answers = market.uniform(), market.initial, []
     for period in range(len(prices)):
-        effort.report(Progress(f"{policy}: window {period + 1} of {len(prices)}"))
-        window = slice(period, period + task.model.horizon)
-        answers += effort.workers.map(job, [period], {"stock": stock, "prices": prices[window]})
+        budget.report(Progress(f"{policy}: window {period + 1} of {len(prices)}"))
+        window = slice(period, period + problem.model.horizon)
+        answers += budget.workers.map(job, [period], {"stock": stock, "prices": prices[window]})
         prices[window] = answers[-1]["prices"]
         now = market.mean_day.during(period, period + 1)
         stock = run_day(now, prices[period : period + 1], stock).stock[-1]
-    effort.workers.release(job)
-    gaps, late, long = (
-        np.array([answer[name] for answer in answers])
-        for name in ("gap", "out_of_time", "out_of_nodes")
-    )
-    stops = [
-        _stop_sentence(policy, limit, gaps[stopped], len(prices))
-        for limit, stopped in (("pricing.max_nodes", long), ("solve.time_limit", late))
-        if stopped.any()
-    ]
-    return Plan(prices, out_of_time=bool(late.any()), stops=tuple(stops))
+    budget.workers.release(job)
+    stops = []
+    for limit, flag in (("pricing.max_nodes", "out_of_nodes"), ("solve.time_limit", "out_of_time")):
+        if gaps := [answer["gap"] for answer in answers if answer[flag]]:
+            stops.append(_stop_sentence(policy, limit, np.array(gaps), len(prices)))
+    late = any(answer["out_of_time"] for answer in answers)
+    return PricePlan(prices, out_of_time=late, stops=tuple(stops))
 
 
 def _stop_sentence(policy: str, limit: str, gaps: Floats, windows: int) -> str:

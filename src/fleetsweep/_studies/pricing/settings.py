@@ -9,15 +9,14 @@ from fleetsweep._core.settings import Section
 from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep._studies.checks import require_rising, require_trips_and_fleet
 
-_MOST_MONEY = 1e6
 _PAPER_PERIOD_MINUTES = 30
 _PAPER_DEMAND_KEYS = ("period_minutes", "scale", "distribution", "day_spread")
 
-_Fare = Annotated[float, Field(ge=0, le=_MOST_MONEY)]
+_Fare = Annotated[float, Field(ge=0, le=1e6)]
 _Factor = Annotated[float, Field(gt=0, le=10)]
 
 
-class ModelSettings(Section):
+class PriceTableSettings(Section):
     fare_per_minute: list[_Fare] = Field([0.24, 0.30, 0.36], min_length=2, max_length=12)
     """The prices to choose from, lowest first."""
     demand_factors: list[_Factor] = [1.25, 1.0, 0.75]
@@ -64,7 +63,7 @@ class ModelSettings(Section):
 class PricingSettings(CitySettings):
     vehicles: dict[str, VehicleSettings] = {}
     """One table per type. All types form one fleet, with one price table."""
-    pricing: ModelSettings = ModelSettings()
+    pricing: PriceTableSettings = PriceTableSettings()
 
     _refused = {
         "risk.weight": "it plans for the mean only",
@@ -111,5 +110,6 @@ class PricingSettings(CitySettings):
 
 
 def _changed(section: Section) -> list[str]:
+    """Return the names of the fields that differ from their defaults."""
     fields = type(section).model_fields
     return [name for name, field in fields.items() if getattr(section, name) != field.default]

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 from fleetsweep._solvers.backends import require_solver
 from fleetsweep._studies.interface import Case, Study
 from fleetsweep._studies.pricing.case import PricingCase
-from fleetsweep._studies.pricing.city import build_market
-from fleetsweep._studies.pricing.policies import chosen_policies, value_function_obstacle
-from fleetsweep._studies.pricing.problem import Task
+from fleetsweep._studies.pricing.city import build_pricing_city
 from fleetsweep._studies.pricing.settings import PricingSettings
 
 if TYPE_CHECKING:
@@ -33,12 +31,7 @@ class Pricing(Study[PricingSettings]):
 
     def case(self, settings: PricingSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
-        built, model = build_market(settings, inputs), settings.pricing
-        task = Task(built.market, model, settings.solve, settings.seed, settings.scenarios.train)
-        policies, warnings = chosen_policies(task, settings.policies), built.warnings
-        if settings.policies is None and (obstacle := value_function_obstacle(task)):
-            warnings += (f"'value-function' is left out, because it {obstacle}.",)
-        return PricingCase(task, built.places, policies, built.notes + _notes(task), warnings)
+        return PricingCase(settings, build_pricing_city(settings, inputs))
 
     def template(self, survey: Survey) -> str:
         from fleetsweep._studies.pricing.template import study_file
@@ -53,12 +46,3 @@ class Pricing(Study[PricingSettings]):
             "vehicles": {"scooter": {"count": 500}},
             "scenarios": {"train": 500, "test": 2000},
         }
-
-
-def _notes(task: Task) -> tuple[str, ...]:
-    if task.model.noise is None:
-        return ()
-    return (
-        "With pricing.noise, days have fractions of trips and vary little, so gains are usually "
-        "larger than with whole customers.",
-    )

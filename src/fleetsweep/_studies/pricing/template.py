@@ -3,7 +3,7 @@
 from fleetsweep._scenarios import study_tables as tables
 from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
 from fleetsweep._scenarios.survey import Survey
-from fleetsweep._studies.pricing.settings import ModelSettings
+from fleetsweep._studies.pricing.settings import PriceTableSettings
 
 _PRICES = (
     ("fare_per_minute", "the prices to choose from"),
@@ -14,7 +14,7 @@ _PRICES = (
 
 
 def study_file(survey: Survey) -> str:
-    defaults = ModelSettings()
+    defaults = PriceTableSettings()
     demand = (
         setting("period_minutes", 60, "a price holds this long, and a vehicle makes one trip"),
         setting("scale", 1.0, "multiplies every rate"),

@@ -1,4 +1,4 @@
-"""What vehicles are worth for the rest of the day, by where they stand."""
+"""Approximates what vehicles earn in the rest of the day, as a function of where they stand."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Residents
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.market import Market
+from fleetsweep._studies.pricing.market import PricingMarket
 
 # The stocks add up to the fleet, and few samples reach the last pieces, so columns coincide.
 _RIDGE = 1e-9
@@ -31,18 +31,24 @@ class StockValue:
         return np.append(np.full(self.slopes.shape[1] - 1, self.width), np.inf)
 
     def filled(self, stock: Floats) -> Floats:
+        """Return, by zone and piece, how many of the vehicles fall in that piece."""
         starts = self.width * np.arange(self.slopes.shape[1])
         return np.clip(stock[:, None] - starts, 0, self.widths)
 
     def of(self, stock: Floats) -> float:
+        """Return the value of this stock."""
         return float((self.slopes * self.filled(stock)).sum())
 
 
 @dataclass(frozen=True)
-class ValueFitting:
-    """A block is a period: it draws that period's samples and fits them, unless time is up."""
+class ValueFittingJob:
+    """The job that fits the value function of each period, with one period to a block.
 
-    market: Market
+    It splits the fleet over the zones at random, plays the rest of the mean day at the base price,
+    and fits the profits. Once the deadline has passed, its answer is empty.
+    """
+
+    market: PricingMarket
     seed: int
     samples: int
     pieces: int
@@ -64,9 +70,10 @@ class ValueFitting:
 
 
 def fit_value(stocks: Floats, profits: Floats, pieces: int, width: float) -> StockValue:
-    """The paper's constrained least squares, with a constant that no decision needs.
+    """Fit a value function to sampled profits, by the paper's constrained least squares.
 
-    Its unknowns here are the drops between a zone's slopes, which only have to be at least 0.
+    The unknowns here are the drops between a zone's slopes. These only have to be at least 0, so
+    non-negative least squares applies. The fitted constant is dropped, as no decision needs it.
     """
     samples, zones = stocks.shape
     ends = np.append(np.arange(1, pieces), np.inf)

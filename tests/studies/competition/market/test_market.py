@@ -6,7 +6,7 @@ from fleetsweep._core.files import InputFiles
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.zones import locate
 from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.competition.market.demand import Market, route_rates
+from fleetsweep._studies.competition.market.demand import MarketDemand, route_rates
 from fleetsweep._studies.competition.market.fitting import fit_market
 from fleetsweep._studies.competition.settings import CompetitionSettings
 from tests.studies.competition.market.towns import (
@@ -66,7 +66,7 @@ def test_periods_with_no_supply_are_left_out_of_demand(tmp_path):
     assert dropped == pytest.approx(1.0, abs=0.05)
 
 
-def test_without_ids_the_reckoned_stock_follows_the_flows(tmp_path):
+def test_without_ids_the_inferred_stock_follows_the_flows(tmp_path):
     write_trips(tmp_path / "trips.csv", busy_trips(days=3))
     market = fit(tmp_path, "trips.csv", "Lime").isel(period=slice(0, 4))
     available, net = market["available"].values, (market["inflow"] - market["outflow"]).values
@@ -155,7 +155,9 @@ def test_routes_meet_both_totals():
 def test_a_week_runs_from_now_with_each_days_rates():
     departures = np.array([[[100.0, 0], [0, 200]], [[0, 0], [400, 0]]])
     friday_noon = 2 * int(np.datetime64("2024-06-07").astype(int)) + 1
-    market = Market(720, friday_noon, departures, departures, np.ones((2, 2)), np.ones(2), 0.0)
+    market = MarketDemand(
+        720, friday_noon, departures, departures, np.ones((2, 2)), np.ones(2), 0.0
+    )
     week = market.week(np.random.default_rng(0))
     expected = np.array([[0, 200], *[[0, 0], [400, 0]] * 2, *[[100, 0], [0, 200]] * 4, [100, 0]])
     assert (market.usual(departures, 14) == expected).all()

@@ -17,15 +17,18 @@ DAYS_PER_WEEK = 7
 _BALANCING_ROUNDS = 30
 
 
-class Week(NamedTuple):
-    """The market's requests, whoever serves them."""
+class WeekScenario(NamedTuple):
+    """One week of the market's requests, whoever serves them."""
 
     origin: Ints
     destination: Ints
     pick: Floats
-    """From 0 to 1: which of the vehicles in its zone a request takes."""
+    """A uniform random number that decides which of the vehicles in its zone a request takes."""
     events: Ints
-    """In order of time. Request n starts at event n, and ends at n plus the number of requests."""
+    """The events in order of time.
+
+    Event n is the start of request n, and its end is event n plus the number of requests.
+    """
     period_starts: Ints
     """Each period's first event, and the first one after the week."""
     requests: Floats
@@ -33,14 +36,16 @@ class Week(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketDemand:
+    """The demand that all operators share."""
+
     period_minutes: int
     now: int
     """The period in which every week begins, numbered from the start of 1970."""
     departures: Floats
     """Expected requests on weekdays and at weekends, by period of the day and zone."""
     arrivals: Floats
-    """The same for where they lead. Only the proportions count."""
+    """The same for the zones where the requests end. Only the proportions count."""
     routes: Floats
     """How strongly each origin is tied to each destination."""
     rental_minutes: Floats
@@ -56,11 +61,12 @@ class Market:
         return DAYS_PER_WEEK * self.periods_per_day
 
     def usual(self, rates: Floats, periods: int) -> Floats:
-        """`departures` or `arrivals` by period from now."""
+        """Return `departures` or `arrivals` by period and zone, for this many periods from now."""
         day, period = np.divmod(self.now + np.arange(periods), self.periods_per_day)
         return rates[is_of_kind(day, "weekends").astype(np.int64), period]
 
-    def week(self, rng: np.random.Generator) -> Week:
+    def week(self, rng: np.random.Generator) -> WeekScenario:
+        """Draw a week of requests that starts now."""
         period, origin, destination = self._requests(rng)
         start = period + rng.random(len(period))
         end = start + np.maximum(self.rental_minutes[origin], 1) / self.period_minutes
@@ -68,7 +74,7 @@ class Market:
         events, periods = np.argsort(times), self.periods_per_week
         zones = len(self.routes)
         requests = np.bincount(period * zones + origin, minlength=periods * zones)
-        return Week(
+        return WeekScenario(
             origin,
             destination,
             rng.random(len(period)),
@@ -78,7 +84,10 @@ class Market:
         )
 
     def _requests(self, rng: np.random.Generator) -> Ints:
-        """Rows of period, origin and destination. A week that starts by day touches eight days."""
+        """Draw the week's requests as three rows: period, origin and destination.
+
+        Eight days are drawn, since a week that does not start at midnight touches that many.
+        """
         today, skipped = divmod(self.now, self.periods_per_day)
         days = []
         for day, weekend in enumerate(is_of_kind(today + np.arange(DAYS_PER_WEEK + 1), "weekends")):
@@ -92,6 +101,7 @@ class Market:
 
     @cached_property
     def _demands(self) -> list[PoissonDemand]:
+        """Return the demand of a weekday and that of a weekend day."""
         demands = []
         for departures, arrivals in zip(self.departures, self.arrivals, strict=True):
             rates = route_rates(self.routes, departures, arrivals)
@@ -102,12 +112,15 @@ class Market:
 
 
 def route_rates(routes: Floats, departures: Floats, arrivals: Floats) -> Floats:
-    """By period, origin and destination: `routes`, scaled in turn to the two sets of totals."""
+    """Return rates by period, origin and destination, by iterative proportional fitting.
+
+    `routes` is scaled in turn to the departures and to the arrivals.
+    """
     arrivals = arrivals + 1e-9 * (arrivals.sum(axis=1, keepdims=True) + 1)
     arrivals *= (departures.sum(axis=1) / arrivals.sum(axis=1))[:, None]
-    pull = arrivals
+    to_factors = arrivals
     for _ in range(_BALANCING_ROUNDS):
-        push = departures / np.maximum(np.einsum("od,pd->po", routes, pull), 1e-200)
-        rates_in = np.einsum("od,po->pd", routes, push)
-        last_pull, pull = pull, arrivals / np.maximum(rates_in, 1e-200)
-    return np.asarray(push[:, :, None] * routes * last_pull[:, None, :])
+        from_factors = departures / np.maximum(np.einsum("od,pd->po", routes, to_factors), 1e-200)
+        rates_in = np.einsum("od,po->pd", routes, from_factors)
+        last_to_factors, to_factors = to_factors, arrivals / np.maximum(rates_in, 1e-200)
+    return np.asarray(from_factors[:, :, None] * routes * last_to_factors[:, None, :])

@@ -28,7 +28,7 @@ _FLOWS = (
 
 
 def synthetic_market() -> TripLog:
-    """Sixteen weeks of the requests that found a car, with its id and operator."""
+    """Return sixteen weeks of the requests that found a car, with its id and operator."""
     log = synthetic_log(["car"], _FLOWS)
     trips = log.trips
     points = [trips[f"{end}_lat"] + 1j * trips[f"{end}_lon"] for end in ("start", "end")]
@@ -48,7 +48,10 @@ def synthetic_market() -> TripLog:
 
 
 def _rent(start: Ints, end: Ints, origin: Ints, destination: Ints, layouts: Ints) -> Ints:
-    """Each request takes any car at its station, or none (-1). Nights restore both layouts."""
+    """Return the car that each request takes at its station, or -1 if there is none.
+
+    Each night, both fleets are moved back to their `layouts`.
+    """
     picks = np.random.default_rng(_SEED).random(len(start))
     wanted = layouts.tolist()
     parked = _restored([list(range(sum(_FLEETS))), *([] for _ in wanted[0][1:])], wanted)
@@ -69,6 +72,7 @@ def _rent(start: Ints, end: Ints, origin: Ints, destination: Ints, layouts: Ints
 
 
 def _restored(parked: list[list[int]], wanted: list[list[int]]) -> list[list[int]]:
+    """Return the cars by station, after each operator has restored its wanted layout."""
     restored: list[list[int]] = [[] for _ in parked]
     for is_rival, layout in enumerate(wanted):
         own = [[car for car in cars if (car >= _FLEETS[0]) == is_rival] for cars in parked]

@@ -1,4 +1,4 @@
-"""From a market's files to the dataset that a run stores."""
+"""Fits a market's demand to its files, as the dataset that a run stores."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from fleetsweep._scenarios.positions import read_capacity
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
 from fleetsweep._scenarios.zoning.groups import zone_attributes
-from fleetsweep._studies.competition.market.history import History
+from fleetsweep._studies.competition.market.history import MarketHistory
 from fleetsweep._studies.competition.market.sources import read_history, read_source, with_positions
 
 _COUNTS = ("operator", "period", "zone")
@@ -24,7 +24,7 @@ _RATES = ("weekend", "period_of_day", "zone")
 
 
 def fit_market(settings: CitySettings, files: InputFiles) -> xr.Dataset:
-    """Cases that differ only in scales and prices get the same dataset."""
+    """Return the fitted market. Cases that differ only in scales and prices share one dataset."""
     key = (
         "fitted market",
         *(table.model_dump_json() for table in (settings.trips, settings.zones)),
@@ -52,7 +52,8 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
     return market
 
 
-def fit_history(history: History, settings: DemandSettings, remarks: Remarks) -> xr.Dataset:
+def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remarks) -> xr.Dataset:
+    """Return the history as a dataset, with the mean departures and arrivals fitted to it."""
     history = replace(history, supply_is_seen=history.supply_is_seen and settings.correct)
     outflow, inflow = history.outflow.sum(axis=0), history.inflow.sum(axis=0)
     if not np.nansum(outflow):
@@ -68,19 +69,20 @@ def fit_history(history: History, settings: DemandSettings, remarks: Remarks) ->
             f"Demand leaves out the {empty.sum() / np.isfinite(outflow).sum():.1%} of zones' "
             "periods that began with no vehicle of any operator."
         )
-    clock = _Clock(history.first_period, len(outflow), settings)
-    clock.remark_on(outflow, remarks)
+    calendar = _Calendar(history.first_period, len(outflow), settings)
+    calendar.remark_on(outflow, remarks)
     zoning = history.zoning
-    market = xr.Dataset(
+    return xr.Dataset(
         {
             "available": (_COUNTS, history.available),
             "inflow": (_COUNTS, history.inflow),
             "outflow": (_COUNTS, history.outflow),
             "standing": (("operator", "zone"), history.standing),
-            "departure_rate": (_RATES, clock.usual(requests, outflow)),
-            "arrival_rate": (_RATES, clock.usual(inflow, inflow)),
+            "departure_rate": (_RATES, calendar.usual(requests, outflow)),
+            "arrival_rate": (_RATES, calendar.usual(inflow, inflow)),
             "lat": ("zone", zoning.lat),
             "lon": ("zone", zoning.lon),
+            **history.rentals,
         },
         attrs={
             **zone_attributes(zoning.zones),
@@ -90,17 +92,12 @@ def fit_history(history: History, settings: DemandSettings, remarks: Remarks) ->
             "now": history.now,
             "hours": float(history.hours),
             "supply_is_seen": history.supply_is_seen,
-            "day_spread": clock.spread(outflow),
+            "day_spread": calendar.spread(outflow),
         },
     )
-    if history.rentals:
-        market["routes"] = ("origin", "destination"), history.rentals.routes
-        market["rental_minutes"] = "zone", history.rentals.minutes
-        market["rental_km"] = "zone", history.rentals.km
-    return market
 
 
-class _Clock:
+class _Calendar:
     """Where a history's periods fall in the day and in the week."""
 
     def __init__(self, first: int, periods: int, settings: DemandSettings) -> None:
@@ -112,10 +109,11 @@ class _Clock:
             self.weight = np.maximum(day_weights(self.day, settings.half_life_days), 1e-9)
 
     def usual(self, counts: Floats, uncensored: Floats) -> Floats:
-        """Means by kind of day, period of the day and zone, with NaN in `counts` left out.
+        """Return the means by kind of day, period of the day and zone, leaving out NaN counts.
 
-        Each takes in one more period at the zone's level and the city's daily shape. That fills
-        the gaps, and steadies a short history. `uncensored` has whole periods or nothing.
+        Each mean is shrunk by one extra observation, made from the zone's level and the city's
+        daily shape. That fills gaps and steadies a short history. `uncensored` has the same counts,
+        with each period either observed in all zones or in none.
         """
         totals, seen = self._sums(counts)
         shape = self._daily_shape(uncensored)[..., None]
@@ -127,7 +125,7 @@ class _Clock:
         return np.asarray((totals + level * shape) / (seen + 1))
 
     def spread(self, outflow: Floats) -> float:
-        """Of the daily factor, over the days that were seen in full."""
+        """Return the spread of the daily demand factor, over the days that were seen in full."""
         totals = outflow.sum(axis=1)
         days, day, periods = np.unique(self.day, return_inverse=True, return_counts=True)
         daily = np.where(periods == self.per_day, np.bincount(day, totals), np.nan)
@@ -137,6 +135,7 @@ class _Clock:
         return float(np.sqrt(squares / max(sum(map(len, kinds)), 1)))
 
     def remark_on(self, outflow: Floats, remarks: Remarks) -> None:
+        """Note the periods of the day and the kinds of day that the files never show."""
         seen = np.isfinite(outflow[:, 0])
         if lacking := self.per_day - len(np.unique(self.of_day[seen])):
             remarks.note(
@@ -148,13 +147,14 @@ class _Clock:
                 remarks.note(f"The files have no {name}, so {name}s get the demand of {other}s.")
 
     def _sums(self, counts: Floats) -> Floats:
+        """Return the weighted sums and numbers of observations, by kind of day, period and zone."""
         sums = np.zeros((2, 2, self.per_day, counts.shape[1]))
         for part, values in zip(sums, (np.nan_to_num(counts), np.isfinite(counts)), strict=True):
             np.add.at(part, (self.weekend, self.of_day), values * self.weight[:, None])
         return sums
 
     def _daily_shape(self, counts: Floats) -> Floats:
-        """The whole city's mean, by kind of day and period."""
+        """Return the whole city's mean by kind of day and period, interpolated where unseen."""
         totals, seen = self._sums(counts.sum(axis=1, keepdims=True))[..., 0]
         every: Ints = np.arange(self.per_day)
         known = seen.any(axis=0)

@@ -1,6 +1,6 @@
 """What every operator had, gained and lost in each zone and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._core.errors import InputError, suggestion
@@ -13,39 +13,33 @@ MOST_ROUTES = 5_000_000
 
 
 @dataclass(frozen=True)
-class Rentals:
-    """What trips tell, and snapshots do not."""
+class MarketHistory:
+    """A market's observed counts.
 
-    routes: Floats
-    """Trips by origin and destination."""
-    minutes: Floats
-    """With `km`, the mean of the trips from each zone."""
-    km: Floats
-
-
-@dataclass(frozen=True)
-class History:
-    """Periods are numbered on the local clock, from the start of 1970."""
+    Periods are numbered on the local clock, from the start of 1970.
+    """
 
     zoning: Zoning
     operators: tuple[str, ...]
-    """The study's own comes first."""
+    """The operators' names, with the user's own first."""
     first_period: int
     available: Floats
     """Vehicles at the start of a period, by operator, period and zone. NaN where not observed."""
     inflow: Floats
     outflow: Floats
     supply_is_seen: bool
-    """False if `available` is only reckoned from the flows."""
+    """False if `available` is only inferred from the flows."""
     standing: Ints
     """Vehicles by operator and zone, in the period `now`."""
     now: int
-    rentals: Rentals | None
     hours: float
     """How long the files cover, gaps left out."""
+    rentals: dict[str, tuple[tuple[str, ...], Floats]] = field(default_factory=dict)
+    """What trips show and snapshots do not, as variables of the fitted dataset."""
 
 
 def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
+    """Return the operators with the `wanted` one first. It must be named if there are several."""
     names = [name or "(no name)" for name in operators]
     if len(operators) == 1 and (wanted is None or not operators[0]):
         return tuple(operators)
@@ -62,6 +56,7 @@ def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
 
 
 def check_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
+    """Raise `InputError` if the market's routes or counts would take too much memory."""
     fix = "Lower zones.resolution, or raise demand.period_minutes"
     if (routes := periods_per_day * zones**2) > MOST_ROUTES:
         raise InputError(

@@ -14,16 +14,17 @@ from fleetsweep._scenarios.feeds.snapshots import Snapshots
 from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.settings import CitySettings
 from fleetsweep._scenarios.zones import cell_centre, locate, zone_trips
-from fleetsweep._studies.competition.market.history import History, check_size, own_first
+from fleetsweep._studies.competition.market.history import MarketHistory, check_size, own_first
 
 LONGEST_GAP = 4 * 3600
 """Snapshots that are more seconds apart miss too much of what came and went."""
 _LEAST_SEEN = 1 / 3
-"""With this share of a period seen, its flows are scaled up to the whole."""
+"""If at least this share of a period was seen, its flows are scaled up to the whole."""
 _FOR_SNAPSHOTS = {"resolution", "merge_below", "capacity"}
 
 
 def within_reach(snapshots: Snapshots, max_km: float, remarks: Remarks) -> Snapshots:
+    """Return the snapshots without the vehicles farther than `max_km` from the city's centre."""
     rows = placed_series(snapshots)
     near = distance_km(rows["lat"], rows["lon"], *rows[["lat", "lon"]].median()) <= max_km
     if not near.any():
@@ -35,20 +36,23 @@ def within_reach(snapshots: Snapshots, max_km: float, remarks: Remarks) -> Snaps
 
 
 def operators_in(snapshots: Snapshots) -> list[str]:
-    """The one with the most vehicles first."""
+    """Return the operators' names, the one with the most vehicles first."""
     by_time = snapshots.rows.groupby(["operator", "time"])["count"].sum()
     sizes = by_time.groupby("operator").mean().sort_values(ascending=False, kind="stable")
     return [str(name) for name in sizes.index]
 
 
 def as_parked_trips(snapshots: Snapshots) -> pd.DataFrame:
-    """Each sighting as a trip that goes nowhere, so that zones are made as for a log."""
+    """Return each sighting as a trip that goes nowhere, so that zones are made as for a log."""
     rows = snapshots.rows
     place = {"lat": rows["lat"].to_numpy(), "lon": rows["lon"].to_numpy(), "name": ""}
     return pd.DataFrame({f"{end}_{k}": v for end in ("start", "end") for k, v in place.items()})
 
 
-def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: Remarks) -> History:
+def history_of_snapshots(
+    snapshots: Snapshots, settings: CitySettings, remarks: Remarks
+) -> MarketHistory:
+    """Return the history in which flows are the changes between consecutive snapshots."""
     by_trips = settings.zones.model_dump(exclude_defaults=True, exclude=_FOR_SNAPSHOTS)
     if by_trips:
         raise InputError(
@@ -79,7 +83,7 @@ def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: 
             f"{(latest.max() - latest.min()) / 3600:,.0f} hours older than that of "
             f"'{latest.idxmax()}', and still gives its positions. Add a newer one."
         )
-    return History(
+    return MarketHistory(
         zoning=zoning,
         operators=operators,
         first_period=first,
@@ -89,7 +93,6 @@ def history_of_snapshots(snapshots: Snapshots, settings: CitySettings, remarks: 
         supply_is_seen=True,
         standing=np.stack([standing for _, standing in found]),
         now=nearest_period(int(latest.max()), length),
-        rentals=None,
         hours=min(_hours_seen(own) for _, own in flows.groupby("operator")["clock"]),
     )
 
@@ -99,12 +102,13 @@ def nearest_period(seconds: int, length: int) -> int:
 
 
 def _hours_seen(clock: "pd.Series[int]") -> float:
+    """Return the hours between these times in seconds, leaving out the long gaps."""
     gaps = np.diff(np.unique(clock))
     return float(gaps[gaps <= LONGEST_GAP].sum() / 3600)
 
 
 def _by_period(name: str, flows: pd.DataFrame, edges: Ints, zones: int) -> tuple[Floats, Ints]:
-    """One operator's availability, inflow and outflow, and where its vehicles stood last."""
+    """Return one operator's availability, inflow and outflow, and where its vehicles stood last."""
     snapshot, times = pd.factorize(flows["time"], sort=True)
     if len(times) < 2:
         raise InputError(
@@ -120,7 +124,7 @@ def _by_period(name: str, flows: pd.DataFrame, edges: Ints, zones: int) -> tuple
     usable = gaps <= LONGEST_GAP
 
     def during_periods(amounts: Floats) -> Floats:
-        """Each amount is spread evenly over the time since the snapshot before."""
+        """Sum amounts by period, each spread evenly over the time since the snapshot before."""
         return np.asarray(np.diff(np.interp(edges, clock, (amounts * usable).cumsum())))
 
     seen = during_periods(gaps) / np.diff(edges)

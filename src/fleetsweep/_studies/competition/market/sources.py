@@ -22,7 +22,7 @@ from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.vehicle_types import plain
 from fleetsweep._scenarios.zoning.remarks import describe_zones
 from fleetsweep._studies.competition.market.demo import OPERATORS, synthetic_market
-from fleetsweep._studies.competition.market.history import History
+from fleetsweep._studies.competition.market.history import MarketHistory
 from fleetsweep._studies.competition.market.snapshot_history import (
     history_of_snapshots,
     nearest_period,
@@ -30,12 +30,12 @@ from fleetsweep._studies.competition.market.snapshot_history import (
 )
 from fleetsweep._studies.competition.market.trip_history import history_of_trips
 
-Source = TripLog | Snapshots
+MarketSource = TripLog | Snapshots
 _ANY_TYPE = {"vehicle": ()}
 
 
-def read_source(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Source:
-    """Every operator's trips, or else their snapshots."""
+def read_source(settings: TripSettings, files: InputFiles, remarks: Remarks) -> MarketSource:
+    """Return every operator's trips, or else their snapshots."""
     everyone = settings.model_copy(update={"operator": None})
     source, said = files.shared(
         ("market", everyone.model_dump_json()), lambda: _read(everyone, files)
@@ -47,8 +47,9 @@ def read_source(settings: TripSettings, files: InputFiles, remarks: Remarks) -> 
 
 
 def read_history(
-    source: Source, settings: CitySettings, files: InputFiles, remarks: Remarks
-) -> History:
+    source: MarketSource, settings: CitySettings, files: InputFiles, remarks: Remarks
+) -> MarketHistory:
+    """Return the market's history by zone and period, from either kind of source."""
     if isinstance(source, Snapshots):
         return history_of_snapshots(source, settings, remarks)
     if source.dropped:
@@ -62,9 +63,12 @@ def read_history(
 
 
 def with_positions(
-    history: History, settings: CitySettings, files: InputFiles, remarks: Remarks
-) -> History:
-    """Take positions, and the time, from `fleet.start`. Operators that it lacks keep theirs."""
+    history: MarketHistory, settings: CitySettings, files: InputFiles, remarks: Remarks
+) -> MarketHistory:
+    """Return the history with the positions and the time of `fleet.start`.
+
+    Operators that the file lacks keep their positions.
+    """
     start, name = settings.fleet.start, public_name(settings.fleet.start)
     places = [start] if is_url(start) else files.expand([start], "fleet.start")
     everyone = settings.trips.model_copy(update={"operator": None})
@@ -91,7 +95,7 @@ def with_positions(
     return replace(history, standing=standing, now=now)
 
 
-def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
+def _read(settings: TripSettings, files: InputFiles) -> tuple[MarketSource, Remarks]:
     if settings.synthetic:
         log = synthetic_market()
         return log, log.remarks
@@ -103,7 +107,7 @@ def _read(settings: TripSettings, files: InputFiles) -> tuple[Source, Remarks]:
 
 
 def _with_operators(log: TripLog) -> TripLog:
-    """Where other trips name their operator, one that does not could be anyone's."""
+    """Drop the trips with no operator if others have one, since they could be anyone's."""
     unnamed = log.trips["operator"] == ""
     if unnamed.all() or not unnamed.any():
         return log

@@ -15,7 +15,7 @@ from fleetsweep._scenarios.sample import Sample
 from fleetsweep._scenarios.survey import fleet_survey
 from fleetsweep._scenarios.trips.log import TripLog
 from fleetsweep._scenarios.zones import Zoning
-from fleetsweep._studies.competition.market.history import History, Rentals, check_size, own_first
+from fleetsweep._studies.competition.market.history import MarketHistory, check_size, own_first
 
 LONGEST_RENTAL_MINUTES = 180
 """Longer trips are mostly vehicles left unlocked, which pay no fare by the minute."""
@@ -24,13 +24,18 @@ _IN_SERVICE_DAYS = 7
 
 
 def operators_of(log: TripLog) -> list[str]:
-    """The one with the most trips first."""
+    """Return the operators' names, the one with the most trips first."""
     return [str(name) for name, trips in log.trips["operator"].value_counts().items() if trips]
 
 
 def history_of_trips(
     log: TripLog, sample: Sample, operator: str | None, remarks: Remarks
-) -> History:
+) -> MarketHistory:
+    """Return the history of a log.
+
+    Vehicles are followed by their ids if those last, and otherwise availability is inferred from
+    the flows.
+    """
     operators = own_first(operators_of(log), operator)
     start, end = seconds_of(log.trips["start"]), seconds_of(log.trips["end"])
     zoning, days = sample.zoning, sample.days
@@ -50,7 +55,7 @@ def history_of_trips(
             standing.append(_last_seen(trips, to, edges[-1], zones))
         else:
             standing.append(_usual_places(log, rows, zoning))
-            available[:] = _reckoned(inflow - outflow, standing[-1], DAY // length)
+            available[:] = _inferred_stock(inflow - outflow, standing[-1], DAY // length)
             followed = False
         covered = _days_covered(name, start[rows], days, remarks)
         counts[:, number, ~np.isin(edges[:-1] // DAY, covered)] = np.nan
@@ -61,7 +66,7 @@ def history_of_trips(
         )
     first, now = edges[[0, -1]] // length
     available, inflow, outflow = counts
-    return History(
+    return MarketHistory(
         zoning=zoning,
         operators=operators,
         first_period=int(first),
@@ -77,7 +82,7 @@ def history_of_trips(
 
 
 def _days_covered(operator: str, starts: Ints, days: Ints, remarks: Remarks) -> Ints:
-    """An operator's files may begin later or end sooner than the others'."""
+    """Return the days that an operator's trips span, and warn if the log has others."""
     ends = starts[[0, -1]] // DAY
     covered = days[(ends[0] <= days) & (days <= ends[1])]
     if len(covered) < len(days):
@@ -89,13 +94,17 @@ def _days_covered(operator: str, starts: Ints, days: Ints, remarks: Remarks) -> 
 
 
 def _by_period(times: Ints, zone: Ints, edges: Ints, zones: int) -> Ints:
+    """Count events by period and zone, leaving out those outside the `edges`."""
     period = np.searchsorted(edges, times, side="right")
     counts = np.bincount(period * zones + zone, minlength=(len(edges) + 1) * zones)
     return counts.reshape(-1, zones)[1:-1]
 
 
 def _standing_at(moments: Ints, stays: fleet.Stays, zones: int) -> Ints:
-    """A trip that starts or ends at one of the moments belongs to the period after it."""
+    """Count the idle vehicles by moment and zone.
+
+    A trip that starts or ends at one of the moments belongs to the period after it.
+    """
     change = np.zeros((len(moments) + 1, zones), np.int64)
     for times, step in ((stays.since, 1), (stays.until, -1)):
         np.add.at(change, (np.searchsorted(moments, times, side="right"), stays.zone), step)
@@ -103,6 +112,7 @@ def _standing_at(moments: Ints, stays: fleet.Stays, zones: int) -> Ints:
 
 
 def _last_seen(trips: pd.DataFrame, destination: Ints, now: int, zones: int) -> Ints:
+    """Count, by the zone where their last trip ended, the vehicles used in the last week."""
     start = seconds_of(trips["start"])
     latest = min(now, start[-1] + 1)
     recent = (latest - _IN_SERVICE_DAYS * DAY <= start) & (start < latest)
@@ -112,6 +122,7 @@ def _last_seen(trips: pd.DataFrame, destination: Ints, now: int, zones: int) -> 
 
 
 def _usual_places(log: TripLog, rows: Ints, zoning: Zoning) -> Ints:
+    """Estimate an operator's fleet by zone, from where its trips leave vehicles each day."""
     ends, zones = [zoning.origin, zoning.destination], len(zoning.zones)
     left = fleet.left_by_each_day(log.trips, ends[0], ends[1], rows, zones)
     own = replace(log, trips=log.trips.iloc[rows])
@@ -119,8 +130,12 @@ def _usual_places(log: TripLog, rows: Ints, zoning: Zoning) -> Ints:
     return apportion(found.count, left.mean(axis=0))
 
 
-def _reckoned(net_inflow: Floats, usual: Ints, periods_per_day: int) -> Floats:
-    """Each day starts with the vehicles that its trips need, and the rest in their usual places."""
+def _inferred_stock(net_inflow: Floats, usual: Ints, periods_per_day: int) -> Floats:
+    """Infer the vehicles by period and zone from the net inflow.
+
+    Each day starts with the vehicles that its trips need, and with the rest in their `usual`
+    places.
+    """
     by_day = net_inflow.reshape(-1, periods_per_day, len(usual))
     after = by_day.cumsum(axis=1)
     needed = np.maximum(-after.min(axis=1, keepdims=True), 0)
@@ -128,7 +143,11 @@ def _reckoned(net_inflow: Floats, usual: Ints, periods_per_day: int) -> Floats:
     return np.asarray(needed + spare * usual + after - by_day).reshape(net_inflow.shape)
 
 
-def _rentals(trips: pd.DataFrame, zoning: Zoning) -> Rentals:
+def _rentals(trips: pd.DataFrame, zoning: Zoning) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    """Return the trips by route, and the mean minutes and kilometres of those from each zone.
+
+    The means of a zone with few trips are shrunk towards the city's.
+    """
     zones, origin = len(zoning.zones), zoning.origin.astype(np.int64)
 
     def mean_by_zone(values: Floats) -> Floats:
@@ -138,6 +157,8 @@ def _rentals(trips: pd.DataFrame, zoning: Zoning) -> Rentals:
     routes = np.bincount(origin * zones + zoning.destination, minlength=zones**2)
     km = distance_km(trips["start_lat"], trips["start_lon"], trips["end_lat"], trips["end_lon"])
     minutes = trips["minutes"].to_numpy(np.float64).clip(0, LONGEST_RENTAL_MINUTES)
-    return Rentals(
-        routes.reshape(zones, zones).astype(float), mean_by_zone(minutes), mean_by_zone(km)
-    )
+    return {
+        "routes": (("origin", "destination"), routes.reshape(zones, zones).astype(float)),
+        "rental_minutes": (("zone",), mean_by_zone(minutes)),
+        "rental_km": (("zone",), mean_by_zone(km)),
+    }
