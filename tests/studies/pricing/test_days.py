@@ -9,7 +9,7 @@ from fleetsweep._scenarios.demand import Days as Requests
 from fleetsweep._scenarios.demand import HistoryDemand
 from fleetsweep._scenarios.matching import degressive_coverage
 from fleetsweep._studies.pricing.customers import CustomerDay, Customers
-from fleetsweep._studies.pricing.days import DaySampler, revenue_and_profit
+from fleetsweep._studies.pricing.days import PricingDays, revenue_and_profit
 from fleetsweep._studies.pricing.sample_average import improve_on_days
 from tests.studies.pricing.markets import TARIFF, budget, market_of, problem_of, random_market
 
@@ -19,7 +19,7 @@ def profit(day, prices):
 
 
 def draw(market, count, noise=None, stream=Stream.TEST):
-    days = DaySampler(market, noise, seed=1)
+    days = PricingDays(market, noise, seed=1)
     return [days.draw(stream, index) for index in range(count)]
 
 

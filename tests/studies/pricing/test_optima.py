@@ -42,12 +42,8 @@ def test_a_discount_pays_when_it_brings_vehicles_to_a_later_rush():
     exact = solve_exactly(problem_of(market), market.uniform(), budget()).prices
     assert (exact[0, 0], exact[1, 1]) == (0, 2)
     assert rolling_horizon.plan_rolling(problem_of(market), budget()).prices[0, 0] == 1
-    assert (
-        rolling_horizon.plan_with_value_function(problem_of(market, samples=200), budget()).prices[
-            0, 0
-        ]
-        == 0
-    )
+    valued = rolling_horizon.plan_with_value_function(problem_of(market, samples=200), budget())
+    assert valued.prices[0, 0] == 0
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -77,16 +73,12 @@ def test_the_lagrangian_bound_comes_close_to_the_linear_relaxation(seed):
 def test_each_window_is_the_best_for_its_profit_plus_the_fitted_value(seed, horizon):
     market = random_market(seed, 4, 2)
     problem, oracle = problem_of(market, horizon=horizon, samples=60, pieces=3), Oracle(market)
-    prices, stock = (
-        rolling_horizon.plan_with_value_function(problem, budget()).prices,
-        market.initial,
-    )
+    prices = rolling_horizon.plan_with_value_function(problem, budget()).prices
+    stock = market.initial
     for period in range(4):
         end, slopes = min(period + horizon, 4), np.zeros((2, 3))
         if end < 4:
-            slopes = ValueFittingJob(market, problem.seed, 60, 3, Deadline(3600)).run(
-                end, {}, None
-            )["slopes"]
+            slopes = ValueFittingJob(problem, Deadline(3600)).run(end, {}, None)["slopes"]
         values = {}
         for table in all_tables(end - period, 2):
             profit, left = oracle.play(table, stock, period)
@@ -166,8 +158,6 @@ def test_prices_by_route_are_averaged_to_the_nearest_price():
     rates = np.zeros((2, 3, 3))
     rates[0, 0], rates[1, 1, 0] = [1, 4, 1], 100
     problem = problem_of(market_of(rates, [20, 0, 0]))
-    assert relaxations.plan_relaxed("", problem, budget(), by_trip=True).prices[:, :2].tolist() == [
-        [1, 1],
-        [1, 2],
-    ]
-    assert relaxations.plan_relaxed("", problem, budget(), by_trip=False).prices[0, 0] == 0
+    by_trip = relaxations.plan_relaxed("relaxed-trip", problem, budget())
+    assert by_trip.prices[:, :2].tolist() == [[1, 1], [1, 2]]
+    assert relaxations.plan_relaxed("relaxed-origin", problem, budget()).prices[0, 0] == 0

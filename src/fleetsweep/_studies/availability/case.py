@@ -29,6 +29,8 @@ _SYNTHETIC_NOTE = "The case is synthetic: its probabilities are the defaults, no
 
 
 class AvailabilityCase(Case):
+    """Finds each policy's rule and its exact value, and simulates the rules for their spread."""
+
     def __init__(self, settings: AvailabilitySettings, policies: tuple[str, ...]) -> None:
         self.settings, self.station = settings, settings.availability
         synthetic = not self.station.model_dump(include=_PROBABILITIES, exclude_defaults=True)

@@ -25,6 +25,8 @@ _MOST_STATIC_RESERVED = 2000
 
 
 class Availability(Study[AvailabilitySettings]):
+    """Decides when a station stops short rentals, to keep vehicles for its reservations."""
+
     settings = AvailabilitySettings
 
     def load(self, settings: AvailabilitySettings, files: InputFiles) -> xr.Dataset:

@@ -44,6 +44,8 @@ _forecasters: dict[bytes, WeekForecaster] = {}
 
 
 class CompetitionCase(Case):
+    """Plans the next moves from the real history, and tries each policy on simulated weeks."""
+
     def __init__(self, settings: CompetitionSettings, setup: MarketSetup, remarks: Remarks) -> None:
         self.settings, self.setup = settings, setup
         policies = choose_policies(settings.policies, dict.fromkeys(MEANINGS, ""))

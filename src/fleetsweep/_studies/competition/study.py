@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class Competition(Study[CompetitionSettings]):
+    """Moves one fleet's vehicles before each period, in a market that it shares with rivals."""
+
     settings = CompetitionSettings
 
     def load(self, settings: CompetitionSettings, files: InputFiles) -> xr.Dataset:

@@ -1,11 +1,12 @@
 """One dynamic pricing case: learn what vehicles are worth, then try the policies."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.blocks import block_size
+from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress
@@ -33,6 +34,9 @@ METRICS = (
     Metric("service_level", "share", "Customers who rented, as a share of all customers"),
 )
 _EVENTS_PER_BLOCK = 500_000
+_MOST_EVENTS = 2_000_000
+_LOW_ODDS = 0.05
+_COARSE_KM2 = 10
 _NOTE = (
     "Customers' response to prices and walks is assumed, not fitted. Each request stands for a "
     "customer who opens the app at a random point of its zone, and may decline."
@@ -40,19 +44,23 @@ _NOTE = (
 
 
 class DynamicPricingCase(Case):
-    """`logged` has the vehicles' values if they come from the log, and is otherwise empty."""
+    """Learns the vehicles' values for one city, and plays each policy on test days.
+
+    `logged` has the values if they come from the log, and is otherwise empty.
+    """
 
     def __init__(
-        self,
-        settings: DynamicPricingSettings,
-        market: LogitMarket,
-        logged: Arrays,
-        warnings: Iterable[str],
+        self, settings: DynamicPricingSettings, market: LogitMarket, logged: Arrays
     ) -> None:
+        customers = market.city.demand.rates.sum()
+        if (events := customers + market.fleet) > _MOST_EVENTS:
+            raise InputError(
+                f"A day has {customers:,.0f} customers and {market.fleet:,} vehicles, and the "
+                f"limit is {_MOST_EVENTS:,} together. Lower demand.scale or the fleet."
+            )
         self.settings, self.market, self.logged = settings, market, logged
         policies = choose_policies(settings.policies, dict.fromkeys(MEANINGS, ""))
         periods = tuple(map(str, range(market.periods)))
-        events = market.city.demand.rates.sum() + market.fleet
         self.layout = Layout(
             policies,
             BASELINE,
@@ -64,7 +72,7 @@ class DynamicPricingCase(Case):
             ),
             block_size=block_size(events, _EVENTS_PER_BLOCK, (1, 10, 50, 250)),
             notes=(*market.city.notes, _NOTE),
-            warnings=(*market.city.warnings, *warnings),
+            warnings=(*market.city.warnings, *_warnings(settings, market)),
             synthetic=settings.trips.synthetic,
         )
 
@@ -103,3 +111,27 @@ class DynamicPricingCase(Case):
         metrics = {"profit": profit, "revenue": revenue, "out_of_reach": out_of_reach}
         profiles = {"lost_by_zone": lost_by_zone, "trips_by_period": trips_by_period}
         return Outcome(metrics | service_metrics(trips, trips + lost), profiles)
+
+
+def _warnings(settings: DynamicPricingSettings, market: LogitMarket) -> Iterator[str]:
+    """Yield a warning for each setting that makes the results less useful."""
+    tariff = market.tariff
+    if (odds := tariff.rental_odds[tariff.base]) < _LOW_ODDS:
+        yield (
+            f"At {tariff.prices[tariff.base]:g} a minute, only {odds / (1 + odds):.1%} of "
+            "customers rent a vehicle that stands beside them. The presets are for euros: for "
+            "another currency, set dynamic_pricing.price_utility."
+        )
+    demand = market.city.demand
+    km2 = np.average(market.grid.zone_km2[demand.cells.origin], weights=demand.rates)
+    if km2 > _COARSE_KM2:
+        yield (
+            f"A customer's zone has {km2:,.0f} km² on average. Customers and vehicles are spread "
+            "evenly over it, so too few may meet. Use smaller zones, as with zones.resolution = 8."
+        )
+    scaled = (settings.demand.scale, settings.fleet.scale) != (1, 1)
+    if settings.dynamic_pricing.history == "log" and scaled:
+        yield (
+            "The log's vehicles are valued under its own demand and fleet, whatever demand.scale "
+            'and fleet.scale say. To follow those, set dynamic_pricing.history = "simulated".'
+        )

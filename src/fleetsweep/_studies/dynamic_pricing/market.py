@@ -82,10 +82,8 @@ class LogitMarket:
         """Draw the day with this index in a random stream."""
         rng, city = scenario_rng(self.seed, stream, index), self.city
         requests, cells = city.demand.day(rng, index), city.demand.cells
-        period, origin, destination = (
-            part[requests].astype(np.int64)
-            for part in (cells.period, cells.origin, cells.destination)
-        )
+        kinds = cells.period[requests], cells.origin[requests], cells.destination[requests]
+        period, origin, destination = np.array(kinds, np.int64)
         time = np.sort(period + rng.random(len(period))) * city.period_minutes
         minutes = city.trip_minutes[cells.vehicle[requests], origin, destination]
         point, _ = self.grid.scatter(origin, rng)

@@ -51,7 +51,7 @@ class DaySimulator:
 
     def run(self, policy: PricingRule) -> CustomerOutcomes:
         day, tariff = self._day, self._tariff
-        position, price = _play(day, self._boxes, self._zones, self._offer, tariff, policy)
+        position, price = _simulate(day, self._boxes, self._zones, self._offer, tariff, policy)
         revenue = (position >= 0) * (tariff.fare + tariff.prices[price] * day.minutes)
         cost = (position >= 0) * tariff.cost_per_minute * day.minutes
         return CustomerOutcomes(position, price, revenue, revenue - cost)
@@ -69,7 +69,7 @@ def _spatial_index(day: DayScenario, walk_km: float) -> _SpatialIndex:
 
 
 @compiled
-def _play(
+def _simulate(
     day: DayScenario,
     boxes: _SpatialIndex,
     zones: int,

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from fleetsweep._core.errors import InputError
 from fleetsweep._core.tuning import Range, Tuning
 from fleetsweep._scenarios.city import build_city
 from fleetsweep._studies.dynamic_pricing.case import DynamicPricingCase
@@ -23,12 +19,10 @@ if TYPE_CHECKING:
     from fleetsweep._core.files import InputFiles
     from fleetsweep._scenarios.survey import Survey
 
-_MOST_EVENTS = 2_000_000
-_LOW_ODDS = 0.05
-_COARSE_KM2 = 10
-
 
 class DynamicPricing(Study[DynamicPricingSettings]):
+    """Prices the vehicles that each customer sees, at the moment when they open the app."""
+
     settings = DynamicPricingSettings
 
     def load(self, settings: DynamicPricingSettings, files: InputFiles) -> xr.Dataset:
@@ -39,9 +33,8 @@ class DynamicPricing(Study[DynamicPricingSettings]):
     def case(self, settings: DynamicPricingSettings, inputs: xr.Dataset) -> Case:
         model, city = settings.dynamic_pricing, build_city(settings, settings.vehicles, inputs)
         market = LogitMarket(city, SpotGrid.stored_in(inputs), tariff_of(model), settings.seed)
-        _check_size(market)
         logged = {name: inputs[name].to_numpy() for name in VALUES if name in inputs}
-        return DynamicPricingCase(settings, market, logged, _warnings(settings, market))
+        return DynamicPricingCase(settings, market, logged)
 
     def template(self, survey: Survey) -> str:
         from fleetsweep._studies.dynamic_pricing.template import study_file
@@ -64,35 +57,3 @@ class DynamicPricing(Study[DynamicPricingSettings]):
             "dynamic_pricing.bandwidth_minutes": Range(15.0, 360.0, log=True),
         }
         return Tuning(ranges)
-
-
-def _check_size(market: LogitMarket) -> None:
-    customers = market.city.demand.rates.sum()
-    if customers + market.fleet > _MOST_EVENTS:
-        raise InputError(
-            f"A day has {customers:,.0f} customers and {market.fleet:,} vehicles, and the limit "
-            f"is {_MOST_EVENTS:,} together. Lower demand.scale or the fleet."
-        )
-
-
-def _warnings(settings: DynamicPricingSettings, market: LogitMarket) -> Iterator[str]:
-    tariff = market.tariff
-    if (odds := tariff.rental_odds[tariff.base]) < _LOW_ODDS:
-        yield (
-            f"At {tariff.prices[tariff.base]:g} a minute, only {odds / (1 + odds):.1%} of "
-            "customers rent a vehicle that stands beside them. The presets are for euros: for "
-            "another currency, set dynamic_pricing.price_utility."
-        )
-    demand = market.city.demand
-    km2 = np.average(market.grid.zone_km2[demand.cells.origin], weights=demand.rates)
-    if km2 > _COARSE_KM2:
-        yield (
-            f"A customer's zone has {km2:,.0f} km² on average. Customers and vehicles are spread "
-            "evenly over it, so too few may meet. Use smaller zones, as with zones.resolution = 8."
-        )
-    scaled = (settings.demand.scale, settings.fleet.scale) != (1, 1)
-    if settings.dynamic_pricing.history == "log" and scaled:
-        yield (
-            "The log's vehicles are valued under its own demand and fleet, whatever demand.scale "
-            'and fleet.scale say. To follow those, set dynamic_pricing.history = "simulated".'
-        )

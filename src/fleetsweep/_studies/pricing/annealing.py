@@ -10,6 +10,7 @@ from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem, Solve
 
 # A temperature is the mean loss accepted, as a share of the profit of that zone and period.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.05, 0.002
+# A pass takes about periods² x zones³ operations, and all passes together get `_WORK` of them.
 _WORK, _FEWEST_PASSES, _MOST_PASSES = 4e10, 3, 500
 _ROUNDING = 1e-11
 

@@ -11,7 +11,7 @@ from fleetsweep._core.workers import Context
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.interface import Case
 from fleetsweep._studies.pricing.city import PricingCity
-from fleetsweep._studies.pricing.days import DaySampler, revenue_and_profit
+from fleetsweep._studies.pricing.days import PricingDays, revenue_and_profit
 from fleetsweep._studies.pricing.policies import (
     BASELINE,
     chosen_policies,
@@ -46,13 +46,15 @@ _NOISE_NOTE = (
 
 
 class PricingCase(Case):
+    """Plans each policy's price table for one city, and plays the tables on test days."""
+
     def __init__(self, settings: PricingSettings, city: PricingCity) -> None:
         model = settings.pricing
         problem = PricingProblem(
             city.market, model, settings.solve, settings.seed, settings.scenarios.train
         )
         self.problem, self.city = problem, city
-        self.days = DaySampler(city.market, model.noise, settings.seed)
+        self.days = PricingDays(city.market, model.noise, settings.seed)
         policies = chosen_policies(problem, settings.policies)
         self.layout = Layout(
             policies,
@@ -95,11 +97,9 @@ class PricingCase(Case):
 
 
 def _warnings(settings: PricingSettings, problem: PricingProblem) -> Iterator[str]:
-    model, rates, minutes = (
-        problem.model,
-        problem.market.demand.rates,
-        settings.demand.period_minutes,
-    )
+    """Yield a warning for each setting that makes the results less useful."""
+    model, rates = problem.model, problem.market.demand.rates
+    minutes = settings.demand.period_minutes
     if rates[problem.market.minutes > minutes].sum() > _MANY_LONG_TRIPS * rates.sum():
         yield (
             f"Many trips last longer than a period of {minutes} minutes, but pricing has every "

@@ -10,7 +10,7 @@ import numpy as np
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.city import MAX_REQUESTS_PER_DAY, build_city
-from fleetsweep._scenarios.demand import Cells, PoissonDemand
+from fleetsweep._scenarios.demand import Cells, Demand, PoissonDemand
 from fleetsweep._scenarios.matching import walk_reach, zone_areas_km2
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
 from fleetsweep._studies.pricing import paper_city
@@ -45,19 +45,11 @@ def build_pricing_city(settings: PricingSettings, inputs: xr.Dataset) -> Pricing
     """Return the paper's city if the settings ask for it, and otherwise the fitted one."""
     if settings.pricing.paper_zones:
         return _from_paper(settings, settings.pricing.paper_zones)
-    model, city = settings.pricing, build_city(settings, settings.vehicles, inputs)
+    city = build_city(settings, settings.vehicles, inputs)
     _check_routes(len(city.zones), city.period_minutes, "zones.resolution")
-    cells = city.demand.cells
-    market = PricingMarket(
-        _tariff(model),
-        city.initial.sum(axis=0).astype(np.float64),
-        city.demand,
-        city.trip_minutes[cells.vehicle, cells.origin, cells.destination].astype(np.float64),
-        walk_reach(model.walk_km, zone_areas_km2(city.zones))
-        if model.walk_km
-        else np.ones(len(city.zones)),
-    )
-    _check_counts(market)
+    cells, initial = city.demand.cells, city.initial.sum(axis=0).astype(np.float64)
+    minutes = city.trip_minutes[cells.vehicle, cells.origin, cells.destination].astype(np.float64)
+    market = _market(settings.pricing, initial, city.demand, minutes, zone_areas_km2(city.zones))
     notes = [*city.notes, "How demand answers a price (pricing.demand_factors) is assumed."]
     if len(city.vehicles) > 1:
         notes.append("All vehicle types count as one fleet, and a customer takes any of them.")
@@ -80,21 +72,11 @@ def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
             f"fleet.scale = {settings.fleet.scale:g} puts {vehicles:g} vehicles in each zone, and "
             "whole customers need whole vehicles. Use a multiple of 0.5, or set pricing.noise."
         )
-    market = PricingMarket(
-        _tariff(model),
-        np.full(zones, vehicles),
-        PoissonDemand(cells, rates.ravel(), spread or 0.0),
-        np.full(len(cells), paper_city.TRIP_MINUTES),
-        np.full(zones, walk_reach(model.walk_km, paper_city.ZONE_KM2) if model.walk_km else 1.0),
-    )
-    _check_counts(market)
+    poisson = PoissonDemand(cells, rates.ravel(), spread or 0.0)
+    minutes, km2 = np.full(len(cells), paper_city.TRIP_MINUTES), np.full(zones, paper_city.ZONE_KM2)
+    market = _market(model, np.full(zones, vehicles), poisson, minutes, km2)
     note = "The city is synthetic: generated as in Appendix B of Soppert's paper, not real data."
     return PricingCity(market, paper_city.zone_names(zones), (note,))
-
-
-def _tariff(model: PriceTableSettings) -> PriceMenu:
-    fares, factors = np.array(model.fare_per_minute), np.array(model.demand_factors)
-    return PriceMenu(fares, factors, model.fare, model.cost_per_minute)
 
 
 def _check_routes(zones: int, period_minutes: int, key: str) -> None:
@@ -106,12 +88,18 @@ def _check_routes(zones: int, period_minutes: int, key: str) -> None:
         )
 
 
-def _check_counts(market: PricingMarket) -> None:
-    if not market.initial.any():
+def _market(
+    model: PriceTableSettings, initial: Floats, demand: Demand, minutes: Floats, zone_km2: Floats
+) -> PricingMarket:
+    """Return the market at the settings' prices, after checking the size of fleet and demand."""
+    fares, factors = np.array(model.fare_per_minute), np.array(model.demand_factors)
+    if not initial.any():
         raise InputError("The fleet has no vehicles. Raise vehicles.NAME.count or fleet.scale.")
-    requests = market.demand.rates.sum() * market.tariff.demand_factors[0]
-    if requests > MAX_REQUESTS_PER_DAY:
+    if (requests := demand.rates.sum() * factors[0]) > MAX_REQUESTS_PER_DAY:
         raise InputError(
             f"The lowest price brings {requests:,.0f} requests a day, and the limit is "
             f"{MAX_REQUESTS_PER_DAY:,}. Lower demand.scale or pricing.demand_factors."
         )
+    tariff = PriceMenu(fares, factors, model.fare, model.cost_per_minute)
+    reach = walk_reach(model.walk_km, zone_km2) if model.walk_km else np.ones(len(initial))
+    return PricingMarket(tariff, initial, demand, minutes, reach)

@@ -37,7 +37,7 @@ SampledDay = CustomerDay | NoisyFluidDay
 
 
 @dataclass(frozen=True)
-class DaySampler:
+class PricingDays:
     """Draws days of whole customers, or fluid days if `noise` is set."""
 
     market: PricingMarket
@@ -105,6 +105,7 @@ class DaySampler:
 
 
 def revenue_and_profit(tariff: PriceMenu, prices: Ints, served: Served) -> tuple[float, float]:
+    """Return a day's fares under this price table, and the same less the cost of its minutes."""
     revenue = tariff.fare * served.trips.sum()
     revenue += (tariff.fare_per_minute[prices] * served.minutes).sum()
     return float(revenue), float(revenue - tariff.cost_per_minute * served.minutes.sum())

@@ -103,7 +103,7 @@ def _plan(
     if policy == "value-function":
         return rolling_horizon.plan_with_value_function(problem, budget)
     if policy.startswith("relaxed"):
-        return relaxations.plan_relaxed(policy, problem, budget, by_trip=policy == "relaxed-trip")
+        return relaxations.plan_relaxed(policy, problem, budget)
     if policy == "exact":
         tables = [plan.prices for plan in earlier.values()]
         if problem.training_days or "local-search" not in earlier:

@@ -71,12 +71,10 @@ class RelaxedProgram:
         return prices
 
 
-def plan_relaxed(
-    policy: str, problem: PricingProblem, budget: SolveBudget, *, by_trip: bool
-) -> PricePlan:
+def plan_relaxed(policy: str, problem: PricingProblem, budget: SolveBudget) -> PricePlan:
     """Solve a relaxed model and return its table, or the base price if it found none in time."""
     budget.report(Progress(policy))
-    relaxed = RelaxedProgram(problem.market, by_trip=by_trip)
+    relaxed = RelaxedProgram(problem.market, by_trip=policy == "relaxed-trip")
     found = solve_relaxed(relaxed, problem, budget)
     late = found.outcome == "stopped" and budget.deadline.passed
     if found.values is None:

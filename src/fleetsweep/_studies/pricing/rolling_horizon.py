@@ -57,9 +57,8 @@ def plan_rolling(problem: PricingProblem, budget: SolveBudget) -> PricePlan:
 def plan_with_value_function(problem: PricingProblem, budget: SolveBudget) -> PricePlan:
     """Fit a value function for each period, and end every window of the rolling horizon with it."""
     budget.report(Progress("value-function: sampling"))
-    model, clock = problem.model, Deadline(_SAMPLING_SHARE_OF_TIME * budget.deadline.left)
-    fitting = ValueFittingJob(problem.market, problem.seed, model.samples, model.pieces, clock)
-    periods = range(model.horizon, problem.market.shape[0])
+    fitting = ValueFittingJob(problem, Deadline(_SAMPLING_SHARE_OF_TIME * budget.deadline.left))
+    periods = range(problem.model.horizon, problem.market.shape[0])
     answers = budget.workers.map(fitting, periods, {}) if periods else []
     budget.workers.release(fitting)
     values = {

@@ -8,7 +8,7 @@ from fleetsweep._core.arrays import Arrays, Bools, Floats, Ints
 from fleetsweep._core.blocks import block_size
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Progress, Residents
-from fleetsweep._studies.pricing.days import DaySampler, SampledDay, revenue_and_profit
+from fleetsweep._studies.pricing.days import PricingDays, SampledDay, revenue_and_profit
 from fleetsweep._studies.pricing.fluid import at_prices
 from fleetsweep._studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
 
@@ -44,7 +44,7 @@ class _TrainingJob:
     the gain of every single change to that table, and with its square.
     """
 
-    days: DaySampler
+    days: PricingDays
     count: int
 
     @property
@@ -95,7 +95,7 @@ def improve_on_days(
 
     The search begins with the better of `start` and the base price.
     """
-    training = _TrainingJob(DaySampler(problem.market, problem.model.noise, problem.seed), count)
+    training = _TrainingJob(PricingDays(problem.market, problem.model.noise, problem.seed), count)
     base = problem.market.uniform()
     prices, profit = _best_of([base, np.where(training.is_too_rare, base, start)], training, budget)
     for _ in range(_MOST_ROUNDS):

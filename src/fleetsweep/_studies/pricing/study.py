@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Pricing(Study[PricingSettings]):
+    """Sets a price per minute for each zone and period, before the day begins."""
+
     settings = PricingSettings
 
     def load(self, settings: PricingSettings, files: InputFiles) -> xr.Dataset:

@@ -11,7 +11,7 @@ from fleetsweep._core.streams import Stream, scenario_rng
 from fleetsweep._core.workers import Residents
 from fleetsweep._solvers.two_stage import Deadline
 from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.market import PricingMarket
+from fleetsweep._studies.pricing.problem import PricingProblem
 
 # The stocks add up to the fleet, and few samples reach the last pieces, so columns coincide.
 _RIDGE = 1e-9
@@ -48,25 +48,23 @@ class ValueFittingJob:
     and fits the profits. Once the deadline has passed, its answer is empty.
     """
 
-    market: PricingMarket
-    seed: int
-    samples: int
-    pieces: int
+    problem: PricingProblem
     deadline: Deadline
 
     @property
     def width(self) -> float:
-        return float(self.market.initial.mean())
+        return float(self.problem.market.initial.mean())
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
         if self.deadline.passed:
             return {}
-        market, (periods, zones) = self.market, self.market.shape
-        rng = scenario_rng(self.seed, Stream.POLICY, block)
-        stocks = market.initial.sum() * rng.dirichlet(np.ones(zones), self.samples)
+        market, model = self.problem.market, self.problem.model
+        periods, zones = market.shape
+        rng = scenario_rng(self.problem.seed, Stream.POLICY, block)
+        stocks = market.initial.sum() * rng.dirichlet(np.ones(zones), model.samples)
         rest, prices = market.mean_day.during(block, periods), market.uniform()[block:]
         profits = np.array([run_day(rest, prices, stock).profit for stock in stocks])
-        return {"slopes": fit_value(stocks, profits, self.pieces, self.width).slopes}
+        return {"slopes": fit_value(stocks, profits, model.pieces, self.width).slopes}
 
 
 def fit_value(stocks: Floats, profits: Floats, pieces: int, width: float) -> StockValue:

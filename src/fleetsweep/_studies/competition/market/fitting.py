@@ -18,9 +18,10 @@ from fleetsweep._scenarios.settings import MINUTES_PER_DAY, CitySettings, Demand
 from fleetsweep._scenarios.zoning.groups import zone_attributes
 from fleetsweep._studies.competition.market.history import MarketHistory
 from fleetsweep._studies.competition.market.sources import read_history, read_source, with_positions
+from fleetsweep._studies.competition.observations import COUNTS
 
-_COUNTS = ("operator", "period", "zone")
-_RATES = ("weekend", "period_of_day", "zone")
+_COUNT_DIMS = ("operator", "period", "zone")
+_RATE_DIMS = ("weekend", "period_of_day", "zone")
 
 
 def fit_market(settings: CitySettings, files: InputFiles) -> xr.Dataset:
@@ -55,7 +56,7 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
 def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remarks) -> xr.Dataset:
     """Return the history as a dataset, with the mean departures and arrivals fitted to it."""
     history = replace(history, supply_is_seen=history.supply_is_seen and settings.correct)
-    outflow, inflow = history.outflow.sum(axis=0), history.inflow.sum(axis=0)
+    available, inflow, outflow = (counts.sum(axis=0) for counts in history.counts)
     if not np.nansum(outflow):
         raise InputError(
             "No vehicle left a zone in any period that the files show for every operator. Give "
@@ -63,7 +64,7 @@ def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remar
         )
     requests = outflow.copy()
     if history.supply_is_seen:
-        empty = (history.available.sum(axis=0) == 0) & ~np.isnan(outflow)
+        empty = (available == 0) & ~np.isnan(outflow)
         requests[empty] = np.nan
         remarks.note(
             f"Demand leaves out the {empty.sum() / np.isfinite(outflow).sum():.1%} of zones' "
@@ -74,12 +75,10 @@ def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remar
     zoning = history.zoning
     return xr.Dataset(
         {
-            "available": (_COUNTS, history.available),
-            "inflow": (_COUNTS, history.inflow),
-            "outflow": (_COUNTS, history.outflow),
+            **{name: (_COUNT_DIMS, a) for name, a in zip(COUNTS, history.counts, strict=True)},
             "standing": (("operator", "zone"), history.standing),
-            "departure_rate": (_RATES, calendar.usual(requests, outflow)),
-            "arrival_rate": (_RATES, calendar.usual(inflow, inflow)),
+            "departure_rate": (_RATE_DIMS, calendar.usual(requests, outflow)),
+            "arrival_rate": (_RATE_DIMS, calendar.usual(inflow, inflow)),
             "lat": ("zone", zoning.lat),
             "lon": ("zone", zoning.lon),
             **history.rentals,

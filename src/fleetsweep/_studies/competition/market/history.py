@@ -23,12 +23,13 @@ class MarketHistory:
     operators: tuple[str, ...]
     """The operators' names, with the user's own first."""
     first_period: int
-    available: Floats
-    """Vehicles at the start of a period, by operator, period and zone. NaN where not observed."""
-    inflow: Floats
-    outflow: Floats
+    counts: Floats
+    """The vehicles available at the start of a period, the inflow and the outflow.
+
+    Each of the three is by operator, period and zone, with NaN where it was not observed.
+    """
     supply_is_seen: bool
-    """False if `available` is only inferred from the flows."""
+    """False if the available vehicles are only inferred from the flows."""
     standing: Ints
     """Vehicles by operator and zone, in the period `now`."""
     now: int

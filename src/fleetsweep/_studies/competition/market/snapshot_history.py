@@ -71,7 +71,6 @@ def history_of_snapshots(
     check_size(len(operators), last + 1 - first, DAY // length, zones)
     edges = np.arange(first, last + 2) * length
     found = [_by_period(name, flows[flows["operator"] == name], edges, zones) for name in operators]
-    available, inflow, outflow = np.stack([counts for counts, _ in found], axis=1)
     remarks.note(
         "Demand is what left each zone between two snapshots. That misses what came and went in "
         "between, and includes the operators' own moves, repairs and GPS errors."
@@ -87,9 +86,7 @@ def history_of_snapshots(
         zoning=zoning,
         operators=operators,
         first_period=first,
-        available=available,
-        inflow=inflow,
-        outflow=outflow,
+        counts=np.stack([counts for counts, _ in found], axis=1),
         supply_is_seen=True,
         standing=np.stack([standing for _, standing in found]),
         now=nearest_period(int(latest.max()), length),

@@ -48,8 +48,8 @@ def history_of_trips(
         rows = np.flatnonzero(log.trips["operator"] == name)
         trips, origin, to = log.trips.iloc[rows], zoning.origin[rows], zoning.destination[rows]
         available, inflow, outflow = counts[:, number]
-        inflow[:] = _by_period(end[rows], to, edges, zones)
-        outflow[:] = _by_period(start[rows], origin, edges, zones)
+        inflow[:] = _by_period(end[rows], to, edges, zones)[1:-1]
+        outflow[:] = _by_period(start[rows], origin, edges, zones)[1:-1]
         if stays := fleet.stays_between_trips(trips, origin, to):
             available[:] = _standing_at(edges[:-1], stays, zones)
             standing.append(_last_seen(trips, to, edges[-1], zones))
@@ -65,19 +65,16 @@ def history_of_trips(
             "and periods with no supply cannot be told from those with no demand."
         )
     first, now = edges[[0, -1]] // length
-    available, inflow, outflow = counts
     return MarketHistory(
         zoning=zoning,
         operators=operators,
         first_period=int(first),
-        available=available,
-        inflow=inflow,
-        outflow=outflow,
+        counts=counts,
         supply_is_seen=followed,
         standing=np.stack(standing),
         now=int(now),
         rentals=_rentals(log.trips, zoning),
-        hours=np.isfinite(outflow.sum(axis=(0, 2))).sum() * length / 3600,
+        hours=np.isfinite(counts.sum(axis=(0, 1, 3))).sum() * length / 3600,
     )
 
 
@@ -94,10 +91,10 @@ def _days_covered(operator: str, starts: Ints, days: Ints, remarks: Remarks) -> 
 
 
 def _by_period(times: Ints, zone: Ints, edges: Ints, zones: int) -> Ints:
-    """Count events by period and zone, leaving out those outside the `edges`."""
+    """Count events by period and zone. The first and last rows count those outside the `edges`."""
     period = np.searchsorted(edges, times, side="right")
     counts = np.bincount(period * zones + zone, minlength=(len(edges) + 1) * zones)
-    return counts.reshape(-1, zones)[1:-1]
+    return counts.reshape(-1, zones)
 
 
 def _standing_at(moments: Ints, stays: fleet.Stays, zones: int) -> Ints:
@@ -105,10 +102,8 @@ def _standing_at(moments: Ints, stays: fleet.Stays, zones: int) -> Ints:
 
     A trip that starts or ends at one of the moments belongs to the period after it.
     """
-    change = np.zeros((len(moments) + 1, zones), np.int64)
-    for times, step in ((stays.since, 1), (stays.until, -1)):
-        np.add.at(change, (np.searchsorted(moments, times, side="right"), stays.zone), step)
-    return change.cumsum(axis=0)[:-1]
+    came, left = (_by_period(at, stays.zone, moments, zones) for at in (stays.since, stays.until))
+    return (came - left).cumsum(axis=0)[:-1]
 
 
 def _last_seen(trips: pd.DataFrame, destination: Ints, now: int, zones: int) -> Ints:
