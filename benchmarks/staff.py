@@ -22,7 +22,7 @@ from fleetsweep._report.formats import print_table
 from fleetsweep._runs.stored import stored_cases
 from fleetsweep._scenarios.demand import draw_days
 from fleetsweep._solvers.backends import load_model
-from fleetsweep._studies.staff.foresight import ceiling, day_program
+from fleetsweep._studies.staff.foresight import day_program, solve_day_relaxation
 from fleetsweep._studies.staff.settings import PredictorName
 from fleetsweep._studies.staff.simulator import simulate
 
@@ -183,7 +183,7 @@ def whole(bench: Bench) -> list[dict]:
     stored = next(stored_cases(bench.store))
     problem = stored.case.problem
     [requests] = draw_days(problem.demand, 1, Stream.TEST, [0])
-    found = ceiling(problem, requests, stored.settings.solve)
+    found = solve_day_relaxation(problem, requests, stored.settings.solve)
     _, counts = np.unique(requests, return_counts=True)
     limits = np.append(counts, np.where(found.flows[len(counts) :] > 1e-9, np.inf, 0))
     day = load_model(day_program(problem, found.journeys, limits), "highs").search(5e-3, nodes=100)

@@ -1,4 +1,4 @@
-"""Checks that the settings of several studies share. They raise as pydantic validators do."""
+"""Checks that several studies' settings share. They raise `ValueError`, as pydantic expects."""
 
 from collections.abc import Sequence, Sized
 from itertools import pairwise
@@ -7,6 +7,7 @@ from fleetsweep._scenarios.settings import CitySettings
 
 
 def require_trips_and_fleet(settings: CitySettings, vehicles: Sized, *, one_type: bool) -> None:
+    """Require a source of trips and a `[vehicles]` table, and only one table if `one_type`."""
     if not (settings.trips.files or settings.trips.synthetic):
         raise ValueError("trips.files is missing; name the trip log")
     if not vehicles:

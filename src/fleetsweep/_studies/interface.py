@@ -32,76 +32,122 @@ class Case(ABC):
 
     @abstractmethod
     def decide(self, context: Context) -> Decision:
-        """Solve on the training scenarios. The result must not depend on `scenarios.test`."""
+        """Solve on the training scenarios. The result must not depend on `scenarios.test`.
+
+        Args:
+            context: The workers to which the solve can hand jobs, and where it reports progress.
+
+        Returns:
+            All that `evaluate` needs, the tables for people, and the objective with its bound.
+        """
 
     @abstractmethod
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
-        """Try every policy on these test scenarios.
+        """Try every policy on some test scenarios.
 
-        A scenario's metrics are the same whichever range it is asked for in.
+        A scenario's metrics must be the same whichever range it is asked for in.
+
+        Args:
+            decision: What `decide` returned, as read back from the store.
+            scenarios: The numbers of the test scenarios.
+
+        Returns:
+            Each metric and profile of `layout`, for all policies.
         """
 
     def export_scenario(self, decision: Decision, scenario: int) -> dict[str, bytes]:
-        """Files (name to content) with which to look into a test scenario that fails."""
+        """Describe a test scenario whose evaluation failed, so that the user can look into it.
+
+        Args:
+            decision: What `decide` returned.
+            scenario: The number of the test scenario.
+
+        Returns:
+            The content of each file to save, by name. By default there are none.
+        """
         return {}
 
     def candidate(self, decision: Decision) -> Candidate:
-        """The decision as the first stage of a two-stage program, for `certify`."""
+        """Return the decision as the first stage of a two-stage program, for `certify`."""
         raise InputError("This study is not a two-stage program, so it has no certificate.")
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
-        """What the stored policy does before this period, given a file or URL of positions."""
+        """Return the stored policy's moves before this period, given a file or URL of positions."""
         raise InputError("This study has no policy that moves vehicles during the day.")
 
     def orders_now(
         self, decision: Decision, period: int, positions: str, staff: str
     ) -> pd.DataFrame:
-        """The same for a study with staff, given a file of their positions too."""
+        """Return the stored policy's orders to staff, given the vehicles' and staff's positions."""
         raise InputError("This study has no staff. Leave out --staff.")
 
 
 class Study(ABC, Generic[SettingsT]):
-    """A decision problem."""
+    """A decision problem: its settings, how its inputs are loaded, and how a case is built."""
 
     settings: type[SettingsT]
 
     @abstractmethod
     def load(self, settings: SettingsT, files: InputFiles) -> xr.Dataset:
-        """Read and fit all that comes from files, on the user's machine.
+        """Read and fit everything that comes from files. This runs on the user's machine.
 
-        The result holds numbers, text and JSON attributes. It goes into the store, and to the
-        cluster in place of the files.
+        Args:
+            settings: One case's settings.
+            files: Finds the files that the settings name, and shares loaded data between cases.
+
+        Returns:
+            Numbers, text and JSON attributes. They go into the store, and to the cluster in place
+            of the files.
+
+        Raises:
+            InputError: A file is missing or cannot be used.
         """
 
     @abstractmethod
     def case(self, settings: SettingsT, inputs: xr.Dataset) -> Case:
-        """Build a case from what `load` gave. Cheap, and raises `InputError` for any bad input."""
+        """Build a case without solving it. This must be quick, and must open no file.
+
+        Args:
+            settings: The case's settings.
+            inputs: What `load` returned for them.
+
+        Returns:
+            The case, whose `layout` says what it will produce.
+
+        Raises:
+            InputError: The settings or inputs cannot be used, or are past a limit.
+        """
 
     def template(self, survey: Survey) -> str:
-        """The text of a study file that runs on the surveyed trip log, for `init` to write."""
+        """Return the study file that `init` writes for the surveyed trip log."""
         raise InputError("This study does not start from a trip log. Write its study file by hand.")
 
     def template_from_files(
         self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks
     ) -> str | None:
-        """`template` for a study that needs more than one operator's trips, and reads for itself.
+        """Like `template`, for a study that reads the files itself. None leaves it to `template`.
 
-        `written` is `trips` with the paths as the study file must spell them.
+        A study does so when it needs more than one operator's trips. `written` is `trips` with the
+        paths as the study file must spell them.
         """
         return None
 
     def demo(self) -> dict[str, Any]:
-        """The content of a study file that runs with no input files."""
+        """Return the content of a study file that runs with no input files.
+
+        Raises:
+            InputError: The study has no demo, which is the default.
+        """
         raise InputError("This study has no demo. Run it from a study file instead.")
 
     def extras(self, settings: SettingsT) -> list[str]:
-        """The extras that a cluster's nodes need for this case."""
+        """Return the package's optional extras that a cluster's nodes need for this case."""
         return []
 
     def tuning(self, settings: SettingsT) -> Tuning:
-        """What `tune` searches and maximises unless told otherwise."""
+        """Return what `tune` searches and maximises unless it is told otherwise."""
         return Tuning()
 
     def series(self, settings: SettingsT, files: InputFiles) -> list[Series] | None:
-        """What `forecast` compares models on. None stands for the trip log's departures."""
+        """Return the series on which `forecast` compares models, or None for the departures."""
         return None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fleetsweep._studies.incentives import mixing
-from fleetsweep._studies.incentives.day import CHANGES, Day, Terms
+from fleetsweep._studies.incentives.day import CHANGES, OfferTerms, RequestDay
 from fleetsweep._studies.incentives.flow import best_dispatch
 from fleetsweep._studies.incentives.metrics import measure, trips_made
 from fleetsweep._studies.incentives.policies import POLICIES, dispatch_under
@@ -17,7 +17,7 @@ def instance(seed, zones=5, vehicles=3, requests=12, periods=9):
     rng = np.random.default_rng(seed)
     points = rng.random((zones, 2))
     start, minutes = rng.integers(periods, size=requests), rng.integers(1, 35, requests)
-    day = Day(
+    day = RequestDay(
         rng.multinomial(vehicles, np.ones(zones) / zones),
         *rng.integers(zones, size=(2, requests)),
         start,
@@ -27,7 +27,7 @@ def instance(seed, zones=5, vehicles=3, requests=12, periods=9):
         rng.random(requests) < 0.85,
     )
     km = np.linalg.norm(points[:, None] - points, axis=2)
-    return day, Terms(km, 0.45, 0.6, rng.choice([0.0, 0.1, 0.33]))
+    return day, OfferTerms(km, 0.45, 0.6, rng.choice([0.0, 0.1, 0.33]))
 
 
 def test_each_flow_has_the_optimum_of_the_papers_integer_program():
@@ -52,7 +52,7 @@ def test_any_brackets_the_optimum_even_when_stopped_at_once(monkeypatch):
         assert dispatch.profit(day) - 1e-6 <= optimum <= bound + 1e-6
         exact += dispatch.profit(day) == pytest.approx(optimum)
         with monkeypatch.context() as patch:
-            patch.setattr(mixing, "MOST_ROUNDS", 1)
+            patch.setattr(mixing, "MAX_ITERATIONS", 1)
             early, loose = dispatch_under("any", day, terms, 0)
         pure = max(dispatch_under(change, day, terms, 0)[1] for change in CHANGES)
         assert pure - 1e-6 <= early.profit(day) <= optimum + 1e-6 <= loose + 2e-6
@@ -91,7 +91,7 @@ def two_requests(**changes):
     """Zones 1 and 2 are neighbours. One vehicle can serve both only if someone walks."""
     ends = ([1, 0, 0], [0, 2], [1, 0], [0, 3], [3, 9], [30.0, 60.0], [10.0, 20.0], [True, True])
     km = np.array([[0, 2, 2], [2, 0, 0.3], [2, 0.3, 0]])
-    return replace(Day(*map(np.array, ends)), **changes), Terms(km, 0.5, 8, 0.25)
+    return replace(RequestDay(*map(np.array, ends)), **changes), OfferTerms(km, 0.5, 8, 0.25)
 
 
 def test_a_worked_day():

@@ -6,13 +6,13 @@ from scipy.stats import poisson
 
 from fleetsweep._core.settings import SolveSettings
 from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._studies.staff.foresight import ceiling, foresee
+from fleetsweep._studies.staff.foresight import evaluate_foresight, solve_day_relaxation
 from fleetsweep._studies.staff.local_mip import LocalMip, best_relocations, best_transits
 from fleetsweep._studies.staff.marginal_value import MarginalValue
 from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP
 from fleetsweep._studies.staff.ranking import Ranking
-from fleetsweep._studies.staff.simulator import Situation, simulate
-from fleetsweep._studies.staff.worth import learn_worth, zone_worth
+from fleetsweep._studies.staff.simulator import DispatchState, simulate
+from fleetsweep._studies.staff.worth import learn_marginal_values, marginal_values
 from tests.studies.staff.oracle import best_trip_hours
 from tests.studies.staff.towns import random_town, scores_of, town
 
@@ -22,18 +22,18 @@ def test_the_ceiling_is_the_relaxation_of_the_papers_program(seed):
     problem = random_town(seed, zones=4, periods=8)
     [requests] = draw_days(problem.demand, seed, 0, [0])
     relaxed = best_trip_hours(problem, requests, whole=False)
-    bound = ceiling(problem, requests, SolveSettings(gap=0.0)).bound
+    bound = solve_day_relaxation(problem, requests, SolveSettings(gap=0.0)).bound
     assert bound == pytest.approx(relaxed, abs=1e-4)
     assert bound >= best_trip_hours(problem, requests, whole=True)
     for early in (SolveSettings(gap=0.5), SolveSettings(time_limit=1e-9)):
-        assert ceiling(problem, requests, early).bound >= relaxed
+        assert solve_day_relaxation(problem, requests, early).bound >= relaxed
 
 
 def test_no_policy_passes_the_ceiling_on_any_day():
     problem = random_town(2, zones=5, periods=12)
     days, scores = draw_days(problem.demand, 1, 1, range(3)), scores_of(problem, travel_weight=1e-3)
-    worth = learn_worth(problem, draw_days(problem.demand, 1, 0, range(20)), 0.0)
-    best = foresee(problem, days, SolveSettings())
+    worth = learn_marginal_values(problem, draw_days(problem.demand, 1, 0, range(20)), 0.0)
+    best = evaluate_foresight(problem, days, SolveSettings())
     assert best.lost.sum() == pytest.approx(len(days.requests) - best.journeys[TRIP].sum())
     for policy in (Ranking(scores), LocalMip(scores, "highs"), MarginalValue(problem, worth, 0.0)):
         tally = simulate(problem, days, policy)
@@ -87,7 +87,7 @@ def one_way_town():
 
 def test_a_vehicle_is_worth_a_trip_if_the_others_run_out():
     problem = one_way_town()
-    worth = zone_worth(problem, np.zeros((24, 2)), np.zeros((24, 1, 2), int))
+    worth = marginal_values(problem, np.zeros((24, 2)), np.zeros((24, 1, 2), int))
     for period, expected in ((0, 3.0), (8, 1.0), (12, 0.0)):
         assert worth[period, 0, :6] == pytest.approx(0.5 * poisson.sf(range(6), expected), abs=1e-6)
     assert not worth[:, 1].any()
@@ -99,7 +99,7 @@ def test_worth_is_what_one_more_vehicle_adds_in_simulation():
     few, more = (town([50, count, 0], [0] * 3, rates, 30) for count in (1, 2))
     days = draw_days(few.demand, 1, 0, range(4000))
     added = simulate(more, days, None).hours[TRIP] - simulate(few, days, None).hours[TRIP]
-    worth = learn_worth(few, days, 0.0)
+    worth = learn_marginal_values(few, days, 0.0)
     assert worth[0, 1, 1] == pytest.approx(added.mean(), abs=0.015)
     assert worth[0, 1, 1] > worth[0, 1, 3] + 0.1
 
@@ -114,7 +114,9 @@ def test_marginal_value_takes_the_most_gain_per_period_and_counts_those_on_the_w
     def orders(staff, min_gain=0.0, drivers_to=()):
         bound_for = np.zeros((3, 1, 4), np.int32)
         bound_for[RELOCATION, 0, list(drivers_to)] = 1
-        now = Situation(np.array([[0, 2, 0, 0]], np.int32), np.array([staff], np.int32), bound_for)
+        now = DispatchState(
+            np.array([[0, 2, 0, 0]], np.int32), np.array([staff], np.int32), bound_for
+        )
         return MarginalValue(problem, worth, min_gain).orders(0, now)[:, 1:].tolist()
 
     assert orders([0, 1, 0, 0]) == [[RELOCATION, 1, 2]]

@@ -4,9 +4,9 @@ import numpy as np
 
 from fleetsweep._scenarios.demand import Cells, Days, PoissonDemand
 from fleetsweep._studies.staff.predictors import Predictor
-from fleetsweep._studies.staff.problem import Problem
+from fleetsweep._studies.staff.problem import StaffProblem
 from fleetsweep._studies.staff.ranking import Scores
-from fleetsweep._studies.staff.settings import CrewSettings
+from fleetsweep._studies.staff.settings import StaffingSettings
 
 
 def town(vehicles, staff, rates, minutes, pace=1.0):
@@ -17,7 +17,7 @@ def town(vehicles, staff, rates, minutes, pace=1.0):
     minutes = np.full((3, zones, zones), minutes, float)
     minutes[1:, range(zones), range(zones)] = 0
     demand = PoissonDemand(cells, rates.ravel())
-    return Problem(
+    return StaffProblem(
         np.array(vehicles), np.array(staff), demand, minutes, np.full((3, periods), pace)
     )
 
@@ -38,5 +38,5 @@ def day_of(problem, *requests):
 
 
 def scores_of(problem, **settings):
-    crew = CrewSettings(**settings)
+    crew = StaffingSettings(**settings)
     return Scores.of(problem, crew, Predictor(crew.predictor, crew.horizon, {}))

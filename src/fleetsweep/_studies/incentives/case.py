@@ -1,19 +1,34 @@
-"""One incentives case. Every day is solved whole, so no decision carries from day to day."""
+"""One incentives case. Each day is solved on its own, so no decision carries over to the next."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from fleetsweep._core.arrays import Arrays
+from fleetsweep._core.blocks import block_size
+from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Outcome
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress, Residents
-from fleetsweep._studies.incentives.day import Terms
+from fleetsweep._scenarios.city import City
+from fleetsweep._studies.choosing import choose_policies
+from fleetsweep._studies.incentives.day import OfferTerms
 from fleetsweep._studies.incentives.metrics import METRICS, measure, profiles
-from fleetsweep._studies.incentives.policies import BASELINE, POLICIES, dispatch_under
+from fleetsweep._studies.incentives.policies import BASELINE, MIXED, POLICIES, dispatch_under
 from fleetsweep._studies.incentives.sampling import DaySampler
+from fleetsweep._studies.incentives.settings import IncentivesSettings
 from fleetsweep._studies.interface import Case
+
+MAX_OFFERS = 2_000_000
+"""The possible offers in one day, each of which is an arc of its network."""
+_TRAINING_DAYS = 40
+_OFFERS_PER_BLOCK = 1_000_000
+_FLOWS_PER_MIXED_DAY = 10
+_CEILING_NOTE = (
+    "Every result is a ceiling under full foresight: each policy, `none` included, knows the day's "
+    "requests and who would accept a change, and picks its customers. No operator can."
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +36,7 @@ class TrainingDays:
     """A job that solves training days under one policy. A block is a day."""
 
     days: DaySampler
-    terms: Terms
+    terms: OfferTerms
     policy: str
     gap: float
 
@@ -38,30 +53,25 @@ class TrainingDays:
 
 
 class IncentivesCase(Case):
-    def __init__(
-        self,
-        days: DaySampler,
-        terms: Terms,
-        policies: tuple[str, ...],
-        *,
-        training_days: int,
-        gap: float,
-        block_size: int,
-        notes: Sequence[str],
-        warnings: Sequence[str],
-    ) -> None:
-        self.days, self.terms = days, terms
-        self._training_days, self._gap = training_days, gap
-        periods = range(days.first_period, days.city.demand.cells.periods)
+    def __init__(self, settings: IncentivesSettings, city: City, inputs: xr.Dataset) -> None:
+        policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""))
+        days, offer = DaySampler.of(settings, city, inputs), settings.incentives
+        km_per_period = days.vehicle.max_speed_kmh * city.period_minutes / 60
+        terms = OfferTerms(city.distance_km, offer.walk_km, km_per_period, offer.discount)
+        work = _checked_offers(days, terms) * (_FLOWS_PER_MIXED_DAY if MIXED in policies else 1)
+        self.days, self.terms, self._gap = days, terms, settings.solve.gap
+        self._training_days = settings.scenarios.train or _TRAINING_DAYS
+        periods = range(days.first_period, city.demand.cells.periods)
         self.layout = Layout(
             policies,
             BASELINE,
             max(policies, key=list(POLICIES).index),
             METRICS,
-            profiles=profiles(days.city.zones, periods),
-            block_size=block_size,
-            notes=tuple(notes),
-            warnings=tuple(warnings),
+            profiles=profiles(city.zones, periods),
+            block_size=block_size(work, _OFFERS_PER_BLOCK, range(1, 51)),
+            notes=(_CEILING_NOTE, *city.notes),
+            warnings=(*city.warnings, *_walk_warning(days, terms)),
+            synthetic=settings.trips.synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
@@ -74,25 +84,20 @@ class IncentivesCase(Case):
         return as_decision(self.days, job.policy, answers, self._gap)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
-        policies, clock = (
-            self.layout.policies,
-            (self.days.city.period_minutes, self.days.first_period),
-        )
+        policies, vectors = self.layout.policies, self.layout.profiles
+        clock = self.days.city.period_minutes, self.days.first_period
         outcome = Outcome(
             {metric.name: np.empty((len(policies), len(scenarios))) for metric in METRICS},
-            {
-                each.name: np.zeros((len(policies), len(each.labels)))
-                for each in self.layout.profiles
-            },
+            {each.name: np.zeros((len(policies), len(each.labels))) for each in vectors},
         )
         for column, index in enumerate(scenarios):
             day = self.days.day(Stream.TEST, index)
             for row, policy in enumerate(policies):
                 dispatch, bound = dispatch_under(policy, day, self.terms, self._gap)
-                metrics, vectors = measure(day, dispatch, bound, *clock)
+                metrics, by_label = measure(day, dispatch, bound, *clock)
                 for name, value in metrics.items():
                     outcome.metrics[name][row, column] = value
-                for name, vector in vectors.items():
+                for name, vector in by_label.items():
                     outcome.profiles[name][row] += vector
         return outcome
 
@@ -105,3 +110,31 @@ class IncentivesCase(Case):
             "requests.csv": pd.DataFrame(requests).to_csv(index=False).encode(),
             "vehicles.csv": fleet.to_csv(index_label="number").encode(),
         }
+
+
+def _checked_offers(days: DaySampler, terms: OfferTerms) -> float:
+    """Estimate the offers in a day, and refuse a day that is empty or too large to solve."""
+    rates, settings = days.rates_by_zone, days.settings
+    if not rates.any():
+        raise InputError(
+            f"The log has no trip from incentives.start_hour = {settings.start_hour} on. Lower it."
+        )
+    requests = settings.requests or rates.sum()
+    offers = requests * (2 + 2 * np.average(terms.neighbours.sum(axis=1), weights=rates))
+    if offers > MAX_OFFERS:
+        raise InputError(
+            f"{requests:,.0f} requests a day make about {offers:,.0f} possible offers, and the "
+            f"limit is {MAX_OFFERS:,}. Lower incentives.walk_km, zones.resolution or the demand."
+        )
+    return float(offers)
+
+
+def _walk_warning(days: DaySampler, terms: OfferTerms) -> tuple[str, ...]:
+    share = np.average(terms.neighbours.any(axis=1), weights=days.rates_by_zone)
+    if share >= 0.5 or not terms.walk_km:
+        return ()
+    return (
+        f"Only {share:.0%} of requests start in a zone that has another within incentives.walk_km "
+        f"= {terms.walk_km:g}, so `origin` and `destination` can change little. Use smaller zones "
+        "(zones.resolution), or a longer walk.",
+    )

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 
 START_TIME, ARRIVAL_TIME, ORIGIN, DESTINATION = range(4)
 CHANGES = ("start-time", "arrival-time", "origin", "destination")
-"""By the numbers above. Each is also the name of the policy that offers it alone."""
+"""The names of the changes numbered above. Each also names the policy that offers only it."""
 
 
 @dataclass(frozen=True)
-class Day:
+class RequestDay:
     vehicles: Ints
     """By zone, as the day begins. The other arrays are by request."""
     origin: Ints
@@ -33,7 +34,7 @@ class Day:
 
 @dataclass(frozen=True)
 class Offers:
-    """Each moves one end of one request to another zone or period, and leaves the other end."""
+    """Discounts on offer. Each moves one end of one request to another zone or period."""
 
     request: Ints
     change: Ints
@@ -46,13 +47,11 @@ class Offers:
         return np.asarray((self.change == START_TIME) | (self.change == ORIGIN))
 
     def only(self, kept: Bools) -> Offers:
-        fields = (self.request, self.change, self.zone, self.period)
-        request, change, zone, period = (field[kept] for field in fields)
-        return Offers(request, change, zone, period, self.discount[kept])
+        return Offers(*(getattr(self, field.name)[kept] for field in fields(self)))
 
 
 @dataclass(frozen=True)
-class Terms:
+class OfferTerms:
     """What the operator may offer."""
 
     distance_km: Floats
@@ -65,13 +64,14 @@ class Terms:
     def neighbours(self) -> Bools:
         return (self.distance_km <= self.walk_km) & ~np.eye(len(self.distance_km), dtype=bool)
 
-    def offers(self, day: Day, changes: tuple[int, ...]) -> Offers:
+    def offers(self, day: RequestDay, changes: tuple[int, ...]) -> Offers:
+        """List every offer of these kinds that the day's willing customers could take."""
         willing = np.flatnonzero(day.accepts)
         parts = [self._offers_of(day, willing, change) for change in changes]
         request, change, zone, period = np.hstack([np.empty((4, 0), np.int64), *parts])
         return Offers(request, change, zone, period, self.discount * day.fare[request])
 
-    def _offers_of(self, day: Day, request: Ints, change: int) -> Ints:
+    def _offers_of(self, day: RequestDay, request: Ints, change: int) -> Ints:
         at_start = change in (START_TIME, ORIGIN)
         moved, other = (day.origin, day.destination) if at_start else (day.destination, day.origin)
         period, lasts = day.start if at_start else day.arrival, day.arrival - day.start
@@ -88,14 +88,10 @@ class Terms:
         return np.stack([request, np.full(len(request), change), zone, period[request]])[:, kept]
 
     def _within_a_walk(self, zones: Ints) -> tuple[Ints, Ints]:
-        """Pairs of a place in `zones` and a neighbour of the zone there."""
-        firsts, listed = self._neighbour_lists
-        counts = firsts[zones + 1] - firsts[zones]
-        place = np.repeat(np.arange(len(zones)), counts)
-        shift = firsts[zones] - (np.cumsum(counts) - counts)
-        return place, listed[np.arange(len(place)) + shift[place]]
+        """Return all pairs of an index into `zones` and a neighbour of the zone at that index."""
+        rows = self._sparse_neighbours[zones]
+        return np.repeat(np.arange(len(zones)), np.diff(rows.indptr)), rows.indices
 
     @cached_property
-    def _neighbour_lists(self) -> tuple[Ints, Ints]:
-        zone, neighbour = np.nonzero(self.neighbours)
-        return np.searchsorted(zone, np.arange(len(self.neighbours) + 1)), neighbour
+    def _sparse_neighbours(self) -> sparse.csr_array:
+        return sparse.csr_array(self.neighbours)

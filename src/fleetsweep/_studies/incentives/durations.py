@@ -37,9 +37,10 @@ class Durations:
     smoothing: float
 
     def draw(self, rng: np.random.Generator, route: Ints, period: Ints) -> Floats:
-        """The minutes of a real trip on each route, which the demand model ensures there is.
+        """Draw each request's minutes from a real trip on its route, of which there always is one.
 
-        The trips of the same period count one each, and the route's whole day as `smoothing`.
+        Each real trip in the same period has weight 1, and the route's trips of the whole day
+        together have the weight `smoothing`.
         """
         midnight = route * self.periods
         first, end = np.searchsorted(self.slots, [midnight + period, midnight + period + 1])

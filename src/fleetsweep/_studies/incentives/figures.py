@@ -2,6 +2,7 @@
 
 from fleetsweep._core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap, clock_column
 from fleetsweep._scenarios.city import City
+from fleetsweep._studies.service import LOSSES_BY_ZONE
 
 _GLOSSARY = Glossary(
     meanings={
@@ -26,8 +27,7 @@ def report_figures(city: City) -> tuple[Figure, ...]:
         Lines(title=title, source=name, x=clock, y=Column(name, label), series="policy")
         for name, title, label in _OVER_THE_DAY
     )
-    shade = Column("lost_by_zone", "Lost requests a day")
-    where = ZoneMap(title="Where requests are lost", source="zones", shade=shade)
+    where = ZoneMap(title="Where requests are lost", source="zones", shade=LOSSES_BY_ZONE)
     return _GLOSSARY, where, *lines, _offers(city)
 
 

@@ -1,8 +1,8 @@
 """A day's most profitable disjoint paths, one for each vehicle, as a min-cost flow.
 
-Vehicles wait on a chain of stops in each zone. A request is a single arc of capacity 1, so it is
-served at most once however it is changed. An offer is a side road to that arc's start, or from its
-end, and costs the discount. With offers at one end only, no path can change a request twice.
+Vehicles wait on a chain of nodes in each zone. A request is a single arc of capacity 1, so it is
+served at most once however it is changed. An offer is an extra arc into that arc's tail or out of
+its head, and costs the discount. With offers at only one end, no path can change a request twice.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._solvers.network import Network, NetworkSimplex
-from fleetsweep._studies.incentives.day import Day, Offers
+from fleetsweep._studies.incentives.day import Offers, RequestDay
 
-# Of the largest fare. Where a change is free, this keeps it from being made for nothing.
+# A share of the largest fare. Without it, a change that costs nothing could be made for no gain.
 _LEAST_DISCOUNT = 1e-9
 
 
@@ -23,12 +23,12 @@ class Dispatch:
     """By request."""
     taken: Offers
 
-    def profit(self, day: Day) -> float:
+    def profit(self, day: RequestDay) -> float:
         return float(day.fare[self.served].sum() - self.taken.discount.sum())
 
 
-def best_dispatch(day: Day, offers: Offers, premium: Floats | None = None) -> Dispatch:
-    """Serving a request earns its `premium` too, and each change to it costs as much again."""
+def best_dispatch(day: RequestDay, offers: Offers, multipliers: Floats | None = None) -> Dispatch:
+    """Solve the flow. A request earns its Lagrange multiplier, and each change to it pays that."""
     if not len(day):
         return Dispatch(np.zeros(0, bool), offers)
     stops = _Stops(day, offers)
@@ -37,26 +37,24 @@ def best_dispatch(day: Day, offers: Offers, premium: Floats | None = None) -> Di
     usual = np.where(offers.at_start, start[offers.request], end[offers.request])
     useful = (other != usual) & (other != stops.sink)
     offers, other = offers.only(useful), other[useful]
-    premium = np.zeros(len(day)) if premium is None else premium
-    cost = np.maximum(offers.discount, _LEAST_DISCOUNT * day.fare.max()) + premium[offers.request]
+    multipliers = np.zeros(len(day)) if multipliers is None else multipliers
+    discount = np.maximum(offers.discount, _LEAST_DISCOUNT * day.fare.max())
+    cost = discount + multipliers[offers.request]
 
-    # An end with offers gets a node of its own, where they meet the usual way.
-    at_start = offers.at_start
-    tail, forked_starts = _forks(start, offers.request[at_start], stops.sink + 1)
-    head, forked_ends = _forks(end, offers.request[~at_start], stops.sink + 1 + len(forked_starts))
+    # An end that has offers gets a junction node, where their arcs meet the unchanged trip's.
+    at_start, nodes = offers.at_start, stops.sink + 1
+    tail, joined_starts = _junctions(start, offers.request[at_start], nodes)
+    head, joined_ends = _junctions(end, offers.request[~at_start], nodes + len(joined_starts))
+    offer_tail = np.where(at_start, other, head[offers.request])
+    offer_head = np.where(at_start, tail[offers.request], other)
     arcs = [
-        (tail, head, 1.0, day.fare + premium),
-        (
-            np.where(at_start, other, head[offers.request]),
-            np.where(at_start, tail[offers.request], other),
-            1.0,
-            -cost,
-        ),
-        (start[forked_starts], tail[forked_starts], np.inf, 0.0),
-        (head[forked_ends], end[forked_ends], np.inf, 0.0),
+        (tail, head, 1.0, day.fare + multipliers),
+        (offer_tail, offer_head, 1.0, -cost),
+        (start[joined_starts], tail[joined_starts], np.inf, 0.0),
+        (head[joined_ends], end[joined_ends], np.inf, 0.0),
         (np.arange(stops.sink), stops.onward, np.inf, 0.0),
     ]
-    nodes = stops.sink + 1 + len(forked_starts) + len(forked_ends)
+    nodes += len(joined_starts) + len(joined_ends)
     used = _flows(nodes, stops.sink, arcs, stops.supplies) > 0.5
     return Dispatch(used[: len(day)], offers.only(used[len(day) : len(day) + len(other)]))
 
@@ -68,7 +66,7 @@ class _Stops:
     grows with the requests and not with zones times periods.
     """
 
-    def __init__(self, day: Day, offers: Offers) -> None:
+    def __init__(self, day: RequestDay, offers: Offers) -> None:
         self._span = int(day.arrival.max()) + 1
         moved = self._moment(offers.zone, offers.period)
         departures = np.append(self._moment(day.origin, day.start), moved[offers.at_start])
@@ -95,11 +93,12 @@ class _Stops:
         return zone.astype(np.int64) * self._span + period
 
 
-def _forks(stop: Ints, requests: Ints, first_node: int) -> tuple[Ints, Ints]:
-    forked = np.flatnonzero(np.bincount(requests))
+def _junctions(stop: Ints, requests: Ints, first_node: int) -> tuple[Ints, Ints]:
+    """Number a new node for each of `requests`. Return all requests' nodes, and which are new."""
+    joined = np.flatnonzero(np.bincount(requests))
     node = stop.copy()
-    node[forked] = first_node + np.arange(len(forked))
-    return node, forked
+    node[joined] = first_node + np.arange(len(joined))
+    return node, joined
 
 
 def _flows(

@@ -1,31 +1,26 @@
 """What is measured of a dispatched day. The first six metrics are those of the paper's Table 4."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fleetsweep._core.arrays import Ints
 from fleetsweep._core.results import Metric, Profile
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
 from fleetsweep._solvers.two_stage import relative_gap
-from fleetsweep._studies.incentives.day import Day
+from fleetsweep._studies.incentives.day import RequestDay
 from fleetsweep._studies.incentives.flow import Dispatch
+from fleetsweep._studies.service import SERVICE_LEVEL, TRIPS
 
+_GAP_MEANING = "The most by which the policy's best profit can exceed the one found"
 METRICS = (
     Metric("profit", "per day", "Fares less discounts, with the day known in advance"),
-    Metric("trips", "per day", "Requests served"),
+    TRIPS,
     Metric("relocations", "per day", "Trips changed for a discount", higher_is_better=False),
     Metric("hours_per_vehicle", "hours per day", "Rented time over the whole fleet"),
     Metric("hours_per_used_vehicle", "hours per day", "The same without the idle vehicles"),
     Metric("idle_vehicles", "vehicles", "Vehicles that make no trip", higher_is_better=False),
     Metric("lost_requests", "per day", "Requests not served", higher_is_better=False),
-    Metric("service_level", "share", "Requests served, as a share of all requests"),
-    Metric(
-        "optimality_gap",
-        "share",
-        "The most by which the policy's best profit can exceed the one found",
-        higher_is_better=False,
-    ),
+    SERVICE_LEVEL,
+    Metric("optimality_gap", "share", _GAP_MEANING, higher_is_better=False),
 )
 
 
@@ -40,9 +35,9 @@ def profiles(zones: tuple[str, ...], periods: range) -> tuple[Profile, ...]:
 
 
 def measure(
-    day: Day, dispatch: Dispatch, bound: float, period_minutes: int, first_period: int
+    day: RequestDay, dispatch: Dispatch, bound: float, period_minutes: int, first_period: int
 ) -> tuple[dict[str, float], dict[str, Ints]]:
-    """The day's metrics, and its profiles."""
+    """Return the day's metrics and its profiles."""
     trips, lost = trips_made(day, dispatch, period_minutes), ~dispatch.served
     periods = MINUTES_PER_DAY // period_minutes
     fleet, idle = int(day.vehicles.sum()), idle_vehicles(trips)
@@ -70,28 +65,23 @@ def measure(
     }
 
 
-def trips_made(day: Day, dispatch: Dispatch, period_minutes: int) -> Day:
-    """The served requests, as they were changed."""
+def trips_made(day: RequestDay, dispatch: Dispatch, period_minutes: int) -> RequestDay:
+    """Return the served requests, with the accepted changes applied."""
     taken, served = dispatch.taken, dispatch.served
     starts, ends = np.stack([day.origin, day.start]), np.stack([day.destination, day.arrival])
     for end, offers in ((starts, taken.only(taken.at_start)), (ends, taken.only(~taken.at_start))):
         end[:, offers.request] = offers.zone, offers.period
     (origin, start), (destination, arrival) = starts[:, served], ends[:, served]
     minutes = np.minimum(day.minutes[served], (arrival - start) * period_minutes)
-    return replace(
-        day,
-        origin=origin,
-        destination=destination,
-        start=start,
-        arrival=arrival,
-        minutes=minutes,
-        fare=day.fare[served],
-        accepts=day.accepts[served],
-    )
+    fare, accepts = day.fare[served], day.accepts[served]
+    return RequestDay(day.vehicles, origin, destination, start, arrival, minutes, fare, accepts)
 
 
-def idle_vehicles(trips: Day) -> int:
-    """Each zone's lowest stock, which stays untouched if used vehicles go out again first."""
+def idle_vehicles(trips: RequestDay) -> int:
+    """Count the vehicles that make no trip, assuming that used ones always go out again first.
+
+    That is the sum over the zones of the lowest stock that each reaches during the day.
+    """
     zone = np.concatenate([trips.destination, trips.origin])
     step = np.repeat([1, -1], len(trips))
     # The sort is stable, so a period's arrivals come before its departures.

@@ -1,6 +1,6 @@
 """The policies, and what each makes of one day."""
 
-from fleetsweep._studies.incentives.day import CHANGES, Day, Terms
+from fleetsweep._studies.incentives.day import CHANGES, OfferTerms, RequestDay
 from fleetsweep._studies.incentives.flow import Dispatch, best_dispatch
 from fleetsweep._studies.incentives.mixing import mixed_dispatch
 
@@ -10,11 +10,13 @@ POLICIES: dict[str, tuple[int, ...]] = {
     **{name: (change,) for change, name in enumerate(CHANGES)},
     MIXED: tuple(range(len(CHANGES))),
 }
-"""The changes that each may offer. Of those in a case, the last here is the recommended one."""
+"""The changes that each policy may offer. The last one that a case includes is recommended."""
 
 
-def dispatch_under(policy: str, day: Day, terms: Terms, gap: float) -> tuple[Dispatch, float]:
-    """With it comes a proven bound on the day's profit under that policy."""
+def dispatch_under(
+    policy: str, day: RequestDay, terms: OfferTerms, gap: float
+) -> tuple[Dispatch, float]:
+    """Return the policy's dispatch of one day, and a proven bound on its profit."""
     offers = terms.offers(day, POLICIES[policy])
     if policy == MIXED:
         return mixed_dispatch(day, offers, gap)

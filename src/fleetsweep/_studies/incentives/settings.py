@@ -13,20 +13,19 @@ from fleetsweep._scenarios.settings import (
     ZoneSettings,
 )
 from fleetsweep._studies.checks import require_trips_and_fleet
+from fleetsweep._studies.fares import Fares
 
 PAPER_FARE_PER_MINUTE = 0.32
-_FARES = ("fare", "fare_per_km", "fare_per_minute")
+_MAX_FARE = 1e9
+_FARES = tuple(Fares.model_fields)
 
 
-class RentedVehicle(VehicleSettings):
-    fare: float = Field(0.0, ge=0, le=1e9)
-    """What each trip earns, whatever its length."""
-    fare_per_km: float = Field(0.0, ge=0, le=1e9)
-    """Earned per kilometre between the zones asked for, in a straight line."""
-    fare_per_minute: float = Field(0.0, ge=0, le=1e9)
+class RentedVehicle(Fares, VehicleSettings):
+    fare_per_minute: float = Field(0.0, ge=0)
     """Earned per minute begun. If none of the three fares is given, it is the paper's 0.32."""
     min_trip_km: float = Field(0.4, ge=0, le=1000)
-    """The distance charged for shorter trips, and for those within one zone."""
+    """Trips are charged by the distance between the zones asked for. This is the distance charged
+    for shorter trips, and for those within one zone."""
     max_speed_kmh: float = Field(50.0, gt=0, le=1e6)
     """No change is offered that would need a higher speed, in a straight line."""
 
@@ -38,8 +37,11 @@ class RentedVehicle(VehicleSettings):
         return given
 
     @model_validator(mode="after")
-    def _earns_something(self) -> Self:
-        if not any(getattr(self, name) for name in _FARES):
+    def _fares_are_in_range(self) -> Self:
+        name = max(_FARES, key=lambda name: getattr(self, name))
+        if getattr(self, name) > _MAX_FARE:
+            raise ValueError(f"{name} may be at most {_MAX_FARE:,.0f}")
+        if not getattr(self, name):
             raise ValueError(f"trips would earn nothing; raise one of {', '.join(_FARES)}")
         return self
 

@@ -40,7 +40,7 @@ def study_file(survey: Survey) -> str:
 
 
 def _with_small_zones(survey: Survey) -> Survey:
-    """A walk must lead from one zone to the next, so these are finer than other studies' zones."""
+    """Choose finer zones than other studies do, so that a walk can lead from one to the next."""
     trips = survey.log.trips
     resolution = warn_if_coarse(trips, SmallZones().resolution, Remarks())
     while (zones := len(trip_cells(trips, resolution)[0])) > _MOST_ZONES and resolution:

@@ -7,40 +7,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats
+from fleetsweep._core.blocks import block_size
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.results import Decision, Layout, Metric, Outcome
 from fleetsweep._core.streams import Stream
 from fleetsweep._core.workers import Context, Progress
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.demand import Days, draw_days
+from fleetsweep._studies import service
 from fleetsweep._studies.choosing import choose_policies
 from fleetsweep._studies.interface import Case
-from fleetsweep._studies.service import (
-    LOST_REQUESTS,
-    SERVICE_LEVEL,
-    TRIPS,
-    loss_profiles,
-    service_metrics,
-    summed_losses,
-)
 from fleetsweep._studies.staff.marginal_value import MarginalValue
 from fleetsweep._studies.staff.predictors import Predictor, learn
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 from fleetsweep._studies.staff.ranking import Ranking, Scores
 from fleetsweep._studies.staff.settings import StaffSettings
-from fleetsweep._studies.staff.simulator import Policy, Tally, Trace, simulate
-from fleetsweep._studies.staff.worth import learn_worth
+from fleetsweep._studies.staff.simulator import StaffPolicy, Tally, Trace, simulate
+from fleetsweep._studies.staff.worth import learn_marginal_values
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POLICIES = ("none", "ranking", "local-mip", "marginal-value", "foresight")
-"""Of those that can be followed, a later one is recommended before an earlier one."""
+"""A case recommends the last of these that it includes, and `foresight` only if it is alone."""
 METRICS = (
     Metric("trip_hours", "hours per day", "Time that customers spend on trips"),
-    TRIPS,
-    LOST_REQUESTS,
-    SERVICE_LEVEL,
+    service.TRIPS,
+    service.LOST_REQUESTS,
+    service.SERVICE_LEVEL,
     Metric("relocations", "per day", "Vehicles driven to another zone by staff", False),
     Metric("transits", "per day", "Scooter rides of staff to another zone", False),
     Metric("conflicts", "per day", "Scooter rides at whose end no vehicle is left", False),
@@ -48,11 +42,11 @@ METRICS = (
     Metric("transit_hours", "hours per day", "Time that staff spend on scooters", False),
 )
 TRAINING_DAYS = 100
-_SOLVED = ("local-mip", "foresight")
-_SOLVED_DAYS = 4
+_SOLVER_POLICIES = ("local-mip", "foresight")
+_SOLVER_REPORT_DAYS = 4
 """Days on which the report shows a policy that calls a solver."""
-_MANY_SOLVED_DAYS = 500
-_BLOCK_DAYS, _BLOCK_REQUESTS = 250, 2_000_000
+_SLOW_TEST_DAYS = 500
+_BLOCK_SIZES, _BLOCK_REQUESTS = range(1, 251), 2_000_000
 _PREDICTOR = "predictor_"
 _CEILING_NOTE = (
     "`foresight` is a ceiling that no operator can reach: it knows each day in advance, picks its "
@@ -61,20 +55,21 @@ _CEILING_NOTE = (
 
 
 class StaffCase(Case):
-    def __init__(self, settings: StaffSettings, city: City, problem: Problem) -> None:
+    def __init__(self, settings: StaffSettings, city: City, problem: StaffProblem) -> None:
         self.settings, self.city, self.problem = settings, city, problem
-        policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""), _SOLVED)
+        policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""), _SOLVER_POLICIES)
         followed = [name for name in POLICIES[:-1] if name in policies]
-        days = int(np.clip(_BLOCK_REQUESTS / problem.demand.rates.sum(), 1, _BLOCK_DAYS))
+        days = block_size(problem.demand.rates.sum(), _BLOCK_REQUESTS, _BLOCK_SIZES)
         self.layout = Layout(
             policies,
             "none",
             followed[-1] if followed else "foresight",
             METRICS,
-            profiles=loss_profiles(city.zones, problem.periods),
-            block_size=1 if set(policies) & set(_SOLVED) else days,
+            profiles=service.loss_profiles(city.zones, problem.periods),
+            block_size=1 if set(policies) & set(_SOLVER_POLICIES) else days,
             notes=city.notes + (_CEILING_NOTE,) * ("foresight" in policies),
             warnings=city.warnings + _slow_warnings(policies, settings.scenarios.test),
+            synthetic=settings.trips.synthetic,
         )
 
     def decide(self, context: Context) -> Decision:
@@ -87,19 +82,18 @@ class StaffCase(Case):
         if {"ranking", "local-mip"} & set(self.layout.policies):
             state, figures = self._train_predictor(days)
         if "marginal-value" in self.layout.policies:
-            state["worth"] = learn_worth(self.problem, days, self._min_gain)
+            state["worth"] = learn_marginal_values(self.problem, days, self._min_gain)
         shown = self.layout.recommended
-        if shown in _SOLVED:
-            days = self._training_days(min(len(days), _SOLVED_DAYS))
+        if shown in _SOLVER_POLICIES:
+            days = self._training_days(min(len(days), _SOLVER_REPORT_DAYS))
         trace = Trace(self.problem, len(days))
         simulate(self.problem, days, self.policy(shown, state), trace)
         return as_decision(self.city, self.problem, shown, trace, state, figures)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
         days = draw_days(self.problem.demand, self.settings.seed, Stream.TEST, scenarios)
-        tallies = [self._play(name, decision.state, days) for name in self.layout.policies]
-        lost = np.array([tally.lost for tally in tallies])
-        profiles = summed_losses(lost)
+        tallies = [self._simulate(name, decision.state, days) for name in self.layout.policies]
+        profiles = service.summed_losses(np.array([tally.lost for tally in tallies]))
         return Outcome(_metrics(tallies, np.diff(days.starts).astype(np.float64)), profiles)
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
@@ -115,13 +109,12 @@ class StaffCase(Case):
             raise InputError(
                 "This run has no policy that gives orders. Add 'marginal-value' to its policies."
             )
-        looks_back = 1 if isinstance(policy, MarginalValue) else self._predictor({}).window
+        window = 1 if isinstance(policy, MarginalValue) else self._predictor({}).window
         labels = {name: vehicle.labels for name, vehicle in self.settings.vehicles.items()}
-        files = positions, staff
-        return orders_now(self.city, self.problem, policy, period, *files, labels, looks_back)
+        return orders_now(self.city, self.problem, policy, period, positions, staff, labels, window)
 
-    def policy(self, name: str, state: Arrays) -> Policy | None:
-        """None for those that give no orders."""
+    def policy(self, name: str, state: Arrays) -> StaffPolicy | None:
+        """Build a policy from the stored state, or return None for one that gives no orders."""
         if name == "marginal-value":
             return MarginalValue(self.problem, state["worth"], self._min_gain)
         if name in ("none", "foresight"):
@@ -137,23 +130,23 @@ class StaffCase(Case):
     def _min_gain(self) -> float:
         return self.settings.staff.min_gain_minutes / 60
 
-    def _play(self, name: str, state: Arrays, days: Days) -> Tally:
+    def _simulate(self, name: str, state: Arrays, days: Days) -> Tally:
         if name == "foresight":
-            from fleetsweep._studies.staff.foresight import foresee
+            from fleetsweep._studies.staff.foresight import evaluate_foresight
 
-            return foresee(self.problem, days, self.settings.solve)
+            return evaluate_foresight(self.problem, days, self.settings.solve)
         return simulate(self.problem, days, self.policy(name, state))
 
     def _training_days(self, count: int) -> Days:
         return draw_days(self.problem.demand, self.settings.seed, Stream.TRAIN, range(count))
 
     def _train_predictor(self, days: Days) -> tuple[Arrays, dict[str, float]]:
-        """On days without staff, of which the last 30% are kept for scoring it."""
-        crew, trace = self.settings.staff, Trace(self.problem, len(days))
+        """Fit the predictor on days without staff, and score it on the last 30% of them."""
+        staffing, trace = self.settings.staff, Trace(self.problem, len(days))
         simulate(self.problem, days, None, trace)
         fitted, unseen = np.split(trace.idle, [max(7 * len(days) // 10, 1)], axis=1)
-        learned = learn(crew.predictor, crew.horizon, fitted)
-        score = Predictor(crew.predictor, crew.horizon, learned).r_squared(unseen)
+        learned = learn(staffing.predictor, staffing.horizon, fitted)
+        score = Predictor(staffing.predictor, staffing.horizon, learned).r_squared(unseen)
         state = {_PREDICTOR + name: array for name, array in learned.items()}
         return state, {} if score is None else {"predictor_r2": score}
 
@@ -165,8 +158,8 @@ class StaffCase(Case):
 def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:
     return tuple(
         f"'{name}' can take seconds for each of the {days:,} test days. Lower scenarios.test."
-        for name in _SOLVED
-        if name in policies and days > _MANY_SOLVED_DAYS
+        for name in _SOLVER_POLICIES
+        if name in policies and days > _SLOW_TEST_DAYS
     )
 
 
@@ -175,7 +168,7 @@ def _metrics(tallies: list[Tally], requests: Floats) -> dict[str, Floats]:
     hours = np.stack([tally.hours for tally in tallies], axis=1)
     return {
         "trip_hours": hours[TRIP],
-        **service_metrics(journeys[TRIP], requests),
+        **service.service_metrics(journeys[TRIP], requests),
         "relocations": journeys[RELOCATION],
         "transits": journeys[TRANSIT],
         "conflicts": np.array([tally.conflicts for tally in tallies]),

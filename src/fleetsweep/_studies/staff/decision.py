@@ -1,17 +1,15 @@
 """What the store keeps of a trained case, and what `plan` and `moves` print."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.arrays import Arrays, Floats, Ints
+from fleetsweep._core.arrays import Arrays, Floats
 from fleetsweep._core.results import Decision
 from fleetsweep._scenarios.city import City
 from fleetsweep._scenarios.remarks import counted
-from fleetsweep._studies.places import end_columns, route_words, zone_columns
+from fleetsweep._studies.places import route_columns, route_words, zone_columns
 from fleetsweep._studies.staff.figures import report_figures
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, Problem
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
 from fleetsweep._studies.staff.simulator import Trace
 
 _ROUTES_LISTED, _ROUTES_SPELLED_OUT = 25, 3
@@ -19,13 +17,13 @@ _ROUTES_LISTED, _ROUTES_SPELLED_OUT = 25, 3
 
 def as_decision(
     city: City,
-    problem: Problem,
+    problem: StaffProblem,
     policy: str,
     trace: Trace,
     state: Arrays,
     figures: dict[str, float],
 ) -> Decision:
-    """A policy has no fixed plan, so the tables describe its mean training day."""
+    """Build the decision. A policy has no fixed plan, so the tables give its mean training day."""
     drives = trace.routes[RELOCATION]
     busiest = np.argsort(-drives, axis=None, kind="stable")[:_ROUTES_LISTED]
     origin, destination = np.divmod(busiest[drives.flat[busiest] > 0], problem.zones)
@@ -45,15 +43,8 @@ def as_decision(
     return Decision("not_solved", None, None, None, state, tables, summary, figures, charts)
 
 
-def route_columns(city: City, origin: Ints, destination: Ints) -> dict[str, Any]:
-    return {
-        **end_columns(city, origin, destination),
-        "km": city.distance_km[origin, destination].round(3),
-    }
-
-
 def _describe(
-    problem: Problem, policy: str, journeys: Floats, routes: pd.DataFrame
+    problem: StaffProblem, policy: str, journeys: Floats, routes: pd.DataFrame
 ) -> tuple[str, ...]:
     if policy in ("none", "foresight"):
         return ("No policy of this run gives orders that staff could follow.",)

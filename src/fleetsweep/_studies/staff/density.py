@@ -17,7 +17,7 @@ def smoothed(by_period: Floats, kernel_minutes: float) -> Floats:
 
 
 def demand_density(departures: Floats, kernel_minutes: float) -> Floats:
-    """Each zone's share of a period's requests. A period with none has the day's shares."""
+    """Return each zone's share of each period's requests, or of the day's where it has none."""
     density = smoothed(departures, kernel_minutes)
     density = np.where(density.any(axis=1, keepdims=True), density, departures.sum(axis=0))
     return np.asarray(density / density.sum(axis=1, keepdims=True))

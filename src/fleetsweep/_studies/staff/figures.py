@@ -2,7 +2,7 @@
 
 from fleetsweep._core.figures import Column, Figure, Glossary, Table, ZoneMap, clock_column
 from fleetsweep._scenarios.city import City
-from fleetsweep._studies.service import loss_chart
+from fleetsweep._studies.service import LOSSES_BY_ZONE, loss_chart
 
 _GLOSSARY = Glossary(
     meanings={
@@ -23,7 +23,7 @@ def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
         ZoneMap(
             title="The staff's busiest routes, and where requests find no vehicle",
             source="zones",
-            shade=Column("lost_by_zone", "Lost requests a day"),
+            shade=LOSSES_BY_ZONE,
             moves="decisions",
         ),
         loss_chart(clock_column(periods)),

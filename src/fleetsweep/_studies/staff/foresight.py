@@ -1,7 +1,8 @@
-"""The ceiling of section 5.2: a day planned with all its requests known, and the pick of them.
+"""The perfect-information bound (the paper's section 5.2): a day with all its requests known.
 
-Vehicles and staff flow through a network of periods and zones, and a relocation carries one of
-each. Of the periods x zones² possible orders only those that pay are taken into the program.
+Vehicles and staff flow through a time-expanded network, and a relocation carries one of each. Any
+request may be refused. There are periods x zones² possible orders, so column generation adds only
+those that pay.
 """
 
 from __future__ import annotations
@@ -16,28 +17,29 @@ from fleetsweep._scenarios.demand import Days
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 from fleetsweep._studies.staff.simulator import Tally
 
-_EFFORT = 1e-6
+_ORDER_COST = 1e-6
 """What an order costs, in hours, so that staff make no idle journeys."""
 _VEHICLES, _STAFF = range(2)
 
 
 @dataclass(frozen=True)
-class Ceiling:
+class ForesightSolution:
     bound: float
-    """Proven: no way of running the day has more trip hours."""
+    """A proven upper bound on the day's trip hours."""
     journeys: Ints
     """Rows of kind, period, origin and destination."""
     flows: Floats
     """How many make each journey in the best solution found. They may be fractions."""
 
 
-def foresee(problem: Problem, days: Days, solve: SolveSettings) -> Tally:
+def evaluate_foresight(problem: StaffProblem, days: Days, solve: SolveSettings) -> Tally:
+    """Solve each day's relaxation, and report its bound as the day's trip hours."""
     tally = Tally.empty(problem, len(days))
     for day, requests in enumerate(days):
-        found = ceiling(problem, requests, solve)
+        found = solve_day_relaxation(problem, requests, solve)
         kind, period, origin, _ = found.journeys.T
         hours = problem.hours(_minutes(problem, found.journeys), period)
         tally.journeys[:, day] = np.bincount(kind, found.flows, 3)
@@ -49,10 +51,12 @@ def foresee(problem: Problem, days: Days, solve: SolveSettings) -> Tally:
     return tally
 
 
-def ceiling(problem: Problem, requests: Ints, solve: SolveSettings) -> Ceiling:
-    """The linear relaxation, by column generation until the bound is within `solve.gap` of it.
+def solve_day_relaxation(
+    problem: StaffProblem, requests: Ints, solve: SolveSettings
+) -> ForesightSolution:
+    """Solve the linear relaxation by column generation, to within `solve.gap`.
 
-    The bound holds after every round, so `solve.time_limit` only loosens it.
+    Every round gives a valid Lagrangian bound, so `solve.time_limit` can only loosen the result.
     """
     deadline = Deadline(solve.time_limit)
     cells, periods = problem.demand.cells, problem.periods
@@ -74,15 +78,20 @@ def ceiling(problem: Problem, requests: Ints, solve: SolveSettings) -> Ceiling:
         ]
         is_close = relative_gap(solution.objective, bound) <= max(solve.gap, SMALLEST_GAP)
         if is_close or not new or deadline.passed:
-            return Ceiling(bound + _EFFORT * problem.staff.sum() * periods, journeys, flows)
+            return ForesightSolution(
+                bound + _ORDER_COST * problem.staff.sum() * periods, journeys, flows
+            )
         known.update(new)
         added = _with_journeys(problem, _balances(problem), np.array(new), np.inf).build()
         model.add_columns(added.matrix.tocsc(), added.profit, added.upper)
         journeys = np.vstack([journeys, new])
 
 
-def day_program(problem: Problem, journeys: Ints, limits: Floats | Ints) -> LinearProgram:
-    """Its first columns, as many as it has rows, are for waiting. The journeys follow."""
+def day_program(problem: StaffProblem, journeys: Ints, limits: Floats | Ints) -> LinearProgram:
+    """Build the day's program from these journeys, each with an upper limit on its flow.
+
+    The first columns, one for each row, are for waiting. The journeys' columns follow.
+    """
     builder = _balances(problem)
     nodes = builder.columns((2, problem.periods, problem.zones))
     builder.entries(nodes, nodes)
@@ -90,8 +99,8 @@ def day_program(problem: Problem, journeys: Ints, limits: Floats | Ints) -> Line
     return _with_journeys(problem, builder, journeys, limits).build()
 
 
-def _balances(problem: Problem) -> ProgramBuilder:
-    """For vehicles and staff, by period and zone: what leaves less what arrives is the supply."""
+def _balances(problem: StaffProblem) -> ProgramBuilder:
+    """Start a program with the flow conservation rows of vehicles and staff, by period and zone."""
     supply = np.zeros((2, problem.periods, problem.zones))
     supply[:, 0] = problem.vehicles, problem.staff
     builder = ProgramBuilder()
@@ -100,11 +109,11 @@ def _balances(problem: Problem) -> ProgramBuilder:
 
 
 def _with_journeys(
-    problem: Problem, builder: ProgramBuilder, journeys: Ints, limits: Floats | Ints | float
+    problem: StaffProblem, builder: ProgramBuilder, journeys: Ints, limits: Floats | Ints | float
 ) -> ProgramBuilder:
     kind, period, origin, destination = journeys.T
     minutes = _minutes(problem, journeys)
-    profit = np.where(kind == TRIP, problem.hours(minutes, period), -_EFFORT)
+    profit = np.where(kind == TRIP, problem.hours(minutes, period), -_ORDER_COST)
     columns = builder.columns(len(journeys), profit, upper=limits, integer=True)
     nodes = np.arange(2 * problem.periods * problem.zones).reshape(2, problem.periods, -1)
     arrival = period + problem.steps(minutes)
@@ -115,15 +124,21 @@ def _with_journeys(
     return builder
 
 
-def _minutes(problem: Problem, journeys: Ints) -> Floats:
+def _minutes(problem: StaffProblem, journeys: Ints) -> Floats:
     kind, period, origin, destination = journeys.T
     return np.asarray(problem.usual_minutes[kind, origin, destination] * problem.pace[kind, period])
 
 
-def _best_shifts(problem: Problem, prices: Floats) -> tuple[Floats, Ints]:
-    """What one staff member can earn from each period and zone on, trading vehicles at `prices`.
+def _best_shifts(problem: StaffProblem, prices: Floats) -> tuple[Floats, Ints]:
+    """Solve the pricing problem, a longest path for one staff member, by backward induction.
 
-    Also the choice that does so: kind, destination and period of arrival. `TRIP` is for waiting.
+    Args:
+        problem: The travel times.
+        prices: The dual value of a vehicle, by period and zone.
+
+    Returns:
+        What the staff member can earn from each period and zone on, and the first choice on that
+        path: its kind, destination and period of arrival. The kind `TRIP` stands for waiting.
     """
     periods, zones = prices.shape
     everywhere, kinds = np.arange(zones), np.array([RELOCATION, TRANSIT])
@@ -131,7 +146,7 @@ def _best_shifts(problem: Problem, prices: Floats) -> tuple[Floats, Ints]:
     choices = np.empty((periods, zones, 3), np.int64)
     for period in reversed(range(periods)):
         arrival = np.minimum(period + problem.steps(problem.minutes(period)[kinds]), periods)
-        options = earnings[arrival, everywhere] - _EFFORT
+        options = earnings[arrival, everywhere] - _ORDER_COST
         options[0] += prices[arrival[0], everywhere] - prices[period, :, None]
         options[:, everywhere, everywhere] = -np.inf
         kind, target = np.divmod(np.hstack(list(options)).argmax(axis=1), zones)
@@ -144,9 +159,9 @@ def _best_shifts(problem: Problem, prices: Floats) -> tuple[Floats, Ints]:
 
 
 def _orders_of(
-    problem: Problem, choices: Ints, journeys: Ints, flows: Floats
+    problem: StaffProblem, choices: Ints, journeys: Ints, flows: Floats
 ) -> list[tuple[int, ...]]:
-    """The orders on the best shifts from wherever the present solution has staff."""
+    """Return the orders on the best paths from wherever the current solution has staff."""
     reached = np.zeros((problem.periods + 1, problem.zones), bool)
     reached[0] = problem.staff > 0
     _, period, origin, _ = journeys[(journeys[:, 0] != TRIP) & (flows > 0)].T

@@ -18,45 +18,49 @@ from fleetsweep._scenarios.tables.profile import coordinate_columns, profiles
 from fleetsweep._scenarios.tables.sources import public_name
 from fleetsweep._scenarios.vehicle_types import Labels
 from fleetsweep._studies.fleet_size import check_fleet
-from fleetsweep._studies.staff.decision import route_columns
-from fleetsweep._studies.staff.problem import TRIP, Problem
-from fleetsweep._studies.staff.simulator import KIND, Policy, Situation
+from fleetsweep._studies.places import route_columns, text_column
+from fleetsweep._studies.staff.problem import TRIP, StaffProblem
+from fleetsweep._studies.staff.simulator import KIND, DispatchState, StaffPolicy
 
 _DUTIES = ("free", "relocation", "transit")
-"""The last two stand at the numbers of their kinds of journey."""
+"""What a staff member can be doing. The last two are at the indices RELOCATION and TRANSIT."""
 _UNCLEAR_HEADINGS = ("staff", "people", "crew", "workers", "drivers", "employees")
 MAX_STAFF = 10_000
 
 
 def orders_now(
     city: City,
-    problem: Problem,
-    policy: Policy,
+    problem: StaffProblem,
+    policy: StaffPolicy,
     period: int,
     positions: str,
     staff: str,
     labels: Labels,
-    looks_back: int,
+    window: int,
 ) -> pd.DataFrame:
-    """One row for each kind of order and route. `looks_back` is in periods, this one included."""
+    """Return a row for each kind of order and route.
+
+    `positions` and `staff` are files or URLs. `window` is the number of periods of positions that
+    the policy looks at, the current one included.
+    """
     if not 0 <= period < problem.periods:
         raise InputError(
             f"--period is {period}. Give 0 to {problem.periods - 1}: a period is "
             f"{city.period_minutes} minutes, and 0 starts at midnight."
         )
     remarks = Remarks()
-    recent = _recent_vehicles(positions, city, labels, looks_back, remarks)
-    crew = _staff(staff, city, remarks)[:, None]
+    recent = _recent_vehicles(positions, city, labels, window, remarks)
+    by_duty = _staff(staff, city, remarks)[:, None]
     for text in remarks.warnings:
         warnings.warn(text, stacklevel=1)
-    free, bound_for = crew[0].copy(), crew
+    free, bound_for = by_duty[0].copy(), by_duty
     bound_for[TRIP] = 0
-    now = Situation(recent[0], free, bound_for, recent)
+    now = DispatchState(recent[0], free, bound_for, recent)
     routes, counts = np.unique(policy.orders(period, now)[:, KIND:], axis=0, return_counts=True)
     kind, origin, destination = routes.T
     columns = {
         "period": np.full(len(counts), period),
-        "order": pd.array([_DUTIES[each] for each in kind], dtype="str"),
+        "order": text_column(_DUTIES, kind),
         "count": counts,
         **route_columns(city, origin, destination),
         "minutes": problem.minutes(period)[kind, origin, destination].round(1),
@@ -67,11 +71,9 @@ def orders_now(
 def _recent_vehicles(
     given: str, city: City, labels: Labels, periods: int, remarks: Remarks
 ) -> list[Ints]:
-    """Now, and a period further back each time, as far as the file's snapshots go."""
-    snapshots, name = (
-        read_snapshots([given_place(given, "--positions")], remarks),
-        public_name(given),
-    )
+    """Count vehicles by zone, now and in each earlier period that the file has a snapshot of."""
+    snapshots = read_snapshots([given_place(given, "--positions")], remarks)
+    name = public_name(given)
     recent = [count_positions(name, snapshots, city.zones, labels, remarks)]
     rows, seconds = snapshots.rows, 60 * city.period_minutes
     for lag in range(1, periods):
@@ -90,7 +92,7 @@ def _recent_vehicles(
 
 
 def _staff(given: str, city: City, remarks: Remarks) -> Ints:
-    """By `_DUTIES` and zone. Staff are listed as vehicles are, each with a time of their own."""
+    """Count staff by duty and zone. The file is read like vehicles', with each id's last row."""
     place, own = given_place(given, "--staff"), Remarks()
     if _lists_nobody(place):
         return np.zeros((len(_DUTIES), len(city.zones)), np.int32)
@@ -104,16 +106,16 @@ def _staff(given: str, city: City, remarks: Remarks) -> Ints:
         labels = dict.fromkeys(_DUTIES, ())
         counts = count_positions(public_name(given), listed, city.zones, labels, own)
     except InputError as error:
-        raise InputError(_of_staff(str(error), given)) from None
+        raise InputError(_reworded_for_staff(str(error), given)) from None
     for text in own.warnings:
-        remarks.warn(_of_staff(text, given))
+        remarks.warn(_reworded_for_staff(text, given))
     if counts.sum() > MAX_STAFF:
         raise InputError(f"--staff lists {counts.sum():,} staff, and the limit is {MAX_STAFF:,}.")
     return counts.astype(np.int32)
 
 
 def _lists_nobody(place: Place) -> bool:
-    """Whether the file is a list of places with no rows. A column in doubt is refused."""
+    """Return whether the file has headings but no rows. Raise if a column is ambiguous."""
     empty = []
     for table in Opener(Remarks()).tables([place]):
         columns = {" ".join(words(column.name)): column for column in profiles(table)}
@@ -128,6 +130,6 @@ def _lists_nobody(place: Place) -> bool:
     return bool(empty) and all(empty)
 
 
-def _of_staff(message: str, given: str) -> str:
+def _reworded_for_staff(message: str, given: str) -> str:
     name = public_name(given)
     return name.join(part.replace("vehicle", "staff member") for part in message.split(name))

@@ -1,4 +1,4 @@
-"""Section 5.6.5: the ranking's scores, with each period's orders chosen together and exactly."""
+"""The paper's section 5.6.5: each period's orders optimised together, on the ranking's scores."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from fleetsweep._solvers.backends import load_model
 from fleetsweep._solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT
 from fleetsweep._studies.staff.ranking import Scores
-from fleetsweep._studies.staff.simulator import Situation
+from fleetsweep._studies.staff.simulator import DispatchState
 
 _TOLERANCE = 1e-7
 
@@ -21,7 +21,7 @@ class LocalMip:
     scores: Scores
     solver: str
 
-    def orders(self, period: int, now: Situation) -> Ints:
+    def orders(self, period: int, now: DispatchState) -> Ints:
         imbalances, travel = self.scores.imbalance(period, now), self.scores.travel(period)
         orders: list[tuple[int, int, int, int]] = []
         for day in np.flatnonzero(now.staff.any(axis=1)).tolist():
@@ -72,7 +72,7 @@ def best_relocations(
 def _relocation_program(
     routes: Ints, costs: Floats, drivers: Ints, changes: Ints, values: Floats
 ) -> LinearProgram:
-    """The objective jumps at the threshold, so each zone picks its net change from a list."""
+    """Build the program. Its objective jumps at the threshold, so net changes are enumerated."""
     zones, ends = np.unique(routes, return_inverse=True)
     origin, target = ends.reshape(routes.shape).T
     builder = ProgramBuilder()
@@ -90,9 +90,10 @@ def _relocation_program(
 
 
 def best_transits(imbalance: Floats, free: Ints, vehicles: Ints, travel: Floats) -> Ints:
-    """Equation 14, with a vehicle of their own for all who take part: an assignment problem.
+    """Solve equation 14 as an assignment of free staff to unclaimed vehicles.
 
-    Whoever is assigned a vehicle in their own zone, or none, stays.
+    Returns an origin and a destination for each rider. Staff who are assigned a vehicle in their
+    own zone, or none, stay where they are.
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -1,26 +1,28 @@
-"""Our policy: each staff member takes the job that adds the most trip time per period of work."""
+"""A greedy policy: each staff member takes the job that adds most trip time per period of work."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints, compiled
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, Problem
-from fleetsweep._studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, Situation
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
+from fleetsweep._studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, DispatchState
 
 
 @dataclass(frozen=True)
 class MarginalValue:
-    problem: Problem
+    problem: StaffProblem
     worth: Floats
-    """`worth[period, zone, n]` is the trip hours that one more vehicle adds by midnight, where n
-    stand before the period's customers. The last n stands for all larger ones, and the last
-    period for midnight."""
+    """By [period, zone, n], the trip hours that one more vehicle adds by midnight.
+
+    n is the number of vehicles there before the period's customers. The last n stands for all
+    larger ones, and the last period for midnight.
+    """
     min_gain: float
     """In hours."""
 
-    def orders(self, period: int, now: Situation) -> Ints:
-        steps, orders = self.problem.steps(self.problem.minutes(period)), now.room_for_orders()
+    def orders(self, period: int, now: DispatchState) -> Ints:
+        steps, orders = self.problem.steps(self.problem.minutes(period)), now.empty_orders()
         np.fill_diagonal(steps[TRANSIT], 0)
         longest_job = steps[TRANSIT].max() + steps[RELOCATION].max()
         ahead = self.worth[period + 1 : period + 1 + longest_job].astype(np.float64)
@@ -38,7 +40,11 @@ def _assign(
     bound_for: Ints,
     orders: Ints,
 ) -> int:
-    """Only a job's first leg is ordered, so a rider chooses again on arrival."""
+    """Write the free staff's orders into `orders`, and return how many there are.
+
+    A job may start with a scooter ride to the vehicle. Only that leg is ordered, and the rider
+    chooses again on arrival.
+    """
     count = 0
     gains = np.empty(worth.shape[:2])
     for day in range(len(staff)):
@@ -73,9 +79,9 @@ def _best_job(
     riders: Ints,
     gains: Floats,
 ) -> tuple[int, int]:
-    """Where to fetch a vehicle and where to leave it, or -1 if no job pays.
+    """Return the zones in which to fetch a vehicle and to leave it, or -1 if no job pays.
 
-    `worth` starts with the next period. `drivers` and `riders` are bound for each zone.
+    `worth` starts with the next period. `drivers` and `riders` count the staff bound for each zone.
     """
     last, zones, fullest = worth.shape[0] - 1, worth.shape[1], worth.shape[2] - 1
     most = 0.0

@@ -14,7 +14,7 @@ _MOST_TRIPS = 500_000
 _ENOUGH_TRIPS = 5
 _KERNEL_MINUTES = 30.0
 _PRIOR_TRIPS = 5.0
-"""A period with few trips keeps close to the day's usual pace."""
+"""The weight of the prior, which shrinks a period with few trips towards the usual pace."""
 _LARGEST_RATIO = 2.0
 """A trip that takes longer than this times its route's median has stopped on the way."""
 
@@ -39,7 +39,7 @@ def with_pace(city: xr.Dataset, trips: pd.DataFrame, labels: Labels, resolution:
 
 
 def fit_pace(minutes: Floats, route: Ints, period: Ints, periods: int) -> Floats:
-    """By period, how long trips take as a multiple of what their own routes usually take."""
+    """Return, by period, how long trips take as a multiple of their own routes' medians."""
     by_route = pd.Series(minutes).groupby(route)
     known = by_route.transform("size").to_numpy() >= _ENOUGH_TRIPS
     if not known.any():

@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Arrays, Floats, Ints, compiled
 from fleetsweep._studies.staff.settings import PredictorName
-from fleetsweep._studies.staff.simulator import MEMORY
+from fleetsweep._studies.staff.simulator import MAX_LAGS
 
 WINDOWS = {"last": 1, "ma4": 4, "ma6": 6}
 """The moving averages. The other predictors are learned."""
@@ -29,28 +29,33 @@ class Predictor:
 
     @property
     def window(self) -> int:
-        return WINDOWS.get(self.name, MEMORY)
+        return WINDOWS.get(self.name, MAX_LAGS)
 
     def predict(self, period: int, recent: Sequence[Ints]) -> Floats:
-        """By day and zone. `recent` starts with this period, and its last entry fills the rest."""
+        """Predict the vehicles by day and zone, `horizon` periods from now.
+
+        `recent` starts with this period. If it is shorter than the window, its last entry repeats.
+        """
         lags = [recent[min(lag, len(recent) - 1)] for lag in range(self.window)]
         if self.name in WINDOWS:
             return np.asarray(sum(lags[1:], lags[0]) / self.window)
         features = _features(lags, self.learned["usual"], period, self.horizon)
         if self.name == "boosted-trees":
-            change = _through_trees(features, self.learned)
+            trees = (self.learned[name] for name in ("feature", "split", "children", "value"))
+            by_row = _predict_trees(features.reshape(len(features), -1), *trees)
+            change = by_row.reshape(features.shape[1:])
         else:
             terms = zip(features, self.learned["weights"], strict=True)
             change = sum(feature * weight for feature, weight in terms) + self.learned["offset"]
         return np.asarray(np.maximum(lags[0] + change, 0.0))
 
     def r_squared(self, idle: Ints) -> float | None:
-        """The mean over the zones that vary, given vehicles by period, day and zone."""
+        """Return the mean R² over the zones whose stock varies, given idle[period, day, zone]."""
         actual = idle[self.horizon :]
         if not actual.size:
             return None
         errors = sum(
-            ((self.predict(period, list(idle[period::-1][:MEMORY])) - later) ** 2).sum(axis=0)
+            ((self.predict(period, list(idle[period::-1][:MAX_LAGS])) - later) ** 2).sum(axis=0)
             for period, later in enumerate(actual)
         )
         spread = ((actual - actual.mean(axis=(0, 1))) ** 2).sum(axis=(0, 1))
@@ -60,31 +65,31 @@ class Predictor:
 
 
 def learn(name: PredictorName, horizon: int, idle: Ints) -> Arrays:
-    """What a `Predictor` needs, from vehicles by period, day and zone."""
+    """Fit a `Predictor`'s arrays to the idle vehicles by period, day and zone."""
     if name in WINDOWS:
         return {}
     usual, idle = idle.mean(axis=1), idle[:, :_MOST_DAYS]
     periods = range(len(idle) - horizon)
-    lags = ([idle[max(period - lag, 0)] for lag in range(MEMORY)] for period in periods)
+    lags = ([idle[max(period - lag, 0)] for lag in range(MAX_LAGS)] for period in periods)
     features = np.concatenate(
         [_features(own, usual, period, horizon) for period, own in enumerate(lags)], axis=1
     )
     change = (idle[horizon:] - idle[: len(periods)]).reshape(-1, idle.shape[2]).astype(np.float64)
     if name == "boosted-trees":
         return {"usual": usual, **_fit_trees(features, change)}
-    return {"usual": usual, **_fit_lines(name, features, change)}
+    return {"usual": usual, **_fit_linear(name, features, change)}
 
 
 def _features(lags: Sequence[Ints], usual: Floats, period: int, horizon: int) -> Floats:
-    """By feature, day and zone. `usual` stands for what a week of history would tell."""
+    """Return values by [feature, day, zone]. `usual` is the mean stock by period and zone."""
     drift = usual[min(period + horizon, len(usual) - 1)] - usual[period]
     now = lags[0]
     columns = [now, now - usual[period], np.broadcast_to(drift, now.shape)]
     return np.array([*columns, *(earlier - now for earlier in lags[1:])], np.float32)
 
 
-def _fit_lines(name: str, features: Floats, change: Floats) -> Arrays:
-    """One model for each zone."""
+def _fit_linear(name: str, features: Floats, change: Floats) -> Arrays:
+    """Fit a lasso or ridge regression for each zone."""
     from sklearn.linear_model import Lasso, Ridge
 
     kind = Lasso if name == "lasso" else Ridge
@@ -99,7 +104,7 @@ def _fit_lines(name: str, features: Floats, change: Floats) -> Arrays:
 
 
 def _fit_trees(features: Floats, change: Floats) -> Arrays:
-    """One model for all zones. Trees are padded to one size, and a leaf leads to itself."""
+    """Fit one boosted model for all zones, as arrays of equal size in which leaves self-loop."""
     from sklearn.ensemble import GradientBoostingRegressor
 
     rows = np.random.default_rng(0).permutation(change.size)[:_TREE_ROWS]
@@ -118,22 +123,17 @@ def _fit_trees(features: Floats, change: Floats) -> Arrays:
     return {"feature": feature, "split": split, "children": children, "value": value}
 
 
-def _through_trees(features: Floats, trees: Arrays) -> Floats:
-    total = np.zeros(features[0].size)
-    parts = trees["feature"], trees["split"], trees["children"], trees["value"]
-    _add_leaves(features.reshape(len(features), -1), *parts, total)
-    return total.reshape(features.shape[1:])
-
-
 @compiled
-def _add_leaves(
-    features: Floats, feature: Ints, split: Floats, children: Ints, value: Floats, total: Floats
-) -> None:
+def _predict_trees(
+    features: Floats, feature: Ints, split: Floats, children: Ints, value: Floats
+) -> Floats:
+    """Return the sum of the trees' leaf values for each column of `features`."""
+    total = np.zeros(features.shape[1])
     for tree in range(len(feature)):
         for row in range(len(total)):
             node = 0
             for _ in range(_DEPTH):
-                node = children[
-                    tree, node, int(features[feature[tree, node], row] > split[tree, node])
-                ]
+                goes_right = features[feature[tree, node], row] > split[tree, node]
+                node = children[tree, node, int(goes_right)]
             total[row] += value[tree, node]
+    return total

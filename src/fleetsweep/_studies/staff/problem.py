@@ -1,4 +1,4 @@
-"""A day of the staff study in numbers: vehicles, staff, requests and travel times."""
+"""The staff study's problem as arrays: vehicles, staff, requests and travel times."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._scenarios.city import City, apportion
 from fleetsweep._scenarios.demand import Demand
 from fleetsweep._scenarios.settings import MINUTES_PER_DAY
-from fleetsweep._studies.staff.settings import CrewSettings
+from fleetsweep._studies.staff.settings import StaffingSettings
 
 TRIP, RELOCATION, TRANSIT = range(3)
 """The kinds of journey: a customer drives, a staff member drives, or one rides a scooter."""
 
 
 @dataclass(frozen=True)
-class Problem:
+class StaffProblem:
     vehicles: Ints
-    """By zone at midnight, like `staff`."""
+    """The number in each zone at midnight. So is `staff`."""
     staff: Ints
     demand: Demand
     usual_minutes: Floats
@@ -41,20 +41,20 @@ class Problem:
         return MINUTES_PER_DAY / self.periods
 
     def minutes(self, period: int) -> Floats:
-        """By kind of journey, origin and destination."""
+        """Return travel times in this period, by kind of journey, origin and destination."""
         return np.asarray(self.usual_minutes * self.pace[:, period, None, None])
 
     def steps(self, minutes: Floats) -> Ints:
-        """The periods until whoever leaves is free again."""
+        """Return the number of periods for which journeys of these durations keep one busy."""
         return np.asarray(np.ceil(minutes / self.period_minutes).clip(1, self.periods), np.int32)
 
     def hours(self, minutes: Floats, period: int | Ints) -> Floats:
-        """The part of a journey that lies before midnight."""
+        """Return the hours of each journey that lie before midnight."""
         return np.asarray(np.minimum(minutes, (self.periods - period) * self.period_minutes) / 60)
 
     @cached_property
     def request_minutes(self) -> Floats:
-        """By cell of the demand."""
+        """The duration of a customer's trip, for each cell of the demand."""
         cells = self.demand.cells
         usual = self.usual_minutes[TRIP, cells.origin, cells.destination]
         return np.asarray(usual * self.pace[TRIP, cells.period])
@@ -69,18 +69,18 @@ class Problem:
 
 
 def build_problem(
-    city: City, crew: CrewSettings, pace: Floats, mean_trip_minutes: float | None
-) -> Problem:
+    city: City, staffing: StaffingSettings, pace: Floats, mean_trip_minutes: float | None
+) -> StaffProblem:
     cells, usual = city.demand.cells, city.trip_minutes[0]
     direct = usual[cells.origin, cells.destination] * pace[cells.period]
-    # Customers stop on the way, so their mean lies above the medians that staff take.
+    # Staff take a route's median time. Customers stop on the way, so theirs is scaled to the mean.
     mean_direct = float((direct * city.demand.rates).sum() / city.demand.rates.sum())
     stops = (mean_trip_minutes or mean_direct) / mean_direct
     minutes, paces = np.stack([usual * stops, usual, usual]), np.stack([pace] * 3)
-    if crew.scooter_speed_kmh:
-        minutes[TRANSIT], paces[TRANSIT] = 60 * city.distance_km / crew.scooter_speed_kmh, 1.0
+    if staffing.scooter_speed_kmh:
+        minutes[TRANSIT], paces[TRANSIT] = 60 * city.distance_km / staffing.scooter_speed_kmh, 1.0
     for kind in (RELOCATION, TRANSIT):
         np.fill_diagonal(minutes[kind], 0.0)
     vehicles = city.initial[0]
-    staff = apportion(crew.count, vehicles.astype(np.float64))
-    return Problem(vehicles, staff, city.demand, minutes, paces)
+    staff = apportion(staffing.count, vehicles.astype(np.float64))
+    return StaffProblem(vehicles, staff, city.demand, minutes, paces)

@@ -9,16 +9,16 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._studies.staff.density import demand_density
 from fleetsweep._studies.staff.predictors import Predictor
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, Problem
-from fleetsweep._studies.staff.settings import CrewSettings
-from fleetsweep._studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, Situation
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
+from fleetsweep._studies.staff.settings import StaffingSettings
+from fleetsweep._studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, DispatchState
 
 
 @dataclass(frozen=True)
 class Scores:
-    """What `ranking` and `local-mip` judge zones by."""
+    """The imbalances and travel penalties by which `ranking` and `local-mip` compare zones."""
 
-    problem: Problem
+    problem: StaffProblem
     predictor: Predictor
     wanted: Floats
     """Vehicles by period and zone."""
@@ -26,13 +26,15 @@ class Scores:
     threshold: float
 
     @classmethod
-    def of(cls, problem: Problem, crew: CrewSettings, predictor: Predictor) -> Scores:
-        weight = problem.vehicles.sum() if crew.demand_weight is None else crew.demand_weight
-        wanted = weight * demand_density(problem.departures, crew.kernel_minutes)
-        return cls(problem, predictor, wanted, crew.travel_weight, crew.threshold)
+    def of(cls, problem: StaffProblem, staffing: StaffingSettings, predictor: Predictor) -> Scores:
+        weight = (
+            problem.vehicles.sum() if staffing.demand_weight is None else staffing.demand_weight
+        )
+        wanted = weight * demand_density(problem.departures, staffing.kernel_minutes)
+        return cls(problem, predictor, wanted, staffing.travel_weight, staffing.threshold)
 
-    def imbalance(self, period: int, now: Situation) -> Floats:
-        """Equation 6, by day and zone. It is negative where vehicles will be short."""
+    def imbalance(self, period: int, now: DispatchState) -> Floats:
+        """Return predicted less wanted vehicles (equation 6), by day and zone."""
         later = (period + self.predictor.horizon) % self.problem.periods
         return np.asarray(self.predictor.predict(period, now.recent) - self.wanted[later])
 
@@ -44,8 +46,8 @@ class Scores:
 class Ranking:
     scores: Scores
 
-    def orders(self, period: int, now: Situation) -> Ints:
-        scores, orders = self.scores, now.room_for_orders()
+    def orders(self, period: int, now: DispatchState) -> Ints:
+        scores, orders = self.scores, now.empty_orders()
         imbalance, travel = scores.imbalance(period, now), scores.travel(period)
         free = now.staff.copy()
         return orders[: _rank(imbalance, travel, scores.threshold, now.vehicles, free, orders)]
@@ -55,7 +57,10 @@ class Ranking:
 def _rank(
     imbalance: Floats, travel: Floats, threshold: float, vehicles: Ints, free: Ints, orders: Ints
 ) -> int:
-    """Each order changes the imbalance that the next one sees. Staying put takes no travel."""
+    """Write the free staff's orders into `orders`, and return how many there are.
+
+    Each order changes the imbalance that the next one sees. Staying put has no travel penalty.
+    """
     count = 0
     days, zones = free.shape
     for day in range(days):

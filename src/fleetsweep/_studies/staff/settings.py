@@ -21,7 +21,7 @@ class QuarterHourDemand(DemandSettings):
     """Length of a period. It must divide the day. Staff get orders once in each."""
 
 
-class CrewSettings(Section):
+class StaffingSettings(Section):
     count: int = Field(7, ge=0, le=1000)
     """Staff on duty at any time of the day."""
     scooter_speed_kmh: float | None = Field(None, ge=1, le=200)
@@ -46,7 +46,7 @@ class StaffSettings(CitySettings):
     demand: QuarterHourDemand = QuarterHourDemand()
     vehicles: dict[str, VehicleSettings] = {}
     """One table. With no `labels` it takes every trip of the log."""
-    staff: CrewSettings = CrewSettings()
+    staff: StaffingSettings = StaffingSettings()
 
     _refused = {
         "risk.weight": "its policies aim at the mean only",

@@ -1,6 +1,6 @@
-"""Plays days period by period: arrivals, then customers, then the staff's orders.
+"""Simulates days period by period: arrivals, then customers, then the staff's orders.
 
-All the days of a block advance together, so a policy is called once a period and not once a day.
+All the days of a block advance together, so a policy is called once a period for all of them.
 """
 
 from __future__ import annotations
@@ -12,55 +12,58 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._scenarios.demand import Days
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, Problem
+from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 
 DAY, KIND, ORIGIN, DESTINATION = range(4)
 """The columns of an array of orders, which has a row for each staff member who leaves."""
-MEMORY = 8
-"""The periods for which policies can look back."""
+MAX_LAGS = 8
+"""The number of past periods, the current one included, that policies can see."""
 
 
 @dataclass
-class Situation:
+class DispatchState:
     """What a dispatcher knows once a period's customers have left. Arrays are [day, zone]."""
 
     vehicles: Ints
     staff: Ints
-    """Those who are free."""
+    """The staff who are free to take an order."""
     bound_for: Ints
-    """By kind of journey too, the staff on their way. Customers do not say where they go."""
+    """Staff on their way, by [kind of journey, day, zone]. Customers' destinations are unknown."""
     recent: list[Ints] = field(default_factory=list)
     """`vehicles` in the last periods, this one first."""
 
-    def room_for_orders(self) -> Ints:
+    def empty_orders(self) -> Ints:
+        """Return an uninitialised array with room for one order for each free staff member."""
         return np.empty((self.staff.sum(), 4), np.int32)
 
 
-class Policy(Protocol):
-    def orders(self, period: int, now: Situation) -> Ints:
-        """It leaves `now` as it is."""
+class StaffPolicy(Protocol):
+    def orders(self, period: int, now: DispatchState) -> Ints:
+        """Return rows of (day, kind, origin, destination), without changing `now`."""
 
 
 @dataclass(frozen=True)
 class Tally:
+    """The totals of simulated days."""
+
     journeys: Floats
     """By kind and day, like `hours`."""
     hours: Floats
     conflicts: Floats
     """By day."""
     lost: Floats
-    """Requests of all days together, by period and zone."""
+    """Lost requests by period and zone, summed over the days."""
 
     @classmethod
-    def empty(cls, problem: Problem, days: int) -> Tally:
+    def empty(cls, problem: StaffProblem, days: int) -> Tally:
         lost = np.zeros((problem.periods, problem.zones))
         return cls(np.zeros((3, days)), np.zeros((3, days)), np.zeros(days), lost)
 
 
 class Trace:
-    """What training wants to know of simulated days, besides their tally."""
+    """The details of simulated days that training and the report need."""
 
-    def __init__(self, problem: Problem, days: int) -> None:
+    def __init__(self, problem: StaffProblem, days: int) -> None:
         self.offered = np.zeros((problem.periods, days, problem.zones), np.int32)
         """Vehicles before each period's customers, and `idle` after them."""
         self.idle = np.zeros_like(self.offered)
@@ -70,13 +73,14 @@ class Trace:
 
 
 def simulate(
-    problem: Problem, days: Days, policy: Policy | None, trace: Trace | None = None
+    problem: StaffProblem, days: Days, policy: StaffPolicy | None, trace: Trace | None = None
 ) -> Tally:
+    """Simulate the days under a policy, or with no orders, and fill in `trace` if it is given."""
     cells, count = problem.demand.cells, len(days)
     tally, now = Tally.empty(problem, count), _at_midnight(problem, count)
     longest = problem.steps(problem.usual_minutes.max() * problem.pace.max(keepdims=True)).item()
     due = np.zeros((longest + 1, 3, count, problem.zones), np.int32)
-    waiting = days.starts[:-1].copy()
+    next_request = days.starts[:-1].copy()
     routes = cells.origin[days.requests], cells.destination[days.requests]
     for period in range(problem.periods):
         minutes = problem.minutes(period)
@@ -86,13 +90,13 @@ def simulate(
         _arrive(arriving, now.vehicles, now.staff, now.bound_for)
         if trace:
             trace.offered[period], trace.arrivals[:, period] = now.vehicles, arriving.mean(axis=1)
-        queue = days.requests, *routes, waiting, days.starts, cells.period_starts[period + 1]
+        queue = days.requests, *routes, next_request, days.starts, cells.period_starts[period + 1]
         _serve(*queue, now.vehicles, tally.lost[period], *travel)
         if trace:
             trace.idle[period] = now.vehicles
         if policy:
             tally.conflicts[:] += np.maximum(arriving[TRANSIT] - now.vehicles, 0).sum(axis=1)
-            now.recent = [now.vehicles.copy(), *now.recent[: MEMORY - 1]]
+            now.recent = [now.vehicles.copy(), *now.recent[: MAX_LAGS - 1]]
             orders = policy.orders(period, now)
             _send(orders, now.vehicles, now.staff, now.bound_for, *travel)
             if trace:
@@ -101,11 +105,11 @@ def simulate(
     return tally
 
 
-def _at_midnight(problem: Problem, days: int) -> Situation:
+def _at_midnight(problem: StaffProblem, days: int) -> DispatchState:
     vehicles, staff = (
         np.tile(start.astype(np.int32), (days, 1)) for start in (problem.vehicles, problem.staff)
     )
-    return Situation(vehicles, staff, np.zeros((3, days, problem.zones), np.int32))
+    return DispatchState(vehicles, staff, np.zeros((3, days, problem.zones), np.int32))
 
 
 @compiled
@@ -125,7 +129,7 @@ def _serve(
     requests: Ints,
     origins: Ints,
     destinations: Ints,
-    waiting: Ints,
+    next_request: Ints,
     starts: Ints,
     first_later_cell: int,
     vehicles: Ints,
@@ -136,9 +140,9 @@ def _serve(
     journeys: Floats,
     total_hours: Floats,
 ) -> None:
-    """First come, first served. `waiting` is each day's next request."""
-    for day in range(len(waiting)):
-        request = waiting[day]
+    """Serve one period's requests, first come, first served, and advance `next_request`."""
+    for day in range(len(next_request)):
+        request = next_request[day]
         while request < starts[day + 1] and requests[request] < first_later_cell:
             origin, destination = origins[request], destinations[request]
             if vehicles[day, origin]:
@@ -149,7 +153,7 @@ def _serve(
             else:
                 lost[origin] += 1
             request += 1
-        waiting[day] = request
+        next_request[day] = request
 
 
 @compiled
@@ -164,6 +168,7 @@ def _send(
     journeys: Floats,
     total_hours: Floats,
 ) -> None:
+    """Carry out the orders, and schedule their arrivals in the ring buffer `due`."""
     for row in range(len(orders)):
         day, kind = orders[row, DAY], orders[row, KIND]
         origin, destination = orders[row, ORIGIN], orders[row, DESTINATION]

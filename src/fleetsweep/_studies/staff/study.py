@@ -42,7 +42,7 @@ class Staff(Study[StaffSettings]):
         city = fit_city(settings, settings.vehicles, files)
         trips = study_log(settings.trips, list(settings.vehicles), files).trips
         labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
-        # `files` keeps the fitted city, so no other object takes its id.
+        # `files` keeps the fitted city alive, so its id is a safe key.
         return files.shared(
             ("pace", id(city)), lambda: with_pace(city, trips, labels, settings.zones.resolution)
         )
@@ -68,7 +68,7 @@ class Staff(Study[StaffSettings]):
         return study_file(survey)
 
     def demo(self) -> dict[str, Any]:
-        """The paper's size: 300 cars, 7 staff and about 1,000 trips a day."""
+        """Use the paper's size: 300 cars, 7 staff and about 1,000 trips a day."""
         return {
             "study": "staff",
             "trips": {"synthetic": True, "days": "weekdays"},
@@ -81,7 +81,7 @@ class Staff(Study[StaffSettings]):
         return [] if settings.staff.predictor in WINDOWS else ["forecast"]
 
     def tuning(self, settings: StaffSettings) -> Tuning:
-        """The paper's ranges (section 5.5), widened, and stretched for a larger fleet than its."""
+        """Search wider ranges than the paper's (section 5.5), scaled up for a larger fleet."""
         [vehicle] = settings.vehicles.values()
         stretch = max((vehicle.count or 0) * settings.fleet.scale / _PAPER_FLEET, 1.0)
         ranges = {
@@ -93,13 +93,16 @@ class Staff(Study[StaffSettings]):
 
 
 def balanced_hours(metrics: Mapping[str, Floats]) -> Floats:
-    """Equation 9."""
+    """Return the paper's tuning objective (equation 9): trip hours less a penalty.
+
+    The penalty is on the difference between the numbers of relocations and scooter transits.
+    """
     unmatched = np.abs(metrics["relocations"] - metrics["transits"])
     return np.asarray(metrics["trip_hours"] - _HOURS_PER_UNMATCHED_ORDER * unmatched)
 
 
 def _check_size(city: City, days: int) -> None:
-    """Training holds all its days at once."""
+    """Refuse more training days than fit in memory, since training holds them all at once."""
     per_day = len(city.zones) * city.demand.cells.periods + city.demand.rates.sum()
     if days * per_day > MAX_TRAINING_ENTRIES:
         raise InputError(

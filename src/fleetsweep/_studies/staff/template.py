@@ -4,10 +4,11 @@ from fleetsweep._scenarios import study_tables as tables
 from fleetsweep._scenarios.study_tables import ASSUMPTION, comment, setting
 from fleetsweep._scenarios.survey import Survey
 from fleetsweep._studies.staff.case import TRAINING_DAYS
-from fleetsweep._studies.staff.settings import CrewSettings
+from fleetsweep._studies.staff.settings import StaffingSettings
 
 
 def study_file(survey: Survey) -> str:
+    usual = StaffingSettings()
     demand = (
         setting("period_minutes", 15, "staff get orders once in a period"),
         setting("scale", 1.0, "multiplies every rate"),
@@ -16,20 +17,6 @@ def study_file(survey: Survey) -> str:
         *tables.city_tables(survey, "staff", "Relocation by staff", *demand),
         *tables.one_fleet_table(survey),
         "",
-        *_staff_table(),
-        "[scenarios]",
-        setting("train", TRAINING_DAYS, "days drawn to train the policies on"),
-        setting("test", 2000, "fresh days drawn to judge them on"),
-        "",
-        "# [sweep]",
-        '# "staff.count" = [0, 2, 4, 6, 8, 10]',
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _staff_table() -> list[str]:
-    usual = CrewSettings()
-    return [
         "[staff]",
         setting("count", usual.count, f"{ASSUMPTION} on duty at any time, around the clock"),
         setting("# scooter_speed_kmh", 12.0, f"{ASSUMPTION} left out, as fast as the vehicles"),
@@ -38,4 +25,11 @@ def _staff_table() -> list[str]:
         setting("travel_weight", usual.travel_weight),
         setting("threshold", usual.threshold),
         "",
+        "[scenarios]",
+        setting("train", TRAINING_DAYS, "days drawn to train the policies on"),
+        setting("test", 2000, "fresh days drawn to judge them on"),
+        "",
+        "# [sweep]",
+        '# "staff.count" = [0, 2, 4, 6, 8, 10]',
     ]
+    return "\n".join(lines) + "\n"

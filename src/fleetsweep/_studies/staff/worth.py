@@ -1,8 +1,8 @@
-"""The expected trip hours that one more vehicle adds, by period, zone and vehicles there.
+"""Learns marginal values: the trip hours that one more vehicle adds, by period, zone and stock.
 
-Each zone is a queue of vehicles with Poisson arrivals and requests, solved backwards from
-midnight. Zones are tied by simulated days, which tell how many vehicles arrive and how many a
-trip finds at its end.
+Each zone is modelled as a queue of vehicles with Poisson arrivals and requests, and solved by
+backward induction from midnight. Simulated days link the zones: they tell how many vehicles arrive
+in each, and how many already stand where a trip ends.
 """
 
 from __future__ import annotations
@@ -12,31 +12,37 @@ import numpy as np
 from fleetsweep._core.arrays import Floats, Ints, compiled
 from fleetsweep._scenarios.demand import Days
 from fleetsweep._studies.staff.marginal_value import MarginalValue
-from fleetsweep._studies.staff.problem import RELOCATION, TRIP, Problem
+from fleetsweep._studies.staff.problem import RELOCATION, TRIP, StaffProblem
 from fleetsweep._studies.staff.simulator import Trace, simulate
 
 _PASSES = 4
 _MOST_ENTRIES = 20_000_000
 
 
-def learn_worth(problem: Problem, days: Days, min_gain: float) -> Floats:
-    """Values and the policy that follows them are improved in turn. The best on `days` is kept."""
+def learn_marginal_values(problem: StaffProblem, days: Days, min_gain: float) -> Floats:
+    """Run approximate policy iteration, and return the values that did best on `days`."""
     trace = Trace(problem, len(days))
     simulate(problem, days, None, trace)
-    worth = best = zone_worth(problem, trace.arrivals[TRIP], trace.offered)
+    worth = best = marginal_values(problem, trace.arrivals[TRIP], trace.offered)
     most = -np.inf
     for done in range(1, _PASSES + 1):
         tally = simulate(problem, days, MarginalValue(problem, worth, min_gain), trace)
         if (hours := tally.hours[TRIP].sum()) > most:
             best, most = worth, hours
         arrivals = trace.arrivals[TRIP] + trace.arrivals[RELOCATION]
-        # Whole steps swing between serving a zone and neglecting it.
-        worth = worth + (zone_worth(problem, arrivals, trace.offered) - worth) / (done + 1)
+        # The step is damped, because full steps oscillate between serving a zone and ignoring it.
+        worth = worth + (marginal_values(problem, arrivals, trace.offered) - worth) / (done + 1)
     return best.astype(np.float32)
 
 
-def zone_worth(problem: Problem, arrivals: Floats, offered: Ints) -> Floats:
-    """`arrivals` is by period and zone, and `offered` has the vehicles by period, day and zone."""
+def marginal_values(problem: StaffProblem, arrivals: Floats, offered: Ints) -> Floats:
+    """Solve every zone's queue, and return the values by [period, zone, stock].
+
+    Args:
+        problem: The requests and their durations.
+        arrivals: The mean number of vehicles that arrive, by period and zone.
+        offered: The simulated stock before the customers come, by period, day and zone.
+    """
     cells, periods, zones = problem.demand.cells, problem.periods, problem.zones
     levels = _levels(problem)
     hours = problem.hours(problem.request_minutes, cells.period)
@@ -56,15 +62,15 @@ def zone_worth(problem: Problem, arrivals: Floats, offered: Ints) -> Floats:
     return worth
 
 
-def _levels(problem: Problem) -> int:
-    """No zone has use for many more vehicles than it has requests in a day."""
+def _levels(problem: StaffProblem) -> int:
+    """Return how many stock levels to value. No zone can use many more than its daily requests."""
     busiest = problem.departures.sum(axis=0).max()
     useful = min(problem.vehicles.sum() + 1, busiest + 4 * np.sqrt(busiest) + 4)
     return max(int(min(useful, _MOST_ENTRIES / (problem.periods * problem.zones))), 2)
 
 
 def _poisson(means: Floats, levels: int) -> Floats:
-    """By zone, the chance of 0, 1, 2 and so on, as far as it matters."""
+    """Return Poisson probabilities by zone and count, cut off where they become negligible."""
     from scipy.special import gammaln, xlogy
 
     counts = np.arange(min(int(means.max() + 6 * np.sqrt(means.max())) + 6, levels))
@@ -75,7 +81,10 @@ def _poisson(means: Floats, levels: int) -> Floats:
 def _step_back(
     later: Floats, requests: Floats, arrivals: Floats, per_trip: Floats, worth: Floats
 ) -> None:
-    """With more requests than other vehicles the extra one makes a trip. Otherwise it waits."""
+    """Fill in one period's `worth` from the next period's, which is `later`.
+
+    The extra vehicle makes a trip if there are more requests than other vehicles, or else waits.
+    """
     zones, levels = later.shape
     waiting = np.empty(levels)
     for zone in range(zones):

@@ -77,12 +77,7 @@ def add_period(
 
 @compiled
 def _add_trips(
-    totals: Floats,
-    weight: float,
-    period: Period,
-    prices: Prices,
-    ahead: NextValues,
-    spare: Ints,
+    totals: Floats, weight: float, period: Period, prices: Prices, ahead: NextValues, spare: Ints
 ) -> Ints:
     """Credit the vehicles that would make a trip, and count the requests offered to each type."""
     offered = np.zeros_like(spare)
