@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetsweep._studies.incentives import mixing
+from fleetsweep._studies.incentives import lagrangian
 from fleetsweep._studies.incentives.day import CHANGES, OfferTerms, RequestDay
 from fleetsweep._studies.incentives.flow import best_dispatch
 from fleetsweep._studies.incentives.metrics import measure, trips_made
@@ -52,7 +52,7 @@ def test_any_brackets_the_optimum_even_when_stopped_at_once(monkeypatch):
         assert dispatch.profit(day) - 1e-6 <= optimum <= bound + 1e-6
         exact += dispatch.profit(day) == pytest.approx(optimum)
         with monkeypatch.context() as patch:
-            patch.setattr(mixing, "MAX_ITERATIONS", 1)
+            patch.setattr(lagrangian, "MAX_ITERATIONS", 1)
             early, loose = dispatch_under("any", day, terms, 0)
         pure = max(dispatch_under(change, day, terms, 0)[1] for change in CHANGES)
         assert pure - 1e-6 <= early.profit(day) <= optimum + 1e-6 <= loose + 2e-6

@@ -12,7 +12,7 @@ from fleetsweep._studies.staff.marginal_value import MarginalValue
 from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP
 from fleetsweep._studies.staff.ranking import Ranking
 from fleetsweep._studies.staff.simulator import DispatchState, simulate
-from fleetsweep._studies.staff.worth import learn_marginal_values, marginal_values
+from fleetsweep._studies.staff.value_learning import learn_marginal_values, marginal_values
 from tests.studies.staff.oracle import best_trip_hours
 from tests.studies.staff.towns import random_town, scores_of, town
 

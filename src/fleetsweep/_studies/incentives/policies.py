@@ -2,7 +2,7 @@
 
 from fleetsweep._studies.incentives.day import CHANGES, OfferTerms, RequestDay
 from fleetsweep._studies.incentives.flow import Dispatch, best_dispatch
-from fleetsweep._studies.incentives.mixing import mixed_dispatch
+from fleetsweep._studies.incentives.lagrangian import mixed_dispatch
 
 BASELINE, MIXED = "none", "any"
 POLICIES: dict[str, tuple[int, ...]] = {

@@ -23,7 +23,7 @@ from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffPr
 from fleetsweep._studies.staff.ranking import Ranking, Scores
 from fleetsweep._studies.staff.settings import StaffSettings
 from fleetsweep._studies.staff.simulator import StaffPolicy, Tally, Trace, simulate
-from fleetsweep._studies.staff.worth import learn_marginal_values
+from fleetsweep._studies.staff.value_learning import learn_marginal_values
 
 if TYPE_CHECKING:
     import pandas as pd
