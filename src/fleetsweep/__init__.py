@@ -1,6 +1,6 @@
 """Relocation plans for shared vehicles under uncertain demand.
 
-The names in `__all__` are the public API. Modules that start with an underscore are private.
+The public API is this module's `__all__` and that of `fleetsweep.studies`. All else may change.
 """
 
 from importlib import import_module
@@ -52,38 +52,31 @@ __all__ = [
 ]
 
 # Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
-_HOMES = {
-    "aggregate": "reading",
-    "backtest": "backtesting",
-    "cancel": "jobs",
-    "certify": "analysis",
-    "constant_coverage": "matching",
-    "degressive_coverage": "matching",
-    "demo": "running",
-    "export": "exporting",
-    "flows": "trips",
-    "forecast": "forecasting",
-    "infinite_coverage": "matching",
-    "init": "trips",
-    "inspect": "trips",
-    "logs": "jobs",
-    "moves": "live",
-    "plan": "reading",
-    "quote": "quoting",
-    "report": "reporting",
-    "run": "running",
-    "status": "reading",
-    "submit": "submitting",
-    "tune": "tuning",
+_MODULES = {
+    "fleetsweep._api.analysis": ["certify"],
+    "fleetsweep._api.backtesting": ["backtest"],
+    "fleetsweep._api.exporting": ["export"],
+    "fleetsweep._api.forecasting": ["forecast"],
+    "fleetsweep._api.jobs": ["cancel", "logs"],
+    "fleetsweep._api.live": ["moves"],
+    "fleetsweep._api.matching": ["constant_coverage", "degressive_coverage", "infinite_coverage"],
+    "fleetsweep._api.quoting": ["quote"],
+    "fleetsweep._api.reading": ["aggregate", "plan", "status"],
+    "fleetsweep._api.reporting": ["report"],
+    "fleetsweep._api.running": ["demo", "run"],
+    "fleetsweep._api.submitting": ["submit"],
+    "fleetsweep._api.trips": ["flows", "init", "inspect"],
+    "fleetsweep._api.tuning": ["tune"],
 }
 
 
 def __getattr__(name: str) -> object:
     if name == "__version__":
         return import_module("importlib.metadata").version("fleetsweep")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fleetsweep' has no attribute '{name}'")
-    return getattr(import_module(f"fleetsweep._api.{_HOMES[name]}"), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'fleetsweep' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

@@ -1,12 +1,12 @@
-"""`export`."""
+"""`export`: a relocation study as SMPS files, for other solvers."""
 
-import os
-import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fleetsweep._api.writing import write_files
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import Location
 from fleetsweep._runs.preparation import naming, prepare
 from fleetsweep._runs.study_file import read_study_file
 from fleetsweep._studies.relocation.case import RelocationCase
@@ -14,11 +14,7 @@ from fleetsweep._studies.relocation.smps_export import smps_files
 
 
 def export(
-    study: str | os.PathLike[str],
-    out: str | os.PathLike[str],
-    *,
-    set: Mapping[str, Any] | None = None,
-    overwrite: bool = False,
+    study: Location, out: Location, *, set: Mapping[str, Any] | None = None, overwrite: bool = False
 ) -> list[Path]:
     """Write a relocation study's two-stage model and training scenarios as SMPS.
 
@@ -29,7 +25,11 @@ def export(
         overwrite: Replace files of those names.
 
     Returns:
-        The core, time and stoch files.
+        The core, time and stoch files. The model minimises the negated profit.
+
+    Raises:
+        InputError: The study is not one case of the two-stage relocation model, or the files
+            exist or cannot be written.
     """
     core = Path(out).expanduser()
     if core.suffix != ".cor":
@@ -51,19 +51,5 @@ def export(
     for path in files:
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
-    _write_together(files, core.parent)
+    write_files({path: (f"{line}\n" for line in lines) for path, lines in files.items()})
     return list(files)
-
-
-def _write_together(files: Mapping[Path, Iterable[str]], folder: Path) -> None:
-    """No file is replaced until all are written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".fleetsweep-") as scratch:
-            for path, lines in files.items():
-                with Path(scratch, path.name).open("w", encoding="ascii") as file:
-                    file.writelines(f"{line}\n" for line in lines)
-            for path in files:
-                Path(scratch, path.name).replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Check --out.") from error

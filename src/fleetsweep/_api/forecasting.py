@@ -27,6 +27,8 @@ _Row = dict[str, Any]
 
 
 class Forecasts(NamedTuple):
+    """The rows of `forecast`, and what a reader should know of the data behind them."""
+
     rows: list[_Row]
     notes: list[str]
 
@@ -41,15 +43,21 @@ def forecast(
 ) -> pd.DataFrame:
     """Compare forecast models on validation days, and try the best on later test days.
 
-    One row per series, stage and model. `chosen` marks the model with the least validation `mae`.
-
     Args:
         study: The file of a study that starts from trips.
-        next: Give the forecast itself instead: a row for each zone and each of the next
-            `forecast.horizon` periods. It is that of `forecast.model`, or else of the best model.
-        set: Dotted keys, and the value to give each.
+        next: Give the forecast itself instead. It is that of `forecast.model`, or else of the
+            best model.
+        set: Dotted keys and the values that replace those in the file.
         workers: The most Ray workers to use. 0 stays in this process.
         address: An existing Ray cluster.
+
+    Returns:
+        A row for each series, stage and model, where `chosen` marks the model with the least
+        validation `mae`. With `next`, a row for each zone and each of the next `forecast.horizon`
+        periods.
+
+    Raises:
+        InputError: The study has no trips or too few days, or a model's extra is not installed.
     """
     return pd.DataFrame(make_forecasts(study, next, set, workers, address).rows)
 
@@ -61,6 +69,7 @@ def make_forecasts(
     workers: int | None,
     address: str | None,
 ) -> Forecasts:
+    """Do as `forecast` does, and also return the notes. `coming` is its argument `next`."""
     source, remarks = read_study_file(study, changes), Remarks()
     with naming(source, {}):
         contests = _contests(source, remarks)

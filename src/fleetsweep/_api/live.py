@@ -21,7 +21,7 @@ def moves(
     staff: Location | pd.DataFrame | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """The moves that a stored policy makes now, one row per route.
+    """Ask a stored policy which moves to make now.
 
     Args:
         store: What `run` wrote with `relocation.model = "policy"`, or for the `staff` study.
@@ -30,7 +30,14 @@ def moves(
             columns `zone`, `vehicle` and `count`, or with coordinates.
         staff: For the `staff` study, where the free staff are: a row with coordinates or a `zone`
             for each, or the columns `zone` and `count`.
-        where: Picks the case, if the store has several.
+        where: Swept keys and their values, to pick the case if the store has several.
+
+    Returns:
+        A row for each route. There are none if no move pays.
+
+    Raises:
+        InputError: The store has no such policy or several cases, or the period or the positions
+            do not fit it.
     """
     cases = stored_cases(store, where)
     stored = next(cases)
@@ -41,8 +48,8 @@ def moves(
         vehicles = _as_file(positions, Path(folder, "positions.csv"))
         if staff is None:
             return stored.case.moves_now(stored.decision, period, vehicles)
-        crew = _as_file(staff, Path(folder, "staff.csv"))
-        return stored.case.orders_now(stored.decision, period, vehicles, crew)
+        free_staff = _as_file(staff, Path(folder, "staff.csv"))
+        return stored.case.orders_now(stored.decision, period, vehicles, free_staff)
 
 
 def _as_file(given: Location | pd.DataFrame, scratch: Path) -> str:

@@ -19,6 +19,14 @@ def infinite_coverage(vehicles: ArrayLike, customers: ArrayLike) -> float | Floa
 
     Returns:
         A float, or an array of the shape that the arguments broadcast to.
+
+    Raises:
+        InputError: An argument is negative or not a finite number, or the shapes do not broadcast.
+
+    Example:
+        >>> import fleetsweep
+        >>> fleetsweep.infinite_coverage(vehicles=[4, 12], customers=10)
+        array([ 4., 10.])
     """
     return _plain(matching.infinite_coverage(*_checked(vehicles=vehicles, customers=customers)))
 
@@ -48,6 +56,15 @@ def constant_coverage(
 
     Returns:
         A float, or an array of the shape that the arguments broadcast to.
+
+    Raises:
+        InputError: An argument is negative or not a finite number, the area is 0, or the shapes
+            do not broadcast.
+
+    Example:
+        >>> import fleetsweep
+        >>> round(fleetsweep.constant_coverage(10, 10, walk_km=0.3, area_km2=2.0), 2)
+        5.57
     """
     supply, demand, walk, area, *typical = _checked(
         vehicles=vehicles,
@@ -77,6 +94,15 @@ def degressive_coverage(
 
     Returns:
         A float, or an array of the shape that the arguments broadcast to.
+
+    Raises:
+        InputError: An argument is negative or not a finite number, the area is 0, the shapes do
+            not broadcast, or both counts are above a million.
+
+    Example:
+        >>> import fleetsweep
+        >>> round(fleetsweep.degressive_coverage(10, 10, walk_km=0.3, area_km2=2.0), 2)
+        6.31
     """
     supply, demand, walk, area = _checked(
         vehicles=vehicles, customers=customers, walk_km=walk_km, area_km2=area_km2

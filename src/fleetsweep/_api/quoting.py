@@ -40,7 +40,7 @@ def quote(
     policy: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """The prices to show one customer, from a run of the `dynamic-pricing` study.
+    """Return the prices to show one customer, from a run of the `dynamic-pricing` study.
 
     The first call reads the store. It is read again when a new run replaces it, or every ten
     minutes if it is at a URL.
@@ -58,6 +58,10 @@ def quote(
         A row for each vehicle within a walk, in the order given and under its label or position
         in `vehicles`: `walk_km`, `fare_per_minute`, the `probability` that the customer rents it,
         and the later profit that the policy expects that to cost, as `forgone_profit`.
+
+    Raises:
+        InputError: The store is of another study or has several cases, the policy is not one of
+            the run's, or a point or the time cannot be read.
     """
     here, idle = _points("customer", [customer]), _points("vehicles", vehicles)
     location = os.fspath(store)
@@ -85,7 +89,10 @@ def _quoter(location: str, chosen: str, version: Hashable) -> Quoter:
 
 
 def _version(location: str) -> Hashable:
-    """Changes when a folder's run does. Asking a server would take longer than the quote."""
+    """Return a cache key that changes when a new run replaces the store.
+
+    For a URL it changes every ten minutes, since asking a server takes longer than a quote.
+    """
     try:
         found = Path(location.removeprefix("file://"), MANIFEST).expanduser().stat()
     except (OSError, ValueError):

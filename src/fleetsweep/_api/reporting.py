@@ -1,4 +1,4 @@
-"""`report`."""
+"""`report`: a store as one HTML page."""
 
 import os
 import warnings
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fleetsweep._api.writing import unwritable, write_files
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import Location
 from fleetsweep._report.page.html import SIGNATURE, render
@@ -26,7 +27,7 @@ def report(
     where: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write one HTML file that works offline, and return its path.
+    """Write one HTML file that works offline.
 
     It warns if scenarios are missing, and the page is then marked as partial.
 
@@ -35,6 +36,19 @@ def report(
         out: The file to write. An earlier report there is replaced.
         where: Swept keys and the value that each must have.
         overwrite: Replace a file that is not a report.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: The store cannot be read, no case matches, or `out` must not or cannot be
+            written.
+
+    Example:
+        >>> import fleetsweep
+        >>> results = fleetsweep.demo("smps", "farmer.zarr", workers=0)
+        >>> fleetsweep.report("farmer.zarr", "farmer.html").name
+        'farmer.html'
     """
     target, opened = _checked_target(out, overwrite), open_store(store)
 
@@ -42,7 +56,7 @@ def report(
         return list(case_rows(opened, case, metric))
 
     cases = [CaseResults(opened, record, statistics) for record in select_cases(opened, where)]
-    _write(target, render(outline(cases)))
+    write_files({Path(os.path.realpath(target)): [render(outline(cases))]})
     if any(case.chosen["partial"] for case in cases):
         message = "These results are partial, as the page says. See `fleetsweep status`."
         warnings.warn(message, stacklevel=2)
@@ -64,7 +78,7 @@ def _checked_target(out: Location, overwrite: bool) -> Path:
                 f"{target} exists and is not a report. Choose another --out, or add --overwrite."
             )
     except OSError as error:
-        raise _unwritable(target, error) from None
+        raise unwritable(target, error) from None
     return target
 
 
@@ -72,22 +86,3 @@ def _is_replaceable(target: Path) -> bool:
     with target.open("rb") as file:
         start = file.read(_SIGNED_WITHIN_BYTES)
     return not start or SIGNATURE.encode() in start
-
-
-def _write(target: Path, page: str) -> None:
-    """An earlier report stays whole until the new one is."""
-    try:
-        final = target.resolve()
-        final.parent.mkdir(parents=True, exist_ok=True)
-        draft = final.with_name(f".report-{os.urandom(6).hex()}")
-        try:
-            draft.write_bytes(page.encode())
-            draft.replace(final)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise _unwritable(target, error) from None
-
-
-def _unwritable(target: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write {target}: {error.strerror}. Choose another --out.")

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from fleetsweep._api.writing import write_files
 from fleetsweep._core.errors import InputError
-from fleetsweep._core.files import InputFiles
+from fleetsweep._core.files import InputFiles, Location
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.feeds.flows import zone_flows
 from fleetsweep._scenarios.fitting import load_log, load_snapshots
@@ -19,21 +20,36 @@ from fleetsweep._scenarios.survey import describe, survey
 from fleetsweep._scenarios.tables.sources import is_url
 from fleetsweep._studies.registry import find_study
 
-Name = str | os.PathLike[str]
-
 
 def inspect(
-    files: Name | Iterable[Name],
+    files: Location | Iterable[Location],
     *,
-    stations: Name | None = None,
+    stations: Location | None = None,
     timezone: str | None = None,
     **settings: Any,
 ) -> "pd.Series[Any]":
     """Say what was read from trip files, and what was dropped and why.
 
-    `files` are paths, folders or glob patterns. `settings` are further keys of a study file's
-    `[trips]`, such as `date_order` or `columns`. The result has the keys of `inspect`'s JSON,
-    and also `columns`, `notes` and `warnings`.
+    Args:
+        files: Paths, folders or glob patterns.
+        stations: A list of stations with their coordinates, for trips that only name them.
+        timezone: Such as "Europe/Oslo". By default it is found from the coordinates.
+        **settings: Further keys of a study file's `[trips]`, such as `date_order` or `columns`.
+
+    Returns:
+        The keys of the command's JSON, and also `columns`, `notes` and `warnings`.
+
+    Raises:
+        InputError: A file is missing or cannot be read as trips, or a setting is wrong.
+
+    Example:
+        >>> import fleetsweep, pandas as pd
+        >>> starts = pd.date_range("2024-05-06 08:00", periods=12, freq="h")
+        >>> times = {"started_at": starts, "ended_at": starts + pd.Timedelta(minutes=9)}
+        >>> ends = {"start_lat": 59.91, "start_lng": 10.75, "end_lat": 59.93, "end_lng": 10.72}
+        >>> pd.DataFrame(times | ends).to_csv("trips.csv", index=False)
+        >>> fleetsweep.inspect("trips.csv")[["trips", "zones", "timezone"]].tolist()
+        [12, 2, 'Europe/Oslo']
     """
     trips = _settings(files, stations, timezone, settings).trips
     summary = describe(load_log(trips, InputFiles(Path())))
@@ -42,45 +58,80 @@ def inspect(
 
 
 def init(
-    files: Name | Iterable[Name],
-    out: Name,
+    files: Location | Iterable[Location],
+    out: Location,
     *,
     study: str = "relocation",
-    stations: Name | None = None,
+    stations: Location | None = None,
     timezone: str | None = None,
     overwrite: bool = False,
     **settings: Any,
 ) -> Path:
     """Write a study file for these trip files that runs as it is, with each assumption marked.
 
-    The other arguments are those of `inspect`. Returns the path of the study file.
-    For the study `competition`, `operator` names your fleet and the others are its rivals.
+    Args:
+        files: Paths, folders or glob patterns.
+        out: The study file to write. The paths in it are relative to its folder.
+        study: The decision problem.
+        stations: A list of stations with their coordinates, for trips that only name them.
+        timezone: Such as "Europe/Oslo". By default it is found from the coordinates.
+        overwrite: Replace the file `out`.
+        **settings: Further keys of the study file's `[trips]`. For the study `competition`,
+            `operator` names your fleet, and the others are its rivals.
+
+    Returns:
+        The study file's path.
+
+    Raises:
+        InputError: The trips cannot be read, the study is unknown, or `out` must not or cannot be
+            written.
+
+    Example:
+        >>> import fleetsweep, pandas as pd
+        >>> starts = pd.date_range("2024-05-06 08:00", periods=240, freq="h")
+        >>> times = {"started_at": starts, "ended_at": starts + pd.Timedelta(minutes=9)}
+        >>> ends = {"start_lat": 59.91, "start_lng": 10.75, "end_lat": 59.93, "end_lng": 10.72}
+        >>> pd.DataFrame(times | ends).to_csv("trips.csv", index=False)
+        >>> "ASSUMPTION" in fleetsweep.init("trips.csv", "oslo.toml").read_text()
+        True
     """
     target, chosen = Path(out).expanduser(), find_study(study)
     trips = _settings(files, stations, timezone, settings).trips
     _check_target(target, overwrite)
-    inputs, remarks, written = InputFiles(Path()), Remarks(), _seen_from(target.parent, trips)
+    inputs, remarks, written = InputFiles(Path()), Remarks(), _relative_to(target.parent, trips)
     text = chosen.template_from_files(trips, written, inputs, remarks)
     if text is None:
         log = load_log(trips, inputs)
         text, remarks = chosen.template(survey(log, written)), log.remarks
     if target.exists() and any(target.samefile(path) for path in inputs.used):
         raise InputError(f"{target} is one of the input files. Choose another --out.")
-    _write(target, text)
+    write_files({target: [text]})
     _warn(remarks.warnings)
     return target
 
 
 def flows(
-    files: Name | Iterable[Name],
+    files: Location | Iterable[Location],
     *,
     resolution: int = 8,
-    stations: Name | None = None,
+    stations: Location | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """Vehicles available, and inflow and outflow, by operator, snapshot and H3 zone.
+    """Count the vehicles in each zone of a vehicle feed, and those that came and went.
 
-    `files` are snapshots of a vehicle feed. Operators come from a column, or else the folders.
+    Args:
+        files: Snapshots of the feed, as paths, folders or glob patterns. Operators come from a
+            column, or else from the folders' names.
+        resolution: The H3 resolution of the zones.
+        stations: A list of stations with their coordinates, for snapshots that only name them.
+        timezone: Such as "Europe/Oslo". By default it is found from the coordinates.
+
+    Returns:
+        A row for each operator, snapshot and zone, with the vehicles `available`, and the `inflow`
+        and `outflow` since the snapshot before.
+
+    Raises:
+        InputError: A file is missing or cannot be read as a feed, or a setting is wrong.
     """
     settings = _settings(files, stations, timezone, {}, zones={"resolution": resolution})
     inputs, remarks = InputFiles(Path()), Remarks()
@@ -91,8 +142,8 @@ def flows(
 
 
 def _settings(
-    files: Name | Iterable[Name],
-    stations: Name | None,
+    files: Location | Iterable[Location],
+    stations: Location | None,
     timezone: str | None,
     more: Mapping[str, Any],
     **tables: Mapping[str, Any],
@@ -110,10 +161,10 @@ def _settings(
     return validate(CitySettings, {"study": "", "trips": given, **tables})
 
 
-def _seen_from(folder: Path, trips: TripSettings) -> TripSettings:
-    """A study file's paths are relative to its folder."""
+def _relative_to(folder: Path, trips: TripSettings) -> TripSettings:
+    """Rewrite the paths relative to `folder`, as a study file there must give them."""
 
-    def moved(name: str) -> str:
+    def relative(name: str) -> str:
         if is_url(name):
             return name
         path, base = Path(name).expanduser(), folder.resolve()
@@ -121,8 +172,8 @@ def _seen_from(folder: Path, trips: TripSettings) -> TripSettings:
         related = path.parts[:2] == base.parts[:2]
         return Path(os.path.relpath(path, base) if related else path).as_posix()
 
-    stations = trips.stations and moved(trips.stations)
-    return trips.model_copy(update={"files": list(map(moved, trips.files)), "stations": stations})
+    files, stations = list(map(relative, trips.files)), trips.stations and relative(trips.stations)
+    return trips.model_copy(update={"files": files, "stations": stations})
 
 
 def _check_target(target: Path, overwrite: bool) -> None:
@@ -130,21 +181,6 @@ def _check_target(target: Path, overwrite: bool) -> None:
         raise InputError(f"{target} is a folder. Give --out a file name, such as study.toml.")
     if os.path.lexists(target) and not overwrite:
         raise InputError(f"{target} exists already. Choose another --out, or add --overwrite.")
-
-
-def _write(target: Path, text: str) -> None:
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(text, encoding="utf-8", errors="replace")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror}. Choose another --out."
-        ) from None
 
 
 def _warn(texts: Iterable[str]) -> None:

@@ -26,7 +26,7 @@ class ScenarioError(FleetsweepError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or lists them when none is near."""
+    """Return a sentence that offers the nearest choice, or lists the choices if none is near."""
     known = list(choices)
     if nearest := get_close_matches(word, known, n=1):
         return f"Did you mean '{nearest[0]}'?"

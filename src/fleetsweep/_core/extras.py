@@ -12,7 +12,12 @@ _PACKAGES = {
 
 
 def require_extra(extra: str, purpose: str) -> None:
-    """Imports nothing, so that it can run before any work starts. `purpose` opens the message."""
+    """Raise InputError if an extra is not installed. This is quick, since it imports nothing.
+
+    Args:
+        extra: The extra's name, as in pyproject.toml.
+        purpose: What needs it, which opens the message.
+    """
     lacking = [name for module, name in _PACKAGES[extra].items() if find_spec(module) is None]
     if lacking:
         raise InputError(

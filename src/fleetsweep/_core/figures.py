@@ -11,6 +11,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a figure's source, and how to show it."""
+
     name: str
     label: str
     """What the axis or heading says, with the unit."""
@@ -25,7 +27,7 @@ class Figure:
 
 @dataclass(frozen=True, kw_only=True)
 class Glossary(Figure):
-    """Shown beside the headline, for readers who do not know the policies by name."""
+    """What each policy does. It is shown under the headline."""
 
     meanings: dict[str, str]
     """Policy to what it does, such as "moves nothing". Policies that did not run are left out."""
@@ -33,6 +35,8 @@ class Glossary(Figure):
 
 @dataclass(frozen=True, kw_only=True)
 class DataFigure(Figure):
+    """A figure that is drawn from a table or a profile."""
+
     title: str
     source: str
     caption: str = ""
@@ -42,12 +46,14 @@ class DataFigure(Figure):
 
 @dataclass(frozen=True, kw_only=True)
 class Table(DataFigure):
+    """Some columns of the source, as they are."""
+
     columns: tuple[Column, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lines(DataFigure):
-    """Rows with the same `x` and series are added up."""
+    """A line chart. Rows with the same `x` and series are added up."""
 
     x: Column
     y: Column
@@ -57,7 +63,7 @@ class Lines(DataFigure):
 
 @dataclass(frozen=True, kw_only=True)
 class Bars(DataFigure):
-    """Largest first. Rows with the same category and series are added up."""
+    """A bar chart, largest first. Rows with the same category and series are added up."""
 
     category: Column
     value: Column
@@ -75,7 +81,10 @@ class Heatmap(DataFigure):
 
 @dataclass(frozen=True, kw_only=True)
 class ZoneMap(DataFigure):
-    """The source has the columns `zone` (a city's zone), `lat` and `lon`, and may have `place`."""
+    """A map of shaded zones, with moves as arrows.
+
+    The source has the columns `zone` (a city's zone), `lat` and `lon`, and may have `place`.
+    """
 
     shade: Column
     """A column of the source, or a profile by zone, which gives one map a policy."""
@@ -92,7 +101,7 @@ def encode_figures(figures: Iterable[Figure]) -> list[dict[str, Any]]:
 
 
 def decode_figures(records: Iterable[Mapping[str, Any]]) -> tuple[Figure, ...]:
-    """Kinds that only a later version knows are left out, so that the store still opens."""
+    """Read stored figures, leaving out the kinds that only a later version knows."""
     from pydantic import TypeAdapter
 
     known = [record for record in records if record["kind"] in _KINDS]
@@ -100,7 +109,7 @@ def decode_figures(records: Iterable[Mapping[str, Any]]) -> tuple[Figure, ...]:
 
 
 def clock_column(periods: int) -> Column:
-    """The column `period`, shown as times of a day that has so many."""
+    """Return the column `period`, labelled with start times for a day of so many periods."""
     starts = (divmod(period * 24 * 60 // periods, 60) for period in range(periods))
     times = {str(period): f"{hour:02}:{minute:02}" for period, (hour, minute) in enumerate(starts)}
     return Column("period", "Start of the period (local time)", times)

@@ -1,6 +1,7 @@
 """Distances on the globe, and a flat map of a city."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ class Projection:
     lon: float
 
     @classmethod
-    def around(cls, lat: Floats, lon: Floats) -> "Projection":
+    def around(cls, lat: Floats, lon: Floats) -> Self:
         """Return the projection centred on the median of these points."""
         # Counting from one of the points keeps a city on the date line in one piece.
         return cls(float(np.median(lat)), float(lon[0] + np.median(_wrapped(lon - lon[0]))))

@@ -78,10 +78,12 @@ class StudySettings(Section):
 
 
 def uses(settings: StudySettings, key: str) -> bool:
+    """Return whether the study makes use of this inherited setting."""
     return key not in settings._unused
 
 
 def unused_keys(settings: StudySettings) -> list[str]:
+    """Return the settings that the user changed although the study makes no use of them."""
     return [key for key in settings._unused if _is_changed(settings, key)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """Stored results depend on these numbers, so they never change."""
+    """The independent sets of scenarios. Stored results depend on the numbers, so they stay."""
 
     TRAIN = 0
     TEST = 1
@@ -18,6 +18,24 @@ class Stream(IntEnum):
 
 
 def scenario_rng(seed: int, stream: int, index: int) -> np.random.Generator:
+    """Return the random generator of one scenario, which is the same in every process.
+
+    Args:
+        seed: The study's `seed`.
+        stream: `Stream.TRAIN` for the scenarios to plan on, or `Stream.TEST` for those to judge on.
+        index: The scenario's number within the stream.
+
+    Returns:
+        A new generator, independent of that of any other seed, stream or index.
+
+    Raises:
+        OverflowError: An argument is negative.
+
+    Example:
+        >>> from fleetsweep.studies import Stream, scenario_rng
+        >>> scenario_rng(1, Stream.TEST, 7).random() == scenario_rng(1, Stream.TEST, 7).random()
+        True
+    """
     if max(seed, stream, index) < 2**32:
         # The same words that a spawn key gives, without NumPy's slow way of assembling them.
         key = np.random.SeedSequence(np.array([seed, 0, 0, 0, stream, index], np.uint32))

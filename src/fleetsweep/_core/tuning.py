@@ -8,6 +8,8 @@ from fleetsweep._core.arrays import Floats
 
 @dataclass(frozen=True)
 class Range:
+    """The values of a setting to search, on a linear or a logarithmic scale."""
+
     low: float
     high: float
     log: bool = False
@@ -15,7 +17,7 @@ class Range:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The user's options overrule each part."""
+    """A study's defaults for `tune`. The user's options override each of them."""
 
     ranges: dict[str, Range] = field(default_factory=dict)
     """By dotted key, the settings to search."""

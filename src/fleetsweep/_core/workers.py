@@ -18,10 +18,10 @@ _Resident = TypeVar("_Resident", bound=_Sized)
 
 
 class Residents:
-    """Subproblems that one worker keeps for one job between calls, under a budget in bytes.
+    """A cache of the subproblems that one worker has built for one job, with a budget in bytes.
 
-    Blocks are visited in cycles, where evicting the oldest would evict every one of them. So
-    what fits stays, and the rest is rebuilt on each call.
+    A solve visits its blocks in the same order in every iteration, so a least-recently-used cache
+    that is too small would never hit. Here what fits stays, and the rest is rebuilt on each call.
     """
 
     def __init__(self, budget: int = DEFAULT_MEMORY_BUDGET) -> None:
@@ -30,6 +30,7 @@ class Residents:
         self._kept: dict[Hashable, Any] = {}
 
     def fetch(self, key: Hashable, build: Callable[[], _Resident]) -> _Resident:
+        """Return the object kept under `key`, or else build it, and keep it if it fits."""
         if key in self._kept:
             return cast(_Resident, self._kept[key])
         resident = build()
@@ -43,7 +44,7 @@ class Job(Protocol):
     """Work on numbered blocks. It is picklable, immutable, and sent to each worker once."""
 
     def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
-        """The answer depends on the block and the request alone: `residents` only saves time."""
+        """Compute one block's answer, which must not depend on what `residents` has kept."""
 
 
 class Workers(Protocol):
@@ -55,7 +56,7 @@ class Workers(Protocol):
 
 
 class InProcess:
-    """Workers that are just this process."""
+    """Runs every job in this process, one block after another."""
 
     def __init__(self, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> None:
         self._memory_budget = memory_budget
