@@ -11,10 +11,10 @@ PLUGIN = Path(__file__).parent / "plugin"
 sys.path.append(str(PLUGIN))
 
 
-def tariff_store(folder, **changes):
+def tariff_store(folder, sweep=None, **changes):
     study, store = folder / "tariffs.toml", folder / "tariffs.zarr"
     study.write_text("study = 'tariffs'\n[risk]\nalpha = 0.9\n")
-    fleetsweep.run(study, store, workers=0, set=changes)
+    fleetsweep.run(study, store, workers=0, set=changes, sweep=sweep)
     return store
 
 

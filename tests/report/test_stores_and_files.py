@@ -30,6 +30,32 @@ def test_synthetic_and_partial_results_are_marked_at_the_top(shop):
 
 
 @pytest.mark.parametrize(
+    ("synthetic", "note", "has_banner"),
+    [
+        (True, "Costs are made up.", True),
+        (False, "Real costs of synthetic fuel.", False),
+        (None, "Costs are synthetic.", True),
+        (None, "Costs are real.", False),
+    ],
+)
+def test_the_banner_follows_the_field_and_without_it_the_notes(
+    tmp_path, synthetic, note, has_banner
+):
+    page = Report(tariff_store(tmp_path, synthetic=synthetic, note=note))
+    assert ("Synthetic data." in page.all("strong")) == has_banner
+
+
+@pytest.mark.parametrize("sweep", [{"synthetic": [True, False]}, {"note": ["Synthetic.", "Real."]}])
+def test_one_synthetic_case_of_a_sweep_raises_the_banner(tmp_path, sweep):
+    assert "Synthetic data." in Report(tariff_store(tmp_path, sweep)).all("strong")
+
+
+@pytest.mark.parametrize("sign", [{"generated": True}, {"trips": {"synthetic": True}}])
+def test_without_the_field_the_inputs_or_the_settings_raise_the_banner(tmp_path, sign):
+    assert "Synthetic data." in Report(tariff_store(tmp_path, **sign)).all("strong")
+
+
+@pytest.mark.parametrize(
     ("prices", "title"),
     [
         (None, "The solve failed, so there is no plan."),

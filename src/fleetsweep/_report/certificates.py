@@ -3,8 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from fleetsweep._report.formats import Format, Row, number, print_csv, print_json, print_table
-from fleetsweep._report.formats import print_text as say
+from fleetsweep._report.formats import (
+    Format,
+    Row,
+    number,
+    print_csv,
+    print_json,
+    print_table,
+    print_text,
+)
 from fleetsweep._report.statistics import with_case_columns
 
 _FIGURES = {
@@ -24,7 +31,7 @@ def print_certificates(rows: Sequence[Row], format: Format) -> None:
     else:
         for row in rows:
             _print_for_people(row)
-        say(
+        print_text(
             "These are the model's values, not simulated earnings.\n"
             "Perfect information: what knowing each scenario in advance would add.\n"
             "Stochastic solution: what this plan adds to one made for the average scenario."
@@ -33,17 +40,17 @@ def print_certificates(rows: Sequence[Row], format: Format) -> None:
 
 def _print_for_people(row: Row) -> None:
     if row["case"]:
-        say(", ".join(f"{key} = {value}" for key, value in row["case"].items()))
+        print_text(", ".join(f"{key} = {value}" for key, value in row["case"].items()))
     share = f" ({100 * row['gap_bound'] / abs(row['plan']):.2g}%)" if row["plan"] else ""
     distance = f"the plan is within {number(row['gap_bound'])}{share} of the true optimum"
+    scenarios = f"{row['scenarios']:,} scenarios"
     if row["replications"]:
-        say(f"With 95% confidence, {distance}.")
-        say(f"From {row['replications']:,} independent samples of {row['scenarios']:,} scenarios.")
+        print_text(f"With 95% confidence, {distance}.")
+        print_text(f"From {row['replications']:,} independent samples of {scenarios}.\n")
     else:
-        say(f"The {row['scenarios']:,} scenarios are the whole distribution, and {distance}.")
-    say("")
+        print_text(f"The {scenarios} are the whole distribution, and {distance}.\n")
     print_table(_figure(row, name) for name in _FIGURES)
-    say("")
+    print_text("")
 
 
 def _figure(row: Row, name: str) -> Row:

@@ -6,6 +6,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from fleetsweep._report.formats import Format, Row, number, print_rows, print_table, print_text
+from fleetsweep._report.plans import with_precise_coordinates
 
 _STAGES = {"validation": "Validation days", "test": "Test days, with no part in the choice"}
 
@@ -32,14 +33,13 @@ def print_comparison(rows: Sequence[Row], format: Format) -> None:
 
 def print_coming(rows: Sequence[Row], format: Format) -> None:
     if format is Format.TABLE:
-        # Four digits would put a point kilometres away.
-        rows = [{**row, **_spelled(row)} for row in rows]
+        rows = [_coming_for_people(row) for row in rows]
     print_rows(rows, format)
 
 
-def _spelled(row: Row) -> Row:
-    places = {name: f"{row[name]:.5f}" for name in ("lat", "lon")}
-    return {**places, "time": f"{row['time']:%Y-%m-%d %H:%M}", "forecast": f"{row['forecast']:.2f}"}
+def _coming_for_people(row: Row) -> Row:
+    time, count = f"{row['time']:%Y-%m-%d %H:%M}", f"{row['forecast']:.2f}"
+    return {**with_precise_coordinates(row), "time": time, "forecast": count}
 
 
 def _for_people(row: Row) -> Row:

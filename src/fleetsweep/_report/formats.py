@@ -62,6 +62,16 @@ def cell(value: Any) -> str:
     return number(value) if isinstance(value, float) else printable(value)
 
 
+def exact(value: Any) -> str:
+    """Write a setting's value as `cell` does, but with no number rounded."""
+    return str(value) if type(value) in (int, float) else cell(value)
+
+
+def tail_share(alpha: float) -> str:
+    """Write the share of scenarios in the bad tail, such as "5%" for an alpha of 0.95."""
+    return f"{100 * (1 - alpha):.6g}%"
+
+
 def print_text(text: str) -> None:
     _write(printable(text, keep_newlines=True) + "\n")
 

@@ -9,7 +9,7 @@ from fleetsweep._core.errors import InputError
 from fleetsweep._report.formats import (
     Format,
     Row,
-    cell,
+    exact,
     number,
     plain,
     print_csv,
@@ -41,8 +41,8 @@ def print_plans(plans: Sequence[Row], format: PlanFormat) -> None:
     if format is PlanFormat.JSON:
         print_json([{**plan, "decisions": _rows(plan)} for plan in plans])
     elif format is PlanFormat.CSV:
-        headers = (dict.fromkeys(plan["decisions"].columns) for plan in plans)
-        named = (with_case_columns(p["case"], row) for p, row in zip(plans, headers, strict=True))
+        # The header comes from the tables' columns, since a plan may have no rows.
+        named = (with_case_columns(p["case"], dict.fromkeys(p["decisions"])) for p in plans)
         print_csv(_flat_rows(plans), list(dict.fromkeys(name for row in named for name in row)))
     elif format is PlanFormat.GEOJSON:
         print_json(_feature_collection(plans))
@@ -69,7 +69,7 @@ def with_precise_coordinates(row: Row) -> Row:
 
 
 def solve_sentence(plan: Row) -> str:
-    """What is proven about a plan. Its objective is a model's value, never earnings."""
+    """Say how a solve ended and what it proved. The objective is named as the model's value."""
     if plan["status"] in ("pending", "failed"):
         return "Not solved yet." if plan["status"] == "pending" else "The solve failed."
     if plan["objective"] is None:
@@ -81,16 +81,16 @@ def solve_sentence(plan: Row) -> str:
     if plan["gap"] is None or plan["bound"] is None:
         return f"{text}, with no proven bound."
     bound = number(plan["bound"])
-    return f"{text}, proven within {percent(plan['gap'])} of the best (bound {bound})."
+    return f"{text}, proven within {gap_percent(plan['gap'])} of the best (bound {bound})."
 
 
-def percent(share: float) -> str:
+def gap_percent(share: float) -> str:
     return f"{100 * share:.3f}".rstrip("0").rstrip(".") + "%"
 
 
 def _print_tables(plans: Sequence[Row]) -> None:
     for place, plan in enumerate(plans):
-        case = ", ".join(f"{key} = {_exact(value)}" for key, value in plan["case"].items())
+        case = ", ".join(f"{key} = {exact(value)}" for key, value in plan["case"].items())
         lines = [line for line in (case, *plan["summary"], solve_sentence(plan)) if line]
         print_text("\n" * (place > 0) + "\n".join(lines))
         if rows := _rows(plan):
@@ -100,13 +100,8 @@ def _print_tables(plans: Sequence[Row]) -> None:
         print_text("\n".join(["", *notes]))
 
 
-def _exact(value: Any) -> str:
-    return str(value) if type(value) in (int, float) else cell(value)
-
-
 def _rows(plan: Row) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = plain(plan["decisions"].to_dict("records"))
-    return rows
+    return list(plain(plan["decisions"].to_dict("records")))
 
 
 def _flat_rows(plans: Sequence[Row]) -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -11,7 +11,9 @@ from fleetsweep._report.formats import printable
 _LINE_SECONDS = 10.0
 
 
-class Standing(Protocol):
+class WorkCounts(Protocol):
+    """What the display needs to know of a run, or of a search by `tune`."""
+
     @property
     def stage(self) -> str: ...
     @property
@@ -28,8 +30,7 @@ class Standing(Protocol):
     def seconds_left(self) -> float | None: ...
 
 
-class Display(Protocol):
-    def __call__(self, standing: Standing, /) -> None: ...
+Display = Callable[[WorkCounts], None]
 
 
 def duration(seconds: float) -> str:
@@ -41,23 +42,23 @@ def duration(seconds: float) -> str:
 @contextmanager
 def progress_display(*, shown: bool) -> Iterator[Display]:
     if not shown:
-        yield lambda standing: None
+        yield lambda counts: None
     elif sys.stderr.isatty():
         yield from _bar()
     else:
-        yield _Lines()
+        yield _LogLines()
 
 
-def _text(standing: Standing) -> str:
-    parts = [printable(standing.stage)]
-    if standing.cases > 1:
-        parts.append(f"{standing.solved:,} of {standing.cases:,} cases solved")
-    if standing.solved:
-        parts.append(f"{standing.done:,} of {standing.total:,} test scenarios")
-    if standing.seconds_left is not None:
-        parts.append(f"about {duration(standing.seconds_left)} left")
-    if standing.workers:
-        parts.append(f"{standing.workers:,} worker{'s' * (standing.workers > 1)}")
+def _text(counts: WorkCounts) -> str:
+    parts = [printable(counts.stage)]
+    if counts.cases > 1:
+        parts.append(f"{counts.solved:,} of {counts.cases:,} cases solved")
+    if counts.solved:
+        parts.append(f"{counts.done:,} of {counts.total:,} test scenarios")
+    if counts.seconds_left is not None:
+        parts.append(f"about {duration(counts.seconds_left)} left")
+    if counts.workers:
+        parts.append(f"{counts.workers:,} worker{'s' * (counts.workers > 1)}")
     return " | ".join(parts)
 
 
@@ -71,18 +72,18 @@ def _bar() -> Iterator[Display]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("reading the input", total=None)
 
-        def show(standing: Standing) -> None:
-            total = standing.total if standing.solved else None
-            bar.update(task, description=_text(standing), completed=standing.done, total=total)
+        def show(counts: WorkCounts) -> None:
+            total = counts.total if counts.solved else None
+            bar.update(task, description=_text(counts), completed=counts.done, total=total)
 
         yield show
 
 
-class _Lines:
+class _LogLines:
     def __init__(self) -> None:
         self._printed_at = time.monotonic()
 
-    def __call__(self, standing: Standing) -> None:
+    def __call__(self, counts: WorkCounts) -> None:
         if time.monotonic() - self._printed_at >= _LINE_SECONDS:
             self._printed_at = time.monotonic()
-            print(_text(standing), file=sys.stderr, flush=True)
+            print(_text(counts), file=sys.stderr, flush=True)

@@ -11,13 +11,14 @@ from fleetsweep._report.formats import (
     print_json,
     print_table,
     print_text,
+    tail_share,
 )
 
 COVERAGE_WORDS = "Coverage is the share of days whose profit fell in their predicted 90% interval."
 
 
 def with_case_columns(swept: Row, row: Row) -> dict[str, Any]:
-    """The swept values as leading columns, renamed where the row has a column of that name."""
+    """Put the swept values first in a row. A key that clashes with a column becomes `case.KEY`."""
     rest = {name: value for name, value in row.items() if name != "case"}
     return {(f"case.{key}" if key in rest else key): value for key, value in swept.items()} | rest
 
@@ -66,7 +67,7 @@ def _estimate(mean: float | None, high: float | None, sign: str = "") -> str:
 
 
 def _legend(rows: Sequence[Row]) -> str:
-    tails = {f"{100 * (1 - row['alpha']):.6g}%" for row in rows}
+    tails = {tail_share(row["alpha"]) for row in rows}
     baselines = {row["baseline"] for row in rows if row["gain"] is not None}
     tail = f"worst {tails.pop()}" if len(tails) == 1 else "bad tail (1 - risk.alpha)"
     baseline = f"'{baselines.pop()}'" if len(baselines) == 1 else "each case's baseline"

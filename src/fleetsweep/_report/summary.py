@@ -8,8 +8,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fleetsweep._core.errors import FleetsweepError
-from fleetsweep._report.formats import Format, Row, number, print_message, print_text, printable
-from fleetsweep._report.plans import percent, solve_sentence
+from fleetsweep._report.formats import (
+    Format,
+    Row,
+    number,
+    print_message,
+    print_text,
+    printable,
+    tail_share,
+)
+from fleetsweep._report.plans import gap_percent, solve_sentence
 from fleetsweep._report.statistics import COVERAGE_WORDS, print_statistics, print_statistics_table
 
 if TYPE_CHECKING:
@@ -49,7 +57,7 @@ def print_run(summary: RunSummary, format: Format) -> None:
         [case] = cases
         _print_paragraph(case.plan["summary"])
         if case.chosen["n"]:
-            _print_paragraph([_worth(case), _bad_days(case)])
+            _print_paragraph([_mean_sentence(case), _tail_sentence(case)])
             print_statistics_table(case.rows)
             print_text("")
         _print_paragraph([solve_sentence(case.plan)])
@@ -77,7 +85,7 @@ def _print_sweep(cases: Sequence[CaseSummary]) -> None:
         "and CVaR its mean.",
     ]
     if gaps:
-        sentences.append(f"The widest proven gap of any plan is {percent(max(gaps))}.")
+        sentences.append(f"The widest proven gap of any plan is {gap_percent(max(gaps))}.")
     if stopped := sum(case.plan["status"] == "time_limit" for case in cases):
         sentences.append(f"solve.time_limit stopped {stopped:,} of the solves.")
     _print_paragraph([" ".join(sentences)])
@@ -88,18 +96,17 @@ def _gain_words(case: CaseSummary) -> str:
     return "" if row["gain"] is None else f"gain over '{row['baseline']}' and "
 
 
-def _worth(case: CaseSummary) -> str:
-    row, noun = case.chosen, case.scenario_noun
+def _mean_sentence(case: CaseSummary) -> str:
+    row, noun, metric = case.chosen, case.scenario_noun, case.metric.name.replace("_", " ")
     text = (
-        f"Over {row['n']:,} test {noun}{'s' * (row['n'] != 1)}, {_name(case.metric)} under "
+        f"Over {row['n']:,} test {noun}{'s' * (row['n'] != 1)}, {metric} under "
         f"'{row['policy']}' averages {number(row['mean'])} per {noun}"
     )
     if row["gain"] is None:
         return f"{text}."
     way = 1 if row["gain"] >= 0 else -1
-    text += (
-        f": {number(way * row['gain'])} {'more' if way > 0 else 'less'} than '{row['baseline']}'"
-    )
+    side = "more" if way > 0 else "less"
+    text += f": {number(way * row['gain'])} {side} than '{row['baseline']}'"
     if row["gain_ci_low"] in (None, row["gain"]):
         return f"{text}."
     low, high = sorted([way * row["gain_ci_low"], way * row["gain_ci_high"]])
@@ -107,26 +114,17 @@ def _worth(case: CaseSummary) -> str:
     return f"{text} (95% interval {number(low)} to {number(high)}).{doubt}"
 
 
-def _bad_days(case: CaseSummary) -> str:
+def _tail_sentence(case: CaseSummary) -> str:
     row = case.chosen
     side = "less" if case.metric.higher_is_better else "more"
-    text = (
-        f"On {_tail(case)} it is {number(row['var'])} or {side}, and averages {number(row['cvar'])}"
-    )
+    var, cvar = number(row["var"]), number(row["cvar"])
     base = next((each for each in case.rows if each["policy"] == row["baseline"]), row)
-    return (
-        f"{text}."
-        if base is row
-        else f"{text}, against {number(base['cvar'])} for '{base['policy']}'."
-    )
+    against = "" if base is row else f", against {number(base['cvar'])} for '{base['policy']}'"
+    return f"On {_tail(case)} it is {var} or {side}, and averages {cvar}{against}."
 
 
 def _tail(case: CaseSummary) -> str:
-    return f"the worst {100 * (1 - case.chosen['alpha']):.6g}% of {case.scenario_noun}s"
-
-
-def _name(metric: "Metric") -> str:
-    return metric.name.replace("_", " ")
+    return f"the worst {tail_share(case.chosen['alpha'])} of {case.scenario_noun}s"
 
 
 def _print_paragraph(sentences: Sequence[str]) -> None:

@@ -32,7 +32,7 @@ def print_inspection(summary: Row, format: Format) -> None:
 
 
 def print_flows(flows: pd.DataFrame, format: Format) -> None:
-    """The table sums over zones. JSON and CSV have every zone."""
+    """Print the flows of every zone as JSON or CSV, or their sums over zones as a table."""
     if format is Format.TABLE:
         by_snapshot = flows.groupby(["operator", "time"])
         totals = by_snapshot[["available", "inflow", "outflow"]].sum(min_count=1)

@@ -100,7 +100,7 @@ def _flags(settings: Row) -> str:
 
 
 def _typed(value: Any) -> str:
-    """As TOML writes it, which is what --set reads."""
+    """Write a value as TOML, which is what --set reads."""
     if isinstance(value, dict):
         pairs = (f"{json.dumps(k)} = {_typed(v)}" for k, v in value.items() if v is not None)
         return f"{{{', '.join(pairs)}}}"

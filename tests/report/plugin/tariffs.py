@@ -19,6 +19,10 @@ class Settings(StudySettings):
     names: list[str] = ["Pier", "Market", "Depot"]
     misspelt: bool = False
     feed: str | None = None
+    synthetic: bool | None = None
+    generated: bool = False
+    trips: dict[str, bool] = {}
+    note: str = "Costs are in euro."
 
 
 class Tariff(Case):
@@ -34,6 +38,8 @@ class Tariff(Case):
             probabilities=PROBABILITIES,
             exact=True,
             block_size=3,
+            notes=(settings.note,),
+            synthetic=settings.synthetic,
         )
 
     def decide(self, context):
@@ -69,7 +75,7 @@ class Tariffs(Study[Settings]):
     settings = Settings
 
     def load(self, settings, files):
-        return xr.Dataset()
+        return xr.Dataset(attrs={"synthetic": settings.generated})
 
     def case(self, settings, inputs):
         return Tariff(settings)

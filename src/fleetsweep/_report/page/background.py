@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from fleetsweep._report.formats import exact
 from fleetsweep._report.page import grids, plotting, words
-from fleetsweep._report.page.parts import Grid, Panel, Plot, Section
+from fleetsweep._report.page.parts import Grid, PageSection, Panel, Plot
 from fleetsweep._report.page.plotting import axis, layout, tip
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._scenarios.tables.sources import is_url, public_name
@@ -23,14 +24,14 @@ _FIRST = ("vehicles", "fleet", "demand")
 """Prices and the fleet are what a reader should question first."""
 
 
-def background(cases: Sequence[CaseResults], shown: CaseResults) -> Section:
-    """Cases of a sweep may differ in their data. That of `shown` is described."""
+def background(cases: Sequence[CaseResults], shown: CaseResults) -> PageSection:
+    """Return the section on data and assumptions. Of a sweep, it describes the data of `shown`."""
     panels = [*_trip_log(shown, cases), *_remarks(shown, cases), _settings(shown, cases)]
-    return Section("Data and assumptions", [*panels, *_files(shown)])
+    return PageSection("Data and assumptions", [*panels, *_files(shown)])
 
 
 def file_name(path: str) -> str:
-    """A page is forwarded, so it tells nothing of the author's folders or keys."""
+    """Return a path without its folders, or a URL without its secrets, as pages get forwarded."""
     return public_name(path) if is_url(path) else PureWindowsPath(path).name or path
 
 
@@ -40,7 +41,7 @@ def _trip_log(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
         return []
     differ = len({each.record.inputs for each in cases}) > 1
     caption = words.sentences(
-        f"For {words.case_name(case.record.swept)}." if differ else "",
+        f"For {case.name}." if differ else "",
         "As known before the last replayed day." if case.is_backtest else "",
     )
     facts = Grid([], list(_facts(case, inputs)), [False, True])
@@ -71,11 +72,11 @@ def _daily_trips(inputs: xr.Dataset) -> Panel:
 
 
 def _remarks(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
-    doubts = [*case.inputs.attrs.get("warnings", ()), *case.record.warnings]
-    warnings = [f"Warning: {text}" for text in doubts]
+    texts = [*case.inputs.attrs.get("warnings", ()), *case.record.warnings]
+    warnings = [f"Warning: {text}" for text in texts]
     notes = [note for each in cases for note in each.record.notes]
     remarks = list(dict.fromkeys([*warnings, *notes]))
-    for path in filter(_leaves_the_study, case.store.manifest.input_files):
+    for path in filter(_is_outside_study, case.store.manifest.input_files):
         remarks = [text.replace(path, file_name(path)) for text in remarks]
     caption = f"The first {_MOST_REMARKS} of {len(remarks):,}." * (len(remarks) > _MOST_REMARKS)
     return [Panel("What to keep in mind", caption, points=remarks[:_MOST_REMARKS])] * bool(remarks)
@@ -115,12 +116,12 @@ def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
-    if isinstance(value, str) and (is_url(value) or _leaves_the_study(value)):
+    if isinstance(value, str) and (is_url(value) or _is_outside_study(value)):
         return file_name(value)
-    return words.setting(value)
+    return exact(value)
 
 
-def _leaves_the_study(path: str) -> bool:
+def _is_outside_study(path: str) -> bool:
     return path.startswith(("/", "~/", "../", "..\\")) or PureWindowsPath(path).is_absolute()
 
 

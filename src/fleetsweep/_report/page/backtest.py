@@ -1,12 +1,12 @@
-"""The held-out days, one by one."""
+"""The panels of a backtest, which show the held-out days one by one."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 from fleetsweep._report.page import grids, plotting, words
-from fleetsweep._report.page.parts import Key, Panel, Plot, Spec
-from fleetsweep._report.page.plotting import Pen, axis, layout, tip
+from fleetsweep._report.page.parts import LegendEntry, Panel, Plot, Spec
+from fleetsweep._report.page.plotting import LineStyle, axis, layout, tip
 from fleetsweep._report.page.results import BACKTEST, CaseResults
 from fleetsweep._report.page.words import amount, quoted
 
@@ -25,11 +25,11 @@ class _Replay:
         return list(range(len(self.days)))
 
     @property
-    def pens(self) -> dict[str, Pen]:
-        return plotting.pens(self.by_policy, self.case.record)
+    def styles(self) -> dict[str, LineStyle]:
+        return plotting.styles(self.by_policy, self.case.record)
 
     def day_axis(self) -> Spec:
-        """Days stand side by side, so weekends that were not replayed leave no gaps."""
+        """Return an axis of the replayed days alone, so that skipped weekends leave no gaps."""
         names = [f"{day.day} {day:%b}" for day in pd.to_datetime(self.days)]
         title = f"Day ({self.days[0]} to {self.days[-1]})"
         return plotting.named_axis(title, names, most=5, range=[-0.5, len(names) - 0.5])
@@ -59,15 +59,15 @@ def _days(replay: _Replay) -> Panel:
         _BAND,
     )
     lines = [
-        plotting.line(replay.places, rows["profit"].tolist(), replay.pens[p], _day_tips(p, rows))
+        plotting.line(replay.places, rows["profit"].tolist(), replay.styles[p], _day_tips(p, rows))
         for p, rows in replay.by_policy.items()
     ]
     ring = {"symbol": "circle-open", "size": 15, "color": plotting.VERMILION, "line": {"width": 2}}
     rings = {"type": "scatter", "mode": "markers", "marker": ring, "hoverinfo": "skip"}
     rings |= {"x": missed.index.tolist(), "y": missed["profit"].tolist()}
-    keys = [pen.key(policy) for policy, pen in replay.pens.items()]
-    keys.append(Key(f"90% interval predicted for {quoted(chosen)}", _BAND))
-    keys += [Key("Outside it", plotting.VERMILION, "ring")] if len(missed) else []
+    keys = [style.legend(policy) for policy, style in replay.styles.items()]
+    keys.append(LegendEntry(f"90% interval predicted for {quoted(chosen)}", _BAND))
+    keys += [LegendEntry("Outside it", plotting.VERMILION, "ring")] if len(missed) else []
     plot = Plot([band, *lines, rings], layout(replay.day_axis(), axis("Profit (per day)")), 360)
     caption = (
         "Each day is planned from earlier days only, and its trips are then replayed. A log holds "
@@ -92,11 +92,11 @@ def _day_tips(policy: str, rows: pd.DataFrame) -> list[str]:
 
 def _running_gain(replay: _Replay) -> list[Panel]:
     baseline = replay.case.record.baseline
-    pens = {policy: pen for policy, pen in replay.pens.items() if policy != baseline}
-    if baseline not in replay.by_policy or not pens:
+    styles = {policy: style for policy, style in replay.styles.items() if policy != baseline}
+    if baseline not in replay.by_policy or not styles:
         return []
     traces = []
-    for policy, pen in pens.items():
+    for policy, style in styles.items():
         gains = replay.by_policy[policy]["profit"] - replay.by_policy[baseline]["profit"]
         totals = gains.cumsum()
         texts = (
@@ -107,10 +107,10 @@ def _running_gain(replay: _Replay) -> list[Panel]:
             )
             for day, gain, total in zip(replay.days, gains, totals, strict=True)
         )
-        traces.append(plotting.line(replay.places, totals.tolist(), pen, texts))
+        traces.append(plotting.line(replay.places, totals.tolist(), style, texts))
     y = axis("Difference in profit, added up", rangemode="tozero")
     plot = Plot(traces, layout(replay.day_axis(), y), 280)
-    keys = [pen.key(policy) for policy, pen in pens.items()]
+    keys = [style.legend(policy) for policy, style in styles.items()]
     caption = "A line falls on a day when its policy did worse."
     return [Panel(f"Running total against {quoted(baseline)}", caption, [plot], keys, half=True)]
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.figures import Bars, Column, DataFigure, Heatmap, Lines, Table, ZoneMap
+from fleetsweep._report.formats import exact
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.heat import heat_plot
 from fleetsweep._report.page.maps import map_panel
-from fleetsweep._report.page.parts import Key, Panel, Plot
-from fleetsweep._report.page.plotting import Pen, axis, layout, named_axis, tip
+from fleetsweep._report.page.parts import LegendEntry, Panel, Plot
+from fleetsweep._report.page.plotting import LineStyle, axis, layout, named_axis, tip
 from fleetsweep._report.page.results import CaseResults
 
 _DECISIONS = "decisions"
@@ -22,7 +23,7 @@ _MOST_GRID_LINES = 150
 
 
 def declared_panels(case: CaseResults) -> list[Panel]:
-    """The table of decisions is shown as it is, unless the study says how."""
+    """Draw the study's figures, and its table of decisions if it declared no table for them."""
     panels = [panel for figure in case.figures if (panel := _panel(case, figure))]
     if any(isinstance(each, Table) and each.source == _DECISIONS for each in case.figures):
         return panels
@@ -33,7 +34,7 @@ def declared_panels(case: CaseResults) -> list[Panel]:
 
 
 def _for_people(table: pd.DataFrame) -> pd.DataFrame:
-    """Without coordinates, and without the ids of zones that all have names."""
+    """Drop the coordinates, and the zones' ids if every zone has a name."""
     hidden = []
     for end in ("", "from_", "to_"):
         is_named = f"{end}place" in table and table[f"{end}place"].ne("").all()
@@ -61,11 +62,11 @@ def _lines(case: CaseResults, figure: Lines, table: pd.DataFrame) -> Panel:
     whole = whole.sort_index() if is_numeric else whole
     step = -(-len(whole) // _MOST_POINTS)
     wide = whole.iloc[::step, : plotting.MOST_SERIES]
-    names, pens = _names(figure.x, wide.index), _pens(case, figure.series, wide)
+    names, styles = _names(figure.x, wide.index), _styles(case, figure.series, wide)
     x = wide.index.tolist() if is_numeric else list(range(len(wide)))
     traces = [
-        plotting.line(x, wide[series].tolist(), pen, _tips(names, series, figure.y, wide[series]))
-        for series, pen in pens.items()
+        plotting.line(x, wide[series].tolist(), style, _tips(names, series, figure.y, wide[series]))
+        for series, style in styles.items()
     ]
     across = axis(figure.x.label) if is_numeric else named_axis(figure.x.label, names, most=6)
     caption = words.sentences(
@@ -74,7 +75,7 @@ def _lines(case: CaseResults, figure: Lines, table: pd.DataFrame) -> Panel:
         _left_out(wide.shape[1], whole.shape[1], "first", "lines"),
     )
     plot = Plot(traces, layout(across, axis(figure.y.label, rangemode="tozero")), 280)
-    keys = [pen.key(series) for series, pen in pens.items() if series]
+    keys = [style.legend(series) for series, style in styles.items() if series]
     return Panel(figure.title, caption, [plot], keys, half=True)
 
 
@@ -82,28 +83,28 @@ def _bars(case: CaseResults, figure: Bars, table: pd.DataFrame) -> Panel:
     whole = _pivot(table, figure.category.name, figure.series, figure.value.name)
     order = np.argsort(-whole.abs().max(axis=1).to_numpy(), kind="stable")
     wide = whole.iloc[order[:_MOST_BARS], : plotting.MOST_SERIES]
-    names, pens = _names(figure.category, wide.index), _pens(case, figure.series, wide)
+    names, styles = _names(figure.category, wide.index), _styles(case, figure.series, wide)
     traces = [
         {"type": "bar", "orientation": "h", "x": wide[series].tolist()}
-        | {"marker": {"color": pen.color}}
+        | {"marker": {"color": style.color}}
         | plotting.tips(_tips(names, series, figure.value, wide[series]))
-        for series, pen in pens.items()
+        for series, style in styles.items()
     ]
     down = named_axis(figure.category.label, names, _MOST_BARS, autorange="reversed")
-    height = max(160, 60 + len(wide) * (14 + 9 * len(pens)))
+    height = max(160, 60 + len(wide) * (14 + 9 * len(styles)))
     caption = words.sentences(
         figure.caption,
         _left_out(len(wide), len(whole), "largest", "rows"),
         _left_out(wide.shape[1], whole.shape[1], "first", "series"),
     )
     plot = Plot(traces, layout(axis(figure.value.label), down, bargap=0.3), height)
-    keys = [Key(series, pen.color) for series, pen in pens.items() if series]
+    keys = [LegendEntry(series, style.color) for series, style in styles.items() if series]
     return Panel(figure.title, caption, [plot], keys, half=True)
 
 
 def _heatmap(case: CaseResults, figure: Heatmap, table: pd.DataFrame) -> Panel:
     totals = table.groupby([figure.y.name, figure.x.name], sort=False)[figure.value.name].sum()
-    rows, columns = (_heaviest(totals, level) for level in (0, 1))
+    rows, columns = (_largest(totals, level) for level in (0, 1))
     levels = [totals.index.get_level_values(level) for level in (0, 1)]
     kept = totals[levels[0].isin(rows) & levels[1].isin(columns)]
     wide = kept.unstack().reindex(index=rows, columns=columns)
@@ -115,29 +116,29 @@ def _heatmap(case: CaseResults, figure: Heatmap, table: pd.DataFrame) -> Panel:
     return Panel(figure.title, caption, [plot], half=len(xs) <= _MOST_BARS)
 
 
-def _heaviest(totals: "pd.Series[Any]", level: int) -> "pd.Index[Any]":
-    """In their own order: numbers ascending, and text as the table has it."""
+def _largest(totals: "pd.Series[Any]", level: int) -> "pd.Index[Any]":
+    """Return the labels with the largest totals: numbers ascending, text in the table's order."""
     weight = totals.abs().groupby(level=level, sort=False).sum()
     kept = weight.index[weight.index.isin(weight.nlargest(_MOST_GRID_LINES).index)]
     return kept.sort_values() if pd.api.types.is_numeric_dtype(kept) else kept
 
 
 def _pivot(table: pd.DataFrame, index: str, series: str | None, value: str) -> pd.DataFrame:
-    """One column a series, both axes in the table's order."""
+    """Sum the values into one column for each series, keeping the table's order on both axes."""
     names = table[series].astype(str) if series else pd.Series("", table.index)
     totals = table[value].groupby([table[index], names]).sum(min_count=1)
     return totals.unstack().reindex(index=table[index].unique(), columns=names.unique())
 
 
-def _pens(case: CaseResults, series: str | None, wide: pd.DataFrame) -> dict[str, Pen]:
+def _styles(case: CaseResults, series: str | None, wide: pd.DataFrame) -> dict[str, LineStyle]:
     if series != "policy":
-        return plotting.pens(wide.columns)
-    known = plotting.pens([*case.record.policies, *wide.columns], case.record)
+        return plotting.styles(wide.columns)
+    known = plotting.styles([*case.record.policies, *wide.columns], case.record)
     return {policy: known[policy] for policy in wide.columns}
 
 
 def _names(column: Column, values: "pd.Index[Any]") -> list[str]:
-    return [column.shown_as.get(str(value), words.setting(value)) for value in values.tolist()]
+    return [column.shown_as.get(str(value), exact(value)) for value in values.tolist()]
 
 
 def _tips(names: list[str], series: str, column: Column, values: "pd.Series[Any]") -> list[str]:

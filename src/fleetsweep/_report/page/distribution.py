@@ -6,15 +6,21 @@ from itertools import pairwise
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._report.formats import Row
+from fleetsweep._report.formats import Row, tail_share
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.histograms import Histogram, Spread
-from fleetsweep._report.page.parts import Grid, Key, Panel, Plot, Spec
+from fleetsweep._report.page.parts import Grid, LegendEntry, Panel, Plot, Spec
 from fleetsweep._report.page.plotting import INK, axis, faded, label, layout, tip
 from fleetsweep._report.page.results import CaseResults
 
 _ROW_HEIGHT = 112
 _MOST_METRICS = 12
+_MARKS = (
+    ("cvar", "CVaR", "2px,2px", 1.0),
+    ("var", "VaR", "6px,3px", 1.0),
+    ("mean", "Mean", "solid", 1.27),
+)
+"""The vertical lines on a histogram: the statistic, its name, its dashes and its height."""
 
 
 def comparison_panels(case: CaseResults, spread: Spread | None) -> list[Panel]:
@@ -30,7 +36,7 @@ def _statistics(case: CaseResults) -> Panel:
     rows, baseline = list(case.rows.values()), words.quoted(case.record.baseline)
     columns = {
         "Policy": list(case.rows),
-        f"Mean {words.spoken(case.metric.name)}": grids.estimates(rows, "mean"),
+        f"Mean {words.spaced(case.metric.name)}": grids.estimates(rows, "mean"),
         f"Against {baseline}": grids.estimates(rows, "gain"),
         "VaR": words.amounts([row["var"] for row in rows]),
         "CVaR": words.amounts([row["cvar"] for row in rows]),
@@ -39,7 +45,7 @@ def _statistics(case: CaseResults) -> Panel:
         f"{case.metric.description}." if case.metric.description else "",
         f"Every policy meets the same {case.noun}s.",
         "" if case.record.exact else "± is a 95% interval.",
-        f"VaR is the edge of the worst {words.tail_share(case.chosen['alpha'])}, "
+        f"VaR is the edge of the worst {tail_share(case.chosen['alpha'])}, "
         "and CVaR is their average.",
     )
     chosen = case.record.policies.index(case.record.recommended)
@@ -61,12 +67,12 @@ def _other_metrics(case: CaseResults) -> list[Panel]:
 
 
 def _distributions(case: CaseResults, histogram: Histogram) -> Panel:
-    """One histogram above another on the same axes, since overlaid ones hide each other."""
-    pens, count = plotting.pens(case.record.policies, case.record), len(case.rows)
+    """Draw the policies' histograms one above another, since overlaid ones hide each other."""
+    styles, count = plotting.styles(case.record.policies, case.record), len(case.rows)
     traces, marks, axes = list[Spec](), list[Spec](), {}
     peak = float(histogram.shares.max())
     for place, (policy, row) in enumerate(case.rows.items()):
-        name, color = f"y{place + 1}" if place else "y", pens[policy].color
+        name, color = f"y{place + 1}" if place else "y", styles[policy].color
         in_tail = case.direction * (histogram.middles - row["var"]) <= 0
         colors = [color if bad else faded(color, 0.42) for bad in in_tail]
         traces.append(_bars(case, histogram, place, colors, policy) | {"yaxis": name})
@@ -82,8 +88,8 @@ def _distributions(case: CaseResults, histogram: Histogram) -> Panel:
     x = axis(words.with_unit(case.metric), anchor=name, range=limits, zeroline=False)
     plot = Plot(traces, layout(x, {}, annotations=marks) | axes, _height(case))
     return Panel(
-        f"The spread of {words.spoken(case.metric.name)}",
-        f"The worst {words.tail_share(case.chosen['alpha'])} of {case.noun}s start at VaR. "
+        f"The spread of {words.spaced(case.metric.name)}",
+        f"The worst {tail_share(case.chosen['alpha'])} of {case.noun}s start at VaR. "
         "Bars beyond it are darker.",
         [plot],
         half=case.baseline is not None,
@@ -106,22 +112,21 @@ def _share_axis(case: CaseResults, peak: float, band: list[float], titled: bool)
 
 
 def _risk_lines(row: Row, peak: float) -> list[Spec]:
-    kinds = (("cvar", "CVaR", "2px,2px", 1.0), ("var", "VaR", "6px,3px", 1.0))
     return [
         plotting.line(
             [row[field]] * 2,
             [0, peak * height],
-            plotting.Pen(INK),
+            plotting.LineStyle(INK),
             [tip(row["policy"], f"{name} {words.amount(row[field])}")] * 2,
             mode="lines",
             line={"color": INK, "width": 1.2, "dash": dash},
         )
-        for field, name, dash, height in (*kinds, ("mean", "Mean", "solid", 1.27))
+        for field, name, dash, height in _MARKS
     ]
 
 
 def _risk_labels(case: CaseResults, row: Row, peak: float) -> list[Spec]:
-    """The two tail labels face away from each other, so they never collide."""
+    """Label the lines. Those of VaR and CVaR face away from each other, so they never collide."""
     outer, inner = ("right", "left")[:: case.direction]
     return [
         label(row["cvar"], peak, "CVaR", xanchor=outer, yanchor="bottom"),
@@ -142,7 +147,7 @@ def _paired_gains(case: CaseResults, spread: Spread) -> Panel:
         f"It does better on {words.percent(spread.better)} of {case.noun}s, "
         f"and worse on {words.percent(spread.worse)}.",
         [Plot([bars], layout(x, y), _height(case) - 28)],
-        [Key("Better", good), Key("Worse", bad)],
+        [LegendEntry("Better", good), LegendEntry("Worse", bad)],
         half=True,
     )
 

@@ -1,37 +1,22 @@
 """Zones and arrows on a flat map, in kilometres from the middle of the city."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import h3
 import numpy as np
-from numpy.typing import ArrayLike
 
+from fleetsweep._core import geo
 from fleetsweep._core.arrays import Floats
-from fleetsweep._core.geo import KM_PER_DEGREE
 
 
-@dataclass(frozen=True)
-class Projection:
-    lat: float
-    lon: float
-
-    @classmethod
-    def around(cls, lat: Floats, lon: Floats) -> "Projection":
-        # Counting from one of the points keeps a city on the date line in one piece.
-        return cls(float(np.median(lat)), float(lon[0] + np.median(_wrapped(lon - lon[0]))))
-
-    def points(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
-        """[point, (east, north)]"""
-        east = _wrapped(np.asarray(lon, float) - self.lon) * np.cos(np.radians(self.lat))
-        north = np.asarray(lat, float) - self.lat
-        return np.asarray(KM_PER_DEGREE * np.column_stack([east, north]))
+class Projection(geo.Projection):
+    """Also projects H3 cells."""
 
     def hexagon(self, cell: str) -> Floats:
         return self.points(*np.array(h3.cell_to_boundary(cell)).T)
 
     def outline(self, cells: Sequence[str]) -> list[Floats]:
-        """The rings around some cells. A hole's ring runs the other way, so it is not filled."""
+        """Return the rings around some cells. A hole's ring runs backwards, so it stays empty."""
         if len(cells) == 1:
             return [self.hexagon(cells[0])]
         parts = h3.cells_to_h3shape(cells, tight=False)
@@ -42,13 +27,13 @@ class Projection:
         return np.array([self.hexagon(cell).mean(axis=0) for cell in cells])
 
     def middle(self, cells: Sequence[str]) -> Floats:
-        """The centre of the most central cell, which unlike the centroid lies in the zone."""
+        """Return the centre of the most central cell. The centroid might lie outside the zone."""
         centres = self.centres(cells)
         return np.asarray(centres[np.hypot(*(centres - centres.mean(axis=0)).T).argmin()])
 
 
 def arrow(start: Floats, end: Floats, width: float, least_head: float) -> Floats:
-    """An outline that widens from its tail, so that direction shows where heads overlap."""
+    """Return an arrow's outline. The shaft widens, so direction shows even where heads overlap."""
     length = float(np.hypot(*(end - start)))
     along = (end - start) / length
     across = np.array([-along[1], along[0]])
@@ -61,14 +46,10 @@ def arrow(start: Floats, end: Floats, width: float, least_head: float) -> Floats
 
 
 def joined(outlines: Iterable[Floats]) -> tuple[list[float | None], list[float | None]]:
-    """Many outlines as the x and y of one trace, to the metre."""
+    """Return many outlines as the x and y of one trace, rounded to the metre."""
     x, y = list[float | None](), list[float | None]()
     for outline in outlines:
         closed = np.vstack([outline, outline[:1]]).round(3)
         x += [*closed[:, 0].tolist(), None]
         y += [*closed[:, 1].tolist(), None]
     return x, y
-
-
-def _wrapped(degrees: Floats) -> Floats:
-    return (degrees + 180) % 360 - 180

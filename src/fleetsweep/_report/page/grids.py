@@ -17,7 +17,7 @@ MOST_ROWS = 300
 def text_grid(
     rows: Sequence[Mapping[str, str]], text_columns: int = 1, highlighted: int | None = None
 ) -> Grid:
-    """Columns that are empty throughout are left out."""
+    """Make a table from rows of text, leaving out the columns that are empty throughout."""
     names = [name for name in rows[0] if any(r[name] not in ("", words.UNKNOWN) for r in rows)]
     text = list(rows[0])[:text_columns]
     cells = [[row[name] for name in names] for row in rows]
@@ -42,7 +42,7 @@ def cut_short(grid: Grid, total: int, command: str) -> Grid:
 
 
 def estimates(rows: Sequence[Row], field: str) -> list[str]:
-    """Each row's `mean` or `gain`, plus or minus half its interval, to the same decimals."""
+    """Write each row's `mean` or `gain` with its margin of error, all to the same decimals."""
     highs = [words.ends(row, field)[1] for row in rows]
     halves = [None if h is None else h - r[field] for r, h in zip(rows, highs, strict=True)]
     decimals = words.decimals_for(row[field] for row in rows)

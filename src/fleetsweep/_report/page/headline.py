@@ -1,9 +1,9 @@
 """The top of a case: the decision, and what it is worth on the test scenarios.
 
-No figure here comes from the solve, whose objective flatters the plan.
+No figure here comes from the solve, whose objective is optimistic.
 """
 
-from fleetsweep._report.formats import Row
+from fleetsweep._report.formats import Row, tail_share
 from fleetsweep._report.page import words
 from fleetsweep._report.page.histograms import Spread
 from fleetsweep._report.page.parts import Headline, Tile
@@ -12,7 +12,7 @@ from fleetsweep._report.page.words import amount, quoted
 from fleetsweep._scenarios.remarks import counted
 
 _LONGEST_TITLE = 110
-_CLAIRVOYANT = "wait-and-see"
+_WAIT_AND_SEE = "wait-and-see"
 _UNSOLVED = {"pending": "There is no plan yet.", "failed": "The solve failed, so there is no plan."}
 
 
@@ -25,7 +25,8 @@ def case_headline(case: CaseResults, spread: Spread | None) -> Headline:
     if case.baseline:
         tiles = [_gain_tile(case, case.baseline), *tiles, _wins_tile(case, spread)]
     sense = "" if case.metric.higher_is_better else "Lower is better."
-    lead = words.sentences(_worth(case), sense, _doubt(case), _rival(case), _ceiling(case))
+    comparisons = _significance(case), _next_best(case), _wait_and_see(case)
+    lead = words.sentences(_mean_sentence(case), sense, *comparisons)
     return Headline(title, lead, tiles, [glossary(case), *case.own_notes, *_limits(case)])
 
 
@@ -35,7 +36,7 @@ def glossary(case: CaseResults) -> str:
 
 
 def further_sentences(case: CaseResults) -> list[str]:
-    """What the study says of its decision, less the sentence that became the title."""
+    """Return the study's summary of its decision, without the sentence that became the title."""
     return [sentence for sentence in case.solve["summary"] if sentence != _title(case)]
 
 
@@ -58,10 +59,10 @@ def _replay_title(case: CaseResults) -> str:
     )
 
 
-def _worth(case: CaseResults) -> str:
+def _mean_sentence(case: CaseResults) -> str:
     row, noun = case.chosen, case.record.scenario_noun
     text = (
-        f"Over {counted(row['n'], case.noun)}, {words.spoken(case.metric.name)} under "
+        f"Over {counted(row['n'], case.noun)}, {words.spaced(case.metric.name)} under "
         f"{quoted(row['policy'])} averages {amount(row['mean'])} a {noun}"
     )
     if case.baseline is None:
@@ -73,7 +74,7 @@ def _worth(case: CaseResults) -> str:
     return f"{text}, which is {amount(abs(row['gain']))} {way} than {other}."
 
 
-def _doubt(case: CaseResults) -> str:
+def _significance(case: CaseResults) -> str:
     low, high = words.ends(case.chosen, "gain")
     if not case.chosen["gain"]:
         return ""
@@ -82,9 +83,9 @@ def _doubt(case: CaseResults) -> str:
     return "The plan does worse." if case.direction * case.chosen["gain"] < 0 else ""
 
 
-def _rival(case: CaseResults) -> str:
-    """A gain over doing nothing means little if a simpler policy gains more."""
-    compared = (case.record.recommended, case.record.baseline, _CLAIRVOYANT)
+def _next_best(case: CaseResults) -> str:
+    """Name the best of the other policies, since a simpler one may gain as much as the plan."""
+    compared = (case.record.recommended, case.record.baseline, _WAIT_AND_SEE)
     others = [row for policy, row in case.rows.items() if policy not in compared]
     if not others:
         return ""
@@ -94,12 +95,12 @@ def _rival(case: CaseResults) -> str:
     return f"But {name} averages better, at {mean}." if ahead else f"Under {name} it is {mean}."
 
 
-def _ceiling(case: CaseResults) -> str:
-    """This policy is no rival, since nobody can follow it."""
-    if _CLAIRVOYANT not in case.rows:
+def _wait_and_see(case: CaseResults) -> str:
+    """Give the wait-and-see value apart from the others, since nobody can follow that policy."""
+    if _WAIT_AND_SEE not in case.rows:
         return ""
-    mean, noun = amount(case.rows[_CLAIRVOYANT]["mean"]), case.record.scenario_noun
-    return f"{quoted(_CLAIRVOYANT)} reaches {mean} only by knowing each {noun} in advance."
+    mean, noun = amount(case.rows[_WAIT_AND_SEE]["mean"]), case.record.scenario_noun
+    return f"{quoted(_WAIT_AND_SEE)} reaches {mean} only by knowing each {noun} in advance."
 
 
 def _limits(case: CaseResults) -> list[str]:
@@ -129,7 +130,7 @@ def _mean_tile(case: CaseResults) -> Tile:
 
 
 def _bad_tile(case: CaseResults) -> Tile:
-    share = words.tail_share(case.chosen["alpha"])
+    share = tail_share(case.chosen["alpha"])
     return _compared_tile(case, f"Bad {case.record.scenario_noun} (mean of worst {share})", "cvar")
 
 

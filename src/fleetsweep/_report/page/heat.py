@@ -8,20 +8,20 @@ from fleetsweep._core.arrays import Floats
 from fleetsweep._report.formats import number
 from fleetsweep._report.page import plotting
 from fleetsweep._report.page.parts import Plot, Spec
-from fleetsweep._report.page.plotting import inert, named_axis, tip
+from fleetsweep._report.page.plotting import escaped, named_axis, tip
 from fleetsweep._report.page.words import amount, decimals_for
 
 Labels = tuple[str, Sequence[str]]
 """An axis title, and the names along it."""
 
 _BLUES = [[0, "#e6f0f8"], [0.65, "#8fc1e3"], [0.8, "#2c74a8"], [1, "#0b4c80"]]
-_EITHER_SIDE = [[0, "#a84300"], [0.5, "#f4f2ee"], [1, "#0b4c80"]]
+_DIVERGING = [[0, "#a84300"], [0.5, "#f4f2ee"], [1, "#0b4c80"]]
 _MOST_WRITTEN = (20, 8)
 _MOST_ROW_NAMES = 30
 
 
 def heat_plot(values: Floats, x: Labels, y: Labels, title: str) -> Plot:
-    """`values` is [y, x], with NaN for an empty cell."""
+    """Draw a heat map of `values`, which is indexed [y, x] and has NaN for an empty cell."""
     texts = [
         [
             ""
@@ -32,12 +32,12 @@ def heat_plot(values: Floats, x: Labels, y: Labels, title: str) -> Plot:
         for row, line in zip(y[1], values, strict=True)
     ]
     bar = {
-        "title": {"text": inert(title), "side": "right", "font": {"size": 12}},
+        "title": {"text": escaped(title), "side": "right", "font": {"size": 12}},
         "thickness": 10,
         "outlinewidth": 0,
     }
     trace = {"type": "heatmap", "z": values, "xgap": 1, "ygap": 1, "hoverongaps": False}
-    trace |= {"colorbar": bar, **_colors(values), **_written(values), **plotting.tips(texts)}
+    trace |= {"colorbar": bar, **_colors(values), **_cell_labels(values), **plotting.tips(texts)}
     down = named_axis(*y, _MOST_ROW_NAMES, autorange="reversed")
     height = int(np.clip(70 + 26 * len(values), 280, 620))
     return Plot([trace], plotting.layout(named_axis(*x), down), height)
@@ -45,11 +45,11 @@ def heat_plot(values: Floats, x: Labels, y: Labels, title: str) -> Plot:
 
 def _colors(values: Floats) -> Spec:
     if (values < 0).any() and (values > 0).any():
-        return {"colorscale": _EITHER_SIDE, "zmid": 0}
+        return {"colorscale": _DIVERGING, "zmid": 0}
     return {"colorscale": _BLUES}
 
 
-def _written(values: Floats) -> Spec:
+def _cell_labels(values: Floats) -> Spec:
     if (np.array(values.shape) > _MOST_WRITTEN).any():
         return {}
     known = values[~np.isnan(values)]

@@ -26,6 +26,8 @@ class Histogram:
 
 @dataclass(frozen=True)
 class Spread:
+    """How a case's main metric varies over the test scenarios."""
+
     outcomes: Histogram
     """One row a policy."""
     gains: Histogram
@@ -36,6 +38,7 @@ class Spread:
 
 
 def spread_of(case: CaseResults) -> Spread | None:
+    """Bin the outcomes in two passes: one to find their range, and one to count them."""
     if not case.chosen["n"]:
         return None
     bins = min(_MOST_BINS, max(_FEWEST_BINS, round(2 * math.sqrt(case.chosen["n"]))))
@@ -71,7 +74,7 @@ def _ranges(*arrays: Floats) -> list[tuple[float, float]]:
 
 
 def _edges(ranges: Floats, bins: int) -> Floats:
-    """Round numbers, so zero is an edge and no bin mixes gains with losses."""
+    """Return bin edges at round numbers, so that no bin mixes gains with losses."""
     low, high = float(ranges.min()), float(ranges.max())
     width = high - low if high - low > _TIE * abs(high) else abs(high) / 10 or 1.0
     step = round_step(width / bins)

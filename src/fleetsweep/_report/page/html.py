@@ -20,7 +20,7 @@ _DIGITS = 9
 def render(page: Page) -> str:
     from plotly.offline import get_plotlyjs
 
-    plots = [plot for story in (page.main, *page.cases) for plot in story.plots]
+    plots = [plot for article in (page.main, *page.cases) for plot in article.plots]
     plots += [plot for panel in page.background.panels for plot in panel.plots]
     numbers = {id(plot): number for number, plot in enumerate(plots)}
     # Browsers turn CRLF into LF before they hash a script.
@@ -46,7 +46,7 @@ def render(page: Page) -> str:
 
 
 def chart_data(plots: Sequence[Plot]) -> str:
-    """JSON with no "<", so that nothing in it can end its script element."""
+    """Return the plots as JSON with no "<", so that nothing in it can end its script element."""
     charts = plain([{"data": plot.traces, "layout": plot.layout} for plot in plots])
     text = json.dumps(_rounded(charts), separators=(",", ":"), allow_nan=False)
     return text.replace("<", "\\u003c")
@@ -69,7 +69,7 @@ def _printable(value: object) -> object:
 
 
 def _with_code(text: str) -> Markup:
-    """Sentences written for a terminal mark commands with backticks."""
+    """Show text between backticks as code, since the sentences were written for a terminal."""
     parts = printable(text).split("`")
     if len(parts) % 2 == 0:
         return Markup.escape(printable(text))
@@ -78,7 +78,7 @@ def _with_code(text: str) -> Markup:
 
 
 def _content_policy(scripts: Sequence[str]) -> str:
-    """The browser itself then refuses every request, and every script but these."""
+    """Return a content security policy that forbids every request, and every other script."""
     digests = (hashlib.sha256(script.encode()).digest() for script in scripts)
     allowed = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
     return (

@@ -13,7 +13,7 @@ from fleetsweep._core.arrays import Bools, Floats
 from fleetsweep._core.figures import ZoneMap
 from fleetsweep._report.formats import number
 from fleetsweep._report.page import geometry, plotting, words
-from fleetsweep._report.page.parts import Key, Panel, Plot, Spec
+from fleetsweep._report.page.parts import LegendEntry, Panel, Plot, Spec
 from fleetsweep._report.page.plotting import MUTED, area, label, tip
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.shading import Shading
@@ -58,7 +58,7 @@ class _City:
 
     @cached_property
     def in_view(self) -> Bools:
-        """A far-off depot would shrink the city to a dot."""
+        """Which zones the map shows at first. A far-off depot would shrink the city to a dot."""
         distance = np.hypot(*self.centres.T)
         usual = np.quantile(distance, 0.9, method="lower")
         near: Bools = distance <= _FAR_AWAY * (usual + self.edge)
@@ -66,7 +66,7 @@ class _City:
 
     @cached_property
     def frame(self) -> tuple[Floats, Floats]:
-        """The corner to the south-west, and the size."""
+        """The south-west corner of the first view, and its width and height."""
         corners = np.vstack(self.rings(np.flatnonzero(self.in_view)))
         size = np.ptp(corners, axis=0)
         margin = 0.02 * size.max()
@@ -85,7 +85,7 @@ def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
     city = _City(zones, cells_by_zone(zones.index, case.inputs.attrs))
     layers, routes = _layers(case, figure, table, city), _routes(case, figure)
     shading = Shading.of(np.concatenate(list(layers.values())))
-    targets = _cell_targets(city, _zone_tips(city, figure, layers, routes))
+    targets = _cell_tooltips(city, _zone_tips(city, figure, layers, routes))
     plots = []
     for place, (policy, values) in enumerate(layers.items()):
         # Arrows go on the first map, which shows the shortage that they answer.
@@ -95,17 +95,17 @@ def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
         labels = _place_labels(city, values) if place or len(layers) == 1 else []
         heading = _heading(case, policy, values, with_moves=len(arrows) > 0)
         plots.append(_plot(city, traces, labels, heading))
-    keys = [Key(f"{figure.shade.label}:", "", "none"), *shading.keys()]
+    keys = [LegendEntry(f"{figure.shade.label}:", "", "none"), *shading.keys()]
     if len(routes):
         most = counted(int(routes["count"].max()), "vehicle")
-        keys.append(Key(f"Move (widest: {most})", _ARROW, "arrow"))
+        keys.append(LegendEntry(f"Move (widest: {most})", _ARROW, "arrow"))
     return Panel(figure.title, _caption(figure, city, routes), plots, keys)
 
 
 def _layers(
     case: CaseResults, figure: ZoneMap, table: pd.DataFrame, city: _City
 ) -> dict[str, Floats]:
-    """The shade by policy, or under "" if it does not depend on one."""
+    """Return each zone's shading value by policy, or under "" if all policies share it."""
     name, cells = figure.shade.name, city.zones.index
     if name in table:
         return {"": table.groupby("zone")[name].sum(min_count=1).reindex(cells).to_numpy(float)}
@@ -117,7 +117,7 @@ def _layers(
 
 
 def _routes(case: CaseResults, figure: ZoneMap) -> pd.DataFrame:
-    """All vehicle types together, largest first."""
+    """Return the moves summed over vehicle types, largest first."""
     ends = [f"{end}_{part}" for end in ("from", "to") for part in ("zone", "lat", "lon")]
     moves = case.source(figure.moves, figure.moves_where) if figure.moves else None
     if moves is None:
@@ -146,7 +146,7 @@ def _caption(figure: ZoneMap, city: _City, routes: pd.DataFrame) -> str:
 
 
 def _zones(city: _City, shading: Shading, values: Floats) -> list[Spec]:
-    """A coarse zone stands for what its listed children leave of it, so it lies beneath them."""
+    """Draw coarse cells first. A coarse zone is what the finer zones within it leave uncovered."""
     groups = pd.DataFrame({"resolution": city.resolutions, "shade": shading.classes(values)})
     return [
         area(
@@ -174,14 +174,15 @@ def _zone_tips(
     return texts
 
 
-def _cell_targets(city: _City, texts: list[str]) -> Spec:
-    """Each cell of a zone shows the zone's tooltip."""
+def _cell_tooltips(city: _City, texts: list[str]) -> Spec:
+    """Give each cell of a zone the zone's tooltip."""
     points = np.vstack([city.projection.centres(cells) for cells in city.cells])
-    return _targets(points, [texts[zone] for zone, cells in enumerate(city.cells) for _ in cells])
+    by_cell = [texts[zone] for zone, cells in enumerate(city.cells) for _ in cells]
+    return _tooltip_points(points, by_cell)
 
 
-def _targets(points: Floats, texts: list[str]) -> Spec:
-    """Unseen points that carry the tooltips."""
+def _tooltip_points(points: Floats, texts: list[str]) -> Spec:
+    """Return a trace of invisible points that carry the tooltips."""
     x, y = points.round(3).T
     unseen = {"mode": "markers", "marker": {"opacity": 0}}
     return {"type": "scatter", "x": x, "y": y, **unseen, **plotting.tips(texts)}
@@ -200,7 +201,7 @@ def _arrows(city: _City, routes: pd.DataFrame) -> list[Spec]:
     outlines = (geometry.arrow(starts[r], ends[r], widths[r], widest / 4) for r in apart)
     texts = [_route_tip(city, route) for route in routes.to_dict("records")]
     shapes = area(*geometry.joined(outlines), plotting.faded(_ARROW, 0.85))
-    return [shapes, _targets((starts + ends) / 2, texts)]
+    return [shapes, _tooltip_points((starts + ends) / 2, texts)]
 
 
 def _route_tip(city: _City, route: dict[Any, Any]) -> str:
@@ -209,7 +210,7 @@ def _route_tip(city: _City, route: dict[Any, Any]) -> str:
 
 
 def _place_labels(city: _City, values: Floats) -> list[Spec]:
-    """Names for the darkest zones, as far as they leave each other room on a phone."""
+    """Label the darkest zones, as far as their names do not overlap on a phone's screen."""
     corner, size = city.frame
     room, names = size.max() * np.array([0.45, 0.12]), list(city.names.items())
     chosen: list[int] = []

@@ -16,7 +16,7 @@ from fleetsweep._report.page.frontier import frontier_panels
 from fleetsweep._report.page.headline import case_headline, further_sentences
 from fleetsweep._report.page.histograms import spread_of
 from fleetsweep._report.page.html import chart_data
-from fleetsweep._report.page.parts import Banner, Page, Panel, Section, Story
+from fleetsweep._report.page.parts import Article, Banner, Page, PageSection, Panel
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.solving import solve_panels
 from fleetsweep._report.page.sweeps import Sweep, cases_panel, sweep_headline, sweep_panels
@@ -27,10 +27,10 @@ _DETAIL_BYTES = 1_500_000
 
 def outline(cases: Sequence[CaseResults]) -> Page:
     if len(cases) == 1:
-        shown, main, details = cases[0], _case_story(cases[0]), []
+        shown, main, details = cases[0], _case_article(cases[0]), []
     else:
         sweep = Sweep(cases)
-        shown, main, details = sweep.reference, _sweep_story(sweep), _details(sweep)
+        shown, main, details = sweep.reference, _sweep_article(sweep), _details(sweep)
     manifest = shown.store.manifest
     kind = "backtest" if shown.is_backtest else "study"
     subject = [f"{words.heading(manifest.study)} {kind}", file_name(shown.store.name), main.name]
@@ -46,7 +46,7 @@ def outline(cases: Sequence[CaseResults]) -> Page:
     )
 
 
-def _case_story(case: CaseResults) -> Story:
+def _case_article(case: CaseResults) -> Article:
     spread = spread_of(case)
     plan = declared_panels(case)
     if said := further_sentences(case):
@@ -57,23 +57,23 @@ def _case_story(case: CaseResults) -> Story:
         ("What it is worth", comparison_panels(case, spread)),
         ("How close to optimal", solve_panels(case)),
     )
-    return Story(words.case_name(case.record.swept), case_headline(case, spread), sections)
+    return Article(case.name, case_headline(case, spread), sections)
 
 
-def _sweep_story(sweep: Sweep) -> Story:
+def _sweep_article(sweep: Sweep) -> Article:
     sections = _sections(
         ("The frontier", frontier_panels(sweep)),
         ("The sweep", [*sweep_panels(sweep), cases_panel(sweep)]),
     )
-    return Story("", sweep_headline(sweep), sections)
+    return Article("", sweep_headline(sweep), sections)
 
 
-def _sections(*parts: tuple[str, list[Panel]]) -> list[Section]:
-    return [Section(title, _paired(panels)) for title, panels in parts if panels]
+def _sections(*parts: tuple[str, list[Panel]]) -> list[PageSection]:
+    return [PageSection(title, _paired(panels)) for title, panels in parts if panels]
 
 
 def _paired(panels: list[Panel]) -> list[Panel]:
-    """A half panel with no neighbour takes the whole row."""
+    """Widen each half-width panel that has no neighbour to share its row."""
     runs = [list(run) for _, run in groupby(panels, lambda panel: panel.half)]
     for run in runs:
         if len(run) % 2:
@@ -81,19 +81,20 @@ def _paired(panels: list[Panel]) -> list[Panel]:
     return [panel for run in runs for panel in run]
 
 
-def _details(sweep: Sweep) -> list[Story]:
-    """The reference case, then as many others as keep the page small, evenly spread."""
-    first = _case_story(sweep.reference)
+def _details(sweep: Sweep) -> list[Article]:
+    """Describe the reference case, and an even sample of others while the page stays small."""
+    first = _case_article(sweep.reference)
     room = min(_MOST_CASES_IN_DETAIL, _DETAIL_BYTES // len(chart_data(first.plots))) - 1
     others = [case for case in sweep.evaluated if case is not sweep.reference]
     places = np.linspace(0, len(others) - 1, max(0, min(room, len(others)))).round().astype(int)
-    return [first, *(_case_story(others[place]) for place in places)]
+    return [first, *(_case_article(others[place]) for place in places)]
 
 
 def _banners(cases: Sequence[CaseResults]) -> list[Banner]:
     banners = []
-    one_per_input = {case.record.inputs: case for case in cases}.values()
-    if any(case.is_synthetic for case in one_per_input):
+    # Asking a case may read its inputs, so one case answers for all that are alike in these.
+    unlike = {(c.record.synthetic, c.record.inputs, c.record.notes): c for c in cases}
+    if any(case.is_synthetic for case in unlike.values()):
         text = "These results come from generated data, and say nothing of any real operation."
         banners.append(Banner("Synthetic data", text))
     if missing := sum(case.chosen["missing"] for case in cases):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Spec = dict[str, Any]
-"""A trace, an axis or a layout as plotly.js takes it. Its text has been through `inert`."""
+"""A trace, an axis or a layout as plotly.js takes it. Its text has been through `escaped`."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Key:
+class LegendEntry:
     """One entry of a legend. Legends are HTML, which wraps on a phone."""
 
     label: str
@@ -46,7 +46,7 @@ class Panel:
     title: str
     caption: str = ""
     plots: Sequence[Plot] = ()
-    keys: Sequence[Key] = ()
+    keys: Sequence[LegendEntry] = ()
     grid: Grid | None = None
     points: Sequence[str] = ()
     half: bool = False
@@ -54,13 +54,15 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     panels: Sequence[Panel]
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One key figure under the headline."""
+
     label: str
     value: str
     detail: str
@@ -75,12 +77,12 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Story:
+class Article:
     """A headline and what backs it up, for one case or for a whole sweep."""
 
     name: str
     headline: Headline
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
     @property
     def plots(self) -> list[Plot]:
@@ -97,9 +99,9 @@ class Banner:
 class Page:
     subject: str
     banners: Sequence[Banner]
-    main: Story
-    cases: Sequence[Story]
+    main: Article
+    cases: Sequence[Article]
     """Of a sweep, the cases that the reader can open."""
     total_cases: int
-    background: Section
-    colophon: str
+    background: PageSection
+    footer: str

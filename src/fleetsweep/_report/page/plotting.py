@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from fleetsweep._report.formats import printable
-from fleetsweep._report.page.parts import Key, Spec
+from fleetsweep._report.page.parts import LegendEntry, Spec
 from fleetsweep._report.page.words import shortened
 from fleetsweep._storage.manifest import CaseRecord
 
-INK, MUTED, RULE = "#1b2430", "#566170", "#e6e9ed"
+INK, MUTED, GRID_COLOR = "#1b2430", "#566170", "#e6e9ed"
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION = "#0072b2", "#d55e00"
 _OTHERS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", VERMILION, "#000000")
@@ -24,44 +24,44 @@ Values = Sequence[float | None]
 
 
 @dataclass(frozen=True)
-class Pen:
-    """Dashes and symbols repeat what colour says, for print in grey."""
+class LineStyle:
+    """How a series is drawn. Dashes and symbols tell series apart when printed in grey."""
 
     color: str
     dash: str = ""
     symbol: str = "circle"
 
-    def key(self, label: str) -> Key:
-        return Key(label, self.color, "line", self.dash.replace("px", ""))
+    def legend(self, label: str) -> LegendEntry:
+        return LegendEntry(label, self.color, "line", self.dash.replace("px", ""))
 
 
-LEADING = Pen(BLUE)
-BASELINE = Pen("#737c87", "2px,3px", "square")
+RECOMMENDED = LineStyle(BLUE)
+BASELINE = LineStyle("#737c87", "2px,3px", "square")
 MOST_SERIES = len(_OTHERS) + 2
 
 
-def pens(names: Iterable[str], case: CaseRecord | None = None) -> dict[str, Pen]:
-    """A policy keeps its pen throughout the page."""
-    fixed = {case.baseline: BASELINE, case.recommended: LEADING} if case else {}
+def styles(names: Iterable[str], case: CaseRecord | None = None) -> dict[str, LineStyle]:
+    """Give each series a style. With `case`, a policy has the same one throughout the page."""
+    fixed = {case.baseline: BASELINE, case.recommended: RECOMMENDED} if case else {}
     names = list(dict.fromkeys(names))
     if not fixed and names:
-        fixed = {names[0]: LEADING}
+        fixed = {names[0]: RECOMMENDED}
     others = (name for name in names if name not in fixed)
     found = fixed | {
-        name: Pen(*(cycle[place % len(cycle)] for cycle in (_OTHERS, _DASHES, _SYMBOLS)))
+        name: LineStyle(*(cycle[place % len(cycle)] for cycle in (_OTHERS, _DASHES, _SYMBOLS)))
         for place, name in enumerate(others)
     }
     return {name: found[name] for name in names}
 
 
-def inert(text: object) -> str:
-    """plotly.js reads tags such as links in any text. It shows these entities as they were."""
+def escaped(text: object) -> str:
+    """Escape text for plotly.js, which would otherwise obey tags in it, such as links."""
     return html.escape(printable(str(text)), quote=False)
 
 
 def tip(title: str, *lines: str) -> str:
-    """A tooltip. Never a `hovertemplate`, which would expand a name such as "%{x}"."""
-    rows = [inert(shortened(line, 70)) for line in (title, *lines) if line]
+    """Return a tooltip for `hovertext`. A `hovertemplate` would expand a name such as "%{x}"."""
+    rows = [escaped(shortened(line, 70)) for line in (title, *lines) if line]
     return "<br>".join([f"<b>{rows[0]}</b>", *rows[1:]]) if rows else ""
 
 
@@ -76,8 +76,8 @@ def faded(color: str, opacity: float) -> str:
 
 def axis(title: str = "", **more: Any) -> Spec:
     return {
-        "title": {"text": inert(title), "standoff": 8, "font": {"size": 12, "color": MUTED}},
-        "gridcolor": RULE,
+        "title": {"text": escaped(title), "standoff": 8, "font": {"size": 12, "color": MUTED}},
+        "gridcolor": GRID_COLOR,
         "zerolinecolor": "#aab1ba",
         "automargin": True,
         "fixedrange": True,
@@ -89,9 +89,12 @@ def axis(title: str = "", **more: Any) -> Spec:
 
 
 def named_axis(title: str, names: Sequence[str], most: int = _MOST_TICKS, **more: Any) -> Spec:
-    """Names at 0, 1, 2 and so on. Left to plotly.js, some would be read as numbers or dates."""
+    """Return an axis with the names at 0, 1, 2 and so on.
+
+    Given the names themselves, plotly.js would read some as numbers or dates.
+    """
     places = range(0, len(names), math.ceil(len(names) / most) or 1)
-    ticks = {"tickvals": list(places), "ticktext": [inert(shortened(names[p])) for p in places]}
+    ticks = {"tickvals": list(places), "ticktext": [escaped(shortened(names[p])) for p in places]}
     return axis(title, **ticks, showgrid=False, zeroline=False, **more)
 
 
@@ -111,29 +114,29 @@ def layout(x: Spec, y: Spec, **more: Any) -> Spec:
     }
 
 
-def line(x: Values, y: Values, pen: Pen, texts: Iterable[str], **more: Any) -> Spec:
+def line(x: Values, y: Values, style: LineStyle, texts: Iterable[str], **more: Any) -> Spec:
     return {
         "type": "scatter",
         "x": list(x),
         "y": list(y),
         "mode": "lines+markers" if len(x) <= _MOST_MARKERS else "lines",
-        "line": {"color": pen.color, "width": 2, "dash": pen.dash or "solid"},
-        "marker": {"color": pen.color, "symbol": pen.symbol, "size": 6},
+        "line": {"color": style.color, "width": 2, "dash": style.dash or "solid"},
+        "marker": {"color": style.color, "symbol": style.symbol, "size": 6},
         "cliponaxis": False,
         **tips(texts),
         **more,
     }
 
 
-def whiskers(middle: Values, high: Values, pen: Pen) -> Spec:
+def error_bars(middle: Values, high: Values, style: LineStyle) -> Spec:
     """Error bars for intervals that reach equally far both ways."""
     pairs = zip(middle, high, strict=True)
     reach = [None if mid is None or top is None else top - mid for mid, top in pairs]
-    return {"array": reach, "color": pen.color, "thickness": 1.2, "width": 3}
+    return {"array": reach, "color": style.color, "thickness": 1.2, "width": 3}
 
 
-def area(x: Values, y: Values, fill: str, edge: str = "", width: float = 1) -> Spec:
-    """Closed shapes, with None between one and the next."""
+def area(x: Values, y: Values, fill: str, edge: str = "") -> Spec:
+    """Return a trace of filled shapes. None in `x` and `y` separates one from the next."""
     return {
         "type": "scatter",
         "x": list(x),
@@ -141,17 +144,17 @@ def area(x: Values, y: Values, fill: str, edge: str = "", width: float = 1) -> S
         "mode": "lines",
         "fill": "toself",
         "fillcolor": fill,
-        "line": {"color": edge or fill, "width": width if edge else 0, "simplify": False},
+        "line": {"color": edge or fill, "width": 1 if edge else 0, "simplify": False},
         "hoverinfo": "skip",
     }
 
 
 def label(x: float, y: float, text: str, color: str = INK, size: int = 11, **more: Any) -> Spec:
     font = {"size": size, "color": color}
-    return {"x": x, "y": y, "text": inert(text), "showarrow": False, "font": font, **more}
+    return {"x": x, "y": y, "text": escaped(text), "showarrow": False, "font": font, **more}
 
 
 def round_step(rough: float) -> float:
-    """The smallest of 1, 2 and 5 times a power of ten that is at least this much."""
+    """Round up to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(rough))
     return next(power * times for times in (1, 2, 5, 10) if power * times >= rough * (1 - 1e-9))

@@ -12,6 +12,7 @@ import xarray as xr
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.figures import DataFigure, Figure, Glossary, decode_figures
 from fleetsweep._report.formats import Row
+from fleetsweep._report.page.words import case_name
 from fleetsweep._scenarios.holdout import held_out_day
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import Store
@@ -23,13 +24,13 @@ Statistics = Callable[[CaseRecord, str], list[dict[str, Any]]]
 
 
 class CaseResults:
-    """Everything is read when first asked for, since most cases of a sweep need little."""
+    """One case of a store. Each part is read on first use, as most cases of a sweep need few."""
 
     def __init__(self, store: Store, record: CaseRecord, statistics: Statistics) -> None:
         if record.recommended not in record.policies:
             record = replace(record, recommended=record.policies[-1])
         self.store, self.record, self._statistics = store, record, statistics
-        self.metric = record.metrics[0]
+        self.metric, self.name = record.metrics[0], case_name(record.swept)
 
     @cached_property
     def solve(self) -> dict[str, Any]:
@@ -52,7 +53,7 @@ class CaseResults:
 
     @property
     def baseline(self) -> Row | None:
-        """None unless the recommended policy has another to be compared with."""
+        """The baseline's statistics, or None if the recommended policy is compared with none."""
         return None if self.chosen["gain"] is None else self.rows[self.record.baseline]
 
     @property
@@ -65,12 +66,18 @@ class CaseResults:
 
     @cached_property
     def is_synthetic(self) -> bool:
+        if self.record.synthetic is not None:
+            return self.record.synthetic
+        # Older stores, and studies that leave the field out, say it in one of three other places.
+        trips = self.record.settings.get("trips")
+        if isinstance(trips, Mapping) and trips.get("synthetic"):
+            return True
         said = any("synthetic" in note.lower() for note in self.own_notes)
         return said or bool(self.inputs.attrs.get("synthetic"))
 
     @property
     def noun(self) -> str:
-        """What a test scenario is, with how real it is."""
+        """What to call a test scenario, such as "simulated day" or "real day"."""
         noun = self.record.scenario_noun
         if self.is_backtest:
             return "held-out day" if self.is_synthetic else "real day"
@@ -78,7 +85,7 @@ class CaseResults:
 
     @cached_property
     def inputs(self) -> xr.Dataset:
-        """Their attributes and trips by day. Of a backtest, those of its last fit."""
+        """The inputs' attributes and trips by day. For a backtest, those of its last day's fit."""
         inputs = self.store.inputs(self.record)
         if "fits" in inputs.attrs:
             inputs = held_out_day(inputs, len(inputs.attrs["fits"]) - 1).city

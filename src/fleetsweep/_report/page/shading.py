@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats, Ints
 from fleetsweep._report.formats import number
-from fleetsweep._report.page.parts import Key
+from fleetsweep._report.page.parts import LegendEntry
 from fleetsweep._report.page.plotting import round_step
 
 _RAMP = ("#f1eee7", "#fbe3b4", "#f8c377", "#f09a48", "#dc6f2a", "#ad4a16")
@@ -40,16 +40,16 @@ class Shading:
         found = np.searchsorted(self.breaks, values, side="right")
         return np.where(np.isfinite(values), found, len(self.breaks) + 1)
 
-    def keys(self) -> list[Key]:
+    def keys(self) -> list[LegendEntry]:
         if not self.breaks:
-            return [Key("the same everywhere", self.colors[0])]
+            return [LegendEntry("the same everywhere", self.colors[0])]
         edges = [number(edge) for edge in self.breaks]
         names = [f"under {edges[0]}", *map(" to ".join, pairwise(edges)), f"{edges[-1]} or more"]
-        return [Key(name, color) for name, color in zip(names, self.colors, strict=False)]
+        return [LegendEntry(name, color) for name, color in zip(names, self.colors, strict=False)]
 
 
 def _doubling_breaks(high: float) -> list[float]:
-    """1, 2, 5, 10 and so on, for values such as lost demand that a few zones dominate."""
+    """Return breaks such as 1, 2, 5 and 10, for skewed values where a few zones dominate."""
     power = 10.0 ** np.floor(np.log10(high))
     series = [float(power * times / 100) for times in (1, 2, 5, 10, 20, 50, 100, 200, 500)]
     return [edge for edge in series if edge <= high][1 - len(_RAMP) :]

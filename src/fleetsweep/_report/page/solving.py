@@ -12,8 +12,8 @@ from fleetsweep._report.plans import solve_sentence
 
 _MOST_STEPS = 300
 _CURVES = {
-    "objective": ("Best plan so far", plotting.LEADING),
-    "bound": ("Proven bound", plotting.Pen("#e69f00", "7px,3px", "diamond")),
+    "objective": ("Best plan so far", plotting.RECOMMENDED),
+    "bound": ("Proven bound", plotting.LineStyle("#e69f00", "7px,3px", "diamond")),
 }
 _CERTIFIED = {
     "plan": "The plan's objective",
@@ -39,7 +39,7 @@ def solve_panels(case: CaseResults) -> list[Panel]:
         history = history.iloc[steps].set_axis(steps + 1)
         panels += [_bounds(history), *_gaps(case, history)]
     if (certificate := case.table("certificate")) is not None:
-        panels.append(_certificate({str(k): v for k, v in certificate.iloc[0].items()}))
+        panels.append(_certificate(dict(certificate.iloc[0])))
     return panels
 
 
@@ -48,13 +48,13 @@ def _bounds(history: pd.DataFrame) -> Panel:
         plotting.line(
             history.index.tolist(),
             history[column].tolist(),
-            pen,
+            style,
             (tip(name, f"Iteration {i}: {words.amount(v)}") for i, v in history[column].items()),
         )
-        for column, (name, pen) in _CURVES.items()
+        for column, (name, style) in _CURVES.items()
     ]
     plot = Plot(traces, layout(_iterations(history), axis("Model objective", zeroline=False)), 260)
-    keys = [pen.key(name) for name, pen in _CURVES.values()]
+    keys = [style.legend(name) for name, style in _CURVES.values()]
     caption = "The optimum on the training scenarios lies between the lines."
     return Panel("Convergence of the bounds", caption, [plot], keys, half=True)
 
@@ -66,13 +66,13 @@ def _gaps(case: CaseResults, history: pd.DataFrame) -> list[Panel]:
         return []
     texts = (tip(f"Iteration {step}", f"Gap {words.gap(gap)}") for step, gap in gaps.items())
     steps, target = gaps.index.tolist(), case.record.settings["solve"]["gap"]
-    traces = [plotting.line(steps, (100 * gaps).tolist(), plotting.LEADING, texts)]
-    keys = [plotting.LEADING.key("Gap")]
+    traces = [plotting.line(steps, (100 * gaps).tolist(), plotting.RECOMMENDED, texts)]
+    keys = [plotting.RECOMMENDED.legend("Gap")]
     if target > 0:
         ends, name = history.index[[0, -1]].tolist(), f"Asked for: {words.gap(target)}"
         level = [100 * target] * 2
         traces.append(plotting.line(ends, level, plotting.BASELINE, [tip(name)] * 2, mode="lines"))
-        keys.append(plotting.BASELINE.key(name))
+        keys.append(plotting.BASELINE.legend(name))
     decades = np.ptp(np.log10([*gaps, target or gaps.min()]))
     y = axis("Gap (%, logarithmic)", type="log", tickformat=",~g", dtick=1 if decades > 2 else "D2")
     plot = Plot(traces, layout(_iterations(history), y), 260)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fleetsweep._report.formats import Row
+from fleetsweep._report.formats import Row, exact, tail_share
 from fleetsweep._report.page import grids, plotting, words
 from fleetsweep._report.page.headline import glossary
 from fleetsweep._report.page.heat import heat_plot
 from fleetsweep._report.page.parts import Headline, Panel, Plot, Spec, Tile
-from fleetsweep._report.page.plotting import Pen, axis, layout, named_axis, tip
+from fleetsweep._report.page.plotting import LineStyle, axis, layout, named_axis, tip
 from fleetsweep._report.page.results import CaseResults
 from fleetsweep._report.page.words import amount, case_name, quoted
 from fleetsweep._storage.manifest import identity
@@ -33,7 +33,7 @@ class Sweep:
         return list(self.axes[key]).index(identity(case.record.swept[key]))
 
     def names(self, key: str) -> list[str]:
-        return [words.setting(value) for value in self.axes[key].values()]
+        return [exact(value) for value in self.axes[key].values()]
 
     def along(self, *keys: str) -> list[CaseResults]:
         """The evaluated cases that differ from the reference in these keys alone, in order."""
@@ -57,7 +57,10 @@ class Sweep:
 
 
 def sweep_headline(sweep: Sweep) -> Headline:
-    """No case is called the best, since a swept setting such as demand is not a choice."""
+    """Give the range of the results.
+
+    No case is called the best, since a swept setting such as demand is not a choice.
+    """
     first = sweep.reference
     scope = (
         f"This sweep has {len(sweep.cases):,} cases, which differ in {' and '.join(sweep.axes)}."
@@ -70,7 +73,7 @@ def sweep_headline(sweep: Sweep) -> Headline:
     low, high = (pick(cases, key=lambda case: case.chosen[field]) for pick in (min, max))
     least, most, signed = low.chosen[field], high.chosen[field], bool(compared)
     extent = words.span(least, most, signed=signed) or amount(least, signed=signed)
-    name, noun = words.spoken(first.metric.name), first.record.scenario_noun
+    name, noun = words.spaced(first.metric.name), first.record.scenario_noun
     title = f"The plan changes {name} by" if compared else f"Under the plan, {name} averages"
     against = f" with {quoted(first.record.baseline)}" if compared else ""
     lead = (
@@ -91,9 +94,9 @@ def sweep_panels(sweep: Sweep) -> list[Panel]:
 def cases_panel(sweep: Sweep) -> Panel:
     cases, first = sweep.cases[: grids.MOST_ROWS], sweep.reference
     rows = [case.chosen for case in cases]
-    columns = {key: [words.setting(case.record.swept[key]) for case in cases] for key in sweep.axes}
+    columns = {key: [exact(case.record.swept[key]) for case in cases] for key in sweep.axes}
     columns |= {
-        f"Mean {words.spoken(first.metric.name)}": grids.estimates(rows, "mean"),
+        f"Mean {words.spaced(first.metric.name)}": grids.estimates(rows, "mean"),
         f"Against {quoted(first.record.baseline)}": grids.estimates(rows, "gain"),
         "VaR": words.amounts([row["var"] for row in rows]),
         "CVaR": words.amounts([row["cvar"] for row in rows]),
@@ -106,7 +109,7 @@ def cases_panel(sweep: Sweep) -> Panel:
 
 
 def _values(cases: Sequence[CaseResults], key: str) -> dict[str, Any]:
-    """By identity. Numbers are sorted, since an extension of the store appends its values."""
+    """Return a key's distinct values. Numbers are sorted, since extending a store appends them."""
     values = {identity(case.record.swept[key]): case.record.swept[key] for case in cases}
     return dict(sorted(values.items(), key=lambda item: item[1])) if _numeric(values) else values
 
@@ -120,15 +123,15 @@ def _extreme(word: str, case: CaseResults, field: str) -> Tile:
     return Tile(
         f"{word} {'change' if field == 'gain' else 'mean'}",
         amount(case.chosen[field], signed=field == "gain"),
-        words.sentences(interval and f"95% interval {interval},", f"at {_swept(case)}"),
+        words.sentences(interval and f"95% interval {interval},", f"at {case.name}"),
     )
 
 
 def _worst_tail(cases: Sequence[CaseResults]) -> Tile:
     case = min(cases, key=lambda each: each.direction * each.chosen["cvar"])
-    share = words.tail_share(case.chosen["alpha"])
+    share = tail_share(case.chosen["alpha"])
     label = f"Worst bad {case.record.scenario_noun}"
-    return Tile(label, amount(case.chosen["cvar"]), f"mean of worst {share}, at {_swept(case)}")
+    return Tile(label, amount(case.chosen["cvar"]), f"mean of worst {share}, at {case.name}")
 
 
 def _clear_wins(cases: Sequence[CaseResults]) -> Tile:
@@ -140,16 +143,12 @@ def _clear_wins(cases: Sequence[CaseResults]) -> Tile:
     return Tile(label, f"{wins:,} of {len(cases):,}", "cases, going by the 95% interval")
 
 
-def _swept(case: CaseResults) -> str:
-    return case_name(case.record.swept)
-
-
 def _curves(sweep: Sweep, key: str) -> list[Panel]:
     cases, first = sweep.along(key), sweep.reference
     if len(cases) < 2:
         return []
-    pens = plotting.pens((policy for case in cases for policy in case.rows), first.record)
-    name, baseline = words.spoken(first.metric.name), quoted(first.record.baseline)
+    styles = plotting.styles((policy for case in cases for policy in case.rows), first.record)
+    name, baseline = words.spaced(first.metric.name), quoted(first.record.baseline)
     kinds = (
         ("mean", f"Mean {name} by {key}", "mean {}"),
         ("gain", f"Against {baseline}, by {key}", "difference in {}"),
@@ -157,16 +156,16 @@ def _curves(sweep: Sweep, key: str) -> list[Panel]:
     caption = words.sentences(sweep.held_sentence(key), "Whiskers are 95% intervals.")
     panels = []
     for field, title, wording in kinds:
-        drawn = {p: t for p, pen in pens.items() if (t := _curve(sweep, key, p, field, pen))}
+        drawn = {p: t for p, style in styles.items() if (t := _curve(sweep, key, p, field, style))}
         from_zero = "tozero" if field == "gain" else "normal"
         y = axis(words.with_unit(first.metric, wording), rangemode=from_zero)
         plot = Plot(list(drawn.values()), layout(_key_axis(sweep, key), y))
-        keys = [pens[policy].key(policy) for policy in drawn]
+        keys = [styles[policy].legend(policy) for policy in drawn]
         panels += [Panel(title, caption, [plot], keys, half=True)] if drawn else []
     return panels
 
 
-def _curve(sweep: Sweep, key: str, policy: str, field: str, pen: Pen) -> Spec | None:
+def _curve(sweep: Sweep, key: str, policy: str, field: str, style: LineStyle) -> Spec | None:
     cases = [c for c in sweep.along(key) if policy in c.rows and c.rows[policy][field] is not None]
     if not cases:
         return None
@@ -178,7 +177,7 @@ def _curve(sweep: Sweep, key: str, policy: str, field: str, pen: Pen) -> Spec | 
         tip(policy, case_name({key: row["case"][key]}), words.estimate(row, field), _partial(row))
         for row in rows
     ]
-    trace = plotting.line(x, y, pen, texts, error_y=plotting.whiskers(y, high, pen))
+    trace = plotting.line(x, y, style, texts, error_y=plotting.error_bars(y, high, style))
     # A line between two names would suggest values in between.
     return trace if is_numeric else trace | {"mode": "markers"}
 
@@ -198,7 +197,7 @@ def _key_axis(sweep: Sweep, key: str) -> Spec:
 
 
 def _two_keys(sweep: Sweep) -> list[Panel]:
-    """Curves hold the other keys fixed, which hides how the two longest act together."""
+    """Draw a heat map of the two keys with most values, to show how they act together."""
     keys = sorted(sweep.axes, key=lambda key: -len(sweep.axes[key]))[:2]
     if len(keys) < 2 or not sweep.evaluated:
         return []

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fleetsweep._core.results import Metric
-from fleetsweep._report.formats import Row, cell, number
+from fleetsweep._report.formats import Row, exact, number
 
 UNKNOWN = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
@@ -13,7 +13,7 @@ _MOST_DECIMALS = 8
 
 
 def decimals_for(values: Iterable[float | None], digits: int = 3) -> int:
-    """Decimals that give the largest value this many digits, so that a group lines up."""
+    """Return the decimals that give the largest value so many digits, to line up a group."""
     largest = max((abs(v) for v in values if v is not None and math.isfinite(v)), default=0)
     if not largest:
         return 0
@@ -31,7 +31,7 @@ def amount(value: float | None, decimals: int | None = None, *, signed: bool = F
 
 
 def amounts(values: Sequence[float | None]) -> list[str]:
-    """To the same decimals, with one more if that is needed to compare them."""
+    """Write values to the same decimals, with one more if that is needed to tell them apart."""
     known = [value for value in values if value is not None and math.isfinite(value)]
     usual = decimals_for(known)
     needed = decimals_for([max(known) - min(known)] if known else [], 2)
@@ -39,7 +39,7 @@ def amounts(values: Sequence[float | None]) -> list[str]:
 
 
 def span(low: float | None, high: float | None, *, signed: bool = False) -> str:
-    """An interval with enough decimals to tell its ends apart. Nothing if it is a point."""
+    """Write an interval with enough decimals to tell its ends apart, or nothing for a point."""
     if low is None or high is None or low == high:
         return ""
     usual = decimals_for([low, high])
@@ -60,7 +60,7 @@ def ends(row: Row, field: str) -> tuple[float | None, float | None]:
 
 
 def percent(share: float) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Write a share as a percentage, without ever rounding it to 0% or 100%."""
     if 0.999 < share < 1 - 1e-12:
         return ">99.9%"
     if 0 < share < 0.001:
@@ -68,20 +68,16 @@ def percent(share: float) -> str:
     return f"{share:.1%}".replace(".0%", "%")
 
 
-def tail_share(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.6g}%"
-
-
 def gap(fraction: float | None) -> str:
     return UNKNOWN if fraction is None else f"{number(float(f'{100 * fraction:.2g}'))}%"
 
 
-def spoken(name: str) -> str:
+def spaced(name: str) -> str:
     return name.replace("_", " ")
 
 
 def heading(name: str) -> str:
-    return spoken(name[:1].upper() + name[1:])
+    return spaced(name[:1].upper() + name[1:])
 
 
 def with_unit(metric: Metric, wording: str = "{}") -> str:
@@ -94,13 +90,8 @@ def quoted(name: str) -> str:
     return f"\N{LEFT SINGLE QUOTATION MARK}{name}\N{RIGHT SINGLE QUOTATION MARK}"
 
 
-def setting(value: Any) -> str:
-    """A setting is shown exactly."""
-    return str(value) if type(value) in (int, float) else cell(value)
-
-
 def case_name(swept: Mapping[str, Any]) -> str:
-    return ", ".join(assignment(key, setting(value)) for key, value in swept.items())
+    return ", ".join(assignment(key, exact(value)) for key, value in swept.items())
 
 
 def assignment(key: str, value: str) -> str:
