@@ -97,6 +97,13 @@ def test_strings_and_comments_do_not_count_as_nesting(tmp_path, form):
         read_study_file(tmp_path / "s.toml")
 
 
+@pytest.mark.parametrize("key", ["a." * 5000 + "a", "a = " + "[" * 5000], ids=["dots", "brackets"])
+def test_a_quoted_key_of_a_sweep_cannot_hide_its_nesting(tmp_path, key):
+    (tmp_path / "s.toml").write_text(f'[sweep]\n"{key}" = [1]')
+    with pytest.raises(InputError, match=DEPTH):
+        read_study_file(tmp_path / "s.toml")
+
+
 @pytest.mark.parametrize("argument", ["changes", "sweep"])
 def test_a_value_that_contains_itself_is_refused(tmp_path, argument):
     (tmp_path / "s.toml").write_text(TEXT)

@@ -4,9 +4,9 @@ import io
 import zipfile
 
 
-def zipped(members):
+def zipped(members, method=zipfile.ZIP_DEFLATED):
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(content, "w", method) as archive:
         for name, member in members.items():
             archive.writestr(name, member)
     return content.getvalue()

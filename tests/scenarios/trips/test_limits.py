@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -18,6 +19,7 @@ from hypothesis import strategies as st
 
 from fleetsweep import InputError
 from fleetsweep._core import limits
+from fleetsweep._scenarios.tables import sources
 from tests.scenarios.rides import PLAIN, RIDES, as_csv, assert_is, read, rows_of
 from tests.scenarios.trips.archives import zipped
 
@@ -98,7 +100,7 @@ OVERSIZED = {
     "members.zip": (lambda: zipped({f"{n}.txt": "\n" * 2**20 for n in range(6)}), ROW_LIMIT),
     "short-rows.csv": (
         lambda: (
-            as_csv([row + [f"c{n}" for n in range(900)] for row in ROWS] * 20).encode()
+            as_csv([row + [f"c{n}" for n in range(120)] for row in ROWS] * 20).encode()
             + b"1,1\n" * 400_000
         ),
         "more than 40,000,000 cells, the limit",
@@ -139,6 +141,25 @@ def test_a_compressed_log_with_more_values_than_a_small_file_may_hold_is_read(tm
     assert speeds.size > limits.ALWAYS_ALLOWED_VALUES
     trips = [trip | {"speeds": row.tolist()} for trip, row in zip(RECORDS, speeds, strict=True)]
     assert_is(read(tmp_path, gzip.compress(json.dumps(trips).encode(), 1)))
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_member_is_read_only_if_it_keeps_to_its_declared_size(tmp_path, method):
+    content = bytearray(zipped({"trips.csv": as_csv(ROWS)}, method))
+    assert_is(read(tmp_path, content))
+    size = content.rindex(b"PK\x01\x02") + 24
+    content[size : size + 4] = (100).to_bytes(4, "little")
+    with pytest.raises(InputError, match="past its declared size of 100 bytes"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize("key", ["trips", "bikes"])
+def test_the_records_on_all_lines_count_as_rows(tmp_path, monkeypatch, key):
+    monkeypatch.setattr(sources, "check_count", partial(limits.check_count, always_allowed=30_000))
+    monkeypatch.setattr(limits, "MAX_VALUES_PER_BYTE", 0)
+    line = json.dumps({key: [*RECORDS, *[0] * 10_000]}) + "\n"
+    with pytest.raises(InputError, match="more than 30,000 rows"):
+        read(tmp_path, line * 4)
 
 
 def test_a_workbook_that_is_formatted_to_its_last_column_is_read(tmp_path):

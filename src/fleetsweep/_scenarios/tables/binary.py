@@ -136,7 +136,8 @@ def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) 
     top = header_row(start)
     if any(start[top][MAX_COLUMNS:]):
         raise UnreadableError(f"has more than {MAX_COLUMNS:,} columns")
-    names = column_names(start[top])
+    width = max(number for row in start[top:] for number, cell in enumerate(row, 1) if cell)
+    names = column_names(start[top][:width])
 
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         remaining = (row[: len(names)] for row in islice(_rows(source, name, sheet), top + 1, None))

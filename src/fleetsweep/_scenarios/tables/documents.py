@@ -36,10 +36,10 @@ def json_tables(source: Source, start: str, blocks: Callable[[], Iterator[str]])
     first = [_line_value(source, line) for line in islice(lines(), 3)] if could_be_lines else []
     objects = [value for value in first if isinstance(value, dict)]
     if len(first) < 2 or not objects:
-        yield _document_table(source.name, blocks(), source.disk.size)
+        yield _document_table(source.name, blocks(), source)
     elif _rows_of(objects[0])[0] in FEED_KEYS:
         for number, line in enumerate(lines(), 1):
-            yield _document_table(f"{source.name}:{number}", [line], source.disk.size)
+            yield _document_table(f"{source.name}:{number}", [line], source)
     else:
         yield _table(source.name, lambda: _line_records(source, lines()), {})
 
@@ -66,10 +66,13 @@ def _lines(name: str, blocks: Iterator[str]) -> Iterator[str]:
 
 def _line_records(source: Source, lines: Iterator[str]) -> Iterator[Any]:
     """Yield the records of JSON Lines, where each line is a record or a page of MDS trips."""
+    count = 0
     for line in lines:
         record = _line_value(source, line)
         key, rows = _rows_of(record)
-        yield from rows if key == "trips" else [record]
+        records = rows if key == "trips" else [record]
+        source.count_rows(count := count + len(records))
+        yield from records
 
 
 def _rows_of(document: Any) -> tuple[str, list[Any]]:
@@ -93,14 +96,15 @@ def _rows_of(document: Any) -> tuple[str, list[Any]]:
     return "", [document]
 
 
-def _document_table(name: str, blocks: Iterable[str], disk_bytes: int) -> Table:
-    text = json_text(name, blocks, disk_bytes)
+def _document_table(name: str, blocks: Iterable[str], source: Source) -> Table:
+    text = json_text(name, blocks, source.disk.size)
     try:
         # Numbers stay as they are spelled, because station 5379.10 need not be 5379.1.
         document = json.loads(text, parse_float=str)
     except ValueError as error:
         raise UnreadableError(f"is not valid JSON ({error})") from None
     key, rows = _rows_of(document)
+    source.count_records(len(rows))
     beside = document.items() if isinstance(document, dict) else ()
     header = {field: value for field, value in beside if isinstance(value, str | int)}
     return _table(name, lambda: iter(rows), header | {"rows": key}, sample_rows=len(rows))

@@ -1,13 +1,14 @@
 """The files inside what a user names: plain, compressed, in zips, or at a URL."""
 
 import bz2
+import copy
 import gzip
 import io
 import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.client import HTTPException
 from pathlib import Path, PurePosixPath
@@ -51,6 +52,7 @@ class Source:
     max_bytes: int
     disk: DiskFile = field(default_factory=DiskFile)
     _rows: int = 0
+    _records: int = 0
 
     def count_rows(self, rows: int) -> None:
         """Record that this source has at least so many rows, and refuse it if that is too many."""
@@ -58,6 +60,11 @@ class Source:
             self.disk.rows += rows - self._rows
             self._rows = rows
             check_count(self.name, self.disk.rows, "rows", self.disk.size)
+
+    def count_records(self, records: int) -> None:
+        """Count one more JSON document's records as rows."""
+        self._records += records
+        self.count_rows(self._records)
 
     def start(self, size: int) -> bytes:
         self.stream.seek(0)
@@ -139,6 +146,8 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         total = sum(member.file_size for member in members)
         check_expansion(source.name, total, source.max_bytes)
+        for member in members:
+            _check_declared_size(source.name, archive, member)
         if "xl/workbook.xml" in archive.namelist():
             yield source
             return
@@ -153,3 +162,28 @@ def _members(source: Source, depth: int) -> Iterator[Source]:
             share = source.max_bytes * member.file_size // max(total, 1)
             with archive.open(member) as stream:
                 yield from _unpacked(Source(name, stream, share, source.disk), depth + 1)
+
+
+def _check_declared_size(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
+    """Refuse a bzip2 or LZMA member that holds more than the archive's directory declares.
+
+    `zipfile` unpacks these two with no bound on memory, and only then cuts them to that size.
+    """
+    if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA) or member.flag_bits & 1:
+        return
+    raw = copy.copy(member)
+    raw.compress_type, raw.file_size = zipfile.ZIP_STORED, member.compress_size
+    del raw.CRC
+    data = archive.read(raw)
+    if member.compress_type == zipfile.ZIP_LZMA:
+        # A .lzma file starts with the same five bytes of properties, and then "size unknown".
+        stream: Any = lzma.LZMAFile(io.BytesIO(data[4:9] + b"\xff" * 8 + data[9:]))
+    else:
+        stream = bz2.BZ2File(io.BytesIO(data))
+    # In a zip, LZMA data need not have an end marker.
+    with stream, suppress(EOFError):
+        if stream.seek(member.file_size + 1024) >= member.file_size + 1024:
+            raise InputError(
+                f"{name}/{member.filename} expands past its declared size of "
+                f"{member.file_size:,} bytes, which is the limit. Download or export it again."
+            )
