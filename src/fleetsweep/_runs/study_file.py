@@ -1,6 +1,5 @@
 """Reads a study file, applies --set and --sweep, and lists the cases."""
 
-import codecs
 import itertools
 import json
 import math
@@ -14,18 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from fleetsweep._core.errors import InputError
+from fleetsweep._core.files import marked_encoding
 from fleetsweep._core.limits import check_depth, parse_toml
 from fleetsweep._runs.keys import as_plain, join_key, show, split_key, with_value
 
 MAX_CASES = 10_000
 MAX_STUDY_FILE_BYTES = 20_000_000
 
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SYNTAX_HINTS = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
     ("[\u00a0\u200b\u202f]", "The line has an invisible character. Type its spaces again."),
@@ -38,6 +32,8 @@ _SYNTAX_HINTS = (
 
 @dataclass(frozen=True)
 class StudyFile:
+    """A study's settings before they are validated, and the values of each swept key."""
+
     name: str
     """What messages call it."""
     folder: Path
@@ -45,7 +41,7 @@ class StudyFile:
     sweep: dict[str, list[Any]]
 
     def cases(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-        """Each case's swept values, and its settings as given."""
+        """Yield the swept values and the full settings of each case."""
         for values in itertools.product(*self.sweep.values()):
             swept, settings = dict(zip(self.sweep, values, strict=True)), self.settings
             for key, value in swept.items():
@@ -58,6 +54,7 @@ def read_study_file(
     changes: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Any] | None = None,
 ) -> StudyFile:
+    """Read a TOML study file, and apply `changes` (--set) and `sweep` (--sweep) to it."""
     name, file = os.fspath(path), Path(path).expanduser()
     content = _parse(name, _read_bytes(name, file))
     return assemble(name, file.absolute().parent, content, changes, sweep)
@@ -70,6 +67,7 @@ def assemble(
     changes: Mapping[str, Any] | None = None,
     sweep: Mapping[str, Any] | None = None,
 ) -> StudyFile:
+    """Apply `changes` and `sweep` to parsed settings. Both overrule the settings' own sweep."""
     for origin, given in ((name, content), ("--set", changes), ("--sweep", sweep)):
         check_depth(origin, given)
     settings = as_plain(content)
@@ -96,7 +94,7 @@ def _key_parts(key: str) -> list[str]:
 
 
 def _axes(table: Mapping[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Without quotes around it, TOML reads a dotted key as nested tables."""
+    """Yield each swept key with its values. TOML reads an unquoted dotted key as nested tables."""
     for key, values in table.items():
         parts = (*above, *([key] if above else _key_parts(key)))
         if isinstance(values, dict) and values:
@@ -147,8 +145,8 @@ def _read_bytes(name: str, file: Path) -> bytes:
 
 
 def study_text(data: bytes) -> str:
-    """A study file's bytes as text, however it was saved."""
-    marked = next((kind for mark, kind in _MARKED_ENCODINGS if data.startswith(mark)), None)
+    """Decode a study file's bytes, whatever their encoding and line ending."""
+    marked = marked_encoding(data)
     if marked is None and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # An unknown code page does no harm in comments, so it is refused only in settings.
@@ -168,6 +166,7 @@ def _parse(name: str, data: bytes) -> dict[str, Any]:
 
 
 def _quote_line(text: str, error: Exception) -> str:
+    """Return the line that a TOML error is about, with a hint if the mistake is a common one."""
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
     hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")

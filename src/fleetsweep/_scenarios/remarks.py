@@ -1,4 +1,4 @@
-"""What the user should hear about the input."""
+"""Notes and warnings for the user about the input, and helpers that word them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Remarks:
-    """Each is said once."""
+    """Notes and warnings in the order they were made, without repeats."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -27,10 +27,11 @@ class Remarks:
 
 
 def some(names: Sequence[object], most: int = 4) -> str:
-    """A list for a message, cut short when it is long."""
+    """Join names with commas for a message, and count those beyond the first `most`."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(str(name)[:200] for name in names[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as `1 row` or `2,000 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

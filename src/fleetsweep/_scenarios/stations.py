@@ -9,8 +9,8 @@ import numpy as np
 
 from fleetsweep._core.arrays import Bools, Floats, Ints
 from fleetsweep._core.errors import InputError
-from fleetsweep._scenarios.remarks import Remarks, counted, some
-from fleetsweep._scenarios.tables.headings import words
+from fleetsweep._scenarios.remarks import Remarks, counted
+from fleetsweep._scenarios.tables.headings import meanings, words
 from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
@@ -22,6 +22,8 @@ _ROW_NUMBERS = (["fid"], ["objectid"], ["object", "id"], ["gid"])
 
 @dataclass(frozen=True)
 class Stations:
+    """A station list. Each array and each inner list has one entry for each station."""
+
     source: str
     lat: Floats
     lon: Floats
@@ -36,7 +38,12 @@ class Stations:
         return self.names[0][row] if self.names and row >= 0 else ""
 
     def match(self, ids: Sequence[str], names: Sequence[str], uses: Ints | None = None) -> Ints:
-        """The row of each (id, name), or -1. A name counts only where there is no id."""
+        """Return the list's row for each station that a log names, or -1 if it has none.
+
+        Stations are matched by id, in the id column that agrees best with the names. Names are used
+        where a station has no id, or where the list numbers its stations differently. `uses`
+        weights each station by its number of trips.
+        """
         weights = np.ones(len(ids)) if uses is None else uses
         by_name = np.full(len(ids), -1)
         pairs = product(self.ids[:2], self.names[:1])
@@ -58,36 +65,27 @@ class Stations:
 
 
 def read_stations(place: Path | str, remarks: Remarks, code_page: str | None = None) -> Stations:
+    """Return the first station list in a file or at a URL, or raise `InputError`."""
     opener = Opener(remarks, code_page)
     for table in opener.tables([place]):
         if stations := stations_in(table, remarks):
             return stations
-        opener.skipped[table.name] = (
-            "needs rows with a station id or name, and latitude and longitude in degrees. "
-            f"Its columns are: {some(table.columns, 25)}"
-        )
+        needs = "a station id or name, and latitude and longitude in degrees"
+        opener.skip(table, f"needs rows with {needs}.")
     raise InputError(f"trips.stations (--stations): no station list found. {opener.reasons()}")
 
 
 def stations_in(table: Table, remarks: Remarks) -> Stations | None:
-    """The table as a station list, if it is one."""
+    """Return the table as a station list, or None if it is not one."""
     columns = profiles(table)
     where = coordinate_columns(columns)
     rest = [c for c in columns if c.name not in where.values() and not c.is_empty]
     ids, names = _id_columns(rest), _name_columns(rest)
-    of_vehicles = any(
-        c.says("vehicle") and c.says_only("vehicle", "id") and c.says("id") for c in rest
-    )
+    of_vehicles = any(meanings(column.name) == {"vehicle", "id"} for column in rest)
     if not where or not (ids or names) or of_vehicles:
         return None
-    docks = best(
-        (
-            c
-            for c in rest
-            if c.says("capacity") and c.is_number and "available" not in words(c.name)
-        ),
-        lambda c: not c.says("vehicle"),
-    )
+    sizes = [c for c in rest if c.says("capacity") and "available" not in words(c.name)]
+    docks = best((c for c in sizes if c.is_number), lambda c: not c.says("vehicle"))
     whole = table.whole([*where.values(), *ids, *names, *([docks.name] if docks else [])])
     lat, lon = read_coordinates(whole, where)
     if np.count_nonzero(np.abs(lat) > 90) > len(lat) / 2:
@@ -110,6 +108,10 @@ def stations_in(table: Table, remarks: Remarks) -> Stations | None:
 
 
 def read_coordinates(batch: Column, where: dict[str, str], side: str = "") -> tuple[Floats, Floats]:
+    """Return latitudes and longitudes from the columns that `where` names, or else NaN.
+
+    `side` is the prefix of the keys in `where`, such as `start_`.
+    """
     if f"{side}lat" in where and f"{side}lon" in where:
         return numbers(batch[where[f"{side}lat"]]), numbers(batch[where[f"{side}lon"]])
     if f"{side}point" in where:
@@ -118,11 +120,12 @@ def read_coordinates(batch: Column, where: dict[str, str], side: str = "") -> tu
 
 
 def is_on_globe(lat: Floats, lon: Floats) -> Bools:
-    """A device with no fix reports (0, 0)."""
+    """Return which points are valid. (0, 0) is not, since a device with no GPS fix reports it."""
     return (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & (np.abs(lat) + np.abs(lon) > 1e-3)
 
 
 def cell_texts(column: Column) -> list[str]:
+    """Return the cells as tidy text, in which every spelling of a missing value is empty."""
     codes, distinct = labels(column)
     return [distinct[code] for code in codes]
 
@@ -151,7 +154,7 @@ def _name_columns(columns: list[Profile]) -> list[str]:
 
 
 def _rows(wanted: Sequence[str], column: Sequence[str], loosen: Callable[[str], str]) -> Ints:
-    """An exact match, or else a loose one that fits a single station."""
+    """Return each text's row: an exact match, else a loose one that fits one station, else -1."""
     exact = {text: row for row, text in enumerate(column) if text}
     loose: dict[str, int] = {}
     for text, row in exact.items():

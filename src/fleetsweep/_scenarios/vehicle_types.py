@@ -11,7 +11,10 @@ Labels = Mapping[str, Sequence[str]]
 
 
 def type_numbers(found: Sequence[str], labels: Labels) -> list[int]:
-    """The table of each label, or -1. A lone table that lists no labels takes them all."""
+    """Return the index of the `[vehicles]` table for each label in `found`, or -1.
+
+    If there is only one table and it lists no labels, it takes them all.
+    """
     if len(labels) == 1 and not any(labels.values()):
         return [0] * len(found)
     names = list(labels)
@@ -28,5 +31,5 @@ def type_numbers(found: Sequence[str], labels: Labels) -> list[int]:
 
 
 def plain(label: str) -> str:
-    """`E-Bike` and `ebike` are one type."""
+    """Drop a label's letter case and punctuation, so that `E-Bike` equals `ebike`."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", label).casefold())

@@ -1,1 +1,1 @@
-"""Vehicle feeds: where vehicles stand, and what changes between snapshots."""
+"""Reads vehicle feeds, which tell where vehicles stand, and logs of app openings."""

@@ -1,4 +1,4 @@
-"""What stands in each zone, and what comes and goes between snapshots."""
+"""Counts the vehicles in each zone, and those that come and go between snapshots."""
 
 from itertools import pairwise
 
@@ -6,35 +6,22 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep._core.arrays import Bools, Floats
-from fleetsweep._core.errors import InputError
-from fleetsweep._core.geo import KM_PER_DEGREE, distance_km
-from fleetsweep._scenarios.feeds.snapshots import Snapshots
-from fleetsweep._scenarios.stations import is_on_globe
+from fleetsweep._core.geo import Projection, distance_km
+from fleetsweep._scenarios.feeds.snapshots import DRIFT_KM, Snapshots
+from fleetsweep._scenarios.feeds.snapshots import placed_series as placed_series
 from fleetsweep._scenarios.zones import cells_of
 
-DRIFT_KM = 0.15
-"""A parked vehicle's GPS position can wander this far."""
 SAME_SPOT_KM = 0.03
 """Without ids, a vehicle this near to where one stood before is taken to be that one."""
 _IDS_KEPT = 0.3
-
-
-def placed_series(snapshots: Snapshots) -> pd.DataFrame:
-    """The rows that have a place and a time."""
-    rows = snapshots.rows
-    rows = rows[is_on_globe(rows["lat"].to_numpy(), rows["lon"].to_numpy()) & (rows["time"] > 0)]
-    if rows.empty:
-        raise InputError(
-            "The files have no rows with both coordinates and a time. Add a column such as "
-            "`timestamp`, or put the time in each file's name, as in 20240131T0800Z.csv."
-        )
-    return rows
+"""Ids are trusted if at least this share of the vehicles stands still under the same id."""
 
 
 def zone_flows(snapshots: Snapshots, resolution: int) -> pd.DataFrame:
-    """By operator, snapshot and zone: `available`, and `inflow` and `outflow` since the last one.
+    """Return `available`, `inflow` and `outflow` for each operator, snapshot and H3 cell.
 
-    Zones with nothing to tell are left out. The first snapshot's flows are NaN.
+    Flows are counted since the previous snapshot, so those of the first are NaN. Cells with no
+    vehicles and no flow are left out.
     """
     rows = placed_series(snapshots)
     rows = rows.assign(
@@ -51,9 +38,8 @@ def zone_flows(snapshots: Snapshots, resolution: int) -> pd.DataFrame:
             table = table.rename_axis("zone").sort_index().reset_index()
             tables.append(table.assign(operator=str(operator), time=now["time"].iloc[0]))
     flows = pd.concat(tables, ignore_index=True)
-    flows["time"] = pd.to_datetime(flows["time"], unit="s", utc=True).dt.tz_convert(
-        snapshots.timezone
-    )
+    in_utc = pd.to_datetime(flows["time"], unit="s", utc=True)
+    flows["time"] = in_utc.dt.tz_convert(snapshots.timezone)
     flows["zone"] = [f"{cell:x}" for cell in flows["zone"]]
     flows["available"] = flows["available"].astype(np.int64)
     return flows[["operator", "time", "zone", "available", "inflow", "outflow"]]
@@ -68,17 +54,18 @@ def _changes(before: pd.DataFrame, now: pd.DataFrame) -> dict[str, "pd.Series[fl
         # A station shows only the net change.
         both = pd.concat([now, before.assign(count=-before["count"])])
         net = both.groupby(["zone", "station"], as_index=False)[["count"]].sum()
-        return {
-            "inflow": _by_zone(net[net["count"] > 0]),
-            "outflow": -_by_zone(net[net["count"] < 0]),
-        }
+        gained, lost = net[net["count"] > 0], net[net["count"] < 0]
+        return {"inflow": _by_zone(gained), "outflow": -_by_zone(lost)}
     before, now = before[before["in_service"]], now[now["in_service"]]
     stayed, was_there = _unmoved(before, now)
     return {"inflow": _by_zone(now[~was_there]), "outflow": _by_zone(before[~stayed])}
 
 
 def _unmoved(before: pd.DataFrame, now: pd.DataFrame) -> tuple[Bools, Bools]:
-    """Which vehicles of each snapshot stand at the same spot in the other."""
+    """Return which vehicles of each snapshot stand at the same spot in the other.
+
+    Vehicles are matched by id if enough ids last, and otherwise by position.
+    """
     stayed, was_there = np.zeros(len(before), bool), np.zeros(len(now), bool)
     if before.empty or now.empty:
         return stayed, was_there
@@ -93,13 +80,12 @@ def _unmoved(before: pd.DataFrame, now: pd.DataFrame) -> tuple[Bools, Bools]:
 
 
 def _same_spots(old: Floats, new: Floats) -> tuple[Bools, Bools]:
-    """Pair vehicles one to one, the nearest first."""
+    """Match vehicles one to one by position, greedily from the nearest pair."""
     from scipy.spatial import KDTree
 
-    to_km = KM_PER_DEGREE * np.array([1, np.cos(np.radians(np.median(old[:, 0])))])
-    near = KDTree(old * to_km).sparse_distance_matrix(
-        KDTree(new * to_km), SAME_SPOT_KM, output_type="ndarray"
-    )
+    flat_map = Projection.around(*old.T)
+    before, now = (KDTree(flat_map.points(*spots.T)) for spots in (old, new))
+    near = before.sparse_distance_matrix(now, SAME_SPOT_KM, output_type="ndarray")
     stayed, was_there = [False] * len(old), [False] * len(new)
     for first, second, _ in near[np.argsort(near["v"], kind="stable")].tolist():
         if not stayed[first] and not was_there[second]:

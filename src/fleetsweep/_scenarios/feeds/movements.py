@@ -1,4 +1,4 @@
-"""Trips from snapshots, for feeds whose vehicles keep their ids."""
+"""Derives trips from a series of snapshots, for feeds whose vehicles keep their ids."""
 
 import numpy as np
 import pandas as pd
@@ -6,19 +6,19 @@ import pandas as pd
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.geo import distance_km
 from fleetsweep._scenarios.clock import to_local
-from fleetsweep._scenarios.feeds.flows import DRIFT_KM, placed_series
-from fleetsweep._scenarios.feeds.snapshots import Snapshots
+from fleetsweep._scenarios.feeds.snapshots import DRIFT_KM, Snapshots, placed_series
 from fleetsweep._scenarios.remarks import Remarks, counted, some
 from fleetsweep._scenarios.trips.log import TripLog
 
 _RIDING_KMH = 10.0
-"""In a straight line. Snapshots are too far apart to time a trip."""
+"""The assumed straight-line speed, because snapshots are too far apart to time a trip."""
 _LONGEST_ABSENCE = 2 * 3600
 _LONGEST_GAP = 4 * 3600
 _MIN_REAPPEARING = 0.1
 
 
 def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) -> TripLog:
+    """Return a trip log with a trip for each time that a vehicle reappears elsewhere."""
     rows = placed_series(snapshots)
     found = {str(name): _movements(own) for name, own in rows.groupby("operator")}
     followed = {name: moves for name, moves in found.items() if moves is not None}
@@ -59,12 +59,13 @@ def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) ->
 
 
 def _mean_fleet(rows: pd.DataFrame) -> dict[str, int]:
+    """Return the mean number of vehicles in a snapshot, by type."""
     share = rows["count"] / rows.groupby("operator")["time"].transform("nunique")
     return {str(kind): round(n) for kind, n in share.groupby(rows["vehicle_type"]).sum().items()}
 
 
 def _movements(rows: pd.DataFrame) -> pd.DataFrame | None:
-    """Each change of place between two sightings of a vehicle. None if ids do not survive trips."""
+    """Return each change of place of a vehicle, or None if ids do not survive trips."""
     moments = np.unique(rows["time"])
     rows = rows[rows["vehicle"] != ""].sort_values(["vehicle", "time"])
     last, then = rows.iloc[:-1].reset_index(drop=True), rows.iloc[1:].reset_index(drop=True)

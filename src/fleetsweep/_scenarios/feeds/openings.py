@@ -8,8 +8,7 @@ import pandas as pd
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._scenarios.clock import to_local
-from fleetsweep._scenarios.remarks import Remarks, counted, some
-from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep._scenarios.remarks import Remarks, counted
 from fleetsweep._scenarios.stations import is_on_globe, read_coordinates
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order
@@ -17,22 +16,20 @@ from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.tables.profile import best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.values import numbers
+from fleetsweep._scenarios.trips.settings import TripSettings
 
 
 def read_openings(
     paths: Sequence[Path], settings: TripSettings, timezone: str, remarks: Remarks
 ) -> pd.DataFrame:
-    """Local `time`, `lat`, `lon` and `count`. No other column is read."""
+    """Return the local `time`, `lat`, `lon` and `count` of openings. No other column is read."""
     opener = Opener(remarks, settings.encoding)
     found = []
     for table in opener.tables(paths):
         if (rows := _openings_in(table, settings, timezone, remarks)) is not None:
             found.append(rows)
         else:
-            opener.skipped[table.name] = (
-                "needs rows with a date and time, latitude and longitude. "
-                f"Its columns are: {some(table.columns, 25)}"
-            )
+            opener.skip(table, "needs rows with a date and time, latitude and longitude.")
     if not found:
         raise InputError(f"demand.openings: no app openings found. {opener.reasons()}")
     if opener.skipped:
@@ -62,7 +59,7 @@ def _openings_in(
     usable = stamps.known & is_on_globe(lat, lon) & (counts >= 0)
     if not usable.all():
         remarks.note(f"{table.name}: left out {counted((~usable).sum(), 'unusable row')}.")
-    seconds = stamps.micros[usable] // times.SECOND
+    seconds = stamps.seconds[usable]
     in_utc = stamps.has(times.UTC)[usable] | (settings.clock == "utc") | when.says("utc")
     local = np.where(in_utc, to_local(seconds, timezone), seconds).astype("datetime64[s]")
     return pd.DataFrame(

@@ -1,4 +1,4 @@
-"""One table of a feed as rows of "so many vehicles stood here at this time"."""
+"""Reads one table of a feed as rows that say how many vehicles stood at a place and time."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from fleetsweep._core.limits import parse_json
 from fleetsweep._scenarios.stations import cell_texts, read_coordinates
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.headings import words
-from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.profile import Layout, Profile, best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.values import numbers
 
@@ -24,6 +24,7 @@ _OUT_OF_SERVICE = (
     *("reserved", "on_trip", "stopped", "non_operational", "removed", "elsewhere", "missing"),
     *("unknown", "non_contactable", "unavailable", "disabled"),
 )
+_ZONE_HEADINGS = (["zone"], ["zone", "id"], ["h", "3"])
 _MAX_COUNT = 10_000_000
 _STAMP_IN_NAME = re.compile(
     r"(?<!\d)(?:(20\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-:h_]?(\d\d)(?:[-:m_]?(\d\d))?(Z?)"
@@ -32,7 +33,9 @@ _STAMP_IN_NAME = re.compile(
 
 
 @dataclass
-class Sightings:
+class PositionTable:
+    """The vehicle positions in one table, with a timestamp for each row."""
+
     name: str
     rows: pd.DataFrame
     """`lat`, `lon`, `count`, `in_service` and `renting`; and as text, with "" for none,
@@ -41,21 +44,19 @@ class Sightings:
     stamps: times.Stamps
 
 
-def sightings_in(table: Table) -> Sightings | None:
-    """None if the table does not tell where vehicles stood."""
+def positions_in(table: Table) -> PositionTable | None:
+    """Return the table's vehicle positions, or None if it is another kind of table."""
     columns = [column for column in profiles(table) if not column.says("rider")]
-    if all(
-        any(c.says(side) and c.says("lat", "station") for c in columns) for side in ("start", "end")
-    ):
+    places = [column for column in columns if column.says("lat", "station")]
+    if any(c.says("start") for c in places) and any(c.says("end") for c in places):
         return None  # a trip log
     where = coordinate_columns(columns)
     roles = _roles([column for column in columns if column.name not in where.values()])
     placed = where or roles.keys() & {"station", "zone"}
-    lists_stations = "station" in roles and not roles.keys() & {"count", "vehicle"}
-    has_docks = any(c.says("capacity") for c in columns) and not roles.keys() & {"count", "vehicle"}
-    if not placed or lists_stations or has_docks:
+    of_stations = "station" in roles or any(column.says("capacity") for column in columns)
+    if not placed or (of_stations and not roles.keys() & {"count", "vehicle"}):
         return None
-    if table.header.get("rows") == "stations" and "count" not in roles:
+    if table.records_key == "stations" and "count" not in roles:
         return None
     whole = table.whole([*where.values(), *roles.values()])
     if len(whole):
@@ -65,16 +66,17 @@ def sightings_in(table: Table) -> Sightings | None:
     if "by_type" in roles:
         rows = _split_by_type(rows, cell_texts(whole[roles["by_type"]]))
         stamps = times.Stamps(stamps.micros[rows.index], stamps.flags[rows.index])
-    return Sightings(table.name, rows.reset_index(drop=True), stamps)
+    return PositionTable(table.name, rows.reset_index(drop=True), stamps)
 
 
-def _roles(columns: list[Profile]) -> dict[str, str]:
+def _roles(columns: list[Profile]) -> Layout:
+    """Return the column for each role that a feed's column can play, coordinates apart."""
+
     def worded(*any_of: str) -> Profile | None:
         return best(c for c in columns if set(any_of) & set(words(c.name)) and not c.says("count"))
 
-    zone = next(
-        (c for c in columns if words(c.name) in (["zone"], ["zone", "id"], ["h", "3"])), None
-    )
+    zone = next((c for c in columns if words(c.name) in _ZONE_HEADINGS), None)
+    dates = filter(_is_time, columns)
     counts = [c for c in columns if c is not zone and _is_count(c)]
     vehicles = [c for c in columns if c.says("vehicle") and c not in counts]
     ids = [c for c in columns if c.says("id") and c.says_only("vehicle", "id") and c not in counts]
@@ -91,10 +93,7 @@ def _roles(columns: list[Profile]) -> dict[str, str]:
         "vehicle_type": best(types),
         "by_type": next((c for c in columns if c.name == "vehicle_types_available"), None),
         "operator": best(c for c in columns if c.says("operator")),
-        "time": best(
-            (c for c in columns if _is_time(c)),
-            lambda c: not _is_per_vehicle(c.name) and c.is_stamp,
-        ),
+        "time": best(dates, lambda c: not _is_per_vehicle(c.name) and c.is_stamp),
         "clock": best(c for c in columns if c.says("time") and c.is_clock),
         "disabled": worded("disabled"),
         "reserved": worded("reserved"),
@@ -121,12 +120,11 @@ def _is_time(column: Profile) -> bool:
 
 
 def _is_per_vehicle(name: str) -> bool:
+    """Return whether a time is that of a vehicle's last report, and not of the snapshot."""
     return bool({"reported", "seen", "event", "telemetry", "until"} & set(words(name)))
 
 
-def _rows(
-    table: Table, whole: pa.Table, where: dict[str, str], roles: dict[str, str]
-) -> pd.DataFrame:
+def _rows(table: Table, whole: pa.Table, where: Layout, roles: Layout) -> pd.DataFrame:
     def text(role: str) -> list[str]:
         return cell_texts(whole[roles[role]]) if role in roles else [""] * len(whole)
 
@@ -164,7 +162,7 @@ def _counts(table: Table, whole: pa.Table, name: str | None, of_stations: bool) 
 
 
 def _split_by_type(rows: pd.DataFrame, lists: list[str]) -> pd.DataFrame:
-    """One row for each entry of GBFS's `vehicle_types_available`."""
+    """Split each station's row into one for each entry of GBFS's `vehicle_types_available`."""
     split = [
         (row, *entry)
         for row, (text, total) in enumerate(zip(lists, rows["count"], strict=True))
@@ -175,6 +173,7 @@ def _split_by_type(rows: pd.DataFrame, lists: list[str]) -> pd.DataFrame:
 
 
 def _type_counts(text: str, total: float) -> list[tuple[str, float]]:
+    """Return a station's count of each type. What the list leaves of `total` has no type."""
     try:
         listed = parse_json("vehicle_types_available", text, 0)
         entries = [(str(entry["vehicle_type_id"]), float(entry["count"])) for entry in listed]
@@ -186,9 +185,9 @@ def _type_counts(text: str, total: float) -> list[tuple[str, float]]:
 
 
 def _snapshot_times(
-    table: Table, whole: pa.Table, roles: dict[str, str], rows: pd.DataFrame
+    table: Table, whole: pa.Table, roles: Layout, rows: pd.DataFrame
 ) -> times.Stamps:
-    """From the feed's header, or else a column, or else the file's name."""
+    """Return each row's time: from the feed's header, else a column, else the file's name."""
     stated = times.read_stamps(pa.array([str(table.header.get("last_updated", ""))]))
     if not stated.known[0] and "time" in roles:
         dated = [whole[roles[role]] for role in ("clock", "time") if role in roles]
@@ -197,10 +196,8 @@ def _snapshot_times(
             column.flags |= times.UTC
         keys = rows["vehicle"] + rows["station"]
         repeats = keys[keys != ""].duplicated().any()
-        shared = 2 * len(pd.unique(column.micros)) <= len(rows) and not _is_per_vehicle(
-            roles["time"]
-        )
-        if repeats or shared or (keys == "").all() or not len(rows):
+        shared = 2 * len(pd.unique(column.micros)) <= len(rows)
+        if repeats or (shared and not _is_per_vehicle(roles["time"])) or (keys == "").all():
             return column
         latest = [column.micros.argmax()]
         stated = times.Stamps(column.micros[latest], column.flags[latest])

@@ -1,1 +1,1 @@
-"""Files as people save them, opened as tables, and the values in their cells."""
+"""Opens CSV, Excel, Parquet and JSON files as tables, and parses the values in their cells."""

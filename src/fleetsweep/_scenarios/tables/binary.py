@@ -141,9 +141,8 @@ def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) 
 
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         remaining = (row[: len(names)] for row in islice(_rows(source, name, sheet), top + 1, None))
-        while rows := list(
-            islice(remaining, min(_SHEET_BATCH_ROWS, MAX_BATCH_CELLS // len(names)))
-        ):
+        batch_rows = min(_SHEET_BATCH_ROWS, MAX_BATCH_CELLS // len(names))
+        while rows := list(islice(remaining, batch_rows)):
             yield table_of_rows(rows, names).select(columns)
 
     return Table(name, table_of_rows(start[top + 1 :], names), batches)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.arrays import Ints
+from fleetsweep._core.arrays import Bools, Ints
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import DateOrder
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.times import Stamps
+from fleetsweep._scenarios.trips.settings import DateOrder
 
 # The United States and Canada, whose zones do not share a prefix of their own.
 _MONTH_FIRST_ZONES = re.compile(
@@ -30,7 +30,7 @@ class OrderHints:
 
 
 def shown_order(columns: Iterable[Stamps]) -> DateOrder | None:
-    """The order that days above 12 prove."""
+    """Return the order that most days above 12 prove, or None if they prove none."""
     day_first, month_first = _votes(columns)
     if day_first == month_first:
         return None
@@ -40,9 +40,12 @@ def shown_order(columns: Iterable[Stamps]) -> DateOrder | None:
 def settle_order(
     name: str, columns: Sequence[Stamps], hints: OrderHints, remarks: Remarks
 ) -> DateOrder | None:
-    """Put one file's dates right, in place. Returns the order if it had to be guessed."""
-    open_dates = [stamps.has(times.EITHER_ORDER) & stamps.known for stamps in columns]
-    if not any(rows.any() for rows in open_dates):
+    """Correct one file's ambiguous dates in place, and return the order if it was guessed.
+
+    The file's own days above 12 decide first, then the setting, then a guess with a warning. In a
+    file that has both orders, the setting comes first.
+    """
+    if not any(_ambiguous(stamps).any() for stamps in columns):
         return None
     mixed = min(_votes(columns)) > 0
     order = (hints.setting if mixed else None) or shown_order(columns) or hints.setting
@@ -60,28 +63,36 @@ def settle_order(
             f"{order}, like most. Set trips.date_order (--date-order) if that is wrong."
         )
     if (order or guess) == "day-first":
-        for stamps, rows in zip(columns, open_dates, strict=True):
-            stamps.micros[rows] = times.swap_day_and_month(stamps.micros[rows])
+        for stamps in columns:
+            stamps.micros[:] = _read_day_first(stamps)
     return guess
 
 
+def _ambiguous(stamps: Stamps) -> Bools:
+    return stamps.has(times.EITHER_ORDER) & stamps.known
+
+
+def _read_day_first(stamps: Stamps) -> Ints:
+    micros, rows = stamps.micros.copy(), _ambiguous(stamps)
+    micros[rows] = times.swap_day_and_month(micros[rows])
+    return micros
+
+
 def _votes(columns: Iterable[Stamps]) -> tuple[int, int]:
+    """Count the dates that can only be day-first, and those that can only be month-first."""
     counts = [[s.has(flag).sum() for flag in (times.DAY_FIRST, times.MONTH_FIRST)] for s in columns]
     day_first, month_first = np.sum(counts, axis=0)
     return int(day_first), int(month_first)
 
 
 def _guess(columns: Sequence[Stamps], hints: OrderHints) -> tuple[DateOrder, str]:
-    def days(stamps: Stamps, swap: bool) -> Ints:
-        micros = stamps.micros.copy()
-        if swap:
-            rows = stamps.has(times.EITHER_ORDER) & stamps.known
-            micros[rows] = times.swap_day_and_month(micros[rows])
-        return pd.unique(micros[stamps.known] // times.DAY)
+    """Return the likelier order, and the reason for it as the end of a sentence."""
 
-    month_first, day_first = (
-        np.ptp(np.concatenate([days(stamps, swap) for stamps in columns])) for swap in (False, True)
-    )
+    def span(micros: Iterable[Ints]) -> int:
+        days = [pd.unique(each[each != times.MISSING] // times.DAY) for each in micros]
+        return int(np.ptp(np.concatenate(days)))
+
+    month_first, day_first = span(s.micros for s in columns), span(map(_read_day_first, columns))
     if max(month_first, day_first) > 3 * min(month_first, day_first):
         order: DateOrder = "day-first" if day_first < month_first else "month-first"
         return order, "which puts the days next to each other"

@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""Reads CSV and other delimited text, and detects its delimiter and header row."""
 
 import csv
 import io
@@ -28,7 +28,10 @@ MAX_LINE_BYTES = 2**26
 
 
 def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> Table:
-    """`start` is the first stretch of the text, and `blocks` gives all of it."""
+    """Return the table in a delimited text.
+
+    `start` is the beginning of the text, and each call of `blocks` gives all of it.
+    """
     lines = io.StringIO(start).readlines()
     delimiter = _delimiter(lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -62,13 +65,13 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
             table.malformed += malformed
             yield batch
 
-    table = Table(
-        name, table_of_rows(body, names), batches, thousands="." if delimiter == ";" else ","
-    )
+    thousands = "." if delimiter == ";" else ","
+    table = Table(name, table_of_rows(body, names), batches, thousands=thousands)
     return table
 
 
 def _delimiter(lines: Sequence[str]) -> str:
+    """Return the delimiter that Excel's `sep=` line declares, or that splits rows most evenly."""
     if lines and (declared := re.match(r'"?sep=(.)"?\s*$', lines[0], re.IGNORECASE)):
         return declared[1] if declared[1].isascii() else ","
     filled = list(islice(filter(str.strip, lines), HEADER_SEARCH_ROWS))
@@ -96,6 +99,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _whole_rows(name: str, blocks: Iterator[str], skip: int) -> Iterator[str]:
+    """Cut the blocks again so that each ends with a whole row. The first `skip` characters go."""
     rest = ""
     for block in blocks:
         text, skip = rest + block[skip:], max(skip - len(block), 0)
@@ -112,7 +116,10 @@ def _whole_rows(name: str, blocks: Iterator[str], skip: int) -> Iterator[str]:
 
 
 def _last_row_end(text: str) -> int:
-    """The last line end outside quotes, unless a stray quote hides them all."""
+    """Return the position of the last line end outside quotes.
+
+    If a stray quote hides them all, return that of the last line end.
+    """
     last = end = text.rfind("\n") + 1
     quotes = text.count('"', 0, end)
     for _ in range(100):
@@ -127,7 +134,10 @@ def _last_row_end(text: str) -> int:
 def _parse(
     text: str, delimiter: str, names: Sequence[str], columns: Sequence[str]
 ) -> tuple[pa.Table, int]:
-    """Arrow reads the regular rows. The others get a slower, more forgiving second try."""
+    """Return the rows of a text, and how many of them were malformed.
+
+    Arrow reads the regular rows. The others get a slower and more forgiving second try.
+    """
     irregular: list[str] = []
 
     def set_aside(row: pa_csv.InvalidRow) -> str:
@@ -156,7 +166,7 @@ def _parse(
 
 
 def _has_runaway_quote(text: str, delimiter: str, names: Sequence[str]) -> bool:
-    """A quote that is never closed swallows whole rows, unlike a line break within a name."""
+    """Return whether an unclosed quote has swallowed whole rows into one cell."""
     if '"' not in text:
         return False
     try:

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines as tables, with nested keys joined by dots."""
+"""Reads JSON and JSON Lines as tables. The keys of nested objects are joined by dots."""
 
 import json
 import re
@@ -13,7 +13,7 @@ from fleetsweep._core.limits import MAX_IN_MEMORY_BYTES, json_text, parse_json
 from fleetsweep._scenarios.tables.sources import Source
 from fleetsweep._scenarios.tables.table import MAX_COLUMNS, SAMPLE_ROWS, Table, UnreadableError
 
-Record = dict[str, Any]
+JsonObject = dict[str, Any]
 
 _BATCH_RECORDS = 20_000
 _MAX_PREFIX = 200
@@ -41,7 +41,7 @@ def json_tables(source: Source, start: str, blocks: Callable[[], Iterator[str]])
         for number, line in enumerate(lines(), 1):
             yield _document_table(f"{source.name}:{number}", [line], source)
     else:
-        yield _table(source.name, lambda: _line_records(source, lines()), {})
+        yield _table(source.name, lambda: _line_records(source, lines()), SAMPLE_ROWS)
 
 
 def _line_value(source: Source, line: str) -> Any:
@@ -76,6 +76,7 @@ def _line_records(source: Source, lines: Iterator[str]) -> Iterator[Any]:
 
 
 def _rows_of(document: Any) -> tuple[str, list[Any]]:
+    """Return the key under which a document lists its records, and the records."""
     if isinstance(document, list):
         pages = [page for page in document if isinstance(page, dict)]
         if pages and all(_rows_of(page)[0] == "trips" for page in pages):
@@ -106,13 +107,14 @@ def _document_table(name: str, blocks: Iterable[str], source: Source) -> Table:
     key, rows = _rows_of(document)
     source.count_records(len(rows))
     beside = document.items() if isinstance(document, dict) else ()
-    header = {field: value for field, value in beside if isinstance(value, str | int)}
-    return _table(name, lambda: iter(rows), header | {"rows": key}, sample_rows=len(rows))
+    # A feed's optional keys can first appear far down, so more of it is sampled.
+    table = _table(name, lambda: iter(rows), 50_000 if key in FEED_KEYS else SAMPLE_ROWS)
+    table.header = {field: value for field, value in beside if isinstance(value, str | int)}
+    table.records_key = key
+    return table
 
 
-def _table(
-    name: str, records: Callable[[], Iterator[Any]], header: Record, sample_rows: int = 0
-) -> Table:
+def _table(name: str, records: Callable[[], Iterator[Any]], sample_rows: int) -> Table:
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         table.malformed = 0
         remaining = records()
@@ -121,11 +123,9 @@ def _table(
             table.malformed += len(batch) - len(rows)
             yield _columns(rows, columns)
 
-    # Optional keys can first appear far down, so a feed is sampled whole.
-    wanted = max(SAMPLE_ROWS, min(sample_rows, 50_000) if header.get("rows") in FEED_KEYS else 0)
-    sample = [row for row in map(_flat_record, islice(records(), wanted)) if row is not None]
+    sample = [row for row in map(_flat_record, islice(records(), sample_rows)) if row is not None]
     names = list(dict.fromkeys(key for row in sample for key in row))[:MAX_COLUMNS]
-    table = Table(name, _columns(sample, names), batches, header)
+    table = Table(name, _columns(sample, names), batches)
     return table
 
 
@@ -150,7 +150,8 @@ def _flat_record(record: Any) -> dict[str, str] | None:
     return flat
 
 
-def _flatten(record: Record, prefix: str, flat: dict[str, str]) -> None:
+def _flatten(record: JsonObject, prefix: str, flat: dict[str, str]) -> None:
+    """Add a record's values to `flat`. A GeoJSON shape becomes the coordinates of its ends."""
     if points := _points(record):
         ends = {"": points[0]} if len(points) == 1 else {"start.": points[0], "end.": points[-1]}
         for side, point in ends.items():
@@ -173,8 +174,8 @@ def _list_text(items: list[Any]) -> str:
     return json.dumps(items)
 
 
-def _points(shape: Record) -> list[Any]:
-    """The positions in a GeoJSON object. An MDS route's features are put in order of time."""
+def _points(shape: JsonObject) -> list[Any]:
+    """Return the positions in a GeoJSON object. An MDS route's are put in order of time."""
     if isinstance(features := shape.get("features"), list):
         timed = [
             (_timestamp(feature), index, point)
@@ -190,7 +191,7 @@ def _points(shape: Record) -> list[Any]:
     return []
 
 
-def _timestamp(feature: Record) -> float:
+def _timestamp(feature: JsonObject) -> float:
     try:
         return float(feature["properties"]["timestamp"])
     except (KeyError, TypeError, ValueError):

@@ -60,7 +60,7 @@ _VOCABULARY = {
     "minutes": "min mins minute minutes minutos minuten minutter minuter minuuttia minuti",
     "hours": "h hrs hours horas heures stunden timer",
     "utc": "utc gmt",
-    # Beside a side, these mark a column as being about something other than the trip's end.
+    # With one of these, a heading such as `start_battery` is about neither a time nor a place.
     "other": """is battery charge fuel range odometer distance km meters census tract community ward
         council district area city county state region week weekday month year adjusted cost fee
         price accuracy altitude speed heading publication modified slot arrondissement""",
@@ -75,6 +75,7 @@ _TWO_WORDS = re.compile(r"\b(check|pick|drop) (in|out|up|off)\b")
 
 
 def words(heading: str) -> list[str]:
+    """Split a heading into lower-case words without accents, also where it is in camel case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unaccented(heading))
     found = re.findall(r"[a-z]+|[0-9]+", spaced.lower().replace("#", " number "))
     return _TWO_WORDS.sub(r"\1\2", " ".join(found)).split()
@@ -82,7 +83,7 @@ def words(heading: str) -> list[str]:
 
 @lru_cache(maxsize=10_000)
 def meanings(heading: str) -> frozenset[str]:
-    """With `unknown` among them if some word is not understood."""
+    """Return the vocabulary's keys for a heading's words, and `unknown` for any other word."""
     listed = words(heading[:200])
     found: set[str] = set()
     for position, word in enumerate(listed):
@@ -94,6 +95,7 @@ def meanings(heading: str) -> frozenset[str]:
 
 
 def same_heading(one: str, other: str) -> bool:
+    """Return whether two headings differ only in letter case, spacing and punctuation."""
     return one.strip().casefold() == other.strip().casefold() or (
         one.isascii() and other.isascii() and "".join(words(one)) == "".join(words(other)) != ""
     )

@@ -1,4 +1,4 @@
-"""Opens files as tables, by their content and not their names."""
+"""Opens files as tables. The format is told from the content and not from the name."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,22 +20,32 @@ _OTHER_FORMATS = {
 
 
 class Opener:
+    """Opens files as tables, and remembers which files it skipped and why."""
+
     def __init__(self, remarks: Remarks, code_page: str | None = None) -> None:
         self.remarks = remarks
         self.code_page = code_page
         self.skipped: dict[str, str] = {}
         """Files that were passed over, each with the rest of a sentence that says why."""
+        self.unreadable: list[str] = []
+        """Those of them that are not tables at all."""
 
     def tables(self, places: Iterable[Path | str]) -> Iterator[Table]:
-        """A table can be read until the next one is asked for."""
+        """Yield the tables in these files. Each can be read until the next one is asked for."""
         for place in places:
             for source in open_sources(place):
                 try:
                     yield from self._tables_in(source)
                 except UnreadableError as error:
                     self.skipped[source.name] = str(error)
+                    self.unreadable.append(source.name)
+
+    def skip(self, table: Table, reason: str) -> None:
+        """Record that a table lacks the columns that `reason` asks for."""
+        self.skipped[table.name] = f"{reason} {table.column_listing}"
 
     def reasons(self) -> str:
+        """Return sentences that say why the first few skipped files were skipped."""
         sentences = [f"{name} {reason}." for name, reason in self.skipped.items()]
         more = f" And {len(sentences) - 3:,} more files." if len(sentences) > 3 else ""
         return " ".join(sentences[:3]) + more

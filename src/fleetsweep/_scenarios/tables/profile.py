@@ -1,4 +1,4 @@
-"""What a column looks like, from its heading and its first cells."""
+"""Describes a column by its heading and a sample of its cells, so that its role can be found."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,19 +13,26 @@ from fleetsweep._scenarios.tables.headings import meanings
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.values import is_blank, matches, numbers, points, texts
 
+Layout = dict[str, str]
+"""The name of the column that plays each role, such as `lat` or `start_time`."""
+
 _CELLS = 300
 
 
 @dataclass(eq=False)
 class Profile:
+    """A column's heading and a sample of its cells. A test holds if half the cells pass it."""
+
     name: str
     cells: pa.Array
     """Filled cells only."""
 
     def says(self, *any_of: str) -> bool:
+        """Return whether the heading has any of these meanings (see `headings.meanings`)."""
         return not meanings(self.name).isdisjoint(any_of)
 
     def says_only(self, *allowed: str) -> bool:
+        """Return whether the heading has no meaning other than these."""
         return meanings(self.name) <= set(allowed)
 
     @property
@@ -52,12 +59,15 @@ class Profile:
 
     @cached_property
     def is_date(self) -> bool:
-        """With or without a time of day."""
+        """Whether the cells are dates, with or without a time of day."""
         return _mostly(self.stamps.known)
 
     @cached_property
     def is_stamp(self) -> bool:
-        """A date with a time of day. Spreadsheets add midnight to every bare date."""
+        """Whether the cells are dates with a time of day.
+
+        Midnight does not count, because spreadsheets add it to every bare date.
+        """
         timed = self.stamps.known & self.stamps.has(times.HAS_CLOCK)
         return self.is_date and bool((self.stamps.micros[timed] % times.DAY).any())
 
@@ -75,6 +85,7 @@ class Profile:
 
 
 def profiles(table: Table) -> list[Profile]:
+    """Return a profile of each of the table's columns."""
     found = []
     for name in table.columns:
         cells = texts(table.sample[name])
@@ -86,21 +97,20 @@ def profiles(table: Table) -> list[Profile]:
 def best(
     columns: Iterable[Profile], prefer: Callable[[Profile], object] = lambda _: False
 ) -> Profile | None:
-    """The preferred column with the plainest heading. Ties go to the first."""
+    """Return the likeliest of these columns, or None if there are none.
 
-    def rank(column: Profile) -> tuple[bool, bool, bool, int]:
-        return (
-            column.is_empty,
-            not prefer(column),
-            column.says("unknown"),
-            len(meanings(column.name)),
-        )
+    Filled columns come first, then those for which `prefer` is true, then those with the simplest
+    heading. Ties go to the first.
+    """
+
+    def rank(c: Profile) -> tuple[bool, bool, bool, int]:
+        return c.is_empty, not prefer(c), c.says("unknown"), len(meanings(c.name))
 
     return min(columns, key=rank, default=None)
 
 
-def coordinate_columns(columns: Iterable[Profile]) -> dict[str, str]:
-    """`lat` and `lon`, or else `point`, or nothing."""
+def coordinate_columns(columns: Iterable[Profile]) -> Layout:
+    """Return the names of the `lat` and `lon` columns, or else of a `point` column, if any."""
     listed = list(columns)
     for north, east in (("lat", "lon"), ("y", "x")):
         lat = best(c for c in listed if c.says(north) and not c.says(east) and c.is_degrees)

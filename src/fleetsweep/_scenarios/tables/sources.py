@@ -1,4 +1,4 @@
-"""The files inside what a user names: plain, compressed, in zips, or at a URL."""
+"""Opens a path or URL, and unpacks the files in it from gzip, bzip2, xz and zip."""
 
 import bz2
 import copy
@@ -17,12 +17,7 @@ from urllib.parse import urlsplit
 from urllib.request import Request, urlopen
 
 from fleetsweep._core.errors import InputError
-from fleetsweep._core.limits import (
-    MAX_IN_MEMORY_BYTES,
-    allowed_bytes,
-    check_count,
-    check_expansion,
-)
+from fleetsweep._core.limits import MAX_IN_MEMORY_BYTES, allowed_bytes, check_count, check_expansion
 
 MAX_ZIP_DEPTH = 3
 _TIMEOUT_SECONDS = 30
@@ -72,6 +67,7 @@ class Source:
             return self.stream.read(size)
 
     def blocks(self, size: int) -> Iterator[bytes]:
+        """Yield the bytes from the beginning, and refuse a file that expands past its limit."""
         self.stream.seek(0)
         total = 0
         with self.reading():
@@ -82,6 +78,7 @@ class Source:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
+        """Turn the errors of a damaged archive into an `InputError`."""
         try:
             yield
         except _DAMAGE as error:
@@ -95,7 +92,11 @@ def is_url(place: object) -> bool:
 
 
 def public_name(place: Path | str) -> str:
-    """A URL's query and user part may hold a key, which must not reach messages or stores."""
+    """Return the name to show for a path or URL.
+
+    A URL's query and user part are left out, because they may hold a key that must not reach
+    messages or stores.
+    """
     if not is_url(place):
         return str(place)
     parts = urlsplit(str(place))
@@ -103,6 +104,7 @@ def public_name(place: Path | str) -> str:
 
 
 def open_sources(place: Path | str) -> Iterator[Source]:
+    """Yield each file that a path or URL holds. Formats are told by content and not by name."""
     name = public_name(place)
     try:
         stream = io.BytesIO(_download(str(place))) if is_url(place) else Path(place).open("rb")  # noqa: SIM115
@@ -175,13 +177,12 @@ def _check_declared_size(name: str, archive: zipfile.ZipFile, member: zipfile.Zi
     raw.compress_type, raw.file_size = zipfile.ZIP_STORED, member.compress_size
     del raw.CRC
     data = archive.read(raw)
+    decompress: Callable[[IO[bytes]], Any] = bz2.open
     if member.compress_type == zipfile.ZIP_LZMA:
         # A .lzma file starts with the same five bytes of properties, and then "size unknown".
-        stream: Any = lzma.LZMAFile(io.BytesIO(data[4:9] + b"\xff" * 8 + data[9:]))
-    else:
-        stream = bz2.BZ2File(io.BytesIO(data))
-    # In a zip, LZMA data need not have an end marker.
-    with stream, suppress(EOFError):
+        decompress, data = lzma.open, data[4:9] + b"\xff" * 8 + data[9:]
+    # In a zip, LZMA data need not have an end marker, and then a few stray bytes can follow.
+    with decompress(io.BytesIO(data)) as stream, suppress(EOFError):
         if stream.seek(member.file_size + 1024) >= member.file_size + 1024:
             raise InputError(
                 f"{name}/{member.filename} expands past its declared size of "

@@ -1,4 +1,4 @@
-"""One table from any kind of file."""
+"""The table that the reader of every file format returns, and how its header row is found."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -6,6 +6,8 @@ from itertools import takewhile
 from typing import Any
 
 import pyarrow as pa
+
+from fleetsweep._scenarios.remarks import some
 
 SAMPLE_ROWS = 2_000
 BATCH_ROWS = 200_000
@@ -21,7 +23,7 @@ class UnreadableError(Exception):
 
 @dataclass
 class Table:
-    """Cells are text, except where the file has types of its own."""
+    """A table in a file. Its cells are text, except where the file has types of its own."""
 
     name: str
     sample: pa.Table
@@ -29,23 +31,34 @@ class Table:
     batches: Callable[[Sequence[str]], Iterator[pa.Table]]
     """Reads all rows of the given columns, a bounded number at a time."""
     header: dict[str, Any] = field(default_factory=dict)
-    """What a JSON file says beside its rows. `rows` is the key that they stand under."""
+    """A JSON document's top-level values, such as `last_updated`."""
+    records_key: str = ""
+    """The key under which a JSON document lists its records, such as `bikes`."""
     malformed: int = 0
     """Rows that `batches` could not split into the columns."""
     thousands: str = ","
-    """The mark that groups digits, if any does. Beside semicolons it is the point."""
+    """The mark that groups digits, if any does. In a file with semicolons it is the point."""
 
     @property
     def columns(self) -> list[str]:
         return list(self.sample.column_names)
 
+    @property
+    def column_listing(self) -> str:
+        """A sentence for messages, without its full stop."""
+        return f"Its columns are: {some(self.columns, 25)}"
+
     def whole(self, columns: Sequence[str]) -> pa.Table:
+        """Read all rows of these columns into memory."""
         parts = list(self.batches(list(dict.fromkeys(columns))))
         return pa.concat_tables(parts) if parts else self.sample
 
 
 def header_row(rows: Sequence[Sequence[str]]) -> int:
-    """The first row, below any titles, that is about as full as the data and is all words."""
+    """Return the index of the header row, which may stand below titles.
+
+    It is the first row that is about as full as the data and consists of words.
+    """
     filled = [[cell for cell in row if cell.strip()] for row in rows[:HEADER_SEARCH_ROWS]]
     widths = sorted(len(row) for row in filled if row)
     if not widths:
@@ -67,7 +80,7 @@ def _is_worded(cells: Sequence[str]) -> bool:
 
 
 def column_names(header: Sequence[str]) -> list[str]:
-    """Trimmed and made distinct."""
+    """Return the header's cells as trimmed and distinct names."""
     names: dict[str, None] = {}
     for position, cell in enumerate(header, 1):
         name = first = " ".join(cell.replace("\ufeff", "").split()) or f"Unnamed: {position}"
@@ -80,8 +93,6 @@ def column_names(header: Sequence[str]) -> list[str]:
 
 
 def table_of_rows(rows: Sequence[Sequence[str]], names: Sequence[str]) -> pa.Table:
-    columns = (
-        pa.array([row[index] if index < len(row) else "" for row in rows], pa.string())
-        for index in range(len(names))
-    )
-    return pa.table(dict(zip(names, columns, strict=True)))
+    """Return rows of text as a table. Short rows are padded, and long ones are cut."""
+    cells = ([row[n] if n < len(row) else "" for row in rows] for n in range(len(names)))
+    return pa.table([pa.array(column, pa.string()) for column in cells], names=list(names))

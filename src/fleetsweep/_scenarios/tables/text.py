@@ -1,21 +1,16 @@
-"""Bytes to text, whatever the encoding and the line ending."""
+"""Decodes a file's bytes to text, whatever its encoding and line ending."""
 
 import codecs
 from collections.abc import Iterator
 
 import charset_normalizer
 
+from fleetsweep._core.files import marked_encoding
 from fleetsweep._scenarios.remarks import Remarks
 from fleetsweep._scenarios.tables.sources import Source
 from fleetsweep._scenarios.tables.table import UnreadableError
 
 BLOCK_BYTES = 16 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WESTERN = "cp1252"
 _CODE_PAGES = [
     *(_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman"),
@@ -26,7 +21,11 @@ _CODE_PAGES = [
 def text_blocks(
     source: Source, code_page: str | None, remarks: Remarks, size: int = BLOCK_BYTES
 ) -> Iterator[str]:
-    """The text in pieces, with every line ending made a line feed."""
+    """Yield a file's text in blocks of about `size` bytes, with line feeds as line endings.
+
+    Text that is not Unicode is read in `code_page`. Without one, a code page is detected and a
+    warning is added to `remarks`.
+    """
     wide = _wide_encoding(source.start(4096))
     decoder = codecs.getincrementaldecoder(wide or "utf-8-sig")("replace" if wide else "strict")
     held, lines = "", 0
@@ -55,9 +54,9 @@ def text_blocks(
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
+    """Return the encoding of UTF-16 or UTF-32 text, and None for other text."""
+    if marked := marked_encoding(start):
+        return marked
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -73,7 +72,7 @@ def _guess_code_page(block: bytes) -> str:
     broken = as_unicode.count("\ufffd")
     if sum(not letter.isascii() for letter in as_unicode) > 3 * broken:
         return "utf-8"
-    # Detection has little to go on in station names, so the commonest page gets the doubt.
+    # Station names give detection little to go on, so a close call goes to the commonest page.
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)
     best = matches.best()
     western = next((m for m in matches if _WESTERN in m.could_be_from_charset), None)

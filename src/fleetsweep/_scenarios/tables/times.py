@@ -1,9 +1,9 @@
-"""Dates, times and durations from a column's cells."""
+"""Parses dates, times of day and durations from a column's cells."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +24,7 @@ SECOND = 1_000_000
 DAY = 86_400 * SECOND
 MISSING = np.iinfo(np.int64).min
 
-# What is known of each stamp, as bits.
+# The bits of `Stamps.flags`.
 UTC = 1
 EITHER_ORDER = 2
 DAY_FIRST = 4
@@ -51,6 +51,8 @@ _UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 @dataclass
 class Stamps:
+    """A column of timestamps, with flags for what the text of each one showed."""
+
     micros: Ints
     """Microseconds since 1970, or `MISSING`. A date that reads either way is taken month first."""
     flags: NDArray[np.uint8]
@@ -62,39 +64,48 @@ class Stamps:
     def known(self) -> Bools:
         return np.asarray(self.micros != MISSING)
 
+    @property
+    def seconds(self) -> Ints:
+        """Whole seconds since 1970, with 0 for a missing timestamp."""
+        return np.where(self.known, self.micros // SECOND, 0)
+
 
 def read_stamps(column: Column, dates: Column | None = None) -> Stamps:
-    """With `dates`, `column` gives only the time of day."""
+    """Parse a column of timestamps. Those before 1995 or after 2100 count as missing.
+
+    If `dates` is given, `column` holds only the time of day.
+    """
     if dates is None:
         stamps = _stamps(column)
     else:
         days, clock = _stamps(dates), read_clocks(column)
-        micros = np.where(
-            days.known & clock.known, days.micros // DAY * DAY + clock.micros, MISSING
-        )
+        known = days.known & clock.known
+        micros = np.where(known, days.micros // DAY * DAY + clock.micros, MISSING)
         stamps = Stamps(micros, days.flags & ~np.uint8(UTC) | clock.flags)
     stamps.micros[(stamps.micros < _PLAUSIBLE[0]) | (stamps.micros > _PLAUSIBLE[1])] = MISSING
     return stamps
 
 
 def read_clocks(column: Column) -> Stamps:
+    """Parse a column of times of day, as microseconds since midnight."""
     micros, flags = each_distinct(texts(column), _time_of_day, 2)
     return Stamps(micros, flags.astype(np.uint8))
 
 
 def swap_day_and_month(micros: Ints) -> Ints:
+    """Return the timestamps with 2 January turned into 1 February, and so on."""
     days = (micros // DAY).astype("datetime64[D]")
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
-    swapped = (years + (days - months).astype("timedelta64[D]").view("timedelta64[M]")).astype(
-        "datetime64[D]"
-    )
-    return np.asarray(
-        (swapped.view(np.int64) + (months - years).view(np.int64)) * DAY + micros % DAY
-    )
+    swapped_months = years + (days - months).view("timedelta64[M]")
+    first_days = swapped_months.astype("datetime64[D]").view(np.int64)
+    return np.asarray((first_days + (months - years).view(np.int64)) * DAY + micros % DAY)
 
 
 def read_durations(column: Column, thousands: str) -> tuple[Floats, bool]:
-    """Amounts, and whether the cells carry their unit. If they do, the amounts are seconds."""
+    """Return a column's durations, and whether its cells state their unit.
+
+    If they do, the durations are in seconds. Otherwise they are the numbers as written.
+    """
     if pa.types.is_duration(column.type):
         return numbers(pc.cast(pc.cast(column, pa.duration("ns")), pa.int64())) / 1e9, True
     cells = texts(column)
@@ -111,8 +122,8 @@ def _stamps(column: Column) -> Stamps:
     cells = texts(column)
     stamps = Stamps(np.full(len(cells), MISSING), np.zeros(len(cells), np.uint8))
     pending = np.flatnonzero(np.asarray(pc.not_equal(cells, "")))
-    # From the fastest reader to the most forgiving, each taking what the others left.
-    for read in (_iso_local, _iso_with_offset, _split_at_space, _numeric, _split_anywhere):
+    # The parsers go from the fastest to the most forgiving. Each gets the cells that are left.
+    for read in (_iso, partial(_iso, zone="UTC"), _split_at_space, _numeric, _split_anywhere):
         if not len(pending):
             break
         part = read(cells if len(pending) == len(cells) else cells.take(pending))
@@ -127,21 +138,15 @@ def _micros(stamps: Column) -> Ints:
     return np.asarray(pc.fill_null(whole, MISSING)).copy()
 
 
-def _iso(cells: pa.Array, pattern: str, zone: str | None) -> Stamps:
+def _iso(cells: pa.Array, zone: str | None = None) -> Stamps:
+    """Parse ISO 8601 timestamps: those with an offset if `zone` is given, else those without."""
+    pattern = f"{_ISO}{_ISO_OFFSET if zone else ''}$"
     flags = np.full(len(cells), HAS_CLOCK | (UTC if zone else 0), np.uint8)
     fitting = pc.if_else(pc.match_substring_regex(cells, pattern), cells, None)
     try:
         return Stamps(_micros(pc.cast(fitting, pa.timestamp("ns", zone))), flags)
     except pa.ArrowInvalid:
         return Stamps(np.full(len(cells), MISSING), flags)
-
-
-def _iso_local(cells: pa.Array) -> Stamps:
-    return _iso(cells, _ISO + "$", None)
-
-
-def _iso_with_offset(cells: pa.Array) -> Stamps:
-    return _iso(cells, _ISO + _ISO_OFFSET + "$", "UTC")
 
 
 def _split_at_space(cells: pa.Array) -> Stamps:
@@ -161,6 +166,7 @@ def _split_anywhere(cells: pa.Array) -> Stamps:
 
 
 def _joined(dates: pa.Array, clocks: pa.Array) -> Stamps:
+    """Parse dates and times of day separately, because each has few distinct values."""
     days, order = each_distinct(dates, _date, 2)
     micros, flags = each_distinct(clocks, _clock, 2)
     known = (days != MISSING) & (micros != MISSING)
@@ -168,7 +174,7 @@ def _joined(dates: pa.Array, clocks: pa.Array) -> Stamps:
 
 
 def _numeric(cells: pa.Array) -> Stamps:
-    """Epoch times from seconds to nanoseconds, Excel's day numbers, and 20240131235959."""
+    """Parse epoch times from seconds to nanoseconds, Excel's day numbers, and 20240131235959."""
     value = numbers(cells, thousands=",")
     micros, flags = np.full(len(value), MISSING), np.full(len(value), HAS_CLOCK | UTC, np.uint8)
     for per_second in (1, 1e3, 1e6, 1e9):
@@ -187,7 +193,7 @@ def _numeric(cells: pa.Array) -> Stamps:
 
 @lru_cache(maxsize=50_000)
 def _date(text: str) -> tuple[int, int]:
-    """Days since 1970, and what the text shows of the order of day and month."""
+    """Return the days since 1970, and a flag for what the text shows of the day-month order."""
     parts = re.fullmatch(r"(20\d\d)(\d\d)(\d\d)|(\d+)[-/. ]+(\d+)[-/. ]+(\d+)\.?,?", text, re.ASCII)
     order = 0
     if parts:
@@ -208,6 +214,7 @@ def _date(text: str) -> tuple[int, int]:
 
 
 def _worded_date(text: str) -> tuple[int, int, int]:
+    """Return the year, month and day of a date such as `3 mars 2024`, or else zeros."""
     figures = [int(part) for part in re.findall(r"[0-9]{1,4}", text)]
     months = [
         number
@@ -226,7 +233,7 @@ def _worded_date(text: str) -> tuple[int, int, int]:
 
 @lru_cache(maxsize=200_000)
 def _clock(text: str) -> tuple[int, int]:
-    """Microseconds since midnight, in UTC if there is an offset, and flags."""
+    """Return the microseconds since midnight, in UTC if the text has an offset, and flags."""
     if not text:
         return 0, 0
     found = _CLOCK.fullmatch(text.strip().lower())
@@ -244,6 +251,7 @@ def _clock(text: str) -> tuple[int, int]:
 
 
 def _time_of_day(text: str) -> tuple[int, int]:
+    """Parse a time of day, which Excel may have saved as a fraction of a day."""
     if re.fullmatch(r"0[.,]\d{3,}", text):
         return round(float(text.replace(",", ".")) * 86_400) * SECOND, HAS_CLOCK
     # Spreadsheets put a date in front of a bare time.
@@ -251,7 +259,7 @@ def _time_of_day(text: str) -> tuple[int, int]:
 
 
 def _spelled_duration(text: str) -> int:
-    """Milliseconds in `1:02:03`, `62:03`, `1h 2m 3s` or `0 days 01:02:03`."""
+    """Return the milliseconds in `1:02:03`, `62:03`, `1h 2m 3s` or `0 days 01:02:03`."""
     text = text.lower().replace(",", ".")
     amounts = re.findall(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*([dhms])", text)
     seconds = sum(float(amount) * _UNIT_SECONDS[unit] for amount, unit in amounts)

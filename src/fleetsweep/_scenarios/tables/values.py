@@ -1,4 +1,4 @@
-"""Text, numbers and points from a column's cells, however they are spelled."""
+"""Parses text, numbers and points from a column's cells, however they are spelled."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ _POINT = rf"^[^\d+-]*(?P<a>{_DEGREES})[\s,;]+[^\d+-]*(?P<b>{_DEGREES})[^\d]*$"
 
 
 def texts(column: Column) -> pa.Array:
-    """Trimmed, with "" for a missing cell."""
+    """Return the cells as trimmed text, in which a missing cell is empty."""
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
     try:
@@ -45,21 +45,30 @@ def is_blank(cells: pa.Array) -> Bools:
 
 
 def labels(column: Column) -> tuple[Ints, list[str]]:
-    """Each cell as an index into a list of texts, in which all kinds of blank are ""."""
+    """Return an index for each cell, and the texts that the indices refer to.
+
+    Every spelling of a missing value, such as `NULL` or `n/a`, becomes the empty text.
+    """
     encoded = pc.dictionary_encode(texts(column))
     distinct = pc.if_else(is_blank(encoded.dictionary), "", encoded.dictionary).to_pylist()
     return np.asarray(encoded.indices), [_tidy(text) for text in distinct]
 
 
 def each_distinct(cells: pa.Array, read: Callable[[str], Any], width: int) -> NDArray[np.int64]:
-    """Apply a slow reader once to each distinct cell. It gives `width` whole numbers."""
+    """Call the slow function `read` once for each distinct cell.
+
+    It returns `width` whole numbers, and the result has a row for each of them.
+    """
     encoded = pc.dictionary_encode(cells)
     results = np.array([read(text) for text in encoded.dictionary.to_pylist()], np.int64)
     return np.asarray(results.reshape(-1, width)[np.asarray(encoded.indices)].T)
 
 
 def numbers(column: Column, thousands: str = "") -> Floats:
-    """NaN where a cell is no number. `thousands` is the mark that may group digits in threes."""
+    """Return the cells as numbers, with NaN for a cell that is not one.
+
+    `thousands` is the mark that may group digits in threes.
+    """
     if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
         column = _ungrouped(texts(column), thousands) if thousands else texts(column)
         column = pc.if_else(pc.equal(column, ""), None, column)
@@ -73,7 +82,7 @@ def numbers(column: Column, thousands: str = "") -> Floats:
 
 
 def points(column: Column) -> tuple[Floats, Floats]:
-    """Latitude and longitude from WKT, GeoJSON (both longitude first) or `lat, lon`."""
+    """Return latitudes and longitudes from `lat, lon`, or from WKT or GeoJSON (longitude first)."""
     cells = texts(column)
     found = pc.extract_regex(cells, _POINT)
     first, second = (numbers(pc.struct_field(found, part)) for part in "ab")
@@ -82,14 +91,17 @@ def points(column: Column) -> tuple[Floats, Floats]:
 
 
 def fingerprints(column: Column) -> NDArray[np.uint64]:
-    """A hash of each cell's text."""
+    """Return a hash of each cell's text."""
     encoded = pc.dictionary_encode(texts(column))
     distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
     return np.asarray(pd.util.hash_array(distinct, categorize=False)[np.asarray(encoded.indices)])
 
 
 def loose_id(text: str) -> str:
-    """What is left of an id that a spreadsheet took for a number: 5379.10 and 01445.0 shrink."""
+    """Return a form of an id that stays the same if a spreadsheet takes it for a number.
+
+    For example, 5379.10 becomes 5379.1, and 01445.0 becomes 1445.
+    """
     text = unicodedata.normalize("NFKC", text)
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d?", text):
         text = f"{Decimal(text.replace(',', '.')):f}"
@@ -117,12 +129,14 @@ def _as_text(cell: object) -> str:
 
 
 def _ungrouped(cells: pa.Array, mark: str) -> pa.Array:
+    """Remove the thousands mark, if nearly all cells that have it use it to group digits."""
     marked = cells.filter(pc.match_substring(cells, mark))
     grouped = matches(marked, rf"^-?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^{mark}\d]\d*)?$")
     return pc.replace_substring(cells, mark, "") if len(marked) and grouped.mean() > 0.95 else cells
 
 
 def _respelled(cells: pa.Array) -> pa.Array:
+    """Rewrite decimal commas, compass letters and the like in the form that Arrow parses."""
     cells = pc.replace_substring(pc.replace_substring(cells, ",", "."), "\u2212", "-")
     odd = pc.fill_null(pc.invert(pc.match_substring_regex(cells, _NUMBER)), False)
     repaired = pc.utf8_normalize(pc.filter(cells, odd), "NFKC")

@@ -1,1 +1,1 @@
-"""Trip logs: from operators' files to one clean table."""
+"""Reads operators' trip logs into one clean table."""

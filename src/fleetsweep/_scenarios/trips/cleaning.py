@@ -1,4 +1,4 @@
-"""Judges each row, and gathers the good ones into one table."""
+"""Finds the faults of each row, and gathers the rows that have none into one table."""
 
 from collections.abc import Sequence
 from enum import IntFlag, auto
@@ -10,19 +10,24 @@ from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._core.geo import distance_km
-from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import is_on_globe
 from fleetsweep._scenarios.tables.times import MISSING
 from fleetsweep._scenarios.trips.columns import SIDES, has_coordinates
-from fleetsweep._scenarios.trips.parsing import Part, Registers, mixed, releasable
-from fleetsweep._scenarios.trips.timing import Timing, local_times
+from fleetsweep._scenarios.trips.parsing import (
+    LogEncoders,
+    ParsedTable,
+    combine_hashes,
+    mapped_copies,
+)
+from fleetsweep._scenarios.trips.settings import TripSettings
+from fleetsweep._scenarios.trips.timing import TimeFormat, local_times
 
 _COORDINATES = ("start_lat", "start_lon", "end_lat", "end_lon")
 _CODES = ("start_stop", "end_stop", "vehicle_id", "vehicle_type", "operator")
 
 
 class Fault(IntFlag):
-    """A row is counted under its first. The names, in lower case, are public."""
+    """Why a row is dropped. It is counted under its first fault. Users see these names."""
 
     DUPLICATE = auto()
     OTHER_OPERATOR = auto()
@@ -36,10 +41,13 @@ class Fault(IntFlag):
     TOO_LONG = auto()
 
 
-def judge(
-    part: Part, timing: Timing, centre: tuple[float, float] | None, settings: TripSettings
+def flag_faults(
+    part: ParsedTable,
+    timing: TimeFormat,
+    centre: tuple[float, float] | None,
+    settings: TripSettings,
 ) -> None:
-    """Replace each batch with one that has local times, a key for duplicates, and faults."""
+    """Replace each batch with one that has local times, a key to find duplicates, and faults."""
     for index, batch in enumerate(part.batches):
         start, end, seconds = local_times(batch, timing)
         no_start = batch["start"] == MISSING
@@ -64,12 +72,13 @@ def judge(
         faults = np.bitwise_or.reduce([rows * np.uint16(fault) for fault, rows in found])
         kept = {name: batch[name] for name in (*_COORDINATES, *_CODES)}
         timed = {"start": start, "end": end, "minutes": (seconds / 60).astype(np.float32)}
-        part.batches[index] = kept | releasable(timed | {"key": _keys(batch), "faults": faults})
+        part.batches[index] = kept | mapped_copies(timed | {"key": _keys(batch), "faults": faults})
     if timing.rounded and not {"trip_id", "vehicle_id"} & part.layout.keys():
-        _tell_twins_apart(part)
+        _keep_group_rides(part)
 
 
 def mark_duplicates(batches: Sequence[Arrays]) -> None:
+    """Flag each row whose key equals that of an earlier row, and drop the keys."""
     keys = np.concatenate([batch.pop("key") for batch in batches])
     ranked = np.sort(keys)
     repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
@@ -81,7 +90,7 @@ def mark_duplicates(batches: Sequence[Arrays]) -> None:
 
 
 def count_faults(batches: Sequence[Arrays]) -> tuple[dict[str, int], dict[str, int]]:
-    """Rows by their first fault, and by all their faults."""
+    """Count the rows by their first fault, and by each of their faults."""
     tally = sum(np.bincount(batch["faults"], minlength=2 ** len(Fault)) for batch in batches)
     sets = np.arange(2 ** len(Fault))
     first, every = {}, {}
@@ -92,8 +101,11 @@ def count_faults(batches: Sequence[Arrays]) -> tuple[dict[str, int], dict[str, i
     return {k: n for k, n in first.items() if n}, {k: n for k, n in every.items() if n}
 
 
-def gather(batches: Sequence[Arrays], registers: Registers, names: Sequence[str]) -> pd.DataFrame:
-    """Empties the batches a column at a time, so that the log is never in memory twice."""
+def gather(batches: Sequence[Arrays], encoders: LogEncoders, names: Sequence[str]) -> pd.DataFrame:
+    """Return the rows that have no fault as `TripLog.trips`.
+
+    The batches are emptied a column at a time, so that the log is never in memory twice.
+    """
 
     def column(name: str) -> Ints:
         return np.concatenate([batch.pop(name) for batch in batches])
@@ -106,8 +118,8 @@ def gather(batches: Sequence[Arrays], registers: Registers, names: Sequence[str]
         "end": column("end")[order].view("datetime64[s]"),
         **{name: column(name)[order] for name in ("minutes", *_COORDINATES)},
         **{f"{side}_name": _categories(column(f"{side}_stop")[order], names) for side in SIDES},
-        "vehicle_type": _categories(column("vehicle_type")[order], registers.vehicle_type.values),
-        "operator": _categories(column("operator")[order], registers.operator.values),
+        "vehicle_type": _categories(column("vehicle_type")[order], encoders.vehicle_type.values),
+        "operator": _categories(column("operator")[order], encoders.operator.values),
         "vehicle": column("vehicle_id")[order].astype(np.int32) - 1,
     }
     return pd.DataFrame(table, copy=False)
@@ -121,20 +133,24 @@ def _categories(codes: Ints, texts: Sequence[str]) -> "pd.Categorical[str]":
 
 
 def _keys(batch: Arrays) -> NDArray[np.uint64]:
+    """Return a hash of everything that tells one trip from another."""
     keys = batch["identity"]
     for name in ("start", "end", "duration", *_COORDINATES, *_CODES):
         if name in batch:
             values = batch[name]
-            keys = mixed(keys, values.astype(np.int64) if name in _CODES else values)
+            keys = combine_hashes(keys, values.astype(np.int64) if name in _CODES else values)
     return keys
 
 
-def _tell_twins_apart(part: Part) -> None:
-    """With rounded times and no ids, equal rows in one file are people who rode together."""
+def _keep_group_rides(part: ParsedTable) -> None:
+    """Give equal rows of one file different keys, so that they are not duplicates.
+
+    With rounded times and no ids, such rows are people who rode together.
+    """
     keys = pd.Series(np.concatenate([batch["key"] for batch in part.batches]))
     copy_number = keys.groupby(keys, sort=False).cumcount().to_numpy()
     for batch, numbers in zip(part.batches, _split_like(copy_number, part.batches), strict=True):
-        batch["key"] = mixed(batch["key"], numbers)
+        batch["key"] = combine_hashes(batch["key"], numbers)
 
 
 def _split_like(values: NDArray[Any], batches: Sequence[Arrays]) -> list[NDArray[Any]]:

@@ -5,14 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleetsweep._scenarios.remarks import some
 from fleetsweep._scenarios.tables.headings import same_heading, words
-from fleetsweep._scenarios.tables.profile import Profile, best, coordinate_columns, profiles
+from fleetsweep._scenarios.tables.profile import Layout, Profile, best, coordinate_columns, profiles
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.times import DAY
-
-Layout = dict[str, str]
-"""From a role, which is a key of `[trips.columns]`, to a column."""
 
 SIDES = ("start", "end")
 UNITS = ("milliseconds", "seconds", "minutes", "hours")
@@ -21,7 +17,11 @@ _SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
 
 
 def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
-    """An override holds in each table that has its column, because files can differ."""
+    """Return the column for each role, going by headings and sampled cells.
+
+    `overrides` maps roles to headings. Each holds only in a table that has such a column, because
+    the files of a log can differ.
+    """
     given = {
         role: column
         for role, wanted in overrides.items()
@@ -53,8 +53,8 @@ def has_stations(layout: Layout, side: str) -> bool:
 
 
 def what_is_missing(table: Table, layout: Layout) -> str | None:
-    """Why this is no usable trip table, as the rest of a sentence."""
-    listed = f"Its columns are: {some(table.columns, 25)}"
+    """Return why this is no usable trip table, to follow the file's name, or else None."""
+    listed = table.column_listing
     if not len(table.sample):
         return "has no rows, so no trips"
     if "start_time" not in layout:
@@ -78,6 +78,7 @@ def what_is_missing(table: Table, layout: Layout) -> str | None:
 
 
 def _side(column: Profile) -> str | None:
+    """Return `start` or `end` if the heading says which end of the trip the column is about."""
     start, end = column.says("start"), column.says("end")
     if start and end:
         # "Stop" can be a station, and "rent" the trip.
@@ -124,15 +125,10 @@ def _time_columns(columns: list[Profile]) -> Layout:
 
 
 def _station_columns(columns: list[Profile]) -> Layout:
-    places = [
-        column
-        for column in columns
-        if not column.says("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
-        and (
-            column.says("station", "location", "id", "name", "address") or column.says_only(*SIDES)
-        )
-        and not (column.is_point or column.is_empty)
-    ]
+    unrelated = ("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
+    columns = [c for c in columns if not (c.says(*unrelated) or c.is_point or c.is_empty)]
+    naming = ("station", "location", "id", "name", "address")
+    places = [c for c in columns if c.says(*naming) or c.says_only(*SIDES)]
     ids = [c for c in places if c.says("id") or (c.looks_like_id and not c.says("name", "address"))]
     station = best(ids, lambda c: c.says("station"))
     names = [column for column in places if column not in ids]
@@ -141,21 +137,21 @@ def _station_columns(columns: list[Profile]) -> Layout:
 
 
 def _unsided_times(columns: list[Profile], layout: Layout) -> Layout:
-    """Times whose headings do not say which end they belong to. The earlier is the start."""
-    plain = [c for c in columns if not _side(c) and not c.says("other") and _could_be_time(c)]
+    """Find times whose headings name no end of the trip. Of two, the earlier is the start."""
+    unsided = [c for c in columns if not _side(c) and not c.says("other") and _could_be_time(c)]
     if "start_time" in layout:
-        date = best(column for column in plain if column.is_date)
+        date = best(column for column in unsided if column.is_date)
         bare = any(c.name == layout["start_time"] and c.is_clock for c in columns)
         return {"start_date": date.name} if date and bare else {}
-    stamps = [column for column in plain if column.is_stamp]
+    stamps = [column for column in unsided if column.is_stamp]
     if len(stamps) == 2 and "end_time" not in layout:
         stamps.sort(key=lambda column: np.mean(column.stamps.micros[column.stamps.known] / 1e6))
         return {"start_time": stamps[0].name, "end_time": stamps[1].name}
-    return {f"start_{role}": name for role, name in _time_columns(plain).items()}
+    return {f"start_{role}": name for role, name in _time_columns(unsided).items()}
 
 
 def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
-    """Plain `lat` and `lon` are the start if the end has columns of its own."""
+    """Take plain `lat` and `lon` as the start, if the end has columns of its own."""
     if has_coordinates(layout, "start") or not has_coordinates(layout, "end"):
         return {}
     found = coordinate_columns(column for column in columns if not _side(column))
@@ -164,25 +160,17 @@ def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
 
 def _other_columns(columns: list[Profile]) -> Layout:
     columns = [c for c in columns if not c.says("other") and not c.is_empty]
-    plain = [column for column in columns if not _side(column)]
-    vehicle_type = best(
-        (c for c in plain if _is_vehicle_type(c)), lambda c: c.says("vehicle") and c.says("type")
-    )
-    plain = [column for column in plain if column is not vehicle_type]
+    unsided = [column for column in columns if not _side(column)]
+    kind = best(filter(_is_vehicle_type, unsided), lambda c: c.says("vehicle") and c.says("type"))
+    unsided = [column for column in unsided if column is not kind]
+    trip_ids = [c for c in unsided if c.says("id") and c.says_only("id", "trip", "rental")]
+    operators = [c for c in unsided if c.says("operator") and c.says_only("operator", "name", "id")]
     found = {
-        "duration": best(
-            (c for c in columns if _is_duration(c)), lambda c: c.is_number and c.says(*UNITS)
-        ),
-        "vehicle_type": vehicle_type,
-        "vehicle_id": best(filter(_is_vehicle_id, plain), lambda c: c.says("id")),
-        "trip_id": best(
-            (c for c in plain if c.says("id") and c.says_only("id", "trip", "rental")),
-            lambda c: c.says("trip", "rental"),
-        ),
-        "operator": best(
-            (c for c in plain if c.says("operator") and c.says_only("operator", "name", "id")),
-            lambda c: not c.says("id"),
-        ),
+        "duration": best(filter(_is_duration, columns), lambda c: c.is_number and c.says(*UNITS)),
+        "vehicle_type": kind,
+        "vehicle_id": best(filter(_is_vehicle_id, unsided), lambda c: c.says("id")),
+        "trip_id": best(trip_ids, lambda c: c.says("trip", "rental")),
+        "operator": best(operators, lambda c: not c.says("id")),
     }
     return {role: column.name for role, column in found.items() if column}
 

@@ -1,7 +1,7 @@
 """Reads a trip table's rows into compact arrays, a batch at a time."""
 
 import mmap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,10 +15,10 @@ from fleetsweep._core.arrays import Arrays, Ints
 from fleetsweep._scenarios.stations import read_coordinates
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.headings import meanings
-from fleetsweep._scenarios.tables.profile import profiles
+from fleetsweep._scenarios.tables.profile import Layout, profiles
 from fleetsweep._scenarios.tables.table import Table
 from fleetsweep._scenarios.tables.values import fingerprints, labels, loose_id, texts
-from fleetsweep._scenarios.trips.columns import SIDES, Layout
+from fleetsweep._scenarios.trips.columns import SIDES
 from fleetsweep._scenarios.vehicle_types import plain
 
 _SMALL_BYTES = 2**17
@@ -26,8 +26,11 @@ _MAX_VEHICLES = 1_000_000
 """More ids than this are not vehicles: the operator makes up a new one for each trip."""
 
 
-class Register:
-    """Numbers values in the order they are met. The blank value is number 0."""
+class LabelEncoder:
+    """Numbers values in the order they are met, starting with 0 for the blank value.
+
+    Values for which `same` returns the same key get one number, and keep the first spelling.
+    """
 
     def __init__(self, blank: Any = "", same: Callable[[Any], Any] = lambda value: value) -> None:
         self.values = [blank]
@@ -48,19 +51,19 @@ class Register:
 
 
 @dataclass
-class Registers:
-    """Shared by all the files of a log."""
+class LogEncoders:
+    """The encoders that all the files of one log share."""
 
-    stops: Register = field(default_factory=lambda: Register(("", "")))
+    stops: LabelEncoder = field(default_factory=lambda: LabelEncoder(("", "")))
     """Pairs of station id and name."""
-    vehicle_id: Register = field(default_factory=lambda: Register(same=loose_id))
-    vehicle_type: Register = field(default_factory=lambda: Register(same=plain))
-    operator: Register = field(default_factory=lambda: Register(same=plain))
+    vehicle_id: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=loose_id))
+    vehicle_type: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
+    operator: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
 
 
 @dataclass
-class Part:
-    """One table's rows, parsed but not yet judged."""
+class ParsedTable:
+    """One table's rows as batches of arrays, before they are checked for faults."""
 
     name: str
     layout: Layout
@@ -70,7 +73,7 @@ class Part:
     end_has_no_date: bool = False
 
     def stamps(self) -> list[times.Stamps]:
-        """Views of the batches' times."""
+        """Return views of the batches' timestamps, through which they can be corrected."""
         return [
             times.Stamps(batch[side], batch[f"{side}_flags"])
             for batch in self.batches
@@ -79,28 +82,34 @@ class Part:
         ]
 
 
-def parse_table(table: Table, layout: Layout, registers: Registers) -> Part:
-    part = Part(table.name, layout)
+def parse_table(table: Table, layout: Layout, encoders: LogEncoders) -> ParsedTable:
+    """Parse all rows of a table whose columns have the roles in `layout`."""
+    part = ParsedTable(table.name, layout)
     part.end_has_no_date = "end_date" not in layout and any(
         column.name == layout.get("end_time") and column.is_clock for column in profiles(table)
     )
     # With no trip id, any other column may be all that tells two trips apart.
-    telling = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
-    for batch in table.batches(list(dict.fromkeys([*layout.values(), *telling]))):
+    identifying = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
+    for batch in table.batches(list(dict.fromkeys([*layout.values(), *identifying]))):
         if len(batch := _without_filler(batch, layout)):
-            arrays = _parse_batch(batch, part, registers, table.thousands)
+            arrays = _parse_batch(batch, part, encoders, table.thousands)
             arrays["identity"] = np.zeros(len(batch), np.uint64)
-            for name in telling:
-                arrays["identity"] = mixed(arrays["identity"], fingerprints(batch[name]))
-            part.batches.append(releasable(arrays))
+            for name in identifying:
+                arrays["identity"] = combine_hashes(arrays["identity"], fingerprints(batch[name]))
+            part.batches.append(mapped_copies(arrays))
     part.malformed = table.malformed
     return part
 
 
-def releasable(arrays: Arrays) -> Arrays:
-    """Copies whose memory goes back to the system when they are dropped.
+def all_batches(parts: Iterable[ParsedTable]) -> list[Arrays]:
+    return [batch for part in parts for batch in part.batches]
 
-    The allocator keeps blocks of a batch's size, which would double the peak for a large log.
+
+def mapped_copies(arrays: Arrays) -> Arrays:
+    """Copy large arrays to anonymous memory maps, which return to the system when dropped.
+
+    The allocator would keep freed blocks of a batch's size, and so double the peak memory of a
+    large log.
     """
     copies = dict(arrays)
     for name, array in arrays.items():
@@ -110,20 +119,16 @@ def releasable(arrays: Arrays) -> Arrays:
     return copies
 
 
-def mixed(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
+def combine_hashes(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
+    """Return a hash of each row's earlier hash and its new value."""
     return np.asarray(pd.util.hash_array(hashes ^ pd.util.hash_array(values)))
 
 
 def _spare_columns(table: Table, layout: Layout) -> list[str]:
+    """Return the columns that have no role, other than those that number the rows."""
     counters = ("unnamed", "index", "row", "__index")
-    return sorted(
-        (
-            n
-            for n in table.columns
-            if n not in layout.values() and not n.lower().startswith(counters)
-        ),
-        key=str.casefold,
-    )
+    spare = (name for name in table.columns if name not in layout.values())
+    return sorted((n for n in spare if not n.lower().startswith(counters)), key=str.casefold)
 
 
 def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
@@ -139,7 +144,9 @@ def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
     return batch.filter(~filler) if filler.any() else batch
 
 
-def _parse_batch(batch: pa.Table, part: Part, registers: Registers, thousands: str) -> Arrays:
+def _parse_batch(
+    batch: pa.Table, part: ParsedTable, encoders: LogEncoders, thousands: str
+) -> Arrays:
     layout = part.layout
     arrays: Arrays = {}
     for side in SIDES:
@@ -147,21 +154,21 @@ def _parse_batch(batch: pa.Table, part: Part, registers: Registers, thousands: s
             stamps = _side_stamps(batch, part, side)
             arrays[side], arrays[f"{side}_flags"] = stamps.micros, stamps.flags
         arrays[f"{side}_lat"], arrays[f"{side}_lon"] = read_coordinates(batch, layout, f"{side}_")
-        arrays[f"{side}_stop"] = _stops(batch, layout, side, registers.stops)
+        arrays[f"{side}_stop"] = _stops(batch, layout, side, encoders.stops)
     if "duration" in layout:
         amounts, spelled = times.read_durations(batch[layout["duration"]], thousands)
         arrays["duration"] = amounts.clip(-1e15, 1e15).astype(np.float32)
         part.duration_in_seconds |= spelled
     for role in ("vehicle_id", "vehicle_type", "operator"):
-        register: Register = getattr(registers, role)
-        full = len(register.values) > _MAX_VEHICLES
+        encoder: LabelEncoder = getattr(encoders, role)
+        full = len(encoder.values) > _MAX_VEHICLES
         codes, distinct = _labels(batch, None if full else layout.get(role))
-        numbers = register.numbers(distinct)
-        arrays[role] = numbers.astype(np.min_scalar_type(len(register.values)))[codes]
+        numbers = encoder.numbers(distinct)
+        arrays[role] = numbers.astype(np.min_scalar_type(len(encoder.values)))[codes]
     return arrays
 
 
-def _side_stamps(batch: pa.Table, part: Part, side: str) -> times.Stamps:
+def _side_stamps(batch: pa.Table, part: ParsedTable, side: str) -> times.Stamps:
     name, date = part.layout[f"{side}_time"], part.layout.get(f"{side}_date")
     if side == "end" and part.end_has_no_date:
         stamps = times.read_clocks(batch[name])
@@ -176,9 +183,10 @@ def _labels(batch: pa.Table, name: str | None) -> tuple[Ints, list[str]]:
     return labels(batch[name]) if name else (np.zeros(len(batch), np.int32), [""])
 
 
-def _stops(batch: pa.Table, layout: Layout, side: str, register: Register) -> Ints:
+def _stops(batch: pa.Table, layout: Layout, side: str, encoder: LabelEncoder) -> Ints:
+    """Return the number of each row's pair of station id and name."""
     id_codes, ids = _labels(batch, layout.get(f"{side}_station"))
     name_codes, names = _labels(batch, layout.get(f"{side}_name"))
     codes, pairs = pd.factorize(id_codes.astype(np.int64) * len(names) + name_codes, size_hint=1024)
     stops = [(ids[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
-    return register.numbers(stops)[codes]
+    return encoder.numbers(stops)[codes]

@@ -11,14 +11,14 @@ from fleetsweep._scenarios.clock import is_inhabited, timezone_at
 from fleetsweep._scenarios.remarks import Remarks, some
 from fleetsweep._scenarios.stations import Stations, is_on_globe
 from fleetsweep._scenarios.trips.columns import SIDES, has_coordinates
-from fleetsweep._scenarios.trips.parsing import Part
+from fleetsweep._scenarios.trips.parsing import ParsedTable, all_batches
 
 Stop = tuple[str, str]
 """A station's id and name, as a log gives them."""
 
 
-def unswap(part: Part, remarks: Remarks) -> None:
-    """No latitude is above 90, so there the columns are swapped beyond doubt."""
+def fix_swapped_axes(part: ParsedTable, remarks: Remarks) -> None:
+    """Swap latitude and longitude back if most latitudes are above 90, which is impossible."""
     for side in SIDES:
         lat, lon = f"{side}_lat", f"{side}_lon"
         beyond = sum(((np.abs(b[lat]) > 90) & (np.abs(b[lon]) <= 90)).sum() for b in part.batches)
@@ -28,18 +28,18 @@ def unswap(part: Part, remarks: Remarks) -> None:
                 batch[lat], batch[lon] = batch[lon], batch[lat]
 
 
-def place_stops(
-    parts: Sequence[Part], stops: Sequence[Stop], lists: Sequence[Stations], remarks: Remarks
+def locate_stops(
+    parts: Sequence[ParsedTable], stops: Sequence[Stop], lists: Sequence[Stations], remarks: Remarks
 ) -> list[str]:
-    """Fill in coordinates from station lists, in place. Returns each stop's name."""
+    """Fill in missing coordinates from station lists, in place, and return each stop's name."""
     ids, names = [key for key, _ in stops], [name for _, name in stops]
-    bare = [p for p in parts if not all(has_coordinates(p.layout, side) for side in SIDES)]
-    if bare and (learned := _stations_seen(parts, stops)):
+    unlocated = [p for p in parts if not all(has_coordinates(p.layout, side) for side in SIDES)]
+    if unlocated and (learned := _stations_seen(parts, stops)):
         lists = [*lists, learned]
-    if bare and not lists:
+    if unlocated and not lists:
         raise InputError(
-            f"{bare[0].name} names stations but has no latitude and longitude for them. Give a "
-            "station file with coordinates in --stations (trips.stations), or name the "
+            f"{unlocated[0].name} names stations but has no latitude and longitude for them. "
+            "Give a station file with coordinates in --stations (trips.stations), or name the "
             "coordinate columns in trips.columns."
         )
     uses = _uses(parts, len(stops))
@@ -51,7 +51,7 @@ def place_stops(
             names[stop] = names[stop] or stations.name(rows[stop])
     for part in parts if lists else ():
         _fill(part, lat, lon)
-    lacking = np.where(np.isnan(lat), _uses(bare, len(stops)), 0)[1:]
+    lacking = np.where(np.isnan(lat), _uses(unlocated, len(stops)), 0)[1:]
     if lacking.any():
         busiest = 1 + np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking)]
         listed = [f"'{' '.join(filter(None, stops[stop]))}'" for stop in busiest]
@@ -59,18 +59,19 @@ def place_stops(
     return names
 
 
-def centre_of(parts: Sequence[Part]) -> tuple[float, float] | None:
-    batches = [batch for part in parts for batch in part.batches]
+def centre_of(parts: Sequence[ParsedTable]) -> tuple[float, float] | None:
+    """Return the city's centre, going by a sample of the trips' starts."""
+    batches = all_batches(parts)
     step = sum(len(batch["start"]) for batch in batches) // 100_000 + 1
-    lat, lon = (
-        np.concatenate([batch[f"start_{axis}"][::step] for batch in batches])
-        for axis in ("lat", "lon")
-    )
+    lat, lon = (np.concatenate([b[f"start_{x}"][::step] for b in batches]) for x in ("lat", "lon"))
     return busiest_point(lat, lon)
 
 
 def busiest_point(lat: Floats, lon: Floats) -> tuple[float, float] | None:
-    """The middle of the fullest square degree. A plain median can fall between two cities."""
+    """Return the median of the points in the fullest square degree, or None if there are none.
+
+    The median of all points could fall between two cities.
+    """
     usable = is_on_globe(lat, lon)
     if not usable.any():
         return None
@@ -80,28 +81,35 @@ def busiest_point(lat: Floats, lon: Floats) -> tuple[float, float] | None:
     return float(np.median(lat[fullest])), float(np.median(lon[fullest]))
 
 
-def warn_if_swapped(centre: tuple[float, float], timezone: str | None, remarks: Remarks) -> None:
+def city_timezone(centre: tuple[float, float] | None, given: str | None, remarks: Remarks) -> str:
+    """Return the given time zone, or else that of the centre.
+
+    Warn if the centre would be on land, or in the given zone, only with its axes swapped.
+    """
+    if centre is None:
+        return given or "UTC"
     lat, lon = centre
-    if abs(lon) > 90:
-        return
-    here, mirrored = timezone_at(lat, lon), timezone_at(lon, lat)
-    if (is_inhabited(mirrored) and not is_inhabited(here)) or mirrored == timezone != here:
+    here = timezone_at(lat, lon)
+    mirrored = timezone_at(lon, lat) if abs(lon) <= 90 else here
+    if (is_inhabited(mirrored) and not is_inhabited(here)) or mirrored == given != here:
         remarks.warn(
             f"Latitude and longitude look swapped: latitude {lat:.3f}, longitude {lon:.3f} is "
             f"{'in ' + here if is_inhabited(here) else 'at sea or on ice'}, and the other way "
             f"round is in {mirrored}. If so, swap them in trips.columns (--column) or in the file."
         )
+    return given or here
 
 
-def _uses(parts: Sequence[Part], stops: int) -> Ints:
+def _uses(parts: Sequence[ParsedTable], stops: int) -> Ints:
+    """Count the trips that start or end at each stop."""
     uses = np.zeros(stops, np.int64)
-    for batch in (batch for part in parts for batch in part.batches):
+    for batch in all_batches(parts):
         for side in SIDES:
             uses += np.bincount(batch[f"{side}_stop"], minlength=stops)
     return uses
 
 
-def _fill(part: Part, lat: Floats, lon: Floats) -> None:
+def _fill(part: ParsedTable, lat: Floats, lon: Floats) -> None:
     for batch in part.batches:
         for side in SIDES:
             stop = batch[f"{side}_stop"]
@@ -110,10 +118,10 @@ def _fill(part: Part, lat: Floats, lon: Floats) -> None:
             batch[f"{side}_lon"][rows] = lon[stop[rows]]
 
 
-def _stations_seen(parts: Sequence[Part], stops: Sequence[Stop]) -> Stations | None:
-    """Files that have both stations and coordinates serve as a list for those that do not."""
+def _stations_seen(parts: Sequence[ParsedTable], stops: Sequence[Stop]) -> Stations | None:
+    """Build a station list from the rows that have both a station and coordinates."""
     lat, lon = np.full((2, len(stops)), np.nan)
-    for batch in (batch for part in parts for batch in part.batches):
+    for batch in all_batches(parts):
         for side in SIDES:
             rows = is_on_globe(batch[f"{side}_lat"], batch[f"{side}_lon"])
             lat[batch[f"{side}_stop"][rows]] = batch[f"{side}_lat"][rows]

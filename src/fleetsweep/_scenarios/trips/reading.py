@@ -1,4 +1,4 @@
-"""From files to a cleaned trip log."""
+"""Reads trip files into a cleaned log: parse, locate, convert times, and drop faulty rows."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,9 +8,7 @@ import pyarrow as pa
 
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.errors import InputError, suggestion
-from fleetsweep._scenarios.clock import timezone_at
 from fleetsweep._scenarios.remarks import Remarks, some
-from fleetsweep._scenarios.settings import TripSettings
 from fleetsweep._scenarios.stations import Stations, stations_in
 from fleetsweep._scenarios.tables.date_order import OrderHints, settle_order, shown_order
 from fleetsweep._scenarios.tables.documents import FEED_KEYS
@@ -19,7 +17,8 @@ from fleetsweep._scenarios.tables.opening import Opener
 from fleetsweep._scenarios.trips import cleaning, places
 from fleetsweep._scenarios.trips.columns import recognise, what_is_missing
 from fleetsweep._scenarios.trips.log import TripLog
-from fleetsweep._scenarios.trips.parsing import Part, Registers, parse_table
+from fleetsweep._scenarios.trips.parsing import LogEncoders, ParsedTable, all_batches, parse_table
+from fleetsweep._scenarios.trips.settings import TripSettings
 from fleetsweep._scenarios.trips.timing import timing_of
 from fleetsweep._scenarios.vehicle_types import plain
 
@@ -47,25 +46,29 @@ class NoTripTableError(InputError):
 def read_trip_files(
     paths: Sequence[Path], settings: TripSettings, stations: Stations | None, remarks: Remarks
 ) -> TripLog:
-    registers = Registers()
-    parts, lists = _parse_files(paths, settings, registers, remarks)
-    for part in parts:
-        places.unswap(part, remarks)
-    lists = [stations] if stations else lists
-    names = places.place_stops(parts, registers.stops.values, lists, remarks)
-    centre = places.centre_of(parts)
-    timezone = settings.timezone or (timezone_at(*centre) if centre else "UTC")
-    if centre:
-        places.warn_if_swapped(centre, settings.timezone, remarks)
-    guesses = _judge(parts, settings, timezone, centre, remarks)
+    """Return the trips in these files as one cleaned log.
 
-    batches = [batch for part in parts for batch in part.batches]
+    `stations` gives coordinates to trips that name only stations. Without it, station lists among
+    the files are used. Notes and warnings are added to `remarks`. Raises `NoTripTableError` if no
+    file is a trip log, and `InputError` if no row is usable.
+    """
+    encoders = LogEncoders()
+    parts, lists = _parse_files(paths, settings, encoders, remarks)
+    for part in parts:
+        places.fix_swapped_axes(part, remarks)
+    lists = [stations] if stations else lists
+    names = places.locate_stops(parts, encoders.stops.values, lists, remarks)
+    centre = places.centre_of(parts)
+    timezone = places.city_timezone(centre, settings.timezone, remarks)
+    guesses = _check_rows(parts, settings, timezone, centre, remarks)
+
+    batches = all_batches(parts)
     cleaning.mark_duplicates(batches)
-    _keep_operator(batches, registers.operator.values, settings.operator, remarks)
+    _keep_operator(batches, encoders.operator.values, settings.operator, remarks)
     dropped, faults = cleaning.count_faults(batches)
     if malformed := sum(part.malformed for part in parts):
         dropped["malformed_row"] = faults["malformed_row"] = malformed
-    trips = cleaning.gather(batches, registers, names)
+    trips = cleaning.gather(batches, encoders, names)
     columns = {part.name: part.layout for part in parts}
     log = TripLog(trips, timezone, dropped, faults, columns, guesses, remarks)
     _check_losses(log)
@@ -73,9 +76,9 @@ def read_trip_files(
 
 
 def _parse_files(
-    paths: Sequence[Path], settings: TripSettings, registers: Registers, remarks: Remarks
-) -> tuple[list[Part], list[Stations]]:
-    """The trip tables, and any station lists that came with them."""
+    paths: Sequence[Path], settings: TripSettings, encoders: LogEncoders, remarks: Remarks
+) -> tuple[list[ParsedTable], list[Stations]]:
+    """Return the parsed trip tables, and any station lists that came with them."""
     opener = Opener(remarks, settings.encoding)
     overrides = settings.columns.model_dump(exclude_none=True)
     parts, lists, partly = [], [], False
@@ -84,10 +87,10 @@ def _parse_files(
         headings |= dict.fromkeys(table.columns)
         layout = recognise(table, overrides)
         if not (problem := what_is_missing(table, layout)):
-            parts.append(parse_table(table, layout, registers))
+            parts.append(parse_table(table, layout, encoders))
             continue
         opener.skipped[table.name] = problem
-        if layout.keys() & _ONLY_TRIPS_HAVE and table.header.get("rows") not in FEED_KEYS:
+        if layout.keys() & _ONLY_TRIPS_HAVE and table.records_key not in FEED_KEYS:
             partly = True
         elif stations := stations_in(table, Remarks()):
             lists.append(stations)
@@ -99,9 +102,8 @@ def _parse_files(
                 + suggestion(wanted, headings)
             )
     if not (parts := [part for part in parts if part.batches]):
-        error = NoTripTableError(
-            f"No trips found. {opener.reasons() or f'{some(paths)} is empty.'}"
-        )
+        reasons = opener.reasons() or f"{some(paths)} is empty."
+        error = NoTripTableError(f"No trips found. {reasons}")
         error.partly_recognised = partly
         raise error
     _report_skipped(opener, lists, remarks)
@@ -118,14 +120,14 @@ def _report_skipped(opener: Opener, lists: Sequence[Stations], remarks: Remarks)
         remarks.warn(f"Skipped: {opener.reasons()}")
 
 
-def _judge(
-    parts: Sequence[Part],
+def _check_rows(
+    parts: Sequence[ParsedTable],
     settings: TripSettings,
     timezone: str,
     centre: tuple[float, float] | None,
     remarks: Remarks,
 ) -> dict[str, str]:
-    """Returns the settings that had to be guessed, where all files got the same guess."""
+    """Convert times and flag faults, and return the settings that all files guessed alike."""
     shown = frozenset(filter(None, (shown_order(part.stamps()) for part in parts)))
     hints = OrderHints(settings.date_order, timezone, shown)
     guesses: dict[str, set[str | None]] = {"date_order": set(), "duration_unit": set()}
@@ -133,7 +135,7 @@ def _judge(
         guesses["date_order"].add(settle_order(part.name, part.stamps(), hints, remarks))
         timing = timing_of(part, settings, timezone, remarks)
         guesses["duration_unit"].add(timing.guessed_unit)
-        cleaning.judge(part, timing, centre, settings)
+        cleaning.flag_faults(part, timing, centre, settings)
     made = {key: [value for value in values if value] for key, values in guesses.items()}
     return {key: values[0] for key, values in made.items() if len(values) == 1}
 
@@ -141,6 +143,7 @@ def _judge(
 def _keep_operator(
     batches: Sequence[Arrays], operators: Sequence[str], wanted: str | None, remarks: Remarks
 ) -> None:
+    """Flag the rows of every operator other than the wanted one."""
     if wanted is None:
         if len(operators) > 2:
             remarks.warn(
@@ -157,18 +160,15 @@ def _keep_operator(
 
 
 def _check_losses(log: TripLog) -> None:
+    """Warn if many rows were dropped, and raise `InputError` if all were."""
     losses = {reason: n for reason, n in log.dropped.items() if reason != "other_operator"}
     lost = sum(losses.values())
     if lost <= _MUCH_DROPPED * (lost + len(log.trips)) and len(log.trips):
         return
     ranked = sorted(losses, key=lambda reason: -losses[reason])
     account = ", ".join(f"{losses[reason]:,} {reason.replace('_', ' ')}" for reason in ranked)
-    advice = _ADVICE.get(ranked[0], "")
+    advice = f" {_ADVICE[ranked[0]]}" if ranked[0] in _ADVICE else ""
     if not len(log.trips):
-        raise InputError(
-            f"No usable rows in {some(list(log.columns))}: {account}. {advice}".strip()
-        )
-    share = lost / (lost + len(log.trips))
-    log.remarks.warn(
-        f"{share:.0%} of the rows were dropped ({account}), so demand is too low. {advice}".strip()
-    )
+        raise InputError(f"No usable rows in {some(list(log.columns))}: {account}.{advice}")
+    share = f"{lost / (lost + len(log.trips)):.0%} of the rows"
+    log.remarks.warn(f"{share} were dropped ({account}), so demand is too low.{advice}")

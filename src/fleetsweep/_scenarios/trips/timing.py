@@ -1,4 +1,4 @@
-"""Turns a trip table's stamps into local times and true durations."""
+"""Turns a trip table's timestamps into local times and true durations."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,10 @@ import numpy as np
 from fleetsweep._core.arrays import Arrays, Bools, Floats, Ints
 from fleetsweep._scenarios.clock import to_local, to_utc
 from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.settings import DurationUnit, TripSettings
 from fleetsweep._scenarios.tables import times
 from fleetsweep._scenarios.tables.headings import meanings
-from fleetsweep._scenarios.trips.parsing import Part
+from fleetsweep._scenarios.trips.parsing import ParsedTable
+from fleetsweep._scenarios.trips.settings import DurationUnit, TripSettings
 
 _UNIT_SECONDS: dict[DurationUnit, float] = {
     "milliseconds": 1e-3,
@@ -24,7 +24,7 @@ _LONGEST_SECONDS = 1e9
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimeFormat:
     """How to read one table's times."""
 
     timezone: str
@@ -32,35 +32,36 @@ class Timing:
     rounded: bool
     """Starts are rounded to five minutes or more, as cities do for privacy."""
     duration_seconds: float | None
-    """What 1 in the duration column is, where that column is to be used."""
+    """The seconds in one unit of the duration column, or None if that column is not used."""
     guessed_unit: DurationUnit | None
     end_has_no_date: bool
 
 
-def timing_of(part: Part, settings: TripSettings, timezone: str, remarks: Remarks) -> Timing:
+def timing_of(
+    part: ParsedTable, settings: TripSettings, timezone: str, remarks: Remarks
+) -> TimeFormat:
+    """Decide how to read a table's times, and warn if the unit of durations is a guess."""
     starts = (batch["start"] for batch in part.batches)
     rounded = not any((start[start != times.MISSING] % _ROUNDED_TO).any() for start in starts)
     factor, guess = None, None
     if "duration" in part.layout and (rounded or "end_time" not in part.layout):
         named = [unit for unit in _UNIT_SECONDS if unit in meanings(part.layout["duration"])]
         unit = "seconds" if part.duration_in_seconds else settings.duration_unit
-        unit = unit or next(iter(named), None)
-        if unit is None:
-            unit = _likeliest_unit(part.batches[0])
-        if not (
-            part.duration_in_seconds or settings.duration_unit or named or "end_time" in part.layout
-        ):
+        stated = unit or next(iter(named), None)
+        unit = stated or _likeliest_unit(part.batches[0])
+        if not stated and "end_time" not in part.layout:
             guess = unit
             remarks.warn(
                 f"{part.name}: '{part.layout['duration']}' has no unit, and was read as {unit}. "
                 "Set trips.duration_unit (--duration-unit) to settle it."
             )
         factor = _UNIT_SECONDS[unit]
-    return Timing(timezone, settings.clock == "utc", rounded, factor, guess, part.end_has_no_date)
+    all_utc = settings.clock == "utc"
+    return TimeFormat(timezone, all_utc, rounded, factor, guess, part.end_has_no_date)
 
 
-def local_times(batch: Arrays, timing: Timing) -> tuple[Ints, Ints, Floats]:
-    """Local start and end, and the seconds between them, which are NaN if the end is unknown."""
+def local_times(batch: Arrays, timing: TimeFormat) -> tuple[Ints, Ints, Floats]:
+    """Return local starts and ends, and the seconds between them (NaN if one is unknown)."""
     start, start_is_utc = _seconds(batch, "start", timing)
     first, second = _instants(start, start_is_utc, timing.timezone)
     elapsed = np.full(len(start), np.nan)
@@ -85,14 +86,13 @@ def local_times(batch: Arrays, timing: Timing) -> tuple[Ints, Ints, Floats]:
     return local_start, to_local(first + passed, timing.timezone), elapsed
 
 
-def _seconds(batch: Arrays, side: str, timing: Timing) -> tuple[Ints, Bools]:
+def _seconds(batch: Arrays, side: str, timing: TimeFormat) -> tuple[Ints, Bools]:
     stamps = times.Stamps(batch[side], batch[f"{side}_flags"])
-    seconds = np.where(stamps.known, stamps.micros // times.SECOND, 0)
-    return seconds, stamps.has(times.UTC) | timing.all_utc
+    return stamps.seconds, stamps.has(times.UTC) | timing.all_utc
 
 
 def _instants(seconds: Ints, is_utc: Bools, timezone: str) -> tuple[Ints, Ints]:
-    """The two moments that a time can mean. They differ only at a clock change."""
+    """Return the two UTC times that each time can mean. They differ only at a clock change."""
     if is_utc.all():
         return seconds, seconds
     first, second = (to_utc(seconds, timezone, again) for again in (False, True))
@@ -100,7 +100,7 @@ def _instants(seconds: Ints, is_utc: Bools, timezone: str) -> tuple[Ints, Ints]:
 
 
 def _likeliest_unit(batch: Arrays) -> DurationUnit:
-    """The one that brings the median trip nearest to a quarter of an hour."""
+    """Return the unit that brings the median trip nearest to a quarter of an hour."""
     amounts = batch["duration"][batch["duration"] > 0]
     median = float(np.median(amounts)) if len(amounts) else _USUAL_TRIP_SECONDS
     units: list[DurationUnit] = ["milliseconds", "seconds", "minutes"]

@@ -47,6 +47,7 @@ class _Instance(_Record):
 
 
 def read_instance(path: Path) -> xr.Dataset:
+    """Return the problem in a JSON instance file, or raise an `InputError` that names the fault."""
     try:
         return _as_dataset(_parse(path))
     except InputError as error:
@@ -74,6 +75,7 @@ def _parse(path: Path) -> _Instance:
 
 
 def _explain(error: Any) -> str:
+    """Word one of pydantic's errors for the user."""
     parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
     where = "".join(parts).lstrip(".")
     if error["type"] == "extra_forbidden":
@@ -136,6 +138,7 @@ def _probabilities(instance: _Instance) -> Floats:
 
 
 def _demand_rows(instance: _Instance) -> Any:
+    """Return all scenarios' demand rows, each with its scenario's number in front."""
     zones = len(instance.zones)
     counts = {
         "period": instance.periods,
