@@ -88,8 +88,10 @@ OVERSIZED = {
     "objects.zip": (lambda: zipped({"t.json": b"[" + b"{}," * 2**24 + b"{}]"}), VALUES),
     "deep.json": (lambda: DEEP, DEPTH),
     "deep.jsonl": (lambda: RECORD + b"\n" + DEEP, DEPTH),
+    # The long key would be copied for each inner one. It is about riders, so that little time goes
+    # to guessing the columns' roles.
     "long-key.json": (
-        lambda: json.dumps([{"k" * 200_000: dict.fromkeys(range(20_000), 1)}]).encode(),
+        lambda: json.dumps([{"user " * 40_000: dict.fromkeys(range(20_000), 1)}]).encode(),
         "No trips found",
     ),
     "lines.jsonl.gz": (lambda: packed(RECORD + b"\n", b"{}\n", 150), ROW_LIMIT),
@@ -100,7 +102,7 @@ OVERSIZED = {
     "members.zip": (lambda: zipped({f"{n}.txt": "\n" * 2**20 for n in range(6)}), ROW_LIMIT),
     "short-rows.csv": (
         lambda: (
-            as_csv([row + [f"c{n}" for n in range(120)] for row in ROWS] * 20).encode()
+            as_csv([row + [f"c{n}" for n in range(120)] for row in ROWS] * 120).encode()
             + b"1,1\n" * 400_000
         ),
         "more than 40,000,000 cells, the limit",
