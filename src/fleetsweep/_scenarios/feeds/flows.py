@@ -7,9 +7,9 @@ import pandas as pd
 
 from fleetsweep._core.arrays import Bools, Floats
 from fleetsweep._core.geo import Projection, distance_km
+from fleetsweep._scenarios.cell_lookup import cells_of
 from fleetsweep._scenarios.feeds.snapshots import DRIFT_KM, Snapshots
 from fleetsweep._scenarios.feeds.snapshots import placed_series as placed_series
-from fleetsweep._scenarios.zones import cells_of
 
 SAME_SPOT_KM = 0.03
 """Without ids, a vehicle this near to where one stood before is taken to be that one."""
