@@ -18,6 +18,7 @@ from fleetsweep._scenarios.zones import MAX_ZONES
 from fleetsweep._studies.competition.market.history import MOST_ROUTES as MAX_COMPETITION_ROUTES
 from fleetsweep._studies.fleet_size import MAX_FLEET
 from fleetsweep._studies.incentives.study import MAX_VEHICLES as MAX_INCENTIVES_FLEET
+from fleetsweep._studies.pricing.city import _MOST_ROUTES as MAX_PRICING_ROUTES
 from fleetsweep._studies.relocation.instance import MAX_INSTANCE_PERIODS, MAX_INSTANCE_REQUESTS
 from fleetsweep._studies.relocation.study import MAX_ROUTES as MAX_RELOCATION_ROUTES
 from fleetsweep._studies.relocation.study import MAX_ZONES as MAX_RELOCATION_ZONES
@@ -27,8 +28,7 @@ PAGE = Path(__file__).with_suffix(".md")
 SECTION = """## Sizes
 
 Larger input is refused with a message that names the limit. `python docs/limits.py` writes this
-section from the code. A study's own limit holds where it is lower, and its page may list more, as
-[that of `pricing`](pricing.md) does.
+section from the code. A study's own limit holds where it is lower, and its page may list more.
 
 {studies}
 
@@ -62,6 +62,7 @@ def study_limits() -> dict[str, str]:
         "Zones in `relocation`": f"{figure(MAX_RELOCATION_ZONES)} with one vehicle type. "
         f"Types times zones squared may be {figure(MAX_RELOCATION_ROUTES)}",
         "Zones in `staff`": figure(MAX_STAFF_ZONES),
+        "Periods times zones squared in `pricing`": figure(MAX_PRICING_ROUTES),
         "Periods a day times zones squared in `competition`": figure(MAX_COMPETITION_ROUTES),
         "Periods a day": figure(MINUTES_PER_DAY // bound(DemandSettings, "period_minutes", "ge")),
         "Zones times periods": figure(MAX_ZONE_PERIODS),
