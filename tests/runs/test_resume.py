@@ -156,3 +156,15 @@ def test_the_journal_replays_until_the_solve_takes_another_path():
     assert ask(recorded, [1.0, 2.0, 3.0, 4.0])[0] == 1
     assert ask(recorded, [1.0, 9.0, 3.0])[0] == 2
     assert ask([recorded[0][:-3]], [1.0])[0] == 1
+
+
+def test_a_journal_of_the_first_release_replays_after_its_job_is_renamed():
+    # Release 1bd54e1 wrote this for a job of the class `_CutJob`, block 4 and x = [[1.0]].
+    segment = bytes.fromhex(
+        "28b52ffd246ecd0200d4042000b29b2cac082e4e9d9785dcaaf10a801c48721ebc187fbd3e4e42a69bc1f4c8"
+        "ce3e002c6bf69ba03f1e005b5b5b22646f75626c6564222c20223c6638222c205b312c20315d5d5d5d080040"
+        "041000386f709137600177f08ae4"
+    )
+    job = Doubling()
+    [answer] = Journal(InProcess(), "0", [segment]).map(job, [4], {"x": np.array([[1.0]])})
+    assert (job.calls, answer["doubled"].tolist()) == (0, [[2.0]])

@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 import fleetsweep
 from fleetsweep import InputError
 from fleetsweep._storage import groups, lock
+from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.ledger import CaseLedger
-from fleetsweep._storage.objects import StorageError, open_objects
+from fleetsweep._storage.objects import open_objects
 from fleetsweep._storage.writer import open_writer
 from tests.support.runs import files_of, wait_until
 

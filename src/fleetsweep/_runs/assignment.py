@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from fleetsweep._core.errors import FleetsweepError
-from fleetsweep._storage.ledger import Failure
+from fleetsweep._storage.ledger import FAILURE_FILES, Failure
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,8 +55,11 @@ def record_failure(
     case_name: str, scenario: int | None, error: BaseException, files: Mapping[str, bytes]
 ) -> tuple[Failure, Blobs]:
     folder = f"{failure_folder(case_name)}/{'solve' if scenario is None else f'test-{scenario}'}"
-    blobs = {f"{folder}/{PurePosixPath(name).name}": content for name, content in files.items()}
-    trace = "".join(traceback.format_exception(error))
-    blobs[f"{folder}/error.txt"] = trace.encode(errors="backslashreplace")
+    saved = {PurePosixPath(name).name: content for name, content in files.items()}
+    saved["error.txt"] = "".join(traceback.format_exception(error)).encode(
+        errors="backslashreplace"
+    )
+    saved = {FAILURE_FILES: json.dumps({"files": list(saved)}).encode()} | saved
+    blobs = {f"{folder}/{name}": content for name, content in saved.items()}
     brief = error_text(error)[:2000].encode(errors="backslashreplace").decode()
     return Failure(brief, folder, scenario), blobs

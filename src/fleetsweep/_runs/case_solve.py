@@ -14,7 +14,8 @@ from fleetsweep._runs.case_run import CaseRun
 from fleetsweep._runs.journal import Journal, journal_folder
 from fleetsweep._runs.routines import Routine
 from fleetsweep._runs.solving import BackgroundSolve, Step, solve
-from fleetsweep._storage.objects import Blobs, StorageError
+from fleetsweep._storage.checks import StorageError
+from fleetsweep._storage.objects import Blobs
 
 _TRIES = 3
 _JOURNAL_SECONDS = 1.0
@@ -94,7 +95,7 @@ class CaseSolve:
         case.ledger.solved = case.error is None
         yield from self._finish_writes()
         if self._has_journal:
-            yield case.writer.later(objects.delete, journal_folder(case.cell.name))
+            yield case.writer.later(case.writer.remove, journal_folder(case.cell.name))
         return None if isinstance(result, Exception) else result.decision
 
     def _advance(self, background: Shared[BackgroundSolve]) -> Future[Step]:

@@ -12,11 +12,10 @@ from fleetsweep._runs.journal import JOURNALS
 from fleetsweep._runs.preparation import PreparedRun
 from fleetsweep._runs.scheduler import Scheduler
 from fleetsweep._runs.tracker import Standing, Tracker
-from fleetsweep._storage.blocks import encode_probabilities
+from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import check_names
-from fleetsweep._storage.ledger import CaseLedger, Ledger
 from fleetsweep._storage.manifest import Manifest
-from fleetsweep._storage.objects import StorageError
+from fleetsweep._storage.repair import repair
 from fleetsweep._storage.store import Store, open_store
 from fleetsweep._storage.writer import Writer, open_writer
 from fleetsweep._studies.registry import worker_modules
@@ -40,7 +39,7 @@ def execute(
         try:
             scheduler = Scheduler(run, store, writer, pool, tracker)
             scheduler.run()
-            writer.objects.delete(JOURNALS)
+            writer.remove(JOURNALS)
             writer.consolidate(store.manifest)
         except BaseException as error:
             _close_early(writer, tracker, error)
@@ -59,36 +58,16 @@ def _open(run: PreparedRun, wanted: Manifest, writer: Writer, *, overwrite: bool
     """The store as this run sees it, with a ledger that the run keeps current."""
     earlier = None if overwrite else writer.existing()
     store = Store(writer.objects)
+    store.manifest = wanted
+    if earlier is not None:
+        store.manifest = extend(with_new_defaults(earlier.manifest, run), wanted, store.name)
+    writer.check_room(store.manifest)
     if earlier is None:
         writer.clear()
-        store.manifest = wanted
-    else:
-        store.manifest = extend(with_new_defaults(earlier.manifest, run), wanted, store.name)
-    store.ledger = _starting_ledger(store, earlier.ledger if earlier else Ledger())
-    for case in run.cases:
-        if case.layout.probabilities is not None and not store.progress(case.record).solved:
-            cell = store.manifest.cell(case.record)
-            writer.objects.write(encode_probabilities(cell, case.layout.probabilities))
+    store.ledger = repair(writer, store.manifest, [case.layout for case in run.cases], earlier)
     writer.lay_out(store.manifest, run.inputs, store.ledger)
-    writer.objects.delete(FAILURES)
+    writer.remove(FAILURES)
     return store
-
-
-def _starting_ledger(store: Store, earlier: Ledger) -> Ledger:
-    """What failed is tried again, and so is a block whose chunk has gone."""
-    ledger, solved = Ledger(), store.solved_cases()
-    chunks = store.chunk_keys() if solved else set()
-    for record in store.manifest.cases:
-        cell = store.manifest.cell(record)
-        before = earlier.cases.get(cell.name) if cell.name in solved else None
-        before = before or CaseLedger(record.scenarios)
-        case = CaseLedger(max(record.scenarios, before.target), cell.name in solved, before.edges)
-        for block in range(cell.blocks(max(before.edges, default=0))):
-            keys = (key for metric in record.metrics for key in cell.keys(metric.name, block))
-            if block in before.failed or not chunks.issuperset(keys):
-                case.mark(cell.scenarios(block, case.target), evaluated=False)
-        ledger.cases[cell.name] = case
-    return ledger
 
 
 def _close_early(writer: Writer, tracker: Tracker, error: BaseException) -> None:

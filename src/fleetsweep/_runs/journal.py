@@ -10,11 +10,13 @@ import struct
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from fleetsweep._core.arrays import Arrays
 from fleetsweep._core.workers import Job, Workers
+from fleetsweep._storage.checks import DECODING_ERRORS
 from fleetsweep._storage.chunks import compress, decompress
 from fleetsweep._storage.objects import Blobs
 
@@ -22,6 +24,14 @@ JOURNALS = "run/journals"
 
 _LENGTH = struct.Struct("<Q")
 _SECONDS = struct.Struct("<d")
+# A key holds the name of the job's class, so that a solve which the clock sends down another path
+# is never given another job's answers. Renaming a class only makes its answers be computed again.
+# The first release put the name first in the key. These are its names, so that its journals replay.
+_FIRST_RELEASE_JOBS = (
+    "_AloneJob _BestCaseJob _BundleJob _CutJob _Fitting _Hedging _KnownDaysJob _Learning "
+    "_OwnTreeJob _PassJob _PredictionJob _RangeJob _ScoringJob _SecondStageJob _SurveyJob "
+    "_Training _TreeJob _Watching _Windows TrainingDays ValueFitting"
+)
 
 
 def journal_folder(case_name: str) -> str:
@@ -47,12 +57,12 @@ class Journal:
         return time.monotonic() - self._began
 
     def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
-        question = [type(job).__qualname__, self._number(job), [int(block) for block in blocks]]
-        asked = self._key + json.dumps(question).encode() + _pack([request])
-        self._key = hashlib.sha256(asked).digest()
+        self._key = self._next_key(job, blocks, request)
         if (entry := self._recorded.pop(self._key, None)) is not None:
-            self._began = min(self._began, time.monotonic() - _SECONDS.unpack_from(entry)[0])
-            return _unpack(entry[_SECONDS.size :])
+            with suppress(struct.error, *DECODING_ERRORS):
+                replayed = _unpack(entry[_SECONDS.size :])
+                self._began = min(self._began, time.monotonic() - _SECONDS.unpack_from(entry)[0])
+                return replayed
         self._recorded.clear()
         answers = self._workers.map(job, blocks, request)
         self._unsaved.append((self._key, _SECONDS.pack(self.seconds) + _pack(answers)))
@@ -75,6 +85,19 @@ class Journal:
         segment = compress(_join(part for entry in entries for part in entry))
         return {f"{self._folder}/{entries[0][0].hex()[:32]}": segment}
 
+    def _next_key(self, job: Job, blocks: Sequence[int], request: Arrays) -> bytes:
+        name, packed = type(job).__qualname__, _pack([request])
+        question = [self._number(job), [int(block) for block in blocks]]
+
+        def key(*parts: object) -> bytes:
+            return hashlib.sha256(self._key + json.dumps(parts).encode() + packed).digest()
+
+        own = key(*question, name)
+        if not self._recorded or own in self._recorded:
+            return own
+        released = (key(each, *question) for each in (name, *_FIRST_RELEASE_JOBS.split()))
+        return next((each for each in released if each in self._recorded), own)
+
     def _number(self, job: Job) -> int:
         if id(job) not in self._jobs:
             self._jobs_seen += 1
@@ -84,11 +107,11 @@ class Journal:
 
 def _entries(segment: bytes) -> Iterator[tuple[bytes, bytes]]:
     try:
-        parts = _split(decompress(segment))
-    except (RuntimeError, ValueError):
+        parts = _split(bytes(decompress(segment)))
+    except (MemoryError, struct.error, *DECODING_ERRORS):
         # A damaged segment only costs the work that it recorded.
         parts = []
-    return zip(parts[::2], parts[1::2], strict=True)
+    return zip(parts[::2], parts[1::2], strict=False)
 
 
 def _pack(answers: Sequence[Arrays]) -> bytes:

@@ -21,8 +21,8 @@ from fleetsweep._runs.preparation import PreparedCase, PreparedRun, can_refine
 from fleetsweep._runs.routines import Routine, Routines
 from fleetsweep._runs.solving import Step
 from fleetsweep._runs.tracker import Tracker
+from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import encode_profile_group
-from fleetsweep._storage.objects import StorageError
 from fleetsweep._storage.store import Store
 from fleetsweep._storage.writer import Writer
 
@@ -127,7 +127,6 @@ class Scheduler:
         return (yield from solve.store(result))
 
     def _load_decision(self, case: CaseRun) -> Routine[Decision]:
-        yield from self._shape_profiles(case)
         decision: Decision = yield self._writer.later(self._store.decision, case.prepared.record)
         return decision
 

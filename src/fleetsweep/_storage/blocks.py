@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._core.results import Layout, Outcome
+from fleetsweep._core.results import Layout, Outcome, Profile
 from fleetsweep._storage.chunks import Cell, encode_chunk
 from fleetsweep._storage.objects import Blobs
 
@@ -17,22 +17,41 @@ def encode_block(cell: Cell, layout: Layout, block: int, outcome: Outcome) -> Bl
     weights = np.ones(len(valid))
     if layout.probabilities is not None:
         weights = layout.probabilities[block * cell.block_size :][: len(valid)]
-    folder = f"cases/{cell.name}/profiles"
     for profile in layout.profiles:
         values = outcome.profiles[profile.name]
-        if profile.per_scenario:
-            blobs[f"{folder}/{profile.name}/c/0/{block}/0"] = encode_chunk(_fill(values, cell))
-        else:
-            blobs[f"{folder}/{profile.name}/c/{block}/0/0"] = encode_chunk(values)
+        values = _fill(values, cell) if profile.per_scenario else values
+        blobs[_profile_key(cell, profile, block)] = encode_chunk(values)
     if layout.profiles:
-        blobs[f"{folder}/weight/c/{block}"] = encode_chunk(weights[valid].sum(keepdims=True))
+        blobs[_weight_key(cell, block)] = encode_chunk(weights[valid].sum(keepdims=True))
     return blobs
+
+
+def chunk_shapes(cell: Cell, layout: Layout, block: int) -> dict[str, tuple[int, ...]]:
+    """Return the key and the shape of every chunk that `encode_block` gives."""
+    keys = [key for metric in layout.metrics for key in cell.keys(metric.name, block)]
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(keys, (cell.policy_chunk, cell.block_size))
+    for profile in layout.profiles:
+        # A profile without labels has no values, and readers never ask for its chunks.
+        if profile.labels:
+            scenarios = cell.block_size if profile.per_scenario else 1
+            shape = (len(layout.policies), scenarios, len(profile.labels))
+            shapes[_profile_key(cell, profile, block)] = shape
+    return shapes | ({_weight_key(cell, block): (1,)} if layout.profiles else {})
 
 
 def encode_probabilities(cell: Cell, probabilities: Floats) -> Blobs:
     padded = np.full((cell.blocks(len(probabilities)), cell.block_size), np.nan)
     padded.flat[: len(probabilities)] = probabilities
     return {cell.probability_key(block): encode_chunk(row) for block, row in enumerate(padded)}
+
+
+def _profile_key(cell: Cell, profile: Profile, block: int) -> str:
+    place = f"0/{block}/0" if profile.per_scenario else f"{block}/0/0"
+    return f"{cell.folder}/profiles/{profile.name}/c/{place}"
+
+
+def _weight_key(cell: Cell, block: int) -> str:
+    return f"{cell.folder}/profiles/weight/c/{block}"
 
 
 def _fill(values: Floats, cell: Cell) -> Floats:

@@ -1,7 +1,13 @@
-"""Datasets and tables as Zarr groups, encoded in memory so that any process can do it."""
+"""Datasets and tables as Zarr groups, encoded in memory so that any process can do it.
+
+The Zarr library encodes them. It does not decode them, since it would run any codec and allocate
+any shape that a stranger's metadata names. `decode_array` reads only what `encode_array` writes.
+"""
 
 import hashlib
 import json
+import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
@@ -10,21 +16,47 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
+from numcodecs import VLenUTF8
+from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
-from zarr.core.buffer.cpu import Buffer
 from zarr.storage import MemoryStore
 
 from fleetsweep._core.arrays import Arrays
+from fleetsweep._storage.checks import DECODING_ERRORS, MemberError, check_size
+from fleetsweep._storage.chunks import declared_size, decompress
 from fleetsweep._storage.objects import Blobs
 
 METADATA = "zarr.json"
 _COMPRESSION = ZstdCodec(level=1, checksum=True)
 # What Zarr's own metadata cannot say: the variables' order and names, and their text types.
-_INDEX = "_variables"
+INDEX = "_variables"
+_NUMBER_TYPE = re.compile(r"bool|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)")
 
 
 def to_json(value: Any) -> bytes:
     return json.dumps(value, default=lambda item: item.tolist()).encode()
+
+
+def parse_document(blob: bytes | None) -> dict[str, Any]:
+    """Return a file's JSON object, which is empty if the file is missing or holds none."""
+    try:
+        document = json.loads(blob or b"")
+    except (RecursionError, ValueError):
+        return {}
+    return document if isinstance(document, dict) else {}
+
+
+def may_be_dataset(blob: bytes | None) -> bool:
+    """Return whether a document is that of `encode_dataset`, or too damaged to tell."""
+    document = parse_document(blob)
+    attributes = document.get("attributes")
+    is_ours = isinstance(attributes, dict) and INDEX in attributes
+    return blob is not None and (is_ours or "node_type" not in document)
+
+
+def member_documents(group: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the documents that a consolidated group lists, by name."""
+    return dict(group["consolidated_metadata"]["metadata"])
 
 
 def under(folder: str, blobs: Mapping[str, bytes]) -> Blobs:
@@ -97,23 +129,49 @@ def encode_dataset(dataset: xr.Dataset) -> Blobs:
         entry = {"name": str(name), "dtype": str(variable.dtype)}
         index.append(entry | {"coordinate": name in dataset.coords} | _gaps(variable))
         blobs |= under(_node_name(str(name)), encode_array(variable))
-    return blobs | {METADATA: group_metadata({**dataset.attrs, _INDEX: index}, blobs)}
+    return blobs | {METADATA: group_metadata({**dataset.attrs, INDEX: index}, blobs)}
+
+
+def decode_array(blobs: Mapping[str, bytes], name: str, held: int = 0) -> xr.Variable:
+    """Return the array `name` of a group's blobs. Text comes back as Python strings.
+
+    Args:
+        blobs: The group's files.
+        name: The array's folder in the group.
+        held: The bytes already decoded from this group, which count against the memory limit.
+
+    Raises:
+        MemberError: One of the array's files is not as `encode_array` writes it.
+    """
+    key = f"{name}/{METADATA}"
+    try:
+        document = json.loads(blobs[key])
+        shape, dtype = _shape_and_type(document)
+        dimensions, attributes = document.get("dimension_names") or (), document["attributes"]
+        if len(dimensions) != len(shape):
+            raise ValueError("the dimensions do not match the shape")
+        values = np.empty(0, dtype)
+        if count := math.prod(shape):
+            key = f"{name}/c" + "/0" * len(shape)
+            values = _decode_values(blobs[key], count, dtype, held)
+        # Without `fastpath`, xarray would guess at dates among the strings.
+        return xr.Variable(dimensions, values.reshape(shape), attributes, fastpath=True)
+    except DECODING_ERRORS as error:
+        raise MemberError(key) from error
 
 
 def decode_dataset(blobs: Mapping[str, bytes]) -> xr.Dataset:
-    stored: dict[str, Any] = {key: Buffer.from_bytes(blob) for key, blob in blobs.items()}
-    store = MemoryStore(stored, read_only=True)
-    attributes = json.loads(blobs[METADATA])["attributes"]
+    attributes, held = json.loads(blobs[METADATA])["attributes"], 0
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
-    for entry in attributes.pop(_INDEX):
-        array = zarr.open_array(store, path=_node_name(entry["name"]), mode="r", zarr_format=3)
-        # Zarr's own count of chunks is misled by an array whose name starts with this one's.
-        if array.size and not any(key.startswith(f"{array.path}/c") for key in blobs):
-            raise KeyError(entry["name"])
-        values = _restore(np.asarray(array[...]), entry)
-        dimensions = getattr(array.metadata, "dimension_names", None) or ()
-        variable = xr.Variable(dimensions, values, dict(array.attrs))
+    for entry in attributes.pop(INDEX):
+        stored = decode_array(blobs, _node_name(entry["name"]), held)
+        values = stored.data
+        if values.dtype.kind == "O":
+            held += sum(map(len, values.flat))
+            values = _restore_text(values, entry, held)
+        held += values.nbytes
+        variable = xr.Variable(stored.dims, values, stored.attrs)
         (coordinates if entry["coordinate"] else variables)[entry["name"]] = variable
     return xr.Dataset(variables, coordinates, attributes)
 
@@ -135,7 +193,7 @@ def encode_table(table: pd.DataFrame) -> Blobs:
 
 def decode_table(blobs: Mapping[str, bytes]) -> pd.DataFrame:
     dataset = decode_dataset(blobs)
-    names = [entry["name"] for entry in json.loads(blobs[METADATA])["attributes"][_INDEX]]
+    names = [entry["name"] for entry in json.loads(blobs[METADATA])["attributes"][INDEX]]
     return pd.DataFrame({name: dataset[name].to_numpy() for name in names})
 
 
@@ -164,9 +222,49 @@ def _gaps(variable: xr.Variable) -> dict[str, Any]:
     return {"missing": np.flatnonzero(pd.isna(variable.to_numpy())).tolist()}
 
 
-def _restore(values: np.ndarray[Any, Any], entry: Mapping[str, Any]) -> np.ndarray[Any, Any]:
-    if values.dtype.kind not in "OUT":
-        return values
-    text = values.astype(object)
+def _restore_text(text: NDArray[Any], entry: Mapping[str, Any], held: int) -> NDArray[Any]:
+    """Give text back its missing values, or its fixed width."""
     text.flat[entry.get("missing", [])] = None
-    return text.astype(entry["dtype"]) if entry["dtype"].startswith("<U") else text
+    if not entry["dtype"].startswith("<U"):
+        return text
+    check_size(held + text.size * np.dtype(entry["dtype"]).itemsize)
+    return text.astype(entry["dtype"])
+
+
+def _shape_and_type(document: Mapping[str, Any]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Refuse any format, codec, chunking or data type that `encode_array` does not write."""
+    shape, kind = tuple(document["shape"]), document["data_type"]
+    first, second = document["codecs"]
+    found = (document["zarr_format"], first["name"], second["name"], document["chunk_grid"])
+    grid = {"name": "regular", "configuration": {"chunk_shape": [max(1, n) for n in shape]}}
+    if (
+        found != (3, "vlen-utf8" if kind == "string" else "bytes", "zstd", grid)
+        or first.get("configuration", {}).get("endian", "little") != "little"
+        or not all(type(length) is int and length >= 0 for length in shape)
+    ):
+        raise ValueError("not an array that fleetsweep writes")
+    match kind:
+        case "string":
+            return shape, np.dtype(object)
+        case str() if _NUMBER_TYPE.fullmatch(kind):
+            return shape, np.dtype(kind)
+        case {"name": "numpy.datetime64" | "numpy.timedelta64" as name, "configuration": time}:
+            unit = f"[{time['scale_factor']}{time['unit']}]"
+            return shape, np.dtype(name.removeprefix("numpy.") + unit)
+        case {"name": "null_terminated_bytes", "configuration": {"length_bytes": int(length)}}:
+            return shape, np.dtype(f"S{length}")
+    raise ValueError("not a data type that fleetsweep writes")
+
+
+def _decode_values(blob: bytes, count: int, dtype: np.dtype[Any], held: int) -> NDArray[Any]:
+    size, is_text = declared_size(blob), dtype.kind == "O"
+    # Text starts with its count, and each string with its length, in four bytes each.
+    if size < 4 * (count + 1) if is_text else size != count * dtype.itemsize:
+        raise ValueError("the chunk does not match the shape")
+    check_size(held + size + is_text * count * dtype.itemsize)
+    data = decompress(blob)
+    if not is_text:
+        return np.frombuffer(data, dtype)
+    if int.from_bytes(data[:4], "little") != count:
+        raise ValueError("the chunk does not match the shape")
+    return np.asarray(VLenUTF8().decode(data))

@@ -1,6 +1,7 @@
 """The blobs that give a store its shape: arrays, coordinates and each case's groups."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.figures import encode_figures
-from fleetsweep._core.results import Decision, Layout
+from fleetsweep._core.results import Decision, Layout, Profile
 from fleetsweep._storage import groups
 from fleetsweep._storage.chunks import PROBABILITY, Cell
 from fleetsweep._storage.groups import METADATA, array_metadata, group_metadata, under
@@ -23,7 +24,7 @@ CASE_POLICY, CASE_SCENARIO = "case_policy", "case_scenario"
 def check_names(manifest: Manifest) -> None:
     taken = {*GROUPS, "policy", "scenario", PROBABILITY}
     for name in (*manifest.metrics, *map(dimension_name, manifest.sweep)):
-        if name in taken or name.startswith((".", "__")) or "/" in name:
+        if not name or name in taken or name.startswith((".", "__")) or "/" in name:
             raise InputError(
                 f"The store cannot hold a metric or swept key named '{name}': the name is taken "
                 "or is not a valid array name. Rename it."
@@ -89,17 +90,25 @@ def encode_decision(cell: Cell, decision: Decision, seconds: float) -> Blobs:
         "charts": encode_figures(decision.charts),
         "tables": list(decision.tables),
     }
-    return under(f"cases/{cell.name}", blobs | {METADATA: group_metadata(record)})
+    return under(cell.folder, blobs | {METADATA: group_metadata(record)})
 
 
 def encode_profile_group(cell: Cell, layout: Layout, scenarios: int) -> Blobs:
-    """All but the chunks, which each block brings."""
+    """Return a case's group of profiles, apart from the chunks that each block brings."""
     if not layout.profiles:
         return {}
-    policies, blocks = len(layout.policies), cell.blocks(scenarios)
-    blobs = under(CASE_POLICY, _coordinate(CASE_POLICY, list(layout.policies)))
+    blobs = profile_documents(cell, layout.policies, layout.profiles, scenarios)
+    return under(f"{cell.folder}/profiles", blobs)
+
+
+def profile_documents(
+    cell: Cell, policy_names: Sequence[str], profiles: Sequence[Profile], scenarios: int
+) -> Blobs:
+    """Return the documents and coordinates of a group of profiles, with keys relative to it."""
+    policies, blocks = len(policy_names), cell.blocks(scenarios)
+    blobs = under(CASE_POLICY, _coordinate(CASE_POLICY, list(policy_names)))
     blobs[f"weight/{METADATA}"] = array_metadata(["block"], [blocks], [1], {})
-    for profile in layout.profiles:
+    for profile in profiles:
         labels = len(profile.labels)
         blobs |= under(profile.dimension, _coordinate(profile.dimension, list(profile.labels)))
         if profile.per_scenario:
@@ -111,7 +120,7 @@ def encode_profile_group(cell: Cell, layout: Layout, scenarios: int) -> Blobs:
         blobs[f"{profile.name}/{METADATA}"] = array_metadata(
             [*axes, profile.dimension], shape, chunks, {"long_name": profile.description}
         )
-    return under(f"cases/{cell.name}/profiles", blobs | {METADATA: group_metadata({}, blobs)})
+    return blobs | {METADATA: group_metadata({}, blobs)}
 
 
 def _coordinate(name: str, values: list[Any]) -> Blobs:

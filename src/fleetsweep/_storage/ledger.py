@@ -5,6 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
+from fleetsweep._core.settings import MAX_SCENARIOS
+from fleetsweep._storage.checks import check_key
+
+LEDGER = "run/ledger.json"
+FAILURE_FILES = ".files.json"
+"""Lists the files saved with a failure, to tell them from what a user adds while debugging it."""
+
 State = Literal["running", "complete", "interrupted", "failed"]
 
 
@@ -59,3 +66,17 @@ class Ledger:
     stage: str = ""
     error: str | None = None
     """Why the run as a whole stopped."""
+
+    def check(self) -> None:
+        """Raise `ValueError` unless a run could have written this ledger."""
+        for case in self.cases.values():
+            bounds = [0, *case.edges, case.target, MAX_SCENARIOS]
+            failed = case.failed.values()
+            if len(bounds) % 2 == 0 or bounds != sorted(bounds) or case.target < 1:
+                raise ValueError("the evaluated scenarios are out of order")
+            if min(failed, default=0) < 0 or sum(failed) > case.evaluated:
+                raise ValueError("more scenarios failed than were evaluated")
+            for failure in case.failures:
+                check_key(failure.saved)
+        if not self.cases or not 0 <= (self.seconds_left or 0) < float("inf"):
+            raise ValueError("the ledger has no case, or no finite time")

@@ -1,12 +1,15 @@
 """What a store holds: its axes, and each case's settings and outputs."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from fleetsweep._core.results import Metric
-from fleetsweep._storage.chunks import Cell
+from fleetsweep._core.settings import MAX_SCENARIOS
+from fleetsweep._storage.checks import check_key
+from fleetsweep._storage.chunks import PROBABILITY, Cell
 
 FORMAT_VERSION = 1
 
@@ -60,6 +63,28 @@ class Manifest:
     @property
     def metrics(self) -> dict[str, Metric]:
         return {metric.name: metric for case in self.cases for metric in case.metrics}
+
+    @property
+    def array_names(self) -> set[str]:
+        """The arrays that the root of the store may hold."""
+        return {"policy", PROBABILITY, *self.metrics, *map(dimension_name, self.sweep)}
+
+    def check(self) -> None:
+        """Raise one of `DECODING_ERRORS` unless a run could have written this manifest."""
+        names = [*self.array_names, *(case.inputs for case in self.cases)]
+        is_sound = (
+            all("/" not in check_key(name) for name in names)
+            and "fleetsweep" in self.versions
+            and 1 <= self.policy_chunk <= len(self.policies)
+            and 1 <= self.block_size <= MAX_SCENARIOS
+            and 0 < len({self.cell(case).name for case in self.cases}) == len(self.cases)
+            and len(self.cases) == math.prod(map(len, self._places.values()))
+            and all(case.policies and case.metrics for case in self.cases)
+            and all(1 <= case.scenarios <= MAX_SCENARIOS for case in self.cases)
+            and all(0 <= case.settings["risk"]["alpha"] < 1 for case in self.cases)
+        )
+        if not is_sound:
+            raise ValueError("the manifest contradicts itself")
 
     def cell(self, case: CaseRecord) -> Cell:
         index = tuple(self._places[key][identity(case.swept[key])] for key in self.sweep)

@@ -1,21 +1,22 @@
 """Creating, extending and writing a store, under its lock."""
 
-import json
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._storage import groups, layout
+from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.delivery import Destination
-from fleetsweep._storage.groups import METADATA, group_metadata, under
-from fleetsweep._storage.ledger import Ledger
+from fleetsweep._storage.groups import METADATA, group_metadata, parse_document, under
+from fleetsweep._storage.inventory import has_results, take_inventory
+from fleetsweep._storage.ledger import LEDGER, Ledger
 from fleetsweep._storage.lock import Lock
 from fleetsweep._storage.manifest import CaseRecord, Manifest
 from fleetsweep._storage.objects import (
@@ -23,26 +24,32 @@ from fleetsweep._storage.objects import (
     Blobs,
     Objects,
     RemoteObjects,
-    StorageError,
     open_objects,
     server_variables,
 )
-from fleetsweep._storage.store import LEDGER, LEDGER_JSON, MANIFEST, MANIFEST_JSON, Store, is_store
+from fleetsweep._storage.store import (
+    LEDGER_JSON,
+    MANIFEST,
+    MANIFEST_JSON,
+    MARK,
+    MARK_ATTRIBUTES,
+    Store,
+    is_marked,
+    is_store,
+)
 
 PATIENCE_VARIABLE = "FLEETSWEEP_STORAGE_WAIT"
 _DEFAULT_PATIENCE_SECONDS = 900.0
 _THREADS = 8
 # Beyond this, listing every group would make the root document slow to open.
 _MOST_CASES_LISTED = 100
-# Written first and never removed, so that a half-made store is still known as ours.
-_MARK = f"run/{METADATA}"
-_MARK_ATTRIBUTES = {"written_by": "fleetsweep"}
+_Value = TypeVar("_Value")
 
 
 def check_target(objects: Objects) -> None:
     """Refuse a place that holds anything but a store of ours."""
     try:
-        if is_store(objects) or _is_marked(objects) or _is_empty(objects):
+        if is_store(objects) or is_marked(objects) or _is_empty(objects):
             return
     except StorageError as error:
         raise InputError(f"{error} Choose another --out.") from error
@@ -59,13 +66,13 @@ def open_writer(location: str | os.PathLike[str]) -> Iterator["Writer"]:
     patience, lock = _patience(), Lock(objects)
     try:
         try:
-            if not _is_marked(objects):
-                objects.write({_MARK: group_metadata(_MARK_ATTRIBUTES)})
+            if not is_marked(objects):
+                objects.write({MARK: group_metadata(MARK_ATTRIBUTES)})
             lock.acquire()
         except StorageError as error:
             raise InputError(f"{error} Or choose another --out.") from error
-        for draft in objects.children(DRAFTS):
-            objects.delete(f"{DRAFTS}/{draft}")
+        drafts = [name for name in objects.children(DRAFTS) if re.fullmatch("[0-9a-f]{32}", name)]
+        objects.delete(*(f"{DRAFTS}/{name}" for name in drafts))
         if isinstance(objects, RemoteObjects):
             objects.patience = patience
         with ThreadPoolExecutor(_THREADS) as threads:
@@ -84,60 +91,74 @@ class Writer:
         self._threads = threads
 
     def existing(self) -> Store | None:
-        return Store(self.objects) if is_store(self.objects) else None
+        """Return the store that is there, or None if at most the start of a new one is."""
+        return Store(self.objects) if is_store(self.objects) or has_results(self.objects) else None
 
     def destination(self) -> Destination:
         location = self.objects.location
         endpoint = next(reversed(server_variables(location).values()), None)
         return Destination(location, self.lock.key, endpoint)
 
+    def check_room(self, manifest: Manifest) -> None:
+        """Refuse to go on if a link, or a file that is not ours, is where the run would write."""
+        others = take_inventory(self.objects).others
+        folders = {*layout.GROUPS, *manifest.array_names}
+        nodes = [*manifest.array_names, *(manifest.cell(case).folder for case in manifest.cases)]
+        try:
+            for key in sorted(key for key in others if key.partition("/")[0] in folders):
+                self.objects.refuse_link(key)
+        except StorageError as error:
+            raise InputError(str(error)) from error
+        if taken := others.intersection([*nodes, *(f"{node}/{METADATA}" for node in nodes)]):
+            raise InputError(
+                f"{self.objects.name}/{min(taken)} is not part of the store, and this run would "
+                "write there. Move it, or choose another --out."
+            )
+
+    def remove(self, folder: str) -> None:
+        """Delete what fleetsweep wrote under a folder. Anything else in it stays."""
+        ours = take_inventory(self.objects, folder).ours
+        # Without its document, what is left after a crash is not taken for whole.
+        self.objects.delete(*{f"{folder}/{METADATA}"}.intersection(ours))
+        self.objects.delete(*ours, up_to=folder)
+
     def clear(self) -> None:
-        """Delete the results. Files that someone else put beside them stay."""
+        """Delete all that fleetsweep wrote, apart from the mark and the lock."""
+        ours = [key for key in take_inventory(self.objects).ours if not key.startswith(DRAFTS)]
         self.objects.delete(METADATA)
-        for name in self.objects.children():
-            if self.objects.read(f"{name}/{METADATA}") is None:
-                continue
-            kept = (METADATA, "writers", "drafts") if name == "run" else (METADATA,)
-            for child in self.objects.children(name):
-                if child not in kept:
-                    self.objects.delete(f"{name}/{child}")
-            if name != "run":
-                self.objects.delete(name)
+        # The manifest goes last, since after a crash it tells which arrays are ours.
+        self.objects.delete(*(key for key in ours if key != MANIFEST), up_to="")
+        self.objects.delete(MANIFEST)
 
     def lay_out(self, manifest: Manifest, inputs: Mapping[str, xr.Dataset], ledger: Ledger) -> None:
-        """Make the store match the manifest. Doing it again changes nothing."""
-        self._write_changed(
-            {f"{name}/{METADATA}": group_metadata() for name in ("cases", "inputs")}
-        )
+        """Make the store match the manifest, which also repairs its inputs and coordinates."""
+        self.write_changed({f"{name}/{METADATA}": group_metadata() for name in ("cases", "inputs")})
         for name, dataset in inputs.items():
-            if self.objects.read(f"inputs/{name}/{METADATA}") is None:
-                self.objects.commit(under(f"inputs/{name}", groups.encode_dataset(dataset)))
+            self.write_changed(under(f"inputs/{name}", groups.encode_dataset(dataset)))
         self.objects.write(encode_ledger(ledger))
-        self._write_changed({MANIFEST: MANIFEST_JSON.dump_json(manifest)})
+        self.write_changed({MANIFEST: MANIFEST_JSON.dump_json(manifest)})
         self.resize(manifest, max(case.target for case in ledger.cases.values()))
 
     def resize(self, manifest: Manifest, scenarios: int) -> None:
         arrays = layout.root_arrays(manifest, scenarios)
-        self._write_changed(arrays)
-        self._write_changed({METADATA: layout.root_document(manifest, arrays)})
+        self.write_changed(arrays)
+        self.write_changed({METADATA: layout.root_document(manifest, arrays)})
 
     def consolidate(self, manifest: Manifest) -> None:
         """List the subgroups in the root document too, where xarray looks for them."""
         if len(manifest.cases) > _MOST_CASES_LISTED:
             return
-        keys = [f"{name}/{METADATA}" for name in self.objects.children() if name != "run"]
-        for folder in ("cases", "inputs"):
-            found = self.objects.find(folder)
-            keys += [f"{folder}/{key}" for key in found if key.endswith(f"/{METADATA}")]
+        keys = [key for key in take_inventory(self.objects).ours if key.endswith(f"/{METADATA}")]
         blobs = zip(keys, self.objects.read_many(keys), strict=True)
-        members = {key: blob for key, blob in blobs if blob is not None}
-        self._write_changed({METADATA: layout.root_document(manifest, _rooted(members))})
+        members = {key: blob for key, blob in blobs if blob and parse_document(blob)}
+        self.write_changed({METADATA: layout.root_document(manifest, _rooted(members))})
 
     def save_table(self, case: CaseRecord, name: str, table: pd.DataFrame) -> None:
         manifest = Store(self.objects).manifest
-        folder = f"cases/{manifest.cell(case).name}/tables/{name}"
-        self.objects.delete(f"{folder}/{METADATA}")
-        self.objects.delete(folder)
+        folder = f"{manifest.cell(case).folder}/tables/{name}"
+        self.remove(folder)
+        if self.objects.read(f"{folder}/{METADATA}") is not None:
+            raise StorageError(f"{self.objects.name}/{folder} is not part of the store. Move it.")
         self.objects.commit(under(folder, groups.encode_table(table)))
         self.consolidate(manifest)
 
@@ -146,9 +167,15 @@ class Writer:
         self.lock.check()
         return self._threads.submit(action, *arguments)
 
-    def _write_changed(self, blobs: Blobs) -> None:
+    def map(self, action: Callable[[Any], _Value], items: Iterable[Any]) -> list[_Value]:
+        """Apply the action to each item on the writer's threads, and wait for the results."""
+        return list(self._threads.map(action, items))
+
+    def write_changed(self, blobs: Blobs) -> None:
+        """Commit those of the blobs that the store does not already hold."""
         stored = dict(zip(blobs, self.objects.read_many(list(blobs)), strict=True))
-        self.objects.write({key: blob for key, blob in blobs.items() if blob != stored[key]})
+        if changed := {key: blob for key, blob in blobs.items() if blob != stored[key]}:
+            self.objects.commit(changed)
 
 
 def encode_ledger(ledger: Ledger) -> Blobs:
@@ -163,13 +190,6 @@ def _rooted(members: Blobs) -> Blobs:
         if not parent or f"{parent}/{METADATA}" in kept:
             kept[key] = members[key]
     return kept
-
-
-def _is_marked(objects: Objects) -> bool:
-    try:
-        return bool(json.loads(objects.read(_MARK) or b"{}")["attributes"] == _MARK_ATTRIBUTES)
-    except (KeyError, TypeError, ValueError):
-        return False
 
 
 def _is_empty(objects: Objects) -> bool:
