@@ -260,7 +260,7 @@ def test_the_dataset_of_a_run_is_lazy_checked_and_picklable(shop):
 
 
 def test_a_damaged_saved_table_is_dropped_aloud(shop):
-    from fleetsweep._runs.stored import stored_cases
+    from fleetsweep._results.cases import stored_cases
 
     shop.run(set=SMALL)
     [stored] = stored_cases(shop.store)

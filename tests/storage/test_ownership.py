@@ -8,7 +8,7 @@ import xarray as xr
 
 import fleetsweep
 from fleetsweep import FleetsweepError, InputError
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results.cases import stored_cases
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.objects import open_objects
 from tests.support.runs import files_of

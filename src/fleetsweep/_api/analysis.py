@@ -14,7 +14,7 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.files import Location
 from fleetsweep._core.workers import Context
 from fleetsweep._report.statistics import with_case_columns
-from fleetsweep._runs.stored import StoredCase, stored_cases
+from fleetsweep._results.cases import StoredCase, stored_cases
 from fleetsweep._solvers import certificate
 
 _MOST_REPLICATIONS, _MOST_SCENARIOS = 10_000, 1_000_000

@@ -10,8 +10,8 @@ import pandas as pd
 from fleetsweep._core.files import Location
 from fleetsweep._report.statistics import with_case_columns
 from fleetsweep._report.summary import CaseSummary
-from fleetsweep._runs.aggregation import aggregate_rows, case_rows
-from fleetsweep._runs.standing import DECISIONS, plan_records, status_record
+from fleetsweep._results.aggregation import aggregate_rows, case_rows
+from fleetsweep._results.status import DECISIONS, plan_records, status_record
 from fleetsweep._storage.store import Store, open_store
 
 _FIGURES = (

@@ -114,7 +114,7 @@ def run_source(
 
 
 def raise_failures(store: Store) -> None:
-    from fleetsweep._runs.standing import status_record
+    from fleetsweep._results.status import status_record
 
     status = status_record(store)
     if status["state"] == "failed":

@@ -15,7 +15,7 @@ from fleetsweep._report.formats import number
 from fleetsweep._report.progress import progress_display
 from fleetsweep._report.trials import Searching, Tuned
 from fleetsweep._runs.study_file import read_study_file
-from fleetsweep._runs.tuning.copy import NotedFiles, TunedCopy
+from fleetsweep._runs.tuning.tuned_file import NotedFiles, TunedCopy
 
 if TYPE_CHECKING:
     import pandas as pd

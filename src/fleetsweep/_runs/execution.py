@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import InputError
-from fleetsweep._runs.assignment import FAILURES, error_text
 from fleetsweep._runs.extension import extend, new_manifest, with_new_defaults
-from fleetsweep._runs.journal import JOURNALS
 from fleetsweep._runs.preparation import PreparedRun
 from fleetsweep._runs.scheduler import Scheduler
+from fleetsweep._runs.solving.journal import JOURNALS
 from fleetsweep._runs.tracker import Standing, Tracker
+from fleetsweep._runs.worker_case import FAILURES, error_text
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import check_names
 from fleetsweep._storage.manifest import Manifest

@@ -9,18 +9,18 @@ from typing import TypeVar
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._cluster.worker import Shared
 from fleetsweep._core.results import Decision
-from fleetsweep._runs.aggregation import widest_gain_interval
-from fleetsweep._runs.assignment import Assignment
-from fleetsweep._runs.case_blocks import BlockCost, CaseBlocks, lacking_blocks
-from fleetsweep._runs.case_run import CaseRun
-from fleetsweep._runs.case_solve import CaseSolve
-from fleetsweep._runs.journal import JOURNALS
+from fleetsweep._results.aggregation import widest_gain_interval
+from fleetsweep._runs.coroutines import Routine, Routines
+from fleetsweep._runs.driver_case import CaseRun
+from fleetsweep._runs.evaluation.driver import BlockCost, CaseBlocks, lacking_blocks
+from fleetsweep._runs.evaluation.precision import next_target
 from fleetsweep._runs.keys import describe
-from fleetsweep._runs.precision import next_target
 from fleetsweep._runs.preparation import PreparedCase, PreparedRun, can_refine
-from fleetsweep._runs.routines import Routine, Routines
-from fleetsweep._runs.solving import Step
+from fleetsweep._runs.solving.driver import CaseSolve
+from fleetsweep._runs.solving.journal import JOURNALS
+from fleetsweep._runs.solving.worker import Step
 from fleetsweep._runs.tracker import Tracker
+from fleetsweep._runs.worker_case import Assignment
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import encode_profile_group
 from fleetsweep._storage.store import Store

@@ -13,15 +13,15 @@ from fleetsweep._cluster.worker import ClusterError, Shared
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
-from fleetsweep._runs.assignment import error_text
+from fleetsweep._runs.coroutines import Routine, Routines
 from fleetsweep._runs.keys import show, with_value
 from fleetsweep._runs.preparation import naming, study_of
-from fleetsweep._runs.routines import Routine, Routines
 from fleetsweep._runs.study_file import StudyFile
 from fleetsweep._runs.tuning.sampler import Sampler
 from fleetsweep._runs.tuning.space import dotted, search_space, value_at
 from fleetsweep._runs.tuning.trials import Attempt, goal_of, scores_of
 from fleetsweep._runs.validation import validate
+from fleetsweep._runs.worker_case import error_text
 
 BATCH = 8
 """Trials proposed together. It is fixed, so that the number of workers changes no proposal."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep._cluster.pool import Pool
-    from fleetsweep._runs.routines import Routine
+    from fleetsweep._runs.coroutines import Routine
     from fleetsweep._studies.interface import Case, Study
 
 _TRIES = 3

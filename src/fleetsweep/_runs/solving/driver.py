@@ -10,10 +10,10 @@ from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.results import Decision
 from fleetsweep._core.settings import uses
 from fleetsweep._core.workers import Progress
-from fleetsweep._runs.case_run import CaseRun
-from fleetsweep._runs.journal import Journal, journal_folder
-from fleetsweep._runs.routines import Routine
-from fleetsweep._runs.solving import BackgroundSolve, Step, solve
+from fleetsweep._runs.coroutines import Routine
+from fleetsweep._runs.driver_case import CaseRun
+from fleetsweep._runs.solving.journal import Journal, journal_folder
+from fleetsweep._runs.solving.worker import BackgroundSolve, Step, solve
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.objects import Blobs
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetsweep._core.arrays import Floats
-from fleetsweep._runs.serial import effective_days
+from fleetsweep._results.estimates import effective_days
 from fleetsweep._solvers.risk import PROBABILITY_SLACK, conditional_value_at_risk, value_at_risk
 
 _ROUNDING = 1e-14

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fleetsweep._core.errors import InputError, suggestion
-from fleetsweep._runs.stored import select_cases
+from fleetsweep._results.cases import select_cases
 from fleetsweep._storage.store import Store
 
 DECISIONS = "decisions"

@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetsweep._core.errors import FleetsweepError, ScenarioError
 from fleetsweep._core.results import Decision, Layout, Outcome
-from fleetsweep._runs.assignment import Assignment, error_text, failure_folder, record_failure
+from fleetsweep._runs.worker_case import Assignment, error_text, failure_folder, record_failure
 from fleetsweep._storage.blocks import encode_block
 from fleetsweep._storage.delivery import deliver
 

@@ -11,10 +11,10 @@ import numpy as np
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError, suggestion
 from fleetsweep._core.results import COVERED, Metric
-from fleetsweep._runs import statistics
+from fleetsweep._results import tails as statistics
+from fleetsweep._results.cases import select_cases
+from fleetsweep._results.tails import Estimate, Moments
 from fleetsweep._runs.keys import describe
-from fleetsweep._runs.statistics import Estimate, Moments
-from fleetsweep._runs.stored import select_cases
 from fleetsweep._storage.ledger import CaseLedger
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import Store

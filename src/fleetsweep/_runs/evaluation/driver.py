@@ -9,9 +9,9 @@ from typing import Any
 from fleetsweep._cluster.worker import Shared, WorkerLostError
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.results import Decision
-from fleetsweep._runs.case_run import CaseRun
-from fleetsweep._runs.evaluation import Batch, evaluate_blocks, survive
-from fleetsweep._runs.routines import Routine
+from fleetsweep._runs.coroutines import Routine
+from fleetsweep._runs.driver_case import CaseRun
+from fleetsweep._runs.evaluation.worker import Batch, evaluate_blocks, survive
 
 _TRIES = 3
 _MOST_DEADLY_PER_BLOCK = 3

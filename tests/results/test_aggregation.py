@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fleetsweep
-from fleetsweep._runs import aggregation, statistics
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results import aggregation
+from fleetsweep._results import tails as statistics
+from fleetsweep._results.cases import stored_cases
 
 
 def test_statistics_agree_with_scipy(shop):

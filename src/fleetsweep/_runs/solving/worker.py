@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from fleetsweep._core.workers import Context, InProcess, Progress
-from fleetsweep._runs.journal import Journal
+from fleetsweep._runs.solving.journal import Journal
 from fleetsweep._storage.delivery import deliver
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep._core.results import Decision
-    from fleetsweep._runs.assignment import Assignment
+    from fleetsweep._runs.worker_case import Assignment
     from fleetsweep._storage.objects import Blobs
 
 # Threads are reused, since the allocator keeps what each has freed apart. With a new thread for

@@ -9,10 +9,10 @@ import xarray as xr
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._cluster.worker import Shared
 from fleetsweep._core.errors import ScenarioError
-from fleetsweep._runs.assignment import Assignment, record_failure
+from fleetsweep._runs.coroutines import Routine
 from fleetsweep._runs.preparation import PreparedCase
-from fleetsweep._runs.routines import Routine
 from fleetsweep._runs.tracker import Tracker
+from fleetsweep._runs.worker_case import Assignment, record_failure
 from fleetsweep._storage.chunks import Cell
 from fleetsweep._storage.ledger import CaseLedger, Failure
 from fleetsweep._storage.objects import Blobs

@@ -1,0 +1,1 @@
+"""Reading a store: statistics, paired gains, plans and status."""
