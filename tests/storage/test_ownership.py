@@ -85,6 +85,15 @@ def test_overwrite_keeps_the_users_files_and_stores_at_any_depth(shop):
     assert fleetsweep.plan(shop.store).decisions[0]["shop"][0] == "Kiosk"
 
 
+def test_a_retry_keeps_notes_beside_a_failure_that_has_no_list_of_files(shop):
+    shop.run(set=FEW)
+    (saved := shop.store / "run/failures/0/solve").mkdir(parents=True)
+    for name in ("error.txt", "subproblem.mps", "notes.txt"):
+        (saved / name).write_text("text")
+    shop.run(set=FEW)
+    assert [file.name for file in saved.iterdir()] == ["notes.txt"]
+
+
 @pytest.mark.parametrize("place", ["sold", "cases/1"])
 def test_a_run_that_would_write_over_another_store_is_refused(shop, place):
     shop.run(set=FEW)

@@ -4,7 +4,6 @@ from collections import Counter
 from itertools import repeat
 
 import pytest
-from moto.s3.exceptions import S3ClientError
 from moto.s3.responses import S3Response
 
 from fleetsweep._storage.checks import StorageError
@@ -18,7 +17,8 @@ def watch(monkeypatch, handler, errors=()):
     def handle(*arguments, **options):
         calls["made"] += 1
         if error := next(errors, None):
-            raise type("Refusal", (S3ClientError,), {"code": error[0]})(error[1], error[1])
+            status, code = error
+            return status, {}, f"<Error><Code>{code}</Code><Message>{code}</Message></Error>"
         return original(*arguments, **options)
 
     monkeypatch.setattr(S3Response, handler, handle)

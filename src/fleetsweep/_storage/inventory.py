@@ -1,7 +1,7 @@
 """Tells the files that fleetsweep wrote in a store from those that someone else put there.
 
 Nothing is deleted by folder. A file is ours if it has a place in the store's layout, and the
-manifest or its own group lists it. Where that list is damaged, the place alone decides.
+manifest or its own group lists it. Where a group's list is damaged, the place alone decides.
 """
 
 import re
@@ -31,6 +31,10 @@ _LISTED = (
 )
 _RESULT = re.compile(
     rf"cases/[^/]+/.+|run/(?:journals|failures)/.+|(?!{PROBABILITY}/)[^/]+/c(?:/[0-9]+){{2,}}"
+)
+# What the first release saved with a failure, when there was not yet a list of those files.
+_UNLISTED_FAILURE_FILES = (
+    "error.txt instance.json requests.csv scenario.mps subproblem.mps vehicles.csv"
 )
 _INNER_STORE = re.compile(r"(.+/)run/manifest\.json")
 
@@ -82,7 +86,8 @@ def _members(objects: Objects, folders: set[str]) -> dict[str, Collection[str] |
         document, members[folder] = parse_document(blob), None
         with suppress(*DECODING_ERRORS):
             if folder.startswith("run/"):
-                members[folder] = {FAILURE_FILES, *document["files"]}
+                saved = document.get("files") or _UNLISTED_FAILURE_FILES.split()
+                members[folder] = {FAILURE_FILES, *saved}
             elif blob is None or may_be_dataset(blob) or folder.split("/")[2:] == ["profiles"]:
                 members[folder] = {METADATA, *member_documents(document)}
             else:

@@ -69,7 +69,7 @@ class Objects(ABC):
 
     def read_folder(self, folder: str) -> Blobs:
         """Return the blobs at any depth under a folder, with keys relative to it."""
-        names = self.find(folder)
+        names = [name.rstrip("/") for name in self.find(folder)]
         found = zip(names, self.read_many([f"{folder}/{name}" for name in names]), strict=True)
         return {name: blob for name, blob in found if blob is not None}
 
@@ -87,7 +87,10 @@ class Objects(ABC):
         return sorted(self._attempt("read", [folder], lambda: self._children(folder)))
 
     def find(self, folder: str) -> list[str]:
-        """Return the keys of the files and links at any depth under a folder, relative to it."""
+        """Return the keys of the files and links at any depth under a folder, relative to it.
+
+        The key of a link to a folder ends in a slash, so that it is never taken for a chunk.
+        """
         return sorted(self._attempt("read", [folder], lambda: self._find(folder)))
 
     def delete(self, *keys: str, up_to: str | None = None) -> None:
@@ -213,7 +216,7 @@ class LocalObjects(Objects):
         return [
             f"{parent}/{name}"[len(top) + 1 :]
             for parent, folders, files in os.walk(top)
-            for name in files + [each for each in folders if Path(parent, each).is_symlink()]
+            for name in files + [f"{each}/" for each in folders if Path(parent, each).is_symlink()]
         ]
 
     def _delete(self, keys: Sequence[str], up_to: str | None) -> None:

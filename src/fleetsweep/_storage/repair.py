@@ -45,7 +45,7 @@ class _Repair:
     def __init__(self, writer: Writer, manifest: Manifest, earlier: Store | None) -> None:
         self.damage: list[str] = []
         self._writer, self._store = writer, Store(writer.objects)
-        self._folders = set(writer.objects.children("cases"))
+        self._folders = set(writer.objects.children("cases") if earlier else ())
         self._store.manifest, self._store.ledger = manifest, Ledger()
         try:
             if earlier is not None:
