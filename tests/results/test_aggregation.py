@@ -7,8 +7,8 @@ from scipy import stats
 
 import fleetsweep
 from fleetsweep._results import aggregation
-from fleetsweep._results import tails as statistics
 from fleetsweep._results.cases import stored_cases
+from fleetsweep._results.tails import streamed_tails, tails
 
 
 def test_statistics_agree_with_scipy(shop):
@@ -81,9 +81,9 @@ def test_streaming_gives_what_memory_gives(shop, monkeypatch):
 )
 def test_streamed_tails_equal_the_definition(listed, alpha, held):
     values = np.array([listed])
-    [(var, cvar)] = statistics.tails(values, np.full(len(listed), 1 / len(listed)), alpha)
+    [(var, cvar)] = tails(values, np.full(len(listed), 1 / len(listed)), alpha)
     pieces = np.array_split(values, 3, axis=1)
-    [streamed] = statistics.streamed_tails(lambda: pieces, 1, len(listed), alpha, held)
+    [streamed] = streamed_tails(lambda: pieces, 1, len(listed), alpha, held)
     assert streamed[0] == var
     assert streamed[1] == pytest.approx(cvar, abs=1e-6)
 

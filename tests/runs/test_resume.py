@@ -1,3 +1,4 @@
+import asyncio
 import random
 import signal
 
@@ -20,6 +21,13 @@ def test_a_finished_run_is_not_done_again(shop):
     shop.run()
     assert shop.trace() == []
     assert files_of(shop.store) == before
+
+
+def test_a_run_works_inside_an_event_loop_as_in_a_notebook(shop):
+    async def cell():
+        return shop.run(set={"scenarios.test": 120})
+
+    assert asyncio.run(cell())["profit"].notnull().all()
 
 
 def test_more_scenarios_and_sweep_values_compute_only_what_is_new(shop):

@@ -32,15 +32,22 @@ def certify(
 ) -> pd.DataFrame:
     """Bound how far each case's plan can be from the true optimum, with 95% confidence.
 
-    One row per case, which is also kept in the store. The column `gap_bound` has the bound.
+    It uses the multiple replications procedure of Mak, Morton and Wood.
 
     Args:
         store: What `run` wrote for a two-stage study.
-        replications: Independent samples to solve. More make the bound steadier.
+        replications: How many independent samples to solve. More make the bound steadier.
         scenarios: The size of each sample. More make the bound tighter.
         where: Swept keys, and the value that each must have.
-        workers: The most Ray workers to use. 0 stays in this process.
-        address: An existing Ray cluster.
+        workers: The most Ray workers to use. By default one per CPU. 0 stays in this process.
+        address: An existing Ray cluster. A Ray that this process has already joined is used as is.
+
+    Returns:
+        One row per case, which is also kept in the store. The column `gap_bound` has the bound.
+
+    Raises:
+        InputError: An argument is out of range, or a case is unsolved or cannot be certified.
+        FleetsweepError: The store is damaged, or a solve failed.
     """
     rows = certificate_rows(store, replications, scenarios, where, workers, address)
     return pd.DataFrame([with_case_columns(row["case"], row) for row in rows])
@@ -73,7 +80,7 @@ def certificate_rows(
 
 
 def _await_workers(pool: Pool, wanted: int) -> None:
-    """A pool starts its workers between blocks, and a replication is a long one."""
+    """Wait for the pool to start, or this process would begin a long replication by itself."""
     pool.demand = wanted
     until = time.monotonic() + _START_SECONDS
     while pool.works_here and time.monotonic() < until:

@@ -25,10 +25,25 @@ def backtest(
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Plan each of the last `test_days` days from earlier ones, and replay its real trips.
+    """Plan each of the trip log's last days from earlier ones, and replay its real trips.
 
-    Returns what `aggregate` gives for the store, with the column `coverage`. The other arguments
-    are those of `run`.
+    Args:
+        study: The study file, which must name a trip log.
+        out: The store, as a folder or an fsspec URL.
+        test_days: How many of the log's last days to replay.
+        set: Dotted keys and the values that replace those in the file.
+        sweep: Dotted keys and the values to try. Each combination is a case.
+        workers: The most Ray workers to use. By default one per CPU. 0 stays in this process.
+        address: An existing Ray cluster. A Ray that this process has already joined is used as is.
+        overwrite: Remove the results that `out` already holds, and start again.
+        progress: Show progress on standard error.
+
+    Returns:
+        What `aggregate` gives for the store, with the further column `coverage`.
+
+    Raises:
+        InputError: The input is bad, or `out` holds a different run or is being written.
+        FleetsweepError: A solve, a scenario or the storage failed. All other results are stored.
     """
     source = backtest_source(study, test_days, set, sweep)
     raise_failures(

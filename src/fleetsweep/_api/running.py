@@ -34,23 +34,39 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Solve and evaluate a study file into the store `out`, and return its metrics, read lazily.
+    """Solve and evaluate a study file, and keep the results in a store.
 
     The same call again resumes, and one with more test scenarios or sweep values extends.
 
     Args:
         study: The study file.
-        out: A folder, or an fsspec URL.
+        out: The store, as a folder or an fsspec URL.
         set: Dotted keys and the values that replace those in the file.
         sweep: Dotted keys and the values to try. Each combination is a case.
-        workers: The most Ray workers to use. 0 stays in this process.
+        workers: The most Ray workers to use. By default one per CPU. 0 stays in this process.
         address: An existing Ray cluster. A Ray that this process has already joined is used as is.
-        overwrite: Replace a store that holds a different run.
+        overwrite: Remove the results that `out` already holds, and start again.
         progress: Show progress on standard error.
 
+    Returns:
+        One array per metric, by swept key, policy and scenario. It is read lazily from the store.
+
     Raises:
-        InputError: The input is bad. The store is as it was.
-        FleetsweepError: Something failed. All that did not is in the store.
+        InputError: The input is bad, or `out` holds a different run or is being written.
+        FleetsweepError: A solve, a scenario or the storage failed. All other results are stored.
+
+    Examples:
+        >>> import fleetsweep, pathlib
+        >>> _ = pathlib.Path("cars.toml").write_text('study = "availability"')
+        >>> days = fleetsweep.run(
+        ...     "cars.toml",
+        ...     "cars.zarr",
+        ...     set={"scenarios.test": 200, "availability.periods": 50},
+        ...     sweep={"availability.reserved": [2, 5]},
+        ...     workers=0,
+        ... )
+        >>> days["profit"].dims
+        ('availability_reserved', 'policy', 'scenario')
     """
     source = read_study_file(study, set, sweep)
     store = run_source(source, out, workers, address, overwrite=overwrite, progress=progress)
@@ -68,7 +84,30 @@ def demo(
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Run a study on generated data, as `run` does. With no `out`, nothing stays on disk."""
+    """Run a study on generated data, as `run` does with a study file.
+
+    Args:
+        study: The name of the study.
+        out: The store, as a folder or an fsspec URL. With none, nothing stays on disk.
+        set: Dotted keys and the values that replace the demo's own.
+        sweep: Dotted keys and the values to try. Each combination is a case.
+        workers: The most Ray workers to use. By default one per CPU. 0 stays in this process.
+        overwrite: Remove the results that `out` already holds, and start again.
+        progress: Show progress on standard error.
+
+    Returns:
+        One array per metric, by swept key, policy and scenario.
+
+    Raises:
+        InputError: The input is bad, or `out` holds a different run or is being written.
+        FleetsweepError: A solve, a scenario or the storage failed. All other results are stored.
+
+    Examples:
+        >>> import fleetsweep
+        >>> small = {"scenarios.test": 200, "availability.periods": 50}
+        >>> fleetsweep.demo("availability", set=small, workers=0).sizes["scenario"]
+        200
+    """
     with kept_or_temporary(out) as location:
         source = demo_source(study, set, sweep)
         store = run_source(source, location, workers, None, overwrite=overwrite, progress=progress)
@@ -101,6 +140,7 @@ def run_source(
     overwrite: bool,
     progress: bool,
 ) -> Store:
+    """Start the workers, prepare the cases of a loaded study file, and execute them."""
     objects = open_objects(out)
     modules = worker_modules(source.settings.get("study"))
     with connect(workers, address, modules) as pool, progress_display(shown=progress) as show:
@@ -114,6 +154,7 @@ def run_source(
 
 
 def raise_failures(store: Store) -> None:
+    """Raise `FleetsweepError` with the failures that the store lists, if it has any."""
     from fleetsweep._results.status import status_record
 
     status = status_record(store)

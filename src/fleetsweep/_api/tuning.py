@@ -11,16 +11,17 @@ from fleetsweep._cluster import connect
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.extras import require_extra
 from fleetsweep._core.files import Location
+from fleetsweep._core.intervals import t_margin
 from fleetsweep._report.formats import number
 from fleetsweep._report.progress import progress_display
 from fleetsweep._report.trials import Searching, Tuned
 from fleetsweep._runs.study_file import read_study_file
-from fleetsweep._runs.tuning.tuned_file import NotedFiles, TunedCopy
+from fleetsweep._runs.tuning.tuned_file import RecordingFiles, TunedFile
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fleetsweep._runs.tuning.search import Search, Trial
+    from fleetsweep._runs.tuning.search import SettingsSearch, TuningTrial
 
 _MOST_TRIALS, _MOST_SCORES = 10_000, 50_000_000
 
@@ -42,8 +43,7 @@ def tune(
 ) -> pd.DataFrame:
     """Search for the settings at which a policy does best, on scenarios that no run tests on.
 
-    One row per trial, best first. `attrs["best"]` has the best values, as `run` takes them in
-    `set`. Their score is optimistic. Ctrl-C ends the search early, and gives the trials so far.
+    Ctrl-C ends the search early, and gives the trials so far.
 
     Args:
         study: The study file. Its own values are trial 0.
@@ -59,6 +59,10 @@ def tune(
         address: An existing Ray cluster.
         overwrite: Replace the file `out`.
         progress: Show progress on standard error.
+
+    Returns:
+        One row per trial, best first. `attrs["best"]` has the best values, as `run` takes them in
+        `set`. Their score is optimistic, since they were chosen for it.
 
     Raises:
         InputError: The input is bad. No trial has run.
@@ -103,19 +107,21 @@ def search_settings(
     require_extra("tune", "`tune`")
     _check_size(trials, scenarios)
     source = read_study_file(study, changes)
-    copy = None if out is None else TunedCopy(study, out, overwrite=overwrite)
-    files = NotedFiles(source.folder)
+    copy = None if out is None else TunedFile(study, out, overwrite=overwrite)
+    files = RecordingFiles(source.folder)
     with connect(workers, address) as pool, progress_display(shown=progress) as show:
         # This takes a second to import, which Ray spends starting.
-        from fleetsweep._runs.tuning.search import Search
+        from fleetsweep._runs.tuning.search import SettingsSearch
 
         goal = {"policy": policy, "metric": metric}
-        search = Search(source, files, ranges=ranges, fixed=changes, scenarios=scenarios, **goal)
+        search = SettingsSearch(
+            source, files, ranges=ranges, fixed=changes, scenarios=scenarios, **goal
+        )
         if search.goal.probabilities is not None:
             warnings.warn(_caveat(search), stacklevel=1)
         began = time.monotonic()
         try:
-            search.run(pool, trials, lambda: show(_standing(search, trials, pool.size, began)))
+            search.run(pool, trials, lambda: show(_progress(search, trials, pool.size, began)))
         except KeyboardInterrupt:
             if not (ranked := search.ranked()) or ranked[0].score is None:
                 raise
@@ -139,7 +145,7 @@ def _check_size(trials: int, scenarios: int) -> None:
         raise InputError(f"--scenarios is {scenarios}. With {trials:,} trials, give 2 to {most:,}.")
 
 
-def _standing(search: Search, trials: int, workers: int, began: float) -> Searching:
+def _progress(search: SettingsSearch, trials: int, workers: int, began: float) -> Searching:
     ranked = search.ranked()
     stage = f"{len(ranked):,} of {trials:,} trials"
     if not ranked or ranked[0].score is None:
@@ -148,7 +154,7 @@ def _standing(search: Search, trials: int, workers: int, began: float) -> Search
     return Searching(f"{stage} | best score {number(ranked[0].score)}", workers, seconds_left)
 
 
-def _result(search: Search, trials: int) -> Tuned:
+def _result(search: SettingsSearch, trials: int) -> Tuned:
     ranked, goal = search.ranked(), search.goal
     if ranked[0].score is None:
         raise FleetsweepError(f"Every trial failed. With the file's own values: {ranked[0].error}")
@@ -164,17 +170,15 @@ def _result(search: Search, trials: int) -> Tuned:
     )
 
 
-def _row(search: Search, trial: Trial) -> dict[str, Any]:
-    """The gain is the score less that of trial 0, with its paired 95% interval."""
-    from scipy.special import stdtrit
-
+def _row(search: SettingsSearch, trial: TuningTrial) -> dict[str, Any]:
+    """Return a trial's row. Its gain is over trial 0, with a paired 95% interval."""
     first, gain, low, high = search.trials[0], None, None, None
     if trial.score is not None and first.score is not None:
         assert trial.scores is not None and first.scores is not None
         gain, count = trial.score - first.score, len(trial.scores)
         if search.goal.probabilities is None:
             spread = (trial.scores - first.scores).std(ddof=1)
-            half_width = float(stdtrit(count - 1, 0.975) * spread / count**0.5)
+            half_width = t_margin(float(spread), count, 0.975) / count**0.5
             low, high = gain - half_width, gain + half_width
     return {
         "trial": trial.number,
@@ -187,7 +191,7 @@ def _row(search: Search, trial: Trial) -> dict[str, Any]:
     }
 
 
-def _caveat(search: Search) -> str:
+def _caveat(search: SettingsSearch) -> str:
     if search.goal.probabilities is None:
         return (
             "The best trial's score is optimistic, because it was picked on these same scenarios. "

@@ -10,10 +10,11 @@ import numpy as np
 
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError, suggestion
+from fleetsweep._core.moments import Moments, PolicyMeans, paired_scenarios
 from fleetsweep._core.results import COVERED, Metric
-from fleetsweep._results import tails as statistics
 from fleetsweep._results.cases import select_cases
-from fleetsweep._results.tails import Estimate, Moments
+from fleetsweep._results.estimates import serial_estimate, weighted_estimate
+from fleetsweep._results.tails import Slabs, streamed_tails, tails
 from fleetsweep._runs.keys import describe
 from fleetsweep._storage.ledger import CaseLedger
 from fleetsweep._storage.manifest import CaseRecord
@@ -26,9 +27,9 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class _Figures:
-    values: Estimate
-    gains: Estimate
+class _CaseStatistics:
+    values: PolicyMeans
+    gains: PolicyMeans
     tails: list[tuple[float, float]]
 
 
@@ -39,6 +40,7 @@ def aggregate_rows(
     baseline: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> list[Row]:
+    """Return the rows of `fleetsweep.aggregate`, and warn of results that are missing."""
     where = dict(where or {})
     policy = where.pop("policy", None)
     cases = select_cases(store, where)
@@ -61,35 +63,36 @@ def case_rows(
     alpha: float | None = None,
     baseline: str | None = None,
 ) -> Iterator[Row]:
+    """Yield one row for each policy of a case, or none if the case lacks the metric."""
     metric = next((each for each in case.metrics if metric_name in (None, each.name)), None)
     if metric is None:
         return
     alpha, baseline = alpha or case.settings["risk"]["alpha"], baseline or case.baseline
     ledger = store.progress(case)
-    figures = _figures(store, case, ledger, metric, alpha, baseline)
-    missing = ledger.target - figures.values.count
+    found = _case_statistics(store, case, ledger, metric, alpha, baseline)
+    missing = ledger.target - found.values.count
     covered = None
     if COVERED in case.metrics:
-        covered = _figures(store, case, ledger, COVERED, alpha, baseline).values.mean
+        covered = _case_statistics(store, case, ledger, COVERED, alpha, baseline).values.mean
     for place, policy in enumerate(case.policies):
         has_gain = baseline in case.policies and policy != baseline
-        mean, low, high = _interval(figures.values, place)
-        gain, gain_low, gain_high = _interval(figures.gains, place) if has_gain else [None] * 3
+        mean, low, high = _interval(found.values, place)
+        gain, gain_low, gain_high = _interval(found.gains, place) if has_gain else [None] * 3
         yield {
             "case": case.swept,
             "policy": policy,
             "metric": metric.name,
-            "n": figures.values.count,
+            "n": found.values.count,
             "mean": mean,
-            "std": _known(figures.values.std[place]),
+            "std": _or_none(found.values.std[place]),
             "ci_low": low,
             "ci_high": high,
-            "var": _known(figures.tails[place][0]),
-            "cvar": _known(figures.tails[place][1]),
+            "var": _or_none(found.tails[place][0]),
+            "cvar": _or_none(found.tails[place][1]),
             "gain": gain,
             "gain_ci_low": gain_low,
             "gain_ci_high": gain_high,
-            **({} if covered is None else {"coverage": _known(covered[place])}),
+            **({} if covered is None else {"coverage": _or_none(covered[place])}),
             "alpha": alpha,
             "baseline": baseline,
             "missing": missing,
@@ -98,44 +101,36 @@ def case_rows(
         }
 
 
-def widest_gain_interval(store: Store, case: CaseRecord, ledger: CaseLedger) -> float:
-    """The largest half-width among the gains in the main metric. NaN with too few scenarios."""
-    gains = Moments(len(case.policies))
-    for slab in statistics.complete(store.slabs(case, case.metrics[0].name, ledger)):
-        gains.add(slab - slab[case.policies.index(case.baseline)])
-    return float(gains.estimate().half_width.max())
-
-
-def _figures(
+def _case_statistics(
     store: Store, case: CaseRecord, ledger: CaseLedger, metric: Metric, alpha: float, baseline: str
-) -> _Figures:
+) -> _CaseStatistics:
     base = case.policies.index(baseline) if baseline in case.policies else 0
     sign, rows = (1 if metric.higher_is_better else -1), len(case.policies)
 
     def read() -> Iterator[Floats]:
-        return statistics.complete(store.slabs(case, metric.name, ledger))
+        return paired_scenarios(store.slabs(case, metric.name, ledger))
 
     if case.weighted:
         values, weights = _weighted_values(store, case, ledger, metric)
         if not len(weights):
             unknown = Moments(rows).estimate()
-            return _Figures(unknown, unknown, [(math.nan, math.nan)] * rows)
+            return _CaseStatistics(unknown, unknown, [(math.nan, math.nan)] * rows)
         exact = case.exact and len(weights) == case.scenarios
         own, gains = (
-            statistics.serial_estimate(each)
-            if case.serial
-            else statistics.weighted_estimate(each, weights, exact=exact)
+            serial_estimate(each) if case.serial else weighted_estimate(each, weights, exact=exact)
             for each in (values, values - values[base])
         )
-        tails = statistics.tails(sign * values, weights, alpha)
+        risks = tails(sign * values, weights, alpha)
     else:
-        own, gains, tails = _sampled(read, rows, ledger.evaluated, base, sign, alpha)
-    return _Figures(own, gains, [(sign * var + 0.0, sign * cvar + 0.0) for var, cvar in tails])
+        own, gains, risks = _sampled_statistics(read, rows, ledger.evaluated, base, sign, alpha)
+    return _CaseStatistics(
+        own, gains, [(sign * var + 0.0, sign * cvar + 0.0) for var, cvar in risks]
+    )
 
 
-def _sampled(
-    read: statistics.Slabs, rows: int, most: int, base: int, sign: int, alpha: float
-) -> tuple[Estimate, Estimate, list[tuple[float, float]]]:
+def _sampled_statistics(
+    read: Slabs, rows: int, most: int, base: int, sign: int, alpha: float
+) -> tuple[PolicyMeans, PolicyMeans, list[tuple[float, float]]]:
     own, gains = Moments(rows), Moments(rows)
     fits, held = most * rows <= _MOST_VALUES_IN_MEMORY, []
     for slab in read():
@@ -143,20 +138,18 @@ def _sampled(
         gains.add(slab - slab[base])
         held += [sign * slab] if fits else []
     if not own.count:
-        tails = [(math.nan, math.nan)] * rows
+        risks = [(math.nan, math.nan)] * rows
     elif fits:
-        tails = statistics.tails(np.hstack(held), np.full(own.count, 1 / own.count), alpha)
+        risks = tails(np.hstack(held), np.full(own.count, 1 / own.count), alpha)
     else:
-        tails = statistics.streamed_tails(
-            lambda: (sign * s for s in read()), rows, own.count, alpha
-        )
-    return own.estimate(), gains.estimate(), tails
+        risks = streamed_tails(lambda: (sign * s for s in read()), rows, own.count, alpha)
+    return own.estimate(), gains.estimate(), risks
 
 
 def _weighted_values(
     store: Store, case: CaseRecord, ledger: CaseLedger, metric: Metric
 ) -> tuple[Floats, Floats]:
-    """A fixed list of scenarios fitted in memory as an input, so it does so here."""
+    """Return all values and weights. A fixed list of scenarios is known to fit in memory."""
     nothing = np.empty((len(case.policies), 0)), np.empty(0)
     if not ledger.evaluated:
         return nothing
@@ -168,12 +161,12 @@ def _weighted_values(
     return (values[:, whole], weights[whole] / total) if total > 0 else nothing
 
 
-def _interval(estimate: Estimate, place: int) -> list[float | None]:
+def _interval(estimate: PolicyMeans, place: int) -> list[float | None]:
     mean, half = estimate.mean[place], estimate.half_width[place]
-    return [_known(mean), _known(mean - half), _known(mean + half)]
+    return [_or_none(mean), _or_none(mean - half), _or_none(mean + half)]
 
 
-def _known(value: float) -> float | None:
+def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 

@@ -22,6 +22,8 @@ from fleetsweep._studies.registry import find_study
 
 @dataclass(frozen=True)
 class StoredCase:
+    """A solved case, with the model and the decision to evaluate it further."""
+
     swept: dict[str, Any]
     settings: StudySettings
     case: Case
@@ -44,7 +46,7 @@ class StoredCase:
 def stored_cases(
     store: str | os.PathLike[str], where: Mapping[str, Any] | None = None
 ) -> Iterator[StoredCase]:
-    """Each is built as it is asked for. A chosen case that is not solved is refused at once."""
+    """Return the chosen cases, each built only when it is reached. All must be solved."""
     opened = open_store(store)
     records = select_cases(opened, where)
     for record in records:
@@ -55,7 +57,7 @@ def stored_cases(
 
 
 def select_cases(store: Store, where: Mapping[str, Any] | None) -> list[CaseRecord]:
-    """A key is given as in the sweep, or as the store's dimension."""
+    """Return the cases with these swept values. A key may also be given as its dimension's name."""
     sweep, cases = store.manifest.sweep, list(store.manifest.cases)
     for given, value in as_plain(where or {}).items():
         key = next((key for key in sweep if given in (key, dimension_name(key))), None)

@@ -1,15 +1,41 @@
-"""Intervals for the mean of consecutive days, which resemble their neighbours."""
+"""Means and intervals for scenarios that have weights, or that are consecutive days."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from fleetsweep._core.arrays import Floats
+from fleetsweep._core.moments import PolicyMeans, with_intervals
 
 _MOST_CORRELATION = 0.9
 _FEWEST_EFFECTIVE_DAYS = 3.0
 
 
-def effective_days(values: Floats) -> Floats:
-    """For each row of days, how many independent ones would tell as much about the mean.
+def weighted_estimate(values: Floats, probabilities: Floats, *, exact: bool) -> PolicyMeans:
+    """Return weighted means, with intervals from Kish's effective sample size.
+
+    With `exact`, the scenarios are the whole distribution, and the intervals have no width.
+    """
+    mean = (values * probabilities).sum(axis=1)
+    variance = (np.square(values - mean[:, None]) * probabilities).sum(axis=1)
+    if exact:
+        return PolicyMeans(values.shape[1], mean, np.sqrt(variance), np.zeros_like(mean))
+    effective = 1 / float(np.square(probabilities).sum())
+    return with_intervals(values.shape[1], effective, mean, variance)
+
+
+def serial_estimate(values: Floats) -> PolicyMeans:
+    """Return the means of consecutive days, with intervals that allow for autocorrelation."""
+    rows = [
+        with_intervals(len(row), effective, row.mean(keepdims=True), row.var(keepdims=True))
+        for row, effective in zip(values, _effective_days(values), strict=True)
+    ]
+    plain = weighted_estimate(values, np.full(values.shape[1], 1 / values.shape[1]), exact=False)
+    return replace(plain, half_width=np.concatenate([row.half_width for row in rows]))
+
+
+def _effective_days(values: Floats) -> Floats:
+    """Return, for each row of days, how many independent ones would tell as much about the mean.
 
     The days are taken to be a first-order autoregression. A negative correlation counts as none.
     """

@@ -1,6 +1,13 @@
-"""Runs many pieces of work on one thread. Each is a generator that yields futures to wait for."""
+"""Runs `async` functions on the caller's thread, between the worker pool's own events.
 
-from collections.abc import Generator
+asyncio's event loop cannot do this job. It refuses to start on a thread where another loop is
+running, as one always is in a notebook. On a second thread it would not receive Ctrl-C, which must
+stop a solve or a block that the driver is computing itself. Plain threads would not do either,
+since a `Pool` may be used from one thread only. So the pool's `wait` serves as the event loop.
+"""
+
+import types
+from collections.abc import Coroutine, Generator
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
@@ -8,28 +15,30 @@ from fleetsweep._cluster.pool import Pool
 
 _Result = TypeVar("_Result")
 
-Routine = Generator[Future[Any], Any, _Result]
-"""A `yield` gives the future's result, or raises its error."""
+
+@types.coroutine
+def result_of(future: Future[_Result]) -> Generator[Future[Any], None, _Result]:
+    """Await this to get the future's result, or to raise its error."""
+    yield future
+    return future.result()
 
 
-class Routines:
-    """Not asyncio: a notebook already runs a loop, and a solve on the driver blocks its thread."""
+class CoroutineGroup:
+    """Coroutines that advance whenever `Pool.wait` is called, which raises any error of theirs."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self.running = 0
 
-    def start(self, routine: Routine[None]) -> None:
+    def start(self, coroutine: Coroutine[Future[Any], None, None]) -> None:
+        """Run the coroutine up to its first `result_of`."""
         self.running += 1
-        self._resume(routine, None)
+        self._resume(coroutine)
 
-    def _resume(self, routine: Routine[None], done: Future[Any] | None) -> None:
+    def _resume(self, coroutine: Coroutine[Future[Any], None, None]) -> None:
         try:
-            if done is not None and (error := done.exception()) is not None:
-                awaited = routine.throw(error)
-            else:
-                awaited = routine.send(None if done is None else done.result())
+            awaited = coroutine.send(None)
         except StopIteration:
             self.running -= 1
         else:
-            self._pool.watch(awaited, lambda: self._resume(routine, awaited))
+            self._pool.watch(awaited, lambda: self._resume(coroutine))

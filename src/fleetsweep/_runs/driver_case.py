@@ -1,18 +1,18 @@
-"""One case on its way through a run: what its solve and its evaluation have in common."""
+"""What the driver keeps about one case while it is solved and evaluated."""
 
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._cluster.worker import Shared
 from fleetsweep._core.errors import ScenarioError
-from fleetsweep._runs.coroutines import Routine
+from fleetsweep._runs.coroutines import result_of
+from fleetsweep._runs.failures import record_failure
 from fleetsweep._runs.preparation import PreparedCase
 from fleetsweep._runs.tracker import Tracker
-from fleetsweep._runs.worker_case import Assignment, record_failure
+from fleetsweep._runs.worker_case import WorkerCase
 from fleetsweep._storage.chunks import Cell
 from fleetsweep._storage.ledger import CaseLedger, Failure
 from fleetsweep._storage.objects import Blobs
@@ -22,9 +22,9 @@ _MOST_FAILURES_LISTED = 10
 
 
 @dataclass
-class CaseRun:
+class DriverCase:
     prepared: PreparedCase
-    assignment: Shared[Assignment]
+    for_workers: Shared[WorkerCase]
     inputs: Shared[xr.Dataset]
     pool: Pool
     writer: Writer
@@ -34,22 +34,24 @@ class CaseRun:
 
     @property
     def cell(self) -> Cell:
-        return self.assignment.value.cell
+        return self.for_workers.value.cell
 
     @property
     def ledger(self) -> CaseLedger:
         return self.tracker.ledger.cases[self.cell.name]
 
-    def write(self, blobs: Blobs) -> Future[Any]:
+    def write(self, blobs: Blobs) -> Future[None]:
         return self.writer.later(self.writer.objects.write, blobs)
 
-    def give_up(self, error: Exception, scenario: int | None) -> Routine[None]:
+    async def give_up(self, error: Exception, scenario: int | None) -> None:
+        """End the case, and store its error. With no scenario, the solve failed."""
         self.error = error
         files = error.files if isinstance(error, ScenarioError) else {}
         failure, blobs = record_failure(self.cell.name, scenario, error, files)
-        yield self.write(blobs)
+        await result_of(self.write(blobs))
         self.list_failures([failure])
 
     def list_failures(self, failures: list[Failure]) -> None:
+        """Add failures to the ledger, which keeps those of the lowest scenarios."""
         listed = sorted([*self.ledger.failures, *failures], key=lambda each: each.scenario or 0)
         self.ledger.failures = listed[:_MOST_FAILURES_LISTED]

@@ -1,4 +1,4 @@
-"""A prepared run from end to end: open the store, do what it lacks, and close the books."""
+"""Carries out a prepared run: opens the store, computes what it lacks, and closes it."""
 
 import os
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from contextlib import suppress
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import InputError
 from fleetsweep._runs.extension import extend, new_manifest, with_new_defaults
+from fleetsweep._runs.failures import FAILURES, error_text
 from fleetsweep._runs.preparation import PreparedRun
 from fleetsweep._runs.scheduler import Scheduler
 from fleetsweep._runs.solving.journal import JOURNALS
 from fleetsweep._runs.tracker import Standing, Tracker
-from fleetsweep._runs.worker_case import FAILURES, error_text
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import check_names
 from fleetsweep._storage.manifest import Manifest
@@ -27,9 +27,22 @@ def execute(
     pool: Pool,
     *,
     overwrite: bool = False,
-    show: Callable[[Standing], None] = lambda standing: None,
+    show: Callable[[Standing], None] = lambda progress: None,
 ) -> Store:
-    """Failed cases and scenarios are in the ledger of the store that this returns."""
+    """Compute and store every case, and return the finished store.
+
+    A case or scenario that fails raises nothing here. The store's ledger lists it.
+
+    Args:
+        run: The cases and their inputs.
+        out: The store, which is created or continued.
+        pool: The workers.
+        overwrite: Remove the results that are there first.
+        show: Called with the run's progress several times a second.
+
+    Raises:
+        InputError: The store holds a different run, or every solve refused its input.
+    """
     wanted = new_manifest(run)
     check_names(wanted)
     pool.preload(*worker_modules(run.source.settings["study"]), type(run.study).__module__)
@@ -55,7 +68,7 @@ def execute(
 
 
 def _open(run: PreparedRun, wanted: Manifest, writer: Writer, *, overwrite: bool) -> Store:
-    """The store as this run sees it, with a ledger that the run keeps current."""
+    """Repair and lay out the store. The one returned has the ledger that the run keeps current."""
     earlier = None if overwrite else writer.existing()
     store = Store(writer.objects)
     store.manifest = wanted
@@ -76,6 +89,6 @@ def _close_early(writer: Writer, tracker: Tracker, error: BaseException) -> None
         tracker.ledger.state, tracker.ledger.error = "failed", error_text(error)
     else:
         tracker.ledger.state = "interrupted"
-    # The store may be the very thing that failed. Its last ledger is then still true.
+    # If the store itself has failed, the last ledger that it holds is still true.
     with suppress(StorageError):
         tracker.save()

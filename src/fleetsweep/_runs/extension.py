@@ -33,7 +33,7 @@ def new_manifest(run: PreparedRun) -> Manifest:
 
 
 def _block_size(run: PreparedRun) -> int:
-    """The study's own. A large run joins several into one, so that it writes fewer objects."""
+    """Return the study's block size, or a multiple of it in a large run, to write fewer files."""
     size = min(case.layout.block_size for case in run.cases)
     if any(profile.per_scenario for case in run.cases for profile in case.layout.profiles):
         return size
@@ -42,7 +42,7 @@ def _block_size(run: PreparedRun) -> int:
 
 
 def with_new_defaults(stored: Manifest, run: PreparedRun) -> Manifest:
-    """A setting that did not exist when the store was written counts as having had its default."""
+    """Return the manifest with the defaults of settings that are newer than the store."""
     try:
         settings = [validate(run.study.settings, case.settings) for case in stored.cases]
     except InputError:
@@ -53,7 +53,10 @@ def with_new_defaults(stored: Manifest, run: PreparedRun) -> Manifest:
 
 
 def extend(stored: Manifest, wanted: Manifest, store_name: str) -> Manifest:
-    """Stored chunks keep their places, so new swept values and policies go after the old."""
+    """Return a manifest for both runs, or raise `InputError` with their differences.
+
+    Stored chunks must keep their places, so new swept values and policies go after the old ones.
+    """
     differences = list(dict.fromkeys(_differences(stored, wanted)))
     if differences:
         listed = "".join(f"\n  {line}" for line in differences[:_MOST_DIFFERENCES])

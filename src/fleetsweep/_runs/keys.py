@@ -9,7 +9,7 @@ from fleetsweep._core.errors import InputError
 
 
 def split_key(key: str) -> list[str]:
-    """A part with a dot of its own is quoted, as in TOML: vehicles."e.bike".count."""
+    """Split a dotted key. A part with a dot in it is quoted as in TOML: vehicles."e.bike".count."""
     try:
         table: Any = tomllib.loads(f"{key} = 0")
     except tomllib.TOMLDecodeError:
@@ -34,7 +34,7 @@ def flatten(table: Mapping[str, Any], above: tuple[str, ...] = ()) -> Iterator[t
 
 
 def with_value(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """A copy of the nested table in which the key has this value."""
+    """Return a copy of the nested table in which the key has this value."""
     *path, last = split_key(key)
     top = inner = dict(table)
     for depth, part in enumerate(path, start=1):
@@ -48,7 +48,7 @@ def with_value(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
 
 
 def as_plain(value: Any) -> Any:
-    """In JSON's types, which is how a store keeps settings. Dates and paths become text."""
+    """Convert to JSON's types, in which a store keeps settings. Dates and paths become text."""
 
     def convert(item: Any) -> Any:
         if isinstance(item, range):
@@ -67,7 +67,7 @@ def describe(swept: Mapping[str, Any]) -> str:
 
 
 def parse_assignments(texts: Iterable[str], flag: str, *, lists: bool = False) -> dict[str, Any]:
-    """KEY=VALUE, or with `lists` KEY=A,B,C."""
+    """Parse texts of the form KEY=VALUE, or with `lists` of the form KEY=A,B,C."""
     parsed: dict[str, Any] = {}
     for text in texts:
         key, equals, value = (part.strip() for part in text.partition("="))
@@ -81,7 +81,7 @@ def parse_assignments(texts: Iterable[str], flag: str, *, lists: bool = False) -
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value. Text needs no quotes, also within a list, since shells remove them."""
+    """Parse a TOML value. Text needs no quotes, even in a list, since shells remove them."""
     text = text.strip()
     try:
         return as_plain(tomllib.loads(f"value = {text}")["value"])

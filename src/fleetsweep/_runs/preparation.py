@@ -4,7 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -37,7 +37,10 @@ class PreparedCase:
 
 @dataclass(frozen=True)
 class PreparedRun:
-    """It needs no file any more. Built cases are not kept, as thousands might not fit."""
+    """All that a run needs, with no further use of the input files.
+
+    The built cases are not kept, since thousands of them might not fit in memory.
+    """
 
     source: StudyFile
     study: Study[Any]
@@ -48,18 +51,19 @@ class PreparedRun:
 
 
 def prepare(source: StudyFile) -> PreparedRun:
+    """Check and build every case, so that bad input is refused before the store is touched."""
     with naming(source, {}):
         study = study_of(source)
-    files, shelf = InputFiles(source.folder), _InputShelf()
+    files, inputs = InputFiles(source.folder), _DistinctInputs()
     cases = []
     for swept, settings in validated_cases(source, study):
         with naming(source, swept):
-            name = shelf.add(study.load(settings, files))
-            cases.append(build_case(study, swept, settings, name, shelf.datasets[name]))
+            name = inputs.add(study.load(settings, files))
+            cases.append(build_case(study, swept, settings, name, inputs.datasets[name]))
     for warning in dict.fromkeys(each for case in cases for each in _warnings(case)):
         warnings.warn(warning, stacklevel=1)
     hashes = {_relative(path, source.folder): _file_hash(path) for path in files.used}
-    return PreparedRun(source, study, cases, shelf.datasets, hashes, package_versions())
+    return PreparedRun(source, study, cases, inputs.datasets, hashes, package_versions())
 
 
 def study_of(source: StudyFile) -> Study[Any]:
@@ -102,18 +106,16 @@ def build_case(
     return PreparedCase(record, settings, layout)
 
 
-def can_refine(record: CaseRecord) -> bool:
-    """Whether there are gains that more test scenarios would make more precise."""
+def has_sampled_gains(record: CaseRecord) -> bool:
+    """Return whether the case has gains that more test scenarios would make more precise."""
     return not record.weighted and record.baseline in record.policies and len(record.policies) > 1
 
 
 def package_versions() -> dict[str, str]:
-    found = {"python": python_version()}
+    found = {"python": python_version()} | dict.fromkeys(_RECORDED_PACKAGES, "unknown")
     for package in _RECORDED_PACKAGES:
-        try:
+        with suppress(PackageNotFoundError):
             found[package] = version(package)
-        except PackageNotFoundError:
-            found[package] = "unknown"
     return found
 
 
@@ -127,7 +129,7 @@ def naming(source: StudyFile, swept: Mapping[str, Any]) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
 
 
-class _InputShelf:
+class _DistinctInputs:
     """Keeps one copy of each distinct dataset, under its digest."""
 
     def __init__(self) -> None:
@@ -145,7 +147,7 @@ def _warnings(case: PreparedCase) -> Iterator[str]:
     yield from case.layout.warnings
     for key in unused_keys(case.settings):
         yield f"{key} has no effect in the {case.settings.study} study."
-    if case.settings.scenarios.gain_precision is not None and not can_refine(case.record):
+    if case.settings.scenarios.gain_precision is not None and not has_sampled_gains(case.record):
         yield (
             "scenarios.gain_precision has no effect: it needs sampled test scenarios, "
             f"the policy '{case.record.baseline}' and another policy."
@@ -153,7 +155,7 @@ def _warnings(case: PreparedCase) -> Iterator[str]:
 
 
 def _relative(path: Path, folder: Path) -> str:
-    """So that a study can move with its data and still resume."""
+    """Return the path from the study file, so that a study can move with its data and resume."""
     return Path(os.path.relpath(path, folder)).as_posix()
 
 

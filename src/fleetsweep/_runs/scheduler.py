@@ -1,38 +1,31 @@
-"""Takes every case from its solve to its last block, with a bounded amount of work in flight."""
+"""Takes every case from its solve to its last block, with a bounded amount of work in flight.
+
+`Scheduler._run_case` is the path of one case. The rest decides when a case or a batch may start.
+"""
 
 import math
-import warnings
 from collections import Counter, deque
-from contextlib import suppress
-from typing import TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._cluster.worker import Shared
 from fleetsweep._core.results import Decision
-from fleetsweep._results.aggregation import widest_gain_interval
-from fleetsweep._runs.coroutines import Routine, Routines
-from fleetsweep._runs.driver_case import CaseRun
-from fleetsweep._runs.evaluation.driver import BlockCost, CaseBlocks, lacking_blocks
+from fleetsweep._runs.coroutines import CoroutineGroup, result_of
+from fleetsweep._runs.driver_case import DriverCase
+from fleetsweep._runs.evaluation.driver import BlockCost, BlockQueue, batch_size, missing_blocks
 from fleetsweep._runs.evaluation.precision import next_target
-from fleetsweep._runs.keys import describe
-from fleetsweep._runs.preparation import PreparedCase, PreparedRun, can_refine
-from fleetsweep._runs.solving.driver import CaseSolve
+from fleetsweep._runs.preparation import PreparedCase, PreparedRun
+from fleetsweep._runs.solving.driver import CaseSolver, SolveOutcome
 from fleetsweep._runs.solving.journal import JOURNALS
-from fleetsweep._runs.solving.worker import Step
 from fleetsweep._runs.tracker import Tracker
-from fleetsweep._runs.worker_case import Assignment
+from fleetsweep._runs.worker_case import WorkerCase
 from fleetsweep._storage.checks import StorageError
 from fleetsweep._storage.layout import encode_profile_group
 from fleetsweep._storage.store import Store
 from fleetsweep._storage.writer import Writer
 
-_Result = TypeVar("_Result")
-
-_BATCH_SECONDS = 0.25
-# Batches grow with the pool, so the driver sees about 100 a second however many workers it has.
-_BATCH_SECONDS_PER_WORKER = 0.01
-_BATCH_BYTES = 8_000_000
-_MOST_CASES_SPREAD = 8
+_MOST_SOLVES_ON_DRIVER = 8
 
 
 class Scheduler:
@@ -40,163 +33,145 @@ class Scheduler:
         self, run: PreparedRun, store: Store, writer: Writer, pool: Pool, tracker: Tracker
     ) -> None:
         self.errors: list[Exception] = []
-        """Why each of the cases that were given up was."""
+        """The error of each case that was given up."""
         self._run, self._store, self._writer = run, store, writer
         self._pool, self._tracker = pool, tracker
-        self._routines = Routines(pool)
+        self._coroutines = CoroutineGroup(pool)
         self._waiting = deque(run.cases)
-        self._open: deque[CaseBlocks] = deque()
-        self._busy = 0
-        """Solves and batches that hold a worker, or results not yet written."""
+        self._queues: deque[BlockQueue] = deque()
+        self._in_flight = 0
+        """Solves and batches that hold a worker, or whose results are not yet written."""
         self._inputs = {name: Shared(dataset) for name, dataset in run.inputs.items()}
         self._input_users = Counter(case.record.inputs for case in run.cases)
         self._journals = set(writer.objects.children(JOURNALS))
-        self._solves = sum(not case.solved for case in tracker.ledger.cases.values())
-        self._scenarios = max(case.target for case in tracker.ledger.cases.values())
-        self._solving_here: CaseSolve | None = None
-        self._cost: BlockCost | None = None
+        self._solves = sum(not case.solved for case in store.ledger.cases.values())
+        self._scenarios = max(case.target for case in store.ledger.cases.values())
+        self._driver_solver: CaseSolver | None = None
+        self._latest_cost: BlockCost | None = None
 
     def run(self) -> None:
-        self._pool.on_upkeep = self._upkeep
-        self._upkeep()
+        """Return once every case is complete or given up."""
+        self._pool.on_upkeep = self._tick
+        self._tick()
         try:
-            while self._waiting or self._routines.running:
-                has_started = self._start_something()
-                self._pool.wait(0 if has_started else 0.1)
+            while self._waiting or self._coroutines.running:
+                self._pool.wait(0 if self._start_next() else 0.1)
         except KeyboardInterrupt:
-            if self._solving_here is not None:
+            if self._driver_solver is not None:
                 with suppress(StorageError):
-                    self._solving_here.save_journal(now=True)
+                    self._driver_solver.save_journal(now=True)
             raise
         finally:
             self._pool.on_upkeep = lambda: None
 
-    def _start_something(self) -> bool:
-        while self._open and not self._open[0].left:
-            self._open.popleft()
-        if self._busy >= 2 * self._pool.size + 2:
-            return False
-        if self._open:
-            if has_room := self._pool.has_room:
-                self._routines.start(self._counted(self._batch(self._open[0])))
-            return has_room
-        return bool(self._waiting) and self._start_case()
-
-    def _start_case(self) -> bool:
-        """Open cases go first, so results come early and few decisions are held at once."""
-        ledger = self._store.progress(self._waiting[0].record)
-        spreads = not ledger.solved and self._spreads()
-        if self._routines.running if spreads else not (ledger.solved or self._pool.has_room):
-            return False
-        case = self._case_run(self._waiting.popleft())
-        solve = CaseSolve(case, has_journal=case.cell.name in self._journals)
-        result = None
-        if spreads:
-            self._solving_here = solve
-            result = solve.here()
-            self._solving_here = None
-        self._routines.start(self._life(case, solve, result))
-        return True
-
-    def _spreads(self) -> bool:
-        """Few solves each get every worker. Many get one each, so that their masters scale too."""
-        few = min(_MOST_CASES_SPREAD, max(1, math.isqrt(self._pool.size)))
-        return self._pool.works_here or self._solves <= few
-
-    def _life(
-        self, case: CaseRun, solve: CaseSolve, result: Step | Exception | None
-    ) -> Routine[None]:
-        decision = yield from self._counted(self._decide(case, solve, result))
-        shared = None if decision is None else Shared(decision)
+    async def _run_case(
+        self, case: DriverCase, solver: CaseSolver, outcome: SolveOutcome | None
+    ) -> None:
+        """Solve a case and evaluate it. `outcome` is given if the driver has just solved it."""
+        decision: Shared[Decision] | None = None
+        if not case.ledger.solved:
+            with self._counted():
+                solved = await solver.store(
+                    await solver.on_worker() if outcome is None else outcome
+                )
+            decision = None if solved is None else Shared(solved)
         while case.error is None:
-            if next(lacking_blocks(case), None) is not None:
-                shared = shared or Shared((yield from self._counted(self._load_decision(case))))
-                self._open.append(CaseBlocks(case, shared))
-                yield self._open[-1].finished
-            if not (yield from self._counted(self._grow(case))):
-                break
-        self._close(case, shared)
+            if next(missing_blocks(case), None) is not None:
+                decision = decision or await self._load_decision(case)
+                self._queues.append(BlockQueue(case, decision))
+                await result_of(self._queues[-1].finished)
+            with self._counted():
+                if not await self._add_scenarios(case):
+                    break
+        self._release(case, decision)
 
-    def _decide(
-        self, case: CaseRun, solve: CaseSolve, result: Step | Exception | None
-    ) -> Routine[Decision | None]:
-        if case.ledger.solved:
-            return None
-        if result is None:
-            result = yield from solve.on_worker()
-        return (yield from solve.store(result))
+    async def _load_decision(self, case: DriverCase) -> Shared[Decision]:
+        with self._counted():
+            stored = await result_of(self._writer.later(self._store.decision, case.prepared.record))
+        assert stored is not None
+        return Shared(stored)
 
-    def _load_decision(self, case: CaseRun) -> Routine[Decision]:
-        decision: Decision = yield self._writer.later(self._store.decision, case.prepared.record)
-        return decision
+    async def _run_batch(self, queue: BlockQueue) -> None:
+        with self._counted():
+            await queue.evaluate_next(batch_size(queue.cost or self._latest_cost, self._pool))
+        self._latest_cost = queue.cost or self._latest_cost
 
-    def _batch(self, blocks: CaseBlocks) -> Routine[None]:
-        cost, workers = blocks.cost or self._cost, max(1, self._pool.size)
-        most = 1
-        if cost is not None:
-            seconds = max(_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * workers)
-            affordable = min(seconds / (cost.seconds + 1e-6), _BATCH_BYTES / (cost.size + 1))
-            # Near the end, batches shrink so that the workers finish together.
-            most = max(1, min(int(affordable), self._pool.demand // (2 * workers)))
-        yield from blocks.evaluate_next(most)
-        self._cost = blocks.cost or self._cost
-
-    def _grow(self, case: CaseRun) -> Routine[bool]:
-        """Raise the case's target if its gains are not yet as precise as asked."""
-        record, asked, ledger = case.prepared.record, case.prepared.settings.scenarios, case.ledger
-        if asked.gain_precision is None or not can_refine(record) or ledger.failures:
-            return False
-        width = yield self._writer.later(widest_gain_interval, self._store, record, ledger)
-        target = next_target(ledger.target, width, asked, case.cell.block_size)
-        if target == ledger.target:
-            if not width <= asked.gain_precision:
-                _warn_imprecise(case, width)
+    async def _add_scenarios(self, case: DriverCase) -> bool:
+        """Raise the case's target if its gains are not yet as precise as asked, and say if so."""
+        if (target := await next_target(case, self._store)) == case.ledger.target:
             return False
         if target > self._scenarios:
             self._scenarios = target
             self._writer.resize(self._store.manifest, target)
-        ledger.target = target
-        yield from self._shape_profiles(case)
+        case.ledger.target = target
+        await result_of(case.write(encode_profile_group(case.cell, case.prepared.layout, target)))
         return True
 
-    def _shape_profiles(self, case: CaseRun) -> Routine[None]:
-        yield case.write(encode_profile_group(case.cell, case.prepared.layout, case.ledger.target))
-
-    def _counted(self, routine: Routine[_Result]) -> Routine[_Result]:
-        self._busy += 1
-        result = yield from routine
-        self._busy -= 1
-        return result
-
-    def _case_run(self, prepared: PreparedCase) -> CaseRun:
-        cell = self._store.manifest.cell(prepared.record)
-        destination = self._writer.destination() if self._pool.is_remote else None
-        assignment = Shared(Assignment(self._run.study, prepared.settings, cell, destination))
-        inputs = self._inputs[prepared.record.inputs]
-        return CaseRun(prepared, assignment, inputs, self._pool, self._writer, self._tracker)
-
-    def _close(self, case: CaseRun, decision: Shared[Decision] | None) -> None:
+    def _release(self, case: DriverCase, decision: Shared[Decision] | None) -> None:
+        """Free what the workers hold for a case that has ended."""
         self.errors += [] if case.error is None else [case.error]
-        self._pool.forget(case.assignment)
+        self._pool.forget(case.for_workers)
         if decision is not None:
             self._pool.forget(decision)
         self._input_users[case.prepared.record.inputs] -= 1
         if not self._input_users[case.prepared.record.inputs]:
             self._pool.forget(case.inputs)
 
-    def _upkeep(self) -> None:
+    def _start_next(self) -> bool:
+        """Start a batch or a case if there is room, and return whether one started.
+
+        Batches go first, so that results come early and few decisions are held at once.
+        """
+        while self._queues and not self._queues[0].left:
+            self._queues.popleft()
+        if self._in_flight >= 2 * self._pool.size + 2:
+            return False
+        if self._queues:
+            if has_room := self._pool.has_room:
+                self._coroutines.start(self._run_batch(self._queues[0]))
+            return has_room
+        return bool(self._waiting) and self._start_case()
+
+    def _start_case(self) -> bool:
+        is_solved = self._store.progress(self._waiting[0].record).solved
+        on_driver = not is_solved and self._solves_on_driver()
+        # A solve on the driver blocks this thread and takes every worker, so it must be alone.
+        if self._coroutines.running if on_driver else not (is_solved or self._pool.has_room):
+            return False
+        case, outcome = self._driver_case(self._waiting.popleft()), None
+        solver = CaseSolver(case, has_journal=case.cell.name in self._journals)
+        if on_driver:
+            self._driver_solver = solver
+            outcome = solver.on_driver()
+            self._driver_solver = None
+        self._coroutines.start(self._run_case(case, solver, outcome))
+        return True
+
+    def _solves_on_driver(self) -> bool:
+        """Return whether the solves are so few that each should spread over all the workers.
+
+        Otherwise each runs whole in one worker, so that the master problems run in parallel too.
+        """
+        few = min(_MOST_SOLVES_ON_DRIVER, max(1, math.isqrt(self._pool.size)))
+        return self._pool.works_here or self._solves <= few
+
+    def _driver_case(self, prepared: PreparedCase) -> DriverCase:
+        cell = self._store.manifest.cell(prepared.record)
+        destination = self._writer.destination() if self._pool.is_remote else None
+        for_workers = Shared(WorkerCase(self._run.study, prepared.settings, cell, destination))
+        inputs = self._inputs[prepared.record.inputs]
+        return DriverCase(prepared, for_workers, inputs, self._pool, self._writer, self._tracker)
+
+    @contextmanager
+    def _counted(self) -> Iterator[None]:
+        self._in_flight += 1
+        yield
+        self._in_flight -= 1
+
+    def _tick(self) -> None:
+        """Save and show the progress, and tell the pool how many workers could be kept busy."""
         self._tracker.tick(self._pool.size)
         scenarios, solves = self._tracker.left
         self._pool.demand = math.ceil(scenarios / self._store.manifest.block_size) + solves
-        if self._solving_here is not None:
-            self._solving_here.save_journal()
-
-
-def _warn_imprecise(case: CaseRun, half_width: float) -> None:
-    swept, asked = case.prepared.record.swept, case.prepared.settings.scenarios
-    warnings.warn(
-        f"{describe(swept) + ': ' if swept else ''}scenarios.max_test stopped the run at "
-        f"{case.ledger.target:,} test scenarios, with a gain known to within {half_width:.3g} "
-        f"rather than {asked.gain_precision:g}. Raise it and run again to add more.",
-        stacklevel=1,
-    )
+        if self._driver_solver is not None:
+            self._driver_solver.save_journal()

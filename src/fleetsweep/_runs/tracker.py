@@ -1,4 +1,4 @@
-"""Keeps the ledger in the store up to date, and tells the user how the run stands."""
+"""Saves the ledger to the store as a run goes on, and reports the run's progress."""
 
 import math
 import time
@@ -13,12 +13,14 @@ from fleetsweep._storage.writer import Writer, encode_ledger
 
 _SAVE_SECONDS = 0.5
 _SHOW_SECONDS = 0.2
-# Going through the ledger takes time for each case, which a large sweep spends less often.
+# Showing and saving take time for each case, so a large sweep does them less often.
 _SECONDS_PER_CASE = 5e-4
 
 
 @dataclass(frozen=True)
 class Standing:
+    """How far a run has come. `done` and `total` count test scenarios."""
+
     stage: str
     solved: int
     cases: int
@@ -28,8 +30,8 @@ class Standing:
     seconds_left: float | None
 
 
-class _Pace:
-    """Worker seconds per unit of work so far."""
+class _MeanCost:
+    """The mean worker time per solve or per scenario so far, which predicts the time left."""
 
     def __init__(self) -> None:
         self._seconds = self._units = 0.0
@@ -45,7 +47,7 @@ class _Pace:
 class Tracker:
     def __init__(self, writer: Writer, ledger: Ledger, show: Callable[[Standing], None]) -> None:
         self.ledger = ledger
-        self.solving, self.evaluating = _Pace(), _Pace()
+        self.solving, self.evaluating = _MeanCost(), _MeanCost()
         self.left = (0, 0)
         """Scenarios and solves still to do, as of the last tick."""
         self._writer = writer
@@ -55,19 +57,20 @@ class Tracker:
         self._saved_at = self._shown_at = -float("inf")
 
     def note_solve(self, case_name: str, progress: Progress | None, limit_left: float = 0) -> None:
-        """With no progress, the solve is over."""
+        """Record a solve's progress and the seconds to its time limit. None means it has ended."""
         if progress is None:
             self._solves.pop(case_name, None)
         else:
             self._solves[case_name] = (progress, time.monotonic() + limit_left)
 
     def tick(self, workers: int) -> None:
+        """Show the progress and save the ledger, if either is due."""
         now, slack = time.monotonic(), len(self.ledger.cases) * _SECONDS_PER_CASE
         if now - self._shown_at >= _SHOW_SECONDS + slack:
             self._shown_at = now
-            standing = self._standing(workers)
-            self.ledger.stage, self.ledger.seconds_left = standing.stage, standing.seconds_left
-            self._show(standing)
+            snapshot = self._snapshot(workers)
+            self.ledger.stage, self.ledger.seconds_left = snapshot.stage, snapshot.seconds_left
+            self._show(snapshot)
         is_free = self._saving is None or self._saving.done()
         if is_free and now - self._saved_at >= _SAVE_SECONDS + slack:
             if self._saving is not None:
@@ -85,7 +88,7 @@ class Tracker:
         self.ledger.stage, self.ledger.seconds_left = "", None
         self._writer.objects.write(encode_ledger(self.ledger))
 
-    def _standing(self, workers: int) -> Standing:
+    def _snapshot(self, workers: int) -> Standing:
         cases = self.ledger.cases.values()
         viable = [case for case in cases if case.solved or not case.failures]
         unsolved = sum(not case.solved for case in viable)

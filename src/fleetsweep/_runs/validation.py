@@ -13,6 +13,7 @@ _MOST_PROBLEMS = 10
 
 
 def validate(model: type[_Settings], given: Mapping[str, Any]) -> _Settings:
+    """Return the settings, or raise `InputError` with one line for each bad key."""
     try:
         return model.model_validate(given)
     except ValidationError as error:
@@ -55,7 +56,7 @@ def _fix(error: Mapping[str, Any]) -> str:
 
 
 def _given_part(given: Any, location: Sequence[int | str]) -> list[int | str]:
-    """The location less the names that pydantic adds for the members of a union."""
+    """Return an error's location without the names that pydantic adds for a union's members."""
     path: list[int | str] = []
     for step in location:
         in_list = isinstance(given, list) and isinstance(step, int) and step < len(given)
@@ -80,7 +81,7 @@ def _nearest_key(model: type[BaseModel], path: Sequence[int | str], value: Any) 
 def _known_keys(
     kind: Any, hint: Sequence[str], above: tuple[str, ...] = ()
 ) -> Iterator[tuple[str, ...]]:
-    """Every key of the model. Where users name the tables, `hint` gives the name."""
+    """Yield every key of the model. Where users name the tables, `hint` gives the name."""
     if get_origin(kind) is dict:
         name = hint[len(above)] if len(hint) > len(above) else "NAME"
         yield from _known_keys(get_args(kind)[1], hint, (*above, name))

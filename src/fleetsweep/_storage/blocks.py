@@ -9,7 +9,7 @@ from fleetsweep._storage.objects import Blobs
 
 
 def encode_block(cell: Cell, layout: Layout, block: int, outcome: Outcome) -> Blobs:
-    """Scenarios that failed are NaN in the outcome, and left out of its sums."""
+    """Return a block's chunks. Failed scenarios are NaN in the outcome, and have no weight."""
     blobs: Blobs = {}
     for metric in layout.metrics:
         blobs |= cell.encode(metric.name, block, outcome.metrics[metric.name])

@@ -81,10 +81,10 @@ class Cell:
     """Where one case's values lie in the arrays [swept key..., policy, scenario]."""
 
     name: str
-    """Names the case's groups."""
+    """The case's positions on the swept axes, such as `2-0`, which names its folders."""
     index: tuple[int, ...]
     policies: tuple[int, ...]
-    """The places of the case's policies on the store's axis, which has every case's."""
+    """The positions of the case's policies on the store's axis, which lists those of all cases."""
     policy_chunk: int
     block_size: int
 
@@ -108,7 +108,7 @@ class Cell:
         return "/".join(map(str, (PROBABILITY, "c", *self.index, block)))
 
     def encode(self, metric: str, block: int, values: Floats) -> Blobs:
-        """`values` is [policy, scenario]. A short last block is filled up with NaN."""
+        """Return the chunks of [policy, scenario] values. A short last block is padded with NaN."""
         bands = self.bands
         padded = np.full(((bands[-1] + 1) * self.policy_chunk, self.block_size), np.nan)
         padded[self.policies, : values.shape[1]] = values
@@ -116,7 +116,7 @@ class Cell:
         return {self._key(metric, band, block): encode_chunk(stacked[band]) for band in bands}
 
     def read(self, objects: Objects, metric: str, blocks: list[int]) -> Floats:
-        """These blocks side by side, as [policy, scenario]."""
+        """Return the values of these blocks as one [policy, scenario] array."""
         bands = self.bands
         shape = (self.policy_chunk, self.block_size)
         whole = (bands[-1] + 1, self.policy_chunk, len(blocks), self.block_size)
@@ -131,7 +131,7 @@ class Cell:
 
     @property
     def bands(self) -> list[int]:
-        """One chunk spans all policies, unless an extension of the store brought new ones."""
+        """The chunks along the policy axis that the case uses. Only an extension adds a second."""
         return sorted({place // self.policy_chunk for place in self.policies})
 
     def _key(self, metric: str, band: int, block: int) -> str:

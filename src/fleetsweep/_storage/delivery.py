@@ -14,12 +14,12 @@ _failed_at: dict[str, float] = {}
 class Destination:
     location: str
     claim: str
-    """The driver's lock. Whoever sees it has the same store, and a driver that still owns it."""
+    """The key of the driver's lock. A worker that can read it sees the driver's own store."""
     endpoint: str | None
 
 
 def deliver(destination: Destination | None, blobs: Blobs) -> Blobs:
-    """Commit the blobs if possible. Gives those that are left for the driver to commit."""
+    """Commit the blobs if possible, and return those that are left for the driver to commit."""
     if destination is None:
         return blobs
     if time.monotonic() - _failed_at.get(destination.claim, -1e9) < _SECONDS_BETWEEN_TRIES:

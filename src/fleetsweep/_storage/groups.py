@@ -66,7 +66,7 @@ def under(folder: str, blobs: Mapping[str, bytes]) -> Blobs:
 def group_metadata(
     attributes: Mapping[str, Any] | None = None, members: Mapping[str, bytes] | None = None
 ) -> bytes:
-    """A group's document. With its members' documents it is consolidated: one read opens it."""
+    """Return a group's `zarr.json`. With `members` it is consolidated, so one read opens it."""
     document = {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
     if members is not None:
         listed = {
@@ -87,7 +87,7 @@ def array_metadata(
     chunks: Sequence[int],
     attributes: Mapping[str, Any],
 ) -> bytes:
-    """The document of an array of floats whose chunks `chunks.py` writes."""
+    """Return the `zarr.json` of an array of floats whose chunks `chunks.py` writes."""
     stored: dict[str, Any] = {}
     zarr.create_array(
         MemoryStore(stored),
@@ -122,12 +122,12 @@ def encode_array(variable: xr.Variable) -> Blobs:
 
 
 def encode_dataset(dataset: xr.Dataset) -> Blobs:
-    """The group's own document comes last, so that `commit` makes it the mark of a whole group."""
+    """Return a dataset's files. Its own document is last, so `commit` writes that last."""
     blobs: Blobs = {}
     index = []
     for name, variable in dataset.variables.items():
         entry = {"name": str(name), "dtype": str(variable.dtype)}
-        index.append(entry | {"coordinate": name in dataset.coords} | _gaps(variable))
+        index.append(entry | {"coordinate": name in dataset.coords} | _missing_text(variable))
         blobs |= under(_node_name(str(name)), encode_array(variable))
     return blobs | {METADATA: group_metadata({**dataset.attrs, INDEX: index}, blobs)}
 
@@ -177,7 +177,7 @@ def decode_dataset(blobs: Mapping[str, bytes]) -> xr.Dataset:
 
 
 def digest(dataset: xr.Dataset) -> str:
-    """The same for equal content."""
+    """Return a short hash of a dataset's content."""
     hashed = hashlib.sha256(to_json(dataset.attrs))
     for name, variable in sorted(dataset.variables.items(), key=lambda item: str(item[0])):
         values = variable.to_numpy()
@@ -210,13 +210,13 @@ def decode_arrays(blobs: Mapping[str, bytes]) -> Arrays:
 
 
 def _node_name(name: str) -> str:
-    """A name that is safe as a path, whatever text it came from."""
+    """Return a name that is safe as a path, whatever text it came from."""
     safe = quote(name, safe="").replace(".", "%2E")
     return f"%{safe}" if not safe or safe.startswith("__") else safe
 
 
-def _gaps(variable: xr.Variable) -> dict[str, Any]:
-    """Zarr's text has no missing value, so the places of those are noted."""
+def _missing_text(variable: xr.Variable) -> dict[str, Any]:
+    """Return the positions of missing strings, which Zarr's text type cannot hold."""
     if variable.dtype.kind != "O":
         return {}
     return {"missing": np.flatnonzero(pd.isna(variable.to_numpy())).tolist()}

@@ -33,7 +33,7 @@ def check_names(manifest: Manifest) -> None:
 
 
 def root_arrays(manifest: Manifest, scenarios: int) -> Blobs:
-    """The documents of the metrics, and the coordinates."""
+    """Return the metadata of the metric arrays, and the whole of their coordinates."""
     swept = [dimension_name(key) for key in manifest.sweep]
     sizes = [len(values) for values in manifest.sweep.values()]
     ones = [1] * len(sizes)
@@ -74,7 +74,7 @@ def root_document(manifest: Manifest, members: Blobs) -> bytes:
 
 
 def encode_decision(cell: Cell, decision: Decision, seconds: float) -> Blobs:
-    """The case's own document comes last: once it is there, the case is solved."""
+    """Return a decision's files. The case's own document is last, and marks it as solved."""
     blobs = under("state", groups.encode_arrays(decision.state))
     blobs[f"tables/{METADATA}"] = group_metadata()
     for name, table in decision.tables.items():
@@ -124,7 +124,7 @@ def profile_documents(
 
 
 def _coordinate(name: str, values: list[Any]) -> Blobs:
-    """Numbers and truth values stay as they are. Lists, tables and mixtures become JSON text."""
+    """Encode an axis. Anything but all numbers or all truth values is labelled by JSON text."""
     kinds = {type(value) for value in values}
     labels = np.array(values) if kinds == {bool} or (kinds and kinds <= {int, float}) else None
     if labels is None or labels.dtype == object:

@@ -1,4 +1,4 @@
-"""What is done. A block enters the ledger only after its chunks are durable."""
+"""The ledger records a run's progress. A block enters it only once its chunks are durable."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -30,11 +30,11 @@ class CaseLedger:
     """The test scenarios that the case is to have."""
     solved: bool = False
     edges: list[int] = field(default_factory=list)
-    """Where the stretches of evaluated scenarios start and stop, in turn."""
+    """The start and the stop of each range of evaluated scenarios, as one sorted list."""
     failed: dict[int, int] = field(default_factory=dict)
     """Block to the number of its scenarios that failed. Those count as evaluated, and are NaN."""
     failures: list[Failure] = field(default_factory=list)
-    """The first few."""
+    """The first few failures, with their errors."""
 
     @property
     def evaluated(self) -> int:
@@ -52,6 +52,7 @@ class CaseLedger:
         return place % 2 == 1 and scenarios.stop <= self.edges[place]
 
     def mark(self, scenarios: range, *, evaluated: bool = True) -> None:
+        """Add scenarios to those that are evaluated, or take them out."""
         low = bisect_left(self.edges, scenarios.start)
         high = bisect_right(self.edges, scenarios.stop)
         ends = ((scenarios.start, low), (scenarios.stop, high))

@@ -52,7 +52,7 @@ class Lock:
             self._write()
             if list(_claims(self._objects)) == [self.key]:
                 break
-            # Two came at once. Both step back, and chance picks the first to return.
+            # Two writers came at once. Each withdraws, and tries again after a random pause.
             self._objects.delete(self.key)
             time.sleep(random.uniform(0.02, 0.5))
         self._renewer.start()
@@ -132,7 +132,7 @@ def _claims(objects: Objects, *, remove_damaged: bool = False) -> dict[str, _Cla
 
 
 def _is_renewed(objects: Objects, key: str, claim: _Claim) -> bool:
-    """Watch the claim, which takes no trust in the other machine's clock."""
+    """Wait to see whether the claim changes, which needs no trust in another machine's clock."""
     if _age(claim) > EXPIRY_SECONDS + _CLOCK_SLACK_SECONDS:
         return False
     deadline = time.monotonic() + EXPIRY_SECONDS
@@ -157,12 +157,12 @@ def _is_running(claim: _Claim) -> bool:
 
 
 def _start_time(process: Any) -> float:
-    """Seconds from boot, which stay the same when the clock is set. It tells reused ids apart."""
+    """Return a process's start in seconds from boot, which tells reused process ids apart."""
     return float(process.create_time() - psutil.boot_time())
 
 
 def _machine() -> str:
-    """Processes with the same answer can see each other. Containers may share a host name."""
+    """Return an id shared by processes that can see each other. A host name would not do."""
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"

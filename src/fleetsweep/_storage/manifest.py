@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 
 def identity(value: Any) -> str:
-    """Equal for equal swept values: 1 and 1.0 are the same, but true is not."""
+    """Return a key that is equal for equal swept values: 1 and 1.0 are, but true is not."""
     whole = isinstance(value, float) and value.is_integer()
     return json.dumps(int(value) if whole else value, sort_keys=True)
 

@@ -199,7 +199,7 @@ class Store:
         return np.concatenate(list(chunks))[: case.scenarios]
 
     def slabs(self, case: CaseRecord, metric: str, ledger: CaseLedger) -> Iterator[Floats]:
-        """The evaluated scenarios in order, a bounded number at a time, as [policy, scenario]."""
+        """Yield the evaluated scenarios in order, as [policy, scenario] arrays of bounded size."""
         cell = self.manifest.cell(case)
         step = max(1, min(_SLAB_BLOCKS, _SLAB_SCENARIOS // cell.block_size))
         for stretch in ledger.stretches():

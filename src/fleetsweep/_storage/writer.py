@@ -162,8 +162,8 @@ class Writer:
         self.objects.commit(under(folder, groups.encode_table(table)))
         self.consolidate(manifest)
 
-    def later(self, action: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Do something to the store on another thread."""
+    def later(self, action: Callable[..., _Value], *arguments: Any) -> Future[_Value]:
+        """Start an action on one of the writer's threads, unless the lock has been lost."""
         self.lock.check()
         return self._threads.submit(action, *arguments)
 
@@ -183,7 +183,7 @@ def encode_ledger(ledger: Ledger) -> Blobs:
 
 
 def _rooted(members: Blobs) -> Blobs:
-    """Those whose parents are all there. A solve that failed can leave some without."""
+    """Return the documents whose parent groups are all there. A failed solve may leave others."""
     kept: Blobs = {}
     for key in sorted(members, key=lambda key: key.count("/")):
         parent = key.removesuffix(f"/{METADATA}").rpartition("/")[0]
@@ -193,7 +193,7 @@ def _rooted(members: Blobs) -> Blobs:
 
 
 def _is_empty(objects: Objects) -> bool:
-    """Or as good as: a writer that was killed during its very first write leaves a draft."""
+    """Return whether there is no file, but for the draft of a first write that was cut short."""
     found = objects.children()
     if found != ["run"]:
         return not found

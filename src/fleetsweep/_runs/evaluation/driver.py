@@ -1,88 +1,110 @@
-"""The driver's side of evaluating a case: which blocks are left, and what to do about losses."""
+"""The driver's side of evaluation: it sends blocks in batches, and recovers from lost workers."""
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
+from fleetsweep._cluster.pool import Pool
 from fleetsweep._cluster.worker import Shared, WorkerLostError
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.results import Decision
-from fleetsweep._runs.coroutines import Routine
-from fleetsweep._runs.driver_case import CaseRun
-from fleetsweep._runs.evaluation.worker import Batch, evaluate_blocks, survive
+from fleetsweep._runs.coroutines import result_of
+from fleetsweep._runs.driver_case import DriverCase
+from fleetsweep._runs.evaluation.worker import EvaluatedBatch, evaluate_blocks, probe_scenarios
 
+_Result = TypeVar("_Result")
+
+_BATCH_SECONDS = 0.25
+# Batches grow with the pool, so the driver sees about 100 a second however many workers it has.
+_BATCH_SECONDS_PER_WORKER = 0.01
+_BATCH_BYTES = 8_000_000
 _TRIES = 3
-_MOST_DEADLY_PER_BLOCK = 3
+_MOST_FATAL_PER_BLOCK = 3
 # If a block of at least this many fails throughout, the case is broken, not its scenarios.
-_HOPELESS_BLOCK = 10
+_SMALLEST_FAILED_BLOCK = 10
 
 
 @dataclass(frozen=True)
 class BlockCost:
     seconds: float
     size: float
+    """In bytes."""
 
 
-def lacking_blocks(case: CaseRun) -> Iterator[int]:
+def batch_size(cost: BlockCost | None, pool: Pool) -> int:
+    """Return how many blocks to send in one call, which is one until their cost is known."""
+    if cost is None:
+        return 1
+    workers = max(1, pool.size)
+    seconds = max(_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * workers)
+    affordable = min(seconds / (cost.seconds + 1e-6), _BATCH_BYTES / (cost.size + 1))
+    # Near the end, batches shrink so that the workers finish together.
+    return max(1, min(int(affordable), pool.demand // (2 * workers)))
+
+
+def missing_blocks(case: DriverCase) -> Iterator[int]:
     cell, ledger, target = case.cell, case.ledger, case.ledger.target
     return (b for b in range(cell.blocks(target)) if not ledger.covers(cell.scenarios(b, target)))
 
 
-class CaseBlocks:
-    """The blocks that a solved case lacks of its present target."""
+class BlockQueue:
+    """The blocks that a solved case still needs to reach its target of test scenarios."""
 
-    def __init__(self, case: CaseRun, decision: Shared[Decision]) -> None:
+    def __init__(self, case: DriverCase, decision: Shared[Decision]) -> None:
         self.case = case
         self.cost: BlockCost | None = None
         self.finished: Future[None] = Future()
         self._decision = decision
-        self._left = sum(1 for _ in lacking_blocks(case))
-        self._blocks = lacking_blocks(case)
+        self._left = sum(1 for _ in missing_blocks(case))
+        self._blocks = missing_blocks(case)
         self._batches_out = 0
 
     @property
     def left(self) -> int:
-        """Blocks still to hand out."""
+        """The number of blocks that have not been sent yet."""
         return self._left if self.case.error is None else 0
 
-    def evaluate_next(self, most: int) -> Routine[None]:
+    async def evaluate_next(self, most: int) -> None:
+        """Evaluate and store up to `most` blocks. The last batch to end resolves `finished`."""
         blocks = list(islice(self._blocks, most))
         self._left -= len(blocks)
         self._batches_out += 1
-        yield from self._evaluate_despite_losses(blocks)
+        await self._evaluate_with_retries(blocks)
         self._batches_out -= 1
         if not self.left and not self._batches_out:
             self.finished.set_result(None)
 
-    def _evaluate_despite_losses(self, blocks: list[int]) -> Routine[None]:
+    async def _evaluate_with_retries(self, blocks: list[int]) -> None:
         for _ in range(2):
             try:
-                return (yield from self._evaluate(blocks, {}))
+                await self._evaluate(blocks, {})
+                return
             except WorkerLostError:
                 pass
         for block in blocks:
             if self.case.error is None:
-                yield from self._evaluate_with_care(block)
+                await self._evaluate_around_fatal(block)
 
-    def _evaluate(self, blocks: list[int], deadly: Mapping[int, str]) -> Routine[None]:
+    async def _evaluate(self, blocks: list[int], fatal: Mapping[int, str]) -> None:
         case = self.case
         try:
-            batch: Batch = yield self._call(evaluate_blocks, blocks, case.ledger.target, deadly)
+            batch = await result_of(self._call(evaluate_blocks, blocks, case.ledger.target, fatal))
         except WorkerLostError:
             raise
         except Exception as error:
-            return (yield from case.give_up(error, blocks[0] * case.cell.block_size))
+            await case.give_up(error, blocks[0] * case.cell.block_size)
+            return
         self.cost = BlockCost(batch.seconds / len(blocks), batch.size / len(blocks))
-        # Known before the write, so that no further batch goes out while it lasts.
-        if any(self._is_hopeless(block, batch) for block in blocks):
+        # The case ends before the write, so that no further batch is sent in the meantime.
+        if any(self._has_wholly_failed(block, batch) for block in blocks):
             case.error = FleetsweepError(batch.failures[0].error)
         if batch.blobs:
-            yield case.write(batch.blobs)
-        self._enter(blocks, batch)
+            await result_of(case.write(batch.blobs))
+        self._record(blocks, batch)
 
-    def _enter(self, blocks: list[int], batch: Batch) -> None:
+    def _record(self, blocks: list[int], batch: EvaluatedBatch) -> None:
         case, ledger = self.case, self.case.ledger
         case.list_failures(batch.failures)
         ledger.failed |= batch.failed
@@ -91,40 +113,42 @@ class CaseBlocks:
             ledger.mark(scenarios)
             case.tracker.evaluating.add(batch.seconds / len(blocks), len(scenarios))
 
-    def _is_hopeless(self, block: int, batch: Batch) -> bool:
+    def _has_wholly_failed(self, block: int, batch: EvaluatedBatch) -> bool:
         scenarios = self.case.cell.scenarios(block, self.case.ledger.target)
-        return batch.failed.get(block, 0) >= max(len(scenarios), _HOPELESS_BLOCK)
+        return batch.failed.get(block, 0) >= max(len(scenarios), _SMALLEST_FAILED_BLOCK)
 
-    def _evaluate_with_care(self, block: int) -> Routine[None]:
-        """Workers keep dying here: either nodes are being lost, or a scenario kills them."""
+    async def _evaluate_around_fatal(self, block: int) -> None:
+        """Evaluate a block whose workers keep dying, without any scenario that kills them."""
         scenarios = self.case.cell.scenarios(block, self.case.ledger.target)
         for _ in range(_TRIES):
-            deadly: dict[int, str] = {}
-            yield from self._find_deadly(scenarios, deadly)
-            if len(deadly) >= _MOST_DEADLY_PER_BLOCK:
+            fatal: dict[int, str] = {}
+            await self._find_fatal(scenarios, fatal)
+            if len(fatal) >= _MOST_FATAL_PER_BLOCK:
                 break
             try:
-                return (yield from self._evaluate([block], deadly))
+                await self._evaluate([block], fatal)
+                return
             except WorkerLostError:
                 pass
         error = FleetsweepError(f"Test scenarios {scenarios[0]} to {scenarios[-1]} kill workers.")
-        yield from self.case.give_up(error, min(deadly, default=scenarios.start))
+        await self.case.give_up(error, min(fatal, default=scenarios.start))
 
-    def _find_deadly(self, scenarios: range, deadly: dict[int, str]) -> Routine[None]:
-        if len(deadly) >= _MOST_DEADLY_PER_BLOCK:
+    async def _find_fatal(self, scenarios: range, fatal: dict[int, str]) -> None:
+        """Find by bisection the scenarios that kill a worker, and add them to `fatal`."""
+        if len(fatal) >= _MOST_FATAL_PER_BLOCK:
             return
         for _ in range(1 if len(scenarios) > 1 else 2):
             try:
-                yield self._call(survive, scenarios)
+                await result_of(self._call(probe_scenarios, scenarios))
                 return
             except WorkerLostError as error:
                 cause = f"It kills its worker every time: {error}"
         if len(scenarios) == 1:
-            deadly[scenarios.start] = cause
+            fatal[scenarios.start] = cause
         else:
-            yield from self._find_deadly(scenarios[: len(scenarios) // 2], deadly)
-            yield from self._find_deadly(scenarios[len(scenarios) // 2 :], deadly)
+            await self._find_fatal(scenarios[: len(scenarios) // 2], fatal)
+            await self._find_fatal(scenarios[len(scenarios) // 2 :], fatal)
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def _call(self, function: Callable[..., _Result], *arguments: Any) -> Future[_Result]:
         case = self.case
-        return case.pool.submit(function, case.assignment, case.inputs, self._decision, *arguments)
+        return case.pool.submit(function, case.for_workers, case.inputs, self._decision, *arguments)

@@ -1,4 +1,4 @@
-"""Evaluates blocks of test scenarios on a worker, and narrows errors to single scenarios."""
+"""The worker's side of evaluation: it computes blocks, and finds the scenarios that fail."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ import numpy as np
 
 from fleetsweep._core.errors import FleetsweepError, ScenarioError
 from fleetsweep._core.results import Decision, Layout, Outcome
-from fleetsweep._runs.worker_case import Assignment, error_text, failure_folder, record_failure
+from fleetsweep._runs.failures import FAILURES, error_text, record_failure
 from fleetsweep._storage.blocks import encode_block
 from fleetsweep._storage.delivery import deliver
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from fleetsweep._runs.worker_case import WorkerCase
     from fleetsweep._storage.ledger import Failure
     from fleetsweep._storage.objects import Blobs
     from fleetsweep._studies.interface import Case
@@ -28,61 +29,76 @@ _SAVED_PER_BLOCK = 5
 
 
 @dataclass
-class Batch:
+class EvaluatedBatch:
     """Some evaluated blocks of one case."""
 
     blobs: Blobs = field(default_factory=dict)
     """For the driver to write."""
     failed: dict[int, int] = field(default_factory=dict)
+    """How many scenarios failed in each block that has any."""
     failures: list[Failure] = field(default_factory=list)
     seconds: float = 0.0
     size: int = 0
-    """Bytes, wherever they were written."""
+    """The bytes of all chunks, including those that the worker wrote itself."""
 
 
 def evaluate_blocks(
-    assignment: Assignment,
+    worker_case: WorkerCase,
     inputs: xr.Dataset,
     decision: Decision,
     blocks: list[int],
     total: int,
-    deadly: Mapping[int, str],
-) -> Batch:
-    """`deadly` has the scenarios that are known to kill a worker, with how it died."""
-    case, cell, batch = assignment.case(inputs), assignment.cell, Batch()
+    fatal: Mapping[int, str],
+) -> EvaluatedBatch:
+    """Evaluate blocks and encode their chunks. A scenario that fails is NaN, with its error saved.
+
+    Args:
+        worker_case: The case.
+        inputs: Its fitted model.
+        decision: Its policies.
+        blocks: The numbers of the blocks.
+        total: The case's number of test scenarios, which may cut the last block short.
+        fatal: The scenarios to skip because they kill a worker, each with how it died.
+    """
+    case, cell, batch = worker_case.build(inputs), worker_case.cell, EvaluatedBatch()
     began = time.monotonic()
     for block in blocks:
         scenarios = cell.scenarios(block, total)
-        parts = list(_in_pieces(case, decision, scenarios, deadly))
+        parts = list(_in_pieces(case, decision, scenarios, fatal))
         batch.blobs |= encode_block(cell, case.layout, block, _merge(case.layout, scenarios, parts))
         if errors := {part.start: got for part, got in parts if isinstance(got, Exception)}:
             batch.failed[block] = len(errors)
-            _record(batch, cell.name, case, decision, block, errors)
+            _record_errors(batch, cell.name, case, decision, block, errors)
     batch.seconds, batch.size = time.monotonic() - began, sum(map(len, batch.blobs.values()))
-    batch.blobs = deliver(assignment.destination, batch.blobs)
+    batch.blobs = deliver(worker_case.destination, batch.blobs)
     return batch
 
 
-def survive(assignment: Assignment, inputs: xr.Dataset, decision: Decision, part: range) -> None:
-    """Returns unless one of the scenarios kills the process."""
-    list(_in_pieces(assignment.case(inputs), decision, part, {}))
+def probe_scenarios(
+    worker_case: WorkerCase, inputs: xr.Dataset, decision: Decision, part: range
+) -> None:
+    """Evaluate scenarios only to learn whether one of them kills the process."""
+    list(_in_pieces(worker_case.build(inputs), decision, part, {}))
 
 
 def _in_pieces(
-    case: Case, decision: Decision, scenarios: range, deadly: Mapping[int, str]
+    case: Case, decision: Decision, scenarios: range, fatal: Mapping[int, str]
 ) -> Iterator[tuple[range, Outcome | Exception]]:
-    """A store's block may be larger than the study takes at once."""
+    """Evaluate in the study's own blocks, several of which may make up one of the store's."""
     size = case.layout.block_size
     for first in range(0, len(scenarios), size):
-        yield from _narrow(case, decision, scenarios[first : first + size], deadly, tries=2)
+        yield from _bisect_errors(case, decision, scenarios[first : first + size], fatal, tries=2)
 
 
-def _narrow(
-    case: Case, decision: Decision, scenarios: range, deadly: Mapping[int, str], tries: int
+def _bisect_errors(
+    case: Case, decision: Decision, scenarios: range, fatal: Mapping[int, str], tries: int
 ) -> Iterator[tuple[range, Outcome | Exception]]:
-    """Halve what fails. The whole block gets a second try first, since sums depend on the cuts."""
-    error: Exception = FleetsweepError(deadly.get(scenarios.start))
-    for _ in range(0 if any(scenario in scenarios for scenario in deadly) else tries):
+    """Evaluate the scenarios, and halve any range that fails until single scenarios are left.
+
+    A whole block is tried twice before it is split, since splitting changes how its sums round.
+    """
+    error: Exception = FleetsweepError(fatal.get(scenarios.start))
+    for _ in range(0 if any(scenario in scenarios for scenario in fatal) else tries):
         try:
             outcome = _checked(case.layout, scenarios, case.evaluate(decision, scenarios))
         except Exception as raised:
@@ -95,7 +111,7 @@ def _narrow(
         return
     middle = len(scenarios) // 2
     for half in (scenarios[:middle], scenarios[middle:]):
-        yield from _narrow(case, decision, half, deadly, tries=1)
+        yield from _bisect_errors(case, decision, half, fatal, tries=1)
 
 
 def _checked(layout: Layout, scenarios: range, outcome: Outcome) -> Outcome:
@@ -145,8 +161,8 @@ def _merge(
     return Outcome(metrics, profiles)
 
 
-def _record(
-    batch: Batch,
+def _record_errors(
+    batch: EvaluatedBatch,
     case_name: str,
     case: Case,
     decision: Decision,
@@ -154,7 +170,7 @@ def _record(
     errors: Mapping[int, Exception],
 ) -> None:
     listed = json.dumps({scenario: error_text(each) for scenario, each in errors.items()}, indent=1)
-    batch.blobs[f"{failure_folder(case_name)}/block-{block}.json"] = listed.encode()
+    batch.blobs[f"{FAILURES}/{case_name}/block-{block}.json"] = listed.encode()
     for scenario, error in list(errors.items())[:_SAVED_PER_BLOCK]:
         files = error.files if isinstance(error, ScenarioError) else {}
         # Whatever broke the scenario may break its export too, and its error says more.

@@ -1,7 +1,7 @@
 """Records the workers' answers to a solve, and replays them when it resumes.
 
-An entry's key hashes the question and every question before it. A solve that takes another path
-therefore finds nothing further to replay, and segments need no order.
+The keys form a hash chain: each covers its own request and every request before it. A solve that
+takes another path therefore finds nothing further to replay, and the files need no order.
 """
 
 import hashlib
@@ -39,7 +39,7 @@ def journal_folder(case_name: str) -> str:
 
 
 class Journal:
-    """Stands in for `Workers`. `drain` may be called from another thread than `map`."""
+    """Wraps `Workers` to record their answers. `drain` may be called from another thread."""
 
     def __init__(self, workers: Workers, case_name: str, segments: Iterable[bytes]) -> None:
         self._workers = workers
@@ -53,7 +53,7 @@ class Journal:
 
     @property
     def seconds(self) -> float:
-        """Time spent on this solve, with that of the runs before."""
+        """The time spent on this solve, including that of earlier runs."""
         return time.monotonic() - self._began
 
     def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
@@ -78,7 +78,7 @@ class Journal:
             self.release(job)
 
     def drain(self) -> Blobs:
-        """The entries since the last call, as one segment."""
+        """Return the entries since the last call as one file, which is called a segment."""
         entries = [self._unsaved.popleft() for _ in range(len(self._unsaved))]
         if not entries:
             return {}
@@ -115,7 +115,7 @@ def _entries(segment: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _pack(answers: Sequence[Arrays]) -> bytes:
-    """NumPy's own format takes too long over the hundreds of small arrays in each answer."""
+    """Serialise arrays. NumPy's own format is too slow for hundreds of small ones per answer."""
     arrays = [{name: np.asarray(each) for name, each in answer.items()} for answer in answers]
     if any(each.dtype.hasobject for answer in arrays for each in answer.values()):
         raise TypeError("A job's requests and answers must be numeric arrays.")

@@ -1,4 +1,4 @@
-"""Solves one case: on the driver with the pool as its workers, or whole inside one worker."""
+"""The solve itself. It runs inside one worker, or on the driver with the pool as its workers."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep._core.results import Decision
-    from fleetsweep._runs.worker_case import Assignment
+    from fleetsweep._runs.worker_case import WorkerCase
     from fleetsweep._storage.objects import Blobs
 
 # Threads are reused, since the allocator keeps what each has freed apart. With a new thread for
@@ -24,61 +24,65 @@ _THREADS = ThreadPoolExecutor(thread_name_prefix="solve")
 
 
 @dataclass(frozen=True)
-class Step:
-    """How far a solve has come."""
+class SolveUpdate:
+    """What a solve reports to the driver, while it runs and when it ends."""
 
     blobs: Blobs
-    """For the driver to commit: the decision if there is one, or else the journal's news."""
+    """For the driver to commit: the decision if there is one, or else new journal entries."""
     seconds: float
     progress: Progress | None = None
     decision: Decision | None = None
-    has_news: bool = True
+    has_advanced: bool = True
+    """Whether there was anything new to store since the last update."""
 
 
 def solve(
-    assignment: Assignment,
+    worker_case: WorkerCase,
     inputs: xr.Dataset,
     scenarios: int,
     journal: Journal,
     report: Callable[[Progress], None],
-) -> Step:
+) -> SolveUpdate:
+    """Make the case's decision, and encode it for a store with this many test scenarios."""
     # Workers that only evaluate start sooner without Zarr.
     from fleetsweep._storage.layout import encode_decision, encode_profile_group
 
-    case = assignment.case(inputs)
+    case = worker_case.build(inputs)
     try:
         decision = case.decide(Context(journal, report))
     finally:
         journal.close()
     seconds = journal.seconds
-    blobs = encode_profile_group(assignment.cell, case.layout, scenarios)
-    blobs |= encode_decision(assignment.cell, decision, seconds)
-    return Step(blobs, seconds, decision=decision)
+    blobs = encode_profile_group(worker_case.cell, case.layout, scenarios)
+    blobs |= encode_decision(worker_case.cell, decision, seconds)
+    return SolveUpdate(blobs, seconds, decision=decision)
 
 
 class BackgroundSolve:
-    """A solve on a thread of its worker, which stays free to hand over progress and journal."""
+    """A solve on a second thread of a worker, so that the worker can report while it runs."""
 
     def __init__(self, segments: list[bytes], scenarios: int) -> None:
         self._segments = segments
         self._scenarios = scenarios
         self._progress: Progress | None = None
-        self._running: tuple[Journal, Future[Step]] | None = None
+        self._running: tuple[Journal, Future[SolveUpdate]] | None = None
 
-    def advance(self, assignment: Assignment, inputs: xr.Dataset, seconds: float) -> Step:
+    def advance(self, worker_case: WorkerCase, inputs: xr.Dataset, seconds: float) -> SolveUpdate:
         """Start if need be, and return when the solve ends or the time is up."""
-        journal, future = self._running = self._running or self._start(assignment, inputs)
+        journal, future = self._running = self._running or self._start(worker_case, inputs)
         if wait([future], timeout=seconds).done:
-            step = future.result()
+            update = future.result()
         else:
-            step = Step(journal.drain(), journal.seconds, self._progress)
-        left = deliver(assignment.destination, step.blobs) if step.blobs else {}
-        return replace(step, blobs=left, has_news=bool(step.blobs))
+            update = SolveUpdate(journal.drain(), journal.seconds, self._progress)
+        left = deliver(worker_case.destination, update.blobs) if update.blobs else {}
+        return replace(update, blobs=left, has_advanced=bool(update.blobs))
 
-    def _start(self, assignment: Assignment, inputs: xr.Dataset) -> tuple[Journal, Future[Step]]:
-        journal = Journal(InProcess(), assignment.cell.name, self._segments)
-        arguments = (assignment, inputs, self._scenarios, journal, self._note)
+    def _start(
+        self, worker_case: WorkerCase, inputs: xr.Dataset
+    ) -> tuple[Journal, Future[SolveUpdate]]:
+        journal = Journal(InProcess(), worker_case.cell.name, self._segments)
+        arguments = (worker_case, inputs, self._scenarios, journal, self._report)
         return journal, _THREADS.submit(solve, *arguments)
 
-    def _note(self, progress: Progress) -> None:
+    def _report(self, progress: Progress) -> None:
         self._progress = progress

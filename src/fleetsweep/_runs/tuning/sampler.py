@@ -19,14 +19,17 @@ from fleetsweep._runs.tuning.space import Choices, Interval, Space
 
 
 class Sampler:
-    """It maximises. Its proposals follow from the seed and the order of the calls alone."""
+    """Optuna's tree-structured Parzen estimator, which seeks the highest score.
+
+    Its proposals depend only on the seed and the order of the calls.
+    """
 
     def __init__(self, space: Space, seed: int) -> None:
         self._space = space
         self._distributions = {key: _distribution(each) for key, each in space.items()}
         self._open: dict[int, optuna.Trial] = {}
         with _quiet():
-            # The constant liar keeps the proposals of one batch apart.
+            # The "constant liar" option takes running trials as bad, which spreads out a batch.
             method = TPESampler(seed=seed % 2**32, multivariate=True, constant_liar=True)
             self._study = optuna.create_study(direction="maximize", sampler=method)
 
@@ -35,7 +38,7 @@ class Sampler:
         return {key: each.value(trial.params[key]) for key, each in self._space.items()}
 
     def tell(self, number: int, values: Mapping[str, Any], score: float) -> None:
-        """Values that were not proposed here count too, if they lie in the space."""
+        """Report a score. Values that were not proposed here count too, if they are in range."""
         drawn = {key: each.position(values[key]) for key, each in self._space.items()}
         with _quiet():
             if number in self._open:

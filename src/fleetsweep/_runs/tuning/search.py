@@ -13,26 +13,26 @@ from fleetsweep._cluster.worker import ClusterError, Shared
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles
-from fleetsweep._runs.coroutines import Routine, Routines
+from fleetsweep._runs.coroutines import CoroutineGroup
+from fleetsweep._runs.failures import error_text
 from fleetsweep._runs.keys import show, with_value
 from fleetsweep._runs.preparation import naming, study_of
 from fleetsweep._runs.study_file import StudyFile
 from fleetsweep._runs.tuning.sampler import Sampler
 from fleetsweep._runs.tuning.space import dotted, search_space, value_at
-from fleetsweep._runs.tuning.trials import Attempt, goal_of, scores_of
+from fleetsweep._runs.tuning.trials import TrialCase, goal_of, scores_of
 from fleetsweep._runs.validation import validate
-from fleetsweep._runs.worker_case import error_text
 
-BATCH = 8
+_BATCH = 8
 """Trials proposed together. It is fixed, so that the number of workers changes no proposal."""
 
 
 @dataclass
-class Trial:
+class TuningTrial:
     number: int
     values: dict[str, Any]
     scores: Floats | None = None
-    """By scenario."""
+    """The score in each scenario."""
     score: float | None = None
     error: str = ""
 
@@ -41,8 +41,8 @@ class Trial:
         return self.score is not None or bool(self.error)
 
 
-class Search:
-    """Building one reads the input and refuses what is bad, before any trial starts."""
+class SettingsSearch:
+    """A search over settings. Its constructor refuses bad input, before any trial starts."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Search:
         metric: str | None,
         scenarios: int,
     ) -> None:
-        self.trials: list[Trial] = []
+        self.trials: list[TuningTrial] = []
         self._files = files
         with naming(source, {}):
             self._study = study = study_of(source)
@@ -76,46 +76,46 @@ class Search:
         dumped = present.model_dump(mode="json")
         self._present = {key: value_at(dumped, key) for key in self.space}
         self._sampler = Sampler(self.space, present.seed)
-        self._first_tried: dict[str, Trial] = {}
+        self._first_tried: dict[str, TuningTrial] = {}
 
     def run(self, pool: Pool, count: int, report: Callable[[], None]) -> None:
-        """Trials that have ended stay in `trials`, whatever stops this."""
-        pool.preload("xarray", Attempt.__module__, type(self._study).__module__)
+        """Run `count` trials. Those that have ended stay in `trials`, even after Ctrl-C."""
+        pool.preload("xarray", TrialCase.__module__, type(self._study).__module__)
         blocks = math.ceil(len(self.goal.scenarios) / self.layout.block_size)
-        pool.demand, pool.on_upkeep = min(BATCH, count) * blocks, report
-        for first in range(0, count, BATCH):
-            batch = [self._propose(number) for number in range(first, min(first + BATCH, count))]
+        pool.demand, pool.on_upkeep = min(_BATCH, count) * blocks, report
+        for first in range(0, count, _BATCH):
+            batch = [self._propose(number) for number in range(first, min(first + _BATCH, count))]
             self.trials += batch
             self._score_batch(pool, batch)
             for trial in batch:
-                self._sampler.tell(trial.number, trial.values, self.merit(trial))
+                self._sampler.tell(trial.number, trial.values, self.fitness(trial))
 
-    def merit(self, trial: Trial) -> float:
-        """More is better. A failure counts as the worst, which steers the search away from it."""
+    def fitness(self, trial: TuningTrial) -> float:
+        """Return the value to maximise. A failure is the worst, so the search avoids it."""
         if trial.score is None:
             return -math.inf
         return trial.score if self.goal.higher_is_better else -trial.score
 
-    def ranked(self) -> list[Trial]:
-        """The trials that have ended, best first. Of equals the earlier wins."""
-        return sorted((t for t in self.trials if t.has_ended), key=self.merit, reverse=True)
+    def ranked(self) -> list[TuningTrial]:
+        """Return the trials that have ended, best first. In a tie the earlier one wins."""
+        return sorted((t for t in self.trials if t.has_ended), key=self.fitness, reverse=True)
 
-    def _propose(self, number: int) -> Trial:
-        return Trial(number, self._sampler.ask(number) if number else self._present)
+    def _propose(self, number: int) -> TuningTrial:
+        return TuningTrial(number, self._sampler.ask(number) if number else self._present)
 
-    def _score_batch(self, pool: Pool, batch: list[Trial]) -> None:
-        routines = Routines(pool)
+    def _score_batch(self, pool: Pool, batch: list[TuningTrial]) -> None:
+        coroutines = CoroutineGroup(pool)
         originals = [self._first_tried.setdefault(show(trial.values), trial) for trial in batch]
         for trial, original in zip(batch, originals, strict=True):
             if trial is original:
-                routines.start(self._score(pool, trial))
+                coroutines.start(self._score(pool, trial))
                 pool.wait(0)
-        while routines.running:
+        while coroutines.running:
             pool.wait()
         for trial, original in zip(batch, originals, strict=True):
             trial.scores, trial.score, trial.error = original.scores, original.score, original.error
 
-    def _score(self, pool: Pool, trial: Trial) -> Routine[None]:
+    async def _score(self, pool: Pool, trial: TuningTrial) -> None:
         inputs = self._inputs
         try:
             given = self._given
@@ -124,7 +124,7 @@ class Search:
             settings = validate(self._study.settings, given)
             if (loaded := self._study.load(settings, self._files)) is not inputs.value:
                 inputs = Shared(loaded)
-            scores = yield from scores_of(pool, Attempt(self._study, settings, self.goal), inputs)
+            scores = await scores_of(pool, TrialCase(self._study, settings, self.goal), inputs)
             trial.scores = scores
             trial.score = float(np.average(scores, weights=self.goal.probabilities))
         except ClusterError:

@@ -31,7 +31,7 @@ class Interval:
     whole: bool
 
     def value(self, drawn: float) -> float:
-        """Rounded before it is tried, so that the short figure printed is the very one scored."""
+        """Round a drawn value, so that the short figure that is printed is the one scored."""
         if self.whole:
             return int(drawn)
         width = self.high - self.low
@@ -45,7 +45,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Choices:
-    """Drawn by position, since a choice may be a list or a table."""
+    """A list of values. The sampler draws a position, since a value may be a list or a table."""
 
     values: tuple[Any, ...]
 
@@ -75,7 +75,7 @@ def dotted(key: str) -> str:
 def search_space(
     ranges: Mapping[str, Any], model: type[BaseModel], given: Mapping[str, Any]
 ) -> Space:
-    """`given` is a valid study file, in which each range is tried out."""
+    """Return the space to search, having checked each range within the valid settings `given`."""
     space: Space = {}
     for key, values in ((dotted(key), values) for key, values in ranges.items()):
         if key in _NOT_TUNABLE:

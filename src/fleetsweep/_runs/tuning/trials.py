@@ -14,16 +14,16 @@ from fleetsweep._cluster.worker import Shared, WorkerLostError
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import FleetsweepError, InputError, suggestion
 from fleetsweep._core.results import Decision, Layout
-from fleetsweep._core.settings import MAX_SCENARIOS, StudySettings
+from fleetsweep._core.settings import MAX_SCENARIOS
 from fleetsweep._core.tuning import Tuning
 from fleetsweep._core.workers import Context, InProcess
+from fleetsweep._runs.coroutines import result_of
+from fleetsweep._runs.worker_case import LazyCase
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep._cluster.pool import Pool
-    from fleetsweep._runs.coroutines import Routine
-    from fleetsweep._studies.interface import Case, Study
 
 _TRIES = 3
 
@@ -60,17 +60,14 @@ def goal_of(layout: Layout, policy: str, metric: str | None, usual: Tuning, coun
 
 
 @dataclass
-class Attempt:
-    """One trial as a worker knows it. Each worker builds the case for itself, once."""
+class TrialCase(LazyCase):
+    """What the driver sends to a worker so that it can work on one trial."""
 
-    study: Study[Any]
-    settings: StudySettings
     goal: Goal
-    _built: Case | None = None
 
     def decide(self, inputs: xr.Dataset) -> tuple[Decision, int]:
-        """The decision, and how many scenarios the case takes at once."""
-        case = self._case(inputs)
+        """Return the decision, and how many scenarios the case evaluates at once."""
+        case = self.build(inputs)
         both = case.layout.probabilities, self.goal.probabilities
         listed, wanted = (np.empty(0) if each is None else each for each in both)
         if not np.array_equal(listed, wanted):
@@ -78,7 +75,7 @@ class Attempt:
         return case.decide(Context(InProcess())), case.layout.block_size
 
     def score(self, inputs: xr.Dataset, decision: Decision, scenarios: range) -> Floats:
-        case = self._case(inputs)
+        case = self.build(inputs)
         row = case.layout.policies.index(self.goal.policy)
         metrics = case.evaluate(decision, scenarios).metrics
         scores = self.goal.score({name: values[row] for name, values in metrics.items()})
@@ -86,39 +83,31 @@ class Attempt:
             raise FleetsweepError(f"{self.goal.name} is not a finite number.")
         return scores
 
-    def _case(self, inputs: xr.Dataset) -> Case:
-        if self._built is None:
-            self._built = self.study.case(self.settings, inputs)
-        return self._built
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_built": None}
-
-
-def scores_of(pool: Pool, attempt: Attempt, inputs: Shared[xr.Dataset]) -> Routine[Floats]:
-    """A score per scenario. A lost worker is not held against the settings at once."""
+async def scores_of(pool: Pool, case: TrialCase, inputs: Shared[xr.Dataset]) -> Floats:
+    """Return the trial's score in each scenario. It starts again if a worker is lost."""
     for _ in range(_TRIES):
         try:
-            return (yield from _try_once(pool, attempt, inputs))
+            return await _try_once(pool, case, inputs)
         except WorkerLostError as error:
             lost = error
     raise FleetsweepError(f"The trial killed {_TRIES} workers in a row: {lost}")
 
 
-def _try_once(pool: Pool, attempt: Attempt, inputs: Shared[xr.Dataset]) -> Routine[Floats]:
-    held: list[Shared[Any]] = [Shared(attempt)]
+async def _try_once(pool: Pool, case: TrialCase, inputs: Shared[xr.Dataset]) -> Floats:
+    held: list[Shared[Any]] = [Shared(case)]
     try:
-        decision, size = yield pool.submit(Attempt.decide, held[0], inputs)
+        decision, size = await result_of(pool.submit(TrialCase.decide, held[0], inputs))
         held.append(Shared(decision))
-        scenarios = attempt.goal.scenarios
+        scenarios = case.goal.scenarios
         blocks = [
-            pool.submit(Attempt.score, held[0], inputs, held[1], scenarios[first : first + size])
+            pool.submit(TrialCase.score, held[0], inputs, held[1], scenarios[first : first + size])
             for first in range(0, len(scenarios), size)
         ]
         for block in blocks:
-            # Every block ends before an error is raised, so that none outlives what it was sent.
+            # Wait for every block before raising an error, since they still use what is `held`.
             with suppress(Exception):
-                yield block
+                await result_of(block)
         return np.concatenate([block.result() for block in blocks])
     finally:
         for shared in held:

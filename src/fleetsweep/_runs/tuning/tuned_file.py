@@ -1,4 +1,4 @@
-"""A study file with other values in it, and its comments, order and paths intact."""
+"""Writes a copy of a study file with tuned values, keeping its comments, order and paths."""
 
 import glob
 import os
@@ -14,8 +14,8 @@ from fleetsweep._runs.keys import as_plain, join_key, split_key
 from fleetsweep._runs.study_file import study_text
 
 
-class NotedFiles(InputFiles):
-    """Learns which settings are paths, from what the study asks for."""
+class RecordingFiles(InputFiles):
+    """Records the paths that a study asks for, to learn which of its settings are paths."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
@@ -31,7 +31,7 @@ class NotedFiles(InputFiles):
         return super().expand(patterns, setting)
 
     def is_relative_path(self, key: str, text: str) -> bool:
-        """A path that this case did not read is known by its looks, and by being there."""
+        """Return whether the study read this text as a relative path, or such a file exists."""
         if text.startswith("~") or Path(text).is_absolute():
             return False
         if (key, text) in self.asked:
@@ -42,8 +42,8 @@ class NotedFiles(InputFiles):
         return os.path.lexists(self.folder / text) or any(matches)
 
 
-class TunedCopy:
-    """Building one checks the target, so that no search is lost for want of a place to write."""
+class TunedFile:
+    """The copy to write. Its target is checked at once, before the search takes any time."""
 
     def __init__(self, study: Location, out: Location, *, overwrite: bool) -> None:
         self._text = study_text(Path(study).expanduser().read_bytes())
@@ -55,14 +55,14 @@ class TunedCopy:
         if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
             raise InputError(f"--out {out}: {target.parent} is not a folder that can be written.")
 
-    def write(self, values: Mapping[str, Any], files: NotedFiles) -> None:
+    def write(self, values: Mapping[str, Any], files: RecordingFiles) -> None:
         document = tomlkit.parse(self._text)
         for key, value in as_plain(values).items():
             _drop_axis(document.get("sweep", {}), split_key(key))
             _assign(document, split_key(key), value)
-        way = Path(os.path.relpath(files.folder.resolve(), self._target.parent.resolve()))
-        if way != Path():
-            _redirect(document, (), way, files)
+        prefix = Path(os.path.relpath(files.folder.resolve(), self._target.parent.resolve()))
+        if prefix != Path():
+            _rewrite_paths(document, (), prefix, files)
         partial = self._target.with_name(f".{self._target.name}.{os.getpid()}")
         try:
             partial.write_text(tomlkit.dumps(document), encoding="utf-8")
@@ -85,7 +85,7 @@ def _assign(table: MutableMapping[str, Any], parts: list[str], value: Any) -> No
 
 
 def _drop_axis(sweep: MutableMapping[str, Any], parts: list[str]) -> None:
-    """A swept key is one quoted name, or nested tables, which must not be left empty."""
+    """Remove a swept key, written as one quoted name or as nested tables, and any empty table."""
     for name in list(sweep):
         head = [name] if name == parts[0] else split_key(name)
         if head == parts:
@@ -96,13 +96,15 @@ def _drop_axis(sweep: MutableMapping[str, Any], parts: list[str]) -> None:
                 del sweep[name]
 
 
-def _redirect(holder: Any, above: tuple[str, ...], way: Path, files: NotedFiles) -> None:
+def _rewrite_paths(
+    holder: Any, above: tuple[str, ...], prefix: Path, files: RecordingFiles
+) -> None:
     is_table = isinstance(holder, Mapping)
     for place, value in list(holder.items() if is_table else enumerate(holder)):
         key = (*above, str(place)) if is_table else above
         if isinstance(value, Mapping | list):
-            _redirect(value, key, way, files)
+            _rewrite_paths(value, key, prefix, files)
         elif isinstance(value, str) and files.is_relative_path(join_key(key), str(value)):
             is_pattern = not os.path.lexists(files.folder / value)
-            start = glob.escape(way.as_posix()) if is_pattern else way.as_posix()
+            start = glob.escape(prefix.as_posix()) if is_pattern else prefix.as_posix()
             holder[place] = f"{start}/{value}"
