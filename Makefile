@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST_VENV ?= .venv-lowest
+PYTEST := pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test lint install
+.PHONY: demo test test-lowest lint install install-lowest
 
 demo: $(VENV)/.runtime
 	$(BIN)/fleetsweep demo --out demo.zarr --overwrite
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/$(PYTEST)
+
+# The same tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST_VENV)/.lowest
+	$(LOWEST_VENV)/bin/$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,9 +24,11 @@ lint: $(VENV)/.dev
 
 install: $(VENV)/.dev
 
-$(BIN)/pip:
+install-lowest: $(LOWEST_VENV)/.lowest
+
+$(BIN)/pip $(LOWEST_VENV)/bin/pip: %/bin/pip:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fleetsweep needs Python 3.11 or later: make PYTHON=...")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $*
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
@@ -29,3 +37,8 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.runtime
+
+$(LOWEST_VENV)/.lowest: pyproject.toml .ci/lowest_versions.py | $(LOWEST_VENV)/bin/pip
+	$(@D)/bin/python .ci/lowest_versions.py > $(@D)/constraints.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/constraints.txt --editable '.[dev]'
+	touch $@

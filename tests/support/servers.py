@@ -14,6 +14,12 @@ from fleetsweep._cluster.head import end_session
 from tests.support.runs import wait_until
 
 BUCKET = "results"
+# On a busy machine, Ray's workers would starve at their low priority and its dashboard time out.
+BUSY_MACHINE = {
+    "RAY_worker_niceness": "0",
+    "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "120",
+    "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "120",
+}
 
 
 def free_port():
@@ -38,7 +44,11 @@ class Cluster:
             "port": self.address.rpartition(":")[2],
             "dashboard-port": self.dashboard.rpartition(":")[2],
             "dashboard-host": "127.0.0.1",
+            # Left to choose its own ports, the node gives up on agents that are slow to start.
             "dashboard-agent-listen-port": free_port(),
+            "dashboard-agent-grpc-port": free_port(),
+            "runtime-env-agent-port": free_port(),
+            "metrics-export-port": free_port(),
             "ray-client-server-port": free_port(),
             "node-ip-address": "127.0.0.1",
             "min-worker-port": 0,
@@ -49,17 +59,22 @@ class Cluster:
             "temp-dir": self.folder / "head",
         }
         flags = [f"--{name}={value}" for name, value in options.items()]
-        self._start("head", "-m", "ray.scripts.scripts", "start", "--head", "--block", *flags)
+        # Without this file in its home, the dashboard would ask a cloud's metadata address.
+        (self.folder / "ray_bootstrap_config.yaml").write_text("max_workers: 0")
+        command = ("-m", "ray.scripts.scripts", "start", "--head", "--block", *flags)
+        self._start("head", *command, HOME=str(self.folder))
         self._wait("head")
 
     @property
     def workers(self):
         return [name for name in self.nodes if name != "head"]
 
-    def grow_to(self, count):
+    def grow_to(self, count, **variables):
+        """Start nodes, with these environment variables, until there are `count` of them."""
         new = [f"n{self._started + place}" for place in range(count - len(self.workers))]
         for name in new:
-            self._start(name, Path(__file__).with_name("node.py"), self.address, self.folder / name)
+            script = Path(__file__).with_name("node.py")
+            self._start(name, script, self.address, self.folder / name, **variables)
         for name in new:
             self._wait(name)
         return new
@@ -75,11 +90,11 @@ class Cluster:
             self.kill(name)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _start(self, name, *arguments):
+    def _start(self, name, *arguments, **variables):
         self._started += 1
         folder = self.folder / name
         (folder / "work").mkdir(parents=True)
-        variables = {"NODE_NAME": name, "PYTHONUNBUFFERED": "1"}
+        variables |= BUSY_MACHINE | {"NODE_NAME": name, "PYTHONUNBUFFERED": "1"}
         with (folder / "log").open("wb") as log:
             self.nodes[name] = subprocess.Popen(
                 [sys.executable, *arguments],
@@ -89,7 +104,6 @@ class Cluster:
                 stderr=log,
                 start_new_session=True,
             )
-        return name
 
     def _wait(self, name):
         def is_up():

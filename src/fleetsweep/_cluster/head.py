@@ -12,15 +12,19 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import psutil
 
 from fleetsweep._cluster.environment import JOB_VARIABLE
 
 ADDRESS_FILE = "address"
+TESTED_RAY = "2.61"
+"""This module changes Ray's private code. pyproject.toml allows only this minor version."""
+
 _OBJECT_STORE_BYTES = 500_000_000
-_TRIED_VERSIONS = ("2.61.",)
+_UNUSED_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
+_NEEDED_PROCESSES = ("gcs_server", "raylet", "reaper")
 _NO_AGENTS = {
     "dashboard_agent_command": 'sh -c "exec sleep 1000000000"',
     "runtime_env_agent_command": 'sh -c "exec sleep 1000000000"',
@@ -57,40 +61,60 @@ def _end_with_driver(folder: Path) -> None:
 
 
 def leave_out_services() -> None:
-    """Skip what a private node never uses, which is most of Ray's start-up time.
+    """Skip the services that a private node never uses, which take most of Ray's start-up time.
 
     Ray has no switch for these. Its API server starts even with the dashboard off, and is the
-    process that asks the cloud's metadata address. If a later Ray renames them, it only starts
-    more slowly: the dead proxy in this process's environment still stops that request.
+    process that asks the cloud's metadata address.
     """
     from ray._private import node, utils
 
-    for name in ("start_api_server", "start_monitor", "start_log_monitor"):
-        setattr(node.Node, name, lambda *arguments, **options: None)
+    for name in _UNUSED_SERVICES:
+        _replace(node.Node, name, lambda *arguments, **options: None)
     # Without the dashboard's packages, the node's agent starts in its minimal form.
-    setattr(utils, "get_dashboard_dependency_error", ImportError)  # noqa: B010
+    _replace(utils, "get_dashboard_dependency_error", ImportError)
 
 
-def _leave_out_agents() -> None:
-    """The raylet waits for two Python agents, for metrics and runtime environments, unused here.
+def _restrict_processes() -> None:
+    """Let Ray start only the processes that we need, and its raylet without agents.
 
-    It insists on a command and ports for each, so it gets one that sleeps and a closed port. That
-    leans on the raylet's flags, so it is done only for versions of Ray on which it was tried.
+    The raylet waits for two Python agents, for metrics and runtime environments, which are unused
+    here. It insists on a command and ports for each, so it gets one that sleeps and a closed port.
     """
-    import ray
     from ray._private import services
 
-    if not ray.__version__.startswith(_TRIED_VERSIONS):
-        return
     start = services.start_ray_process
 
-    def start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
-        if command[0] == services.RAYLET_EXECUTABLE:
+    def start_if_needed(command: list[str], process_type: str, *rest: Any, **options: Any) -> Any:
+        if process_type not in _NEEDED_PROCESSES:
+            _refuse(f"Ray tried to start its {process_type}")
+        if process_type == "raylet":
             # Of a repeated flag, the last counts.
             command = [*command, *(f"--{flag}={value}" for flag, value in _NO_AGENTS.items())]
-        return start(command, *arguments, **options)
+        return start(command, process_type, *rest, **options)
 
-    setattr(services, "start_ray_process", start_without_agents)  # noqa: B010
+    _replace(services, "start_ray_process", start_if_needed)
+
+
+def _check_loopback_only() -> None:
+    from ray._private import ray_constants
+
+    if ray_constants.ENABLE_RAY_CLUSTER:
+        _refuse("Ray would listen on this machine's outward address")
+
+
+def _replace(owner: Any, name: str, replacement: object) -> None:
+    """Set an attribute that must exist. Setting one that Ray has renamed would change nothing."""
+    if not hasattr(owner, name):
+        raise AttributeError(f"it has no {owner.__name__}.{name}")
+    setattr(owner, name, replacement)
+
+
+def _refuse(cause: str) -> NoReturn:
+    """End with one line, which the driver shows as a warning before it does the work itself."""
+    sys.exit(
+        f"{cause}, so fleetsweep cannot keep it off the network. "
+        f"Run: pip install 'ray[default]=={TESTED_RAY}.*'"
+    )
 
 
 def _serve(cpus: int, folder: Path) -> None:
@@ -99,12 +123,20 @@ def _serve(cpus: int, folder: Path) -> None:
     os.environ.pop(JOB_VARIABLE, None)
     import ray
 
-    leave_out_services()
-    _leave_out_agents()
+    if not ray.__version__.startswith(f"{TESTED_RAY}."):
+        _refuse(f"Ray {ray.__version__} is untested")
+    try:
+        leave_out_services()
+        _restrict_processes()
+        _check_loopback_only()
+    except (AttributeError, ImportError) as error:
+        _refuse(f"Ray's private code has changed ({error})")
     ray.init(
         address="local",
         num_cpus=cpus,
         num_gpus=0,
+        # On finding TPUs, Ray would ask Google's metadata address about them.
+        resources={"TPU": 0},
         include_dashboard=False,
         log_to_driver=False,
         object_store_memory=_OBJECT_STORE_BYTES,
