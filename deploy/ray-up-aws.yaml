@@ -1,5 +1,5 @@
 # An autoscaling Ray cluster on EC2 spot instances: ray up deploy/ray-up-aws.yaml
-# Checked against Ray's schema; not run on a cloud. Replace each YOUR_... first.
+# Checked with Ray's own code; not run on a cloud. Replace each YOUR_... first.
 cluster_name: fleetsweep
 auth_mode: token
 max_workers: 25
@@ -7,7 +7,8 @@ idle_timeout_minutes: 2
 
 provider:
   type: aws
-  region: eu-north-1
+  # Ray has a default machine image for 15 regions. In any other, give each node_config an ImageId.
+  region: eu-west-1
   cache_stopped_nodes: false
 
 auth:
@@ -23,6 +24,9 @@ available_node_types:
     resources: { CPU: 0 } # The head runs the driver and no blocks.
     node_config:
       InstanceType: m6i.xlarge
+      # Ray's own default. It applies only to Ray's default node types, which these replace.
+      BlockDeviceMappings: &disk
+        - { DeviceName: /dev/sda1, Ebs: { VolumeSize: 256 } }
       # It must reach the bucket, start instances, and pass the workers' role to them.
       IamInstanceProfile: { Name: YOUR_HEAD_PROFILE }
   spot:
@@ -31,6 +35,7 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: m6i.2xlarge
+      BlockDeviceMappings: *disk
       InstanceMarketOptions: { MarketType: spot }
       # With access to the bucket, workers write their own blocks.
       IamInstanceProfile: { Name: YOUR_WORKER_PROFILE }

@@ -1,23 +1,54 @@
-"""The deployment files against the schemas of the tools that read them."""
+"""The deployment files against the code and schemas of the tools that read them."""
 
-import json
 import os
-from importlib.resources import files
+import re
+import tomllib
 from pathlib import Path
 
 import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from ray.autoscaler._private.aws.config import _check_ami
+from ray.autoscaler._private.kuberay.autoscaling_config import (
+    _derive_autoscaling_config_from_ray_cr,
+)
+from ray.autoscaler._private.util import prepare_config, validate_config
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
-def test_the_ray_up_file_fits_the_schema_of_the_installed_ray():
-    schema = json.loads(files("ray").joinpath("autoscaler/ray-schema.json").read_text())
-    config = yaml.safe_load((DEPLOY / "ray-up-aws.yaml").read_text())
-    jsonschema.validate(config, schema)
-    assert config["head_node_type"] in config["available_node_types"]
+def test_ray_up_accepts_its_file_and_has_a_machine_image_for_the_region():
+    config = prepare_config(yaml.safe_load((DEPLOY / "ray-up-aws.yaml").read_text()))
+    validate_config(config)
+    _check_ami(config)
+
+    for node_type in config["available_node_types"].values():
+        assert node_type["node_config"]["ImageId"].startswith("ami-")
+
+
+def test_rays_autoscaler_reads_the_kuberay_manifest_as_it_is_meant():
+    manifest = yaml.safe_load((DEPLOY / "kuberay.yaml").read_text())
+    manifest["metadata"]["namespace"] = "default"  # Kubernetes fills this in.
+    config = _derive_autoscaling_config_from_ray_cr(manifest)
+
+    node_types = config["available_node_types"]
+    assert node_types[config["head_node_type"]]["resources"]["CPU"] == 0
+    workers = node_types["workers"]
+    assert (workers["min_workers"], workers["max_workers"]) == (0, 25)
+    assert workers["resources"]["memory"] / workers["resources"]["CPU"] >= 2e9
+
+
+def test_the_image_and_the_manifest_have_versions_that_fleetsweep_allows():
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    [allowed] = [each for each in map(Requirement, project["dependencies"]) if each.name == "ray"]
+    image = re.search(r"FROM rayproject/ray:(.+)-py3(\d+)", (DEPLOY / "Dockerfile").read_text())
+    manifest = yaml.safe_load((DEPLOY / "kuberay.yaml").read_text())
+
+    assert image[1] == manifest["spec"]["rayVersion"]
+    assert image[1] in allowed.specifier
+    assert f"3.{image[2]}" in Requirement(f"python{project['requires-python']}").specifier
 
 
 def test_the_pods_of_the_kuberay_manifest_fit_the_schema_of_kubernetes():
