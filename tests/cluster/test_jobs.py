@@ -2,9 +2,14 @@ import json
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 import fsspec
+import numpy as np
 import pytest
+import xarray as xr
+from newsvendor import Newsvendor
+from ray.job_submission import JobSubmissionClient
 
 import fleetsweep
 from tests.support.runs import SCENARIOS, user_environment, wait_until
@@ -56,6 +61,93 @@ def test_a_refusal_on_the_cluster_comes_back_as_bad_input(ray_cluster, shop, cli
     assert refused.status == 2
     assert f"{shop.store} holds a different run" in refused.err
     assert "seed was 1 and is now 2" in refused.err
+
+
+def test_a_store_names_the_job_that_writes_it_and_not_a_refused_one(cluster, shop):
+    address = cluster.dashboard
+    shop.tell("hold-test-500")
+    writer = fleetsweep.submit(shop.file, shop.store, address=address)
+    try:
+        with pytest.raises(fleetsweep.InputError, match="is being written by"):
+            fleetsweep.submit(shop.file, shop.store, address=address)
+
+        running = fleetsweep.status(shop.store, address=address)
+        assert (running["job"], running["state"]) == (writer, "running")
+        assert "is being written by" not in fleetsweep.logs(shop.store, address=address)
+        assert fleetsweep.cancel(shop.store, address=address)
+    finally:
+        shop.untell("hold-test-500")
+
+    stopped = fleetsweep.status(shop.store, address=address)
+    assert (stopped["job"], stopped["state"]) == (writer, "interrupted")
+    assert not fleetsweep.cancel(shop.store, address=address)
+
+
+def test_input_beyond_the_size_of_one_ray_upload_arrives_whole(cluster, shop, monkeypatch):
+    # Random numbers do not compress, so this is about 115 MiB as it is sent.
+    inputs = xr.Dataset({"sales": ("day", 100 * np.random.default_rng(0).random(16_000_000))})
+    monkeypatch.setattr(Newsvendor, "load", lambda *_: inputs)
+    job = fleetsweep.submit(shop.file, shop.store, address=cluster.dashboard, workers=1)
+
+    def has_ended():
+        return fleetsweep.status(job, address=cluster.dashboard)["job_state"] != "running"
+
+    wait_until(has_ended, "the job")
+    assert sum(path.stat().st_size for path in shop.store.glob("inputs/**/*")) > 100 * 2**20
+    shop.assert_undisturbed()
+
+
+def test_a_package_too_large_to_ship_is_named(ray_cluster, shop, monkeypatch):
+    package = shop.folder / "heavy"
+    package.mkdir()
+    with (package / "table.bin").open("wb") as file:
+        file.truncate(101 * 2**20)
+    monkeypatch.setattr("fleetsweep._cluster.jobs.package_folders", lambda: [str(package)])
+
+    with pytest.raises(fleetsweep.InputError, match=r"heavy holds 101 MiB.*Study\.load"):
+        fleetsweep.submit(shop.file, shop.store, address=ray_cluster.dashboard)
+
+
+def test_a_package_that_only_a_worker_node_lacks_is_installed(ray_cluster, shop, monkeypatch):
+    outdated = shop.folder / "packages" / "h3-3.0.dist-info"
+    outdated.mkdir(parents=True)
+    (outdated / "METADATA").write_text("Name: h3\nVersion: 3.0\n")
+    submit_job = JobSubmissionClient.submit_job
+
+    class InstallRequestedError(Exception):
+        pass
+
+    def stop_before_installing(client, **job):
+        if "runtime_env" in job:
+            raise InstallRequestedError(job["runtime_env"].get("pip"))
+        return submit_job(client, **job)
+
+    monkeypatch.setattr(JobSubmissionClient, "submit_job", stop_before_installing)
+    [node] = ray_cluster.grow_to(len(ray_cluster.workers) + 1, PYTHONPATH=str(outdated.parent))
+    try:
+        with pytest.raises(InstallRequestedError) as requested:
+            fleetsweep.submit(shop.file, shop.store, address=ray_cluster.dashboard)
+    finally:
+        ray_cluster.kill(node)
+
+    assert requested.value.args == ([f"h3=={version('h3')}"],)
+
+
+def test_the_advice_on_tokens_works_when_followed(ray_cluster, tmp_path):
+    environment = user_environment(HOME=str(tmp_path))
+    (tmp_path / "token").write_text(environment.pop("RAY_AUTH_TOKEN"))
+    del environment["RAY_AUTH_MODE"]
+    command = [sys.executable, "-m", "fleetsweep", "logs", "x", "--address", ray_cluster.dashboard]
+
+    def errors(**variables):
+        ended = subprocess.run(command, env=environment | variables, capture_output=True, text=True)
+        return ended.stderr
+
+    advice = errors()
+    settings = {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token"), "RAY_AUTH_MODE": "token"}
+    advised = {name: value for name, value in settings.items() if name in advice}
+    assert "refused access" in advice
+    assert "has no fleetsweep job" in errors(**advised)
 
 
 def test_a_wrong_token_is_named_and_not_shown(ray_cluster):

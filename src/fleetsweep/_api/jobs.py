@@ -11,6 +11,10 @@ from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.files import Location
 from fleetsweep._storage.objects import is_url, without_secrets
 
+STARTED = "The store is open and the run has begun."
+"""A job prints this once it is its store's writer."""
+
+_BAD_INPUT_STATUS = 2
 _STOP_SECONDS = 60.0
 _STATES = {"succeeded": "complete", "stopped": "interrupted", "failed": "failed"}
 
@@ -24,14 +28,15 @@ def logs(job: Location, *, address: str | None = None) -> str:
 def cancel(job: Location, *, address: str | None = None) -> bool:
     """Stop a job, which leaves its store resumable. Returns False if it had already ended."""
     jobs = Jobs(address)
-    found = _find(jobs, job)
-    if found.has_ended:
-        return False
-    jobs.stop(found.id)
-    *_, (last, _) = jobs.watch(found.id, _STOP_SECONDS)
-    if not last.has_ended:
-        raise FleetsweepError(f"{found.id} was told to stop, but is still {last.state}.")
-    return True
+    # A second job that is waiting for the same store would otherwise take it over.
+    unfinished = [each.id for each in _candidates(jobs, job) if not each.has_ended]
+    for name in unfinished:
+        jobs.stop(name)
+    for name in unfinished:
+        *_, (last, _) = jobs.watch(name, _STOP_SECONDS)
+        if not last.has_ended:
+            raise FleetsweepError(f"{name} was told to stop, but is still {last.state}.")
+    return bool(unfinished)
 
 
 def follow(job: Location, address: str | None) -> Iterator[str]:
@@ -74,5 +79,21 @@ def job_store(out: Location) -> str:
     return location.rstrip("/")
 
 
-def _find(jobs: Jobs, job: Location) -> JobInfo:
+def was_refused(jobs: Jobs, job: JobInfo) -> bool:
+    """Return whether the job ended on bad input before it could write to its store."""
+    return job.exit_status == _BAD_INPUT_STATUS and STARTED not in jobs.log(job.id)
+
+
+def _candidates(jobs: Jobs, job: Location) -> list[JobInfo]:
     return jobs.find(os.fspath(job), job_store(job))
+
+
+def _find(jobs: Jobs, job: Location) -> JobInfo:
+    """Return the job that an id or a store stands for.
+
+    A store stands for the job that is writing it, or else for the last one that was not refused.
+    """
+    found = _candidates(jobs, job)
+    if unfinished := [each for each in found if not each.has_ended]:
+        return next((each for each in unfinished if STARTED in jobs.log(each.id)), unfinished[0])
+    return next((each for each in found if not was_refused(jobs, each)), found[0])

@@ -1,18 +1,17 @@
 """`submit`, and the job that it starts."""
 
-import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from fleetsweep._api.jobs import job_store
+from fleetsweep._api.jobs import STARTED, job_store, was_refused
 from fleetsweep._cluster import connect
 from fleetsweep._cluster.jobs import Jobs
+from fleetsweep._cluster.upload import read_parts
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.files import Location
 from fleetsweep._report.progress import progress_display
-from fleetsweep._runs.bundle import read_bundle, write_bundle
+from fleetsweep._runs.bundle import decode_bundle, encode_bundle
 from fleetsweep._runs.execution import execute
 from fleetsweep._runs.preparation import PreparedRun, prepare
 from fleetsweep._runs.study_file import read_study_file
@@ -21,9 +20,7 @@ from fleetsweep._storage.objects import is_s3, server_variables
 from fleetsweep._storage.store import Store
 from fleetsweep._studies.registry import find_study
 
-_STARTED = "The store is open and the run has begun."
 _START_SECONDS = 120.0
-_BAD_INPUT = 2
 
 
 def submit(
@@ -49,10 +46,8 @@ def submit(
     jobs = Jobs(address)
     arguments = ["run-submitted", f"--out={store}", *["--overwrite"] * overwrite]
     arguments += [] if workers is None else [f"--workers={workers}"]
-    with tempfile.TemporaryDirectory(prefix="fleetsweep-") as folder:
-        write_bundle(run, Path(folder))
-        extras, variables = _extras(run, store), server_variables(store)
-        job, lacking = jobs.submit(arguments, Path(folder), store, extras, variables)
+    extras, variables = _extras(run, store), server_variables(store)
+    job, lacking = jobs.submit(arguments, encode_bundle(run), store, extras, variables)
     if lacking:
         warnings.warn(f"The cluster lacks {', '.join(lacking)}; Ray installs them.", stacklevel=2)
     _wait_for_start(jobs, job)
@@ -61,14 +56,14 @@ def submit(
 
 def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
     """The job itself, in the folder that `submit` shipped."""
-    run, has_begun = read_bundle(Path.cwd()), False
+    run, has_begun = decode_bundle(read_parts()), False
     with connect(workers, "auto") as pool, progress_display(shown=True) as display:
 
         def show(standing: Standing) -> None:
             nonlocal has_begun
             if not has_begun:
                 has_begun = True
-                print(_STARTED, flush=True)
+                print(STARTED, flush=True)
             display(standing)
 
         return execute(run, out, pool, overwrite=overwrite, show=show)
@@ -83,10 +78,10 @@ def _extras(run: PreparedRun, store: str) -> list[str]:
 
 def _wait_for_start(jobs: Jobs, job: str) -> None:
     for info, log in jobs.watch(job, _START_SECONDS):
-        if _STARTED in log:
+        if STARTED in log:
             return
         if info.has_ended:
-            kind = InputError if info.exit_status == _BAD_INPUT else FleetsweepError
+            kind = InputError if was_refused(jobs, info) else FleetsweepError
             cause = log.rpartition("\nError: ")[2] if kind is InputError else info.message or log
             raise kind(f"{job} stopped as it began on the cluster: {cause[-3000:].strip()}")
     warnings.warn(f"{job} is accepted but has not begun yet. Check `logs` later.", stacklevel=1)

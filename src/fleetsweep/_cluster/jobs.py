@@ -1,25 +1,30 @@
 """Detached runs, through Ray Jobs. Ray reads its token itself; nothing here sees it."""
 
+import io
 import json
 import logging
 import os
 import secrets
 import shlex
 import shutil
+import tempfile
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 from ray.exceptions import AuthenticationError
-from ray.job_submission import JobSubmissionClient
+from ray.job_submission import JobDetails, JobSubmissionClient
+from requests import Timeout
 
 from fleetsweep._cluster import probe
 from fleetsweep._cluster.environment import ONE_THREAD, borrowed_process
-from fleetsweep._cluster.sessions import TOKEN_ADVICE
+from fleetsweep._cluster.sessions import TIMEOUT_SECONDS, TOKEN_ADVICE
 from fleetsweep._cluster.shipping import package_folders, packages_to_install, requirements
+from fleetsweep._cluster.upload import MAX_UPLOAD_BYTES, PART_BYTES, write_parts
 from fleetsweep._core.errors import FleetsweepError, InputError
 
 ADDRESS_VARIABLE = "RAY_API_SERVER_ADDRESS"
@@ -42,6 +47,41 @@ class JobInfo:
         return self.state not in ("pending", "running")
 
 
+class TimedClient(JobSubmissionClient):
+    """Ray's client with a timeout on every request, and with clear errors for large uploads.
+
+    Ray sets no timeout and has no option for one, so this overrides its private methods.
+    """
+
+    def _do_request(self, method: str, endpoint: str, *, data: Any = None, **options: Any) -> Any:
+        # As a stream, an upload times out only if it stalls, however long all of it takes.
+        body: Any = data and io.BytesIO(data)
+        response = super()._do_request(
+            method, endpoint, data=body, timeout=TIMEOUT_SECONDS, **options
+        )
+        if response.status_code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            raise InputError(
+                f"{self._address} refused an upload as too large. A proxy in front of the "
+                f"dashboard must allow {PART_BYTES // 2**20 + 1} MiB; or forward the dashboard's "
+                "port to this machine, and give that address."
+            )
+        return response
+
+    def _upload_package(self, package_uri: str, package_path: str, *rest: Any, **more: Any) -> Any:
+        package = Path(package_path)
+        size = sum(each.stat().st_size for each in package.rglob("*") if each.is_file())
+        try:
+            return super()._upload_package(package_uri, package_path, *rest, **more)
+        except (InputError, OSError, RuntimeError) as error:
+            if size < MAX_UPLOAD_BYTES:
+                raise
+            raise InputError(
+                f"The package {package} holds {size // 2**20} MiB, and Ray Jobs ships at most "
+                f"{MAX_UPLOAD_BYTES // 2**20} MiB of one. Move its data out of that folder, and "
+                "read it in Study.load, whose result may be of any size."
+            ) from error
+
+
 class Jobs:
     def __init__(self, address: str | None) -> None:
         address = address or os.environ.get(ADDRESS_VARIABLE) or os.environ.get("RAY_ADDRESS")
@@ -55,49 +95,45 @@ class Jobs:
         logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
         # Ray lets the environment overrule its argument.
         with self._talking(InputError), borrowed_process({ADDRESS_VARIABLE: self.address}):
-            self._client = JobSubmissionClient(self.address)
+            self._client = TimedClient(self.address)
 
     def submit(
         self,
         arguments: Sequence[str],
-        folder: Path,
+        content: bytes,
         store: str,
         extras: Collection[str],
         variables: Mapping[str, str],
     ) -> tuple[str, list[str]]:
-        """Run `fleetsweep ARGUMENTS` in a copy of the folder. Gives the job and its installs."""
+        """Start `fleetsweep ARGUMENTS` as a job, which gets `content` from `read_parts`.
+
+        Return the job's id, and the packages that Ray installs for it because a node lacks them.
+        """
         needed = requirements(extras)
         found = self._probe([each.name for each in needed])
-        lacking = packages_to_install(needed, found["python"], found["packages"])
-        sources = [Path(each) for each in package_folders()]
-        # Ray Jobs ships only folders as modules.
-        for module in filter(Path.is_file, sources):
-            shutil.copy(module, folder)
-        environment: dict[str, Any] = {
-            "working_dir": str(folder),
-            "py_modules": [str(each) for each in sources if each.is_dir()],
-            "env_vars": {**ONE_THREAD, **variables},
-        }
+        lacking = packages_to_install(needed, found["python"], found["nodes"])
+        environment: dict[str, Any] = {"env_vars": {**ONE_THREAD, **variables}}
         python = found["executable"]
         if lacking:
             environment["pip"], python = lacking, "python"
-        with self._talking():
-            job = self._client.submit_job(
-                entrypoint="exec " + shlex.join([python, "-m", "fleetsweep", *arguments]),
-                submission_id=f"fleetsweep-{secrets.token_hex(4)}",
-                runtime_env=environment,
-                metadata={_STORE_LABEL: store},
-            )
+        with tempfile.TemporaryDirectory(prefix="fleetsweep-") as folder:
+            environment |= _files_to_ship(content, Path(folder))
+            with self._talking():
+                job = self._client.submit_job(
+                    entrypoint="exec " + shlex.join([python, "-m", "fleetsweep", *arguments]),
+                    submission_id=f"fleetsweep-{secrets.token_hex(4)}",
+                    runtime_env=environment,
+                    metadata={_STORE_LABEL: store},
+                )
         return job, lacking
 
-    def find(self, *names: str) -> JobInfo:
-        """The job with one of these ids, or the latest that writes a store of one of the names."""
+    def find(self, *names: str) -> list[JobInfo]:
+        """Return the jobs whose id or store is one of the names, the latest first."""
         with self._talking():
             listed = sorted(self._client.list_jobs(), key=lambda job: -(job.start_time or 0))
-        for job in listed:
-            store = (job.metadata or {}).get(_STORE_LABEL)
-            if job.submission_id and store and (job.submission_id in names or store in names):
-                return self.info(job.submission_id)
+        ours = [job for job in map(_summarize, listed) if job.id and job.store]
+        if found := [job for job in ours if job.id in names or job.store in names]:
+            return found
         raise InputError(
             f"The cluster at {self.address} has no fleetsweep job '{names[0]}'. "
             "Give the id that `submit` printed, or the job's store."
@@ -105,10 +141,7 @@ class Jobs:
 
     def info(self, job: str) -> JobInfo:
         with self._talking():
-            found = self._client.get_job_info(job)
-        store = (found.metadata or {}).get(_STORE_LABEL, "")
-        state = found.status.value.lower()
-        return JobInfo(job, store, state, found.message or "", found.driver_exit_code)
+            return _summarize(self._client.get_job_info(job))
 
     def log(self, job: str) -> str:
         with self._talking():
@@ -143,7 +176,7 @@ class Jobs:
         if not answers:
             self.stop(job)
             raise FleetsweepError(
-                f"The cluster at {self.address} could not run Python: {info.message[-500:]}"
+                f"The cluster at {self.address} could not list its packages: {info.message[-500:]}"
             )
         with self._talking():
             self._client.delete_job(job)
@@ -157,7 +190,28 @@ class Jobs:
         except AuthenticationError as error:
             raise InputError(f"{self.address} refused access. {TOKEN_ADVICE}") from error
         except (OSError, RuntimeError, ValueError, KeyError) as error:
+            how = f"as expected: {str(error)[:500]}"
+            if isinstance(error, Timeout):
+                how = f"within {TIMEOUT_SECONDS} seconds."
             raise kind(
-                f"Ray Jobs at {self.address} did not answer as expected: {str(error)[:500]}\n"
+                f"Ray Jobs at {self.address} did not answer {how}\n"
                 "Check the address, and any port forwarding to the head node's dashboard."
             ) from error
+
+
+def _summarize(job: JobDetails) -> JobInfo:
+    store = (job.metadata or {}).get(_STORE_LABEL, "")
+    state = job.status.value.lower()
+    return JobInfo(job.submission_id or "", store, state, job.message or "", job.driver_exit_code)
+
+
+def _files_to_ship(content: bytes, folder: Path) -> dict[str, Any]:
+    """Lay out a job's code and input in `folder`, and return them as a Ray runtime environment."""
+    working_dir = folder / "work"
+    working_dir.mkdir()
+    sources = [Path(each) for each in package_folders()]
+    # Ray Jobs ships only folders as modules, so single files go in the working directory.
+    for module in filter(Path.is_file, sources):
+        shutil.copy(module, working_dir)
+    packages = [*filter(Path.is_dir, sources), *write_parts(content, working_dir, folder)]
+    return {"working_dir": str(working_dir), "py_modules": [str(each) for each in packages]}

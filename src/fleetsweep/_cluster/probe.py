@@ -1,4 +1,8 @@
-"""Run on a cluster's head node, as text, to say what is installed there. Standard library only."""
+"""A script that prints which packages are installed on each node of a cluster.
+
+`submit` sends it to the head node as text, so it uses only Ray and the standard library. It starts
+under whichever Python is on the PATH, and then runs itself again under Ray's own.
+"""
 
 import json
 import os
@@ -10,6 +14,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 MARK = "installed: "
+_NODE_SECONDS = 60
 _WORKER_FLAG = "--python_worker_command="
 
 
@@ -34,9 +39,31 @@ def _version(package: str) -> "str | None":
         return None
 
 
+def _versions(packages: "list[str]") -> "dict[str, str | None]":
+    return {name: _version(name) for name in packages}
+
+
+def _versions_by_node(packages: "list[str]") -> "list[dict[str, str | None]]":
+    """Ask every live node. One that is lost meanwhile, or does not answer in time, is left out."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    ray.init("auto", log_to_driver=False)
+    # The task needs no CPU, so that a busy node answers too.
+    task = ray.remote(num_cpus=0)(_versions)
+    nodes = [node["NodeID"] for node in ray.nodes() if node["Alive"]]
+    places = [NodeAffinitySchedulingStrategy(node, soft=False) for node in nodes]
+    calls = [task.options(scheduling_strategy=place).remote(packages) for place in places]
+    answers = [_versions(packages)]
+    for call in ray.wait(calls, num_returns=len(calls), timeout=_NODE_SECONDS)[0]:
+        with suppress(ray.exceptions.RayError):
+            answers.append(ray.get(call))
+    return answers
+
+
 if __name__ == "__main__":
     source, packages = os.environ.pop("FLEETSWEEP_PROBE", None), sys.argv[1:]
     if source is not None:
         sys.exit(subprocess.call([_worker_python(), "-c", source, *packages]))
     found = {"executable": sys.executable, "python": platform.python_version()}
-    print(MARK + json.dumps(found | {"packages": {name: _version(name) for name in packages}}))
+    print(MARK + json.dumps(found | {"nodes": _versions_by_node(packages)}))

@@ -26,10 +26,15 @@ from fleetsweep._cluster.environment import (
 from fleetsweep._core.errors import InputError
 
 TOKEN_ADVICE = "Put the cluster's token in RAY_AUTH_TOKEN, or its file in RAY_AUTH_TOKEN_PATH."
+TIMEOUT_SECONDS = 30
+"""How long a cluster may stay silent before a call to it is given up."""
 
 # Ray keeps sockets in its folder, and their paths may not be much over 100 bytes long.
 _LONGEST_TEMPORARY_FOLDER = 20
 _CPU_COUNT_SECONDS = 2.0
+# An HTTP/2 client opens with this preface, and the server with a SETTINGS frame (RFC 9113, 3.4).
+_HTTP2_PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
+_HTTP2_SETTINGS = b"\x04"
 _WARM_UP = "fleetsweep._cluster.warm_up"
 
 
@@ -111,7 +116,6 @@ class Joined:
         self._address = address
         self._cpus, self._counted_at = 0, -_CPU_COUNT_SECONDS
         if address is not None:
-            _check_reachable(address)
             with borrowed_process({}):
                 _join_cluster(address)
 
@@ -179,7 +183,12 @@ def _join_cluster(address: str) -> None:
     in_job = JOB_VARIABLE in os.environ
     shipped: dict[str, object] = {"py_modules": package_folders(), "env_vars": ONE_THREAD}
     try:
+        # In a job, "auto" is the cluster that started it, whose version of Ray may not be ours.
+        if not (in_job and address == "auto"):
+            _check_reachable(address)
         _join(address, None if in_job else shipped)
+    except InputError:
+        raise
     except AuthenticationError as error:
         raise InputError(f"The cluster at {address} refused access. {TOKEN_ADVICE}") from error
     except (ConnectionError, RuntimeError, ValueError) as error:
@@ -194,9 +203,11 @@ def _join_cluster(address: str) -> None:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
+    """Refuse an address at which no gRPC server answers. Ray would keep trying for minutes."""
     if address == "auto":
-        return
+        from ray._private.services import get_ray_address_from_environment
+
+        address = get_ray_address_from_environment(address, None)
     if address.startswith(("http://", "https://")):
         raise InputError(
             f"--address {address} is a Ray Jobs address, which `fleetsweep submit` takes. "
@@ -206,7 +217,12 @@ def _check_reachable(address: str) -> None:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if parts.port is None:
             raise ValueError("it has no port")
-        socket.create_connection((parts.hostname, parts.port), timeout=10).close()
+        with socket.create_connection((parts.hostname, parts.port), TIMEOUT_SECONDS) as connection:
+            # A server that expects TLS would not understand the preface.
+            if os.environ.get("RAY_USE_TLS", "").lower() not in ("1", "true"):
+                connection.sendall(_HTTP2_PREFACE)
+                if connection.recv(4, socket.MSG_WAITALL)[3:] != _HTTP2_SETTINGS:
+                    raise ValueError("another kind of server is on that port")
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Ray cluster answers at {address}: {error}. Give HOST:PORT of the head node, "

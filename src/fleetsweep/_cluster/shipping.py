@@ -1,7 +1,7 @@
 """The code that goes to a cluster with the work, so that every node runs this very version."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, entry_points, metadata, requires, version
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,24 +37,34 @@ def requirements(extras: Collection[str]) -> list[Requirement]:
 
 
 def packages_to_install(
-    needed: list[Requirement], python: str, installed: Mapping[str, str | None]
+    needed: list[Requirement], python: str, nodes: Sequence[Mapping[str, str | None]]
 ) -> list[str]:
-    """What a cluster lacks, at this machine's versions. Ray and Python cannot be replaced."""
+    """Return, pinned at this machine's versions, the packages that any of the nodes lacks.
+
+    Ray and Python cannot be replaced, so a cluster on which they are too old is refused. All nodes
+    of a cluster have the same version of those two.
+    """
     supported = SpecifierSet(metadata("fleetsweep")["Requires-Python"])
     _check_version("Python", python, python_version(), supported)
     lacking = []
     for each in needed:
-        there = installed.get(each.name)
+        installed = [node.get(each.name) for node in nodes]
         if each.name == "ray":
-            _check_version("Ray", there, version("ray"), each.specifier)
-        elif there is None or not each.specifier.contains(there, prereleases=True):
+            _check_version("Ray", installed[0], version("ray"), each.specifier)
+        elif not all(_satisfies(there, each.specifier) for there in installed):
             lacking.append(_pinned(each))
     return lacking
 
 
+def _satisfies(installed: str | None, allowed: SpecifierSet) -> bool:
+    return installed is not None and allowed.contains(installed, prereleases=True)
+
+
 def _check_version(name: str, there: str | None, here: str, supported: SpecifierSet) -> None:
     mismatch = f"The cluster has {name} {there or 'missing'} and this machine has {name} {here}"
-    if there is None or not supported.contains(there, prereleases=True):
+    # Ray's upper bound guards our use of its private code, which a job on a cluster does not touch.
+    lowest = SpecifierSet(",".join(str(each) for each in supported if each.operator == ">="))
+    if there is None or not _satisfies(there, lowest):
         raise InputError(f"{mismatch}. Start the cluster with {name}{supported}.")
     if there.split(".")[:2] != here.split(".")[:2]:
         warnings.warn(f"{mismatch}. The job runs on the cluster's.", stacklevel=1)

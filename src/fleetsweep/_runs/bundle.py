@@ -1,9 +1,16 @@
-"""A prepared run as a folder: settings and fitted inputs, with none of the files they came from."""
+"""A prepared run as a zip archive, which `submit` sends to a cluster.
 
+It holds the settings and the fitted inputs, and none of the files that they came from.
+"""
+
+import io
 import json
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
+
+import xarray as xr
 
 from fleetsweep._runs.preparation import (
     PreparedRun,
@@ -14,13 +21,12 @@ from fleetsweep._runs.preparation import (
 )
 from fleetsweep._runs.study_file import StudyFile
 from fleetsweep._storage import groups
-from fleetsweep._storage.objects import open_objects
 from fleetsweep._studies.interface import Study
 
 _CONTENTS = "bundle.json"
 
 
-def write_bundle(run: PreparedRun, folder: Path) -> None:
+def encode_bundle(run: PreparedRun) -> bytes:
     kind = type(run.study)
     contents = {
         "name": Path(run.source.name).name,
@@ -32,21 +38,22 @@ def write_bundle(run: PreparedRun, folder: Path) -> None:
         "input_files": run.input_files,
         "version": run.versions["fleetsweep"],
     }
-    objects = open_objects(folder)
-    objects.write({_CONTENTS: groups.to_json(contents)})
-    for name, dataset in run.inputs.items():
-        objects.write(groups.under(f"inputs/{name}", groups.encode_dataset(dataset)))
+    buffer = io.BytesIO()
+    with ZipFile(buffer, "w") as archive:
+        archive.writestr(_CONTENTS, groups.to_json(contents))
+        for name, dataset in run.inputs.items():
+            for key, blob in groups.encode_dataset(dataset).items():
+                archive.writestr(f"{name}/{key}", blob)
+    return buffer.getvalue()
 
 
-def read_bundle(folder: Path) -> PreparedRun:
-    objects = open_objects(folder)
-    contents = json.loads((folder / _CONTENTS).read_bytes())
-    source = StudyFile(contents["name"], folder, contents["settings"], contents["sweep"])
+def decode_bundle(bundle: bytes) -> PreparedRun:
+    """Rebuild the run. Its settings are validated again, with the packages installed here."""
+    with ZipFile(io.BytesIO(bundle)) as archive:
+        contents = json.loads(archive.read(_CONTENTS))
+        inputs = {name: _read_dataset(archive, name) for name in dict.fromkeys(contents["inputs"])}
+    source = StudyFile(contents["name"], Path.cwd(), contents["settings"], contents["sweep"])
     study: Study[Any] = EntryPoint("", contents["study"], "").load()()
-    inputs = {
-        name: groups.decode_dataset(objects.read_folder(f"inputs/{name}"))
-        for name in dict.fromkeys(contents["inputs"])
-    }
     cases = []
     for (swept, settings), name in zip(
         validated_cases(source, study), contents["inputs"], strict=True
@@ -55,3 +62,8 @@ def read_bundle(folder: Path) -> PreparedRun:
             cases.append(build_case(study, swept, settings, name, inputs[name]))
     versions = package_versions() | {"fleetsweep": contents["version"]}
     return PreparedRun(source, study, cases, inputs, contents["input_files"], versions)
+
+
+def _read_dataset(archive: ZipFile, name: str) -> xr.Dataset:
+    keys = [key for key in archive.namelist() if key.startswith(f"{name}/")]
+    return groups.decode_dataset({key.partition("/")[2]: archive.read(key) for key in keys})
