@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from fleetsweep._cluster.crew import Crew
 from fleetsweep._cluster.placement import Placement
 from fleetsweep._cluster.worker import Shared, WorkerLostError
+from fleetsweep._cluster.worker_pool import Crew
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.workers import DEFAULT_MEMORY_BUDGET, InProcess, Residents
 
