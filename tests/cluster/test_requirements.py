@@ -17,7 +17,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 ALLOWED = {each.name: each.specifier for each in map(Requirement, PROJECT["dependencies"])}
 
 
-@pytest.mark.parametrize(("package", "version"), [("numcodecs", "0.16.5"), ("zarr", "3.1.0")])
+@pytest.mark.parametrize(
+    ("package", "version"), [("numcodecs", "0.16.5"), ("zarr", "3.1.0"), ("pyomo", "6.9.0")]
+)
 def test_versions_with_known_faults_are_not_allowed(package, version):
     assert version not in ALLOWED[package]
 
