@@ -20,6 +20,23 @@ BUSY_MACHINE = {
     "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "120",
     "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "120",
 }
+# `ray start` does not tell the raylet its agent's port, so the raylet waits for the agent to name
+# it, and dies after 15 seconds. This passes the port on.
+RAY_START = """
+from ray._private import services
+from ray.scripts.scripts import main
+start = services.start_ray_process
+def start_with_port(command, kind, *rest, **options):
+    port = ["--dashboard_agent_listen_port={port}"] if kind == "raylet" else []
+    return start(command + port, kind, *rest, **options)
+services.start_ray_process = start_with_port
+main()
+"""
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def free_port():
@@ -40,16 +57,18 @@ class Cluster:
         self._started = 0
 
     def start_head(self):
+        agent_port = free_port()
         options = {
             "port": self.address.rpartition(":")[2],
             "dashboard-port": self.dashboard.rpartition(":")[2],
             "dashboard-host": "127.0.0.1",
             # Left to choose its own ports, the node gives up on agents that are slow to start.
-            "dashboard-agent-listen-port": free_port(),
+            "dashboard-agent-listen-port": agent_port,
             "dashboard-agent-grpc-port": free_port(),
             "runtime-env-agent-port": free_port(),
             "metrics-export-port": free_port(),
             "ray-client-server-port": free_port(),
+            "include-log-monitor": False,
             "node-ip-address": "127.0.0.1",
             "min-worker-port": 0,
             "max-worker-port": 0,
@@ -61,9 +80,10 @@ class Cluster:
         flags = [f"--{name}={value}" for name, value in options.items()]
         # Without this file in its home, the dashboard would ask a cloud's metadata address.
         (self.folder / "ray_bootstrap_config.yaml").write_text("max_workers: 0")
-        command = ("-m", "ray.scripts.scripts", "start", "--head", "--block", *flags)
-        self._start("head", *command, HOME=str(self.folder))
+        command = ("-c", RAY_START.format(port=agent_port), "start", "--head", "--block")
+        self._start("head", *command, *flags, HOME=str(self.folder))
         self._wait("head")
+        wait_until(lambda: is_listening(agent_port), "the agent that starts jobs")
 
     @property
     def workers(self):
