@@ -66,7 +66,7 @@ def test_a_dashboard_that_stops_answering_is_given_up(command, server, shop, req
 
 
 def test_a_proxy_that_refuses_an_upload_is_named(stalling_address):
-    client = jobs.TimedClient(f"http://{stalling_address}")
+    client = jobs.TimeoutClient(f"http://{stalling_address}")
 
     with pytest.raises(fleetsweep.InputError, match="A proxy in front of the dashboard"):
         client._do_request("PUT", "/api/packages/gcs/part.zip", data=b"input")
@@ -83,3 +83,10 @@ def test_a_head_node_that_never_answers_is_given_up(address, silent_address, sho
 def test_the_dashboards_port_is_not_taken_for_the_head_nodes(stalling_address, shop):
     with pytest.raises(fleetsweep.InputError, match="another kind of server"):
         shop.run(workers=1, address=stalling_address)
+
+
+def test_a_ray_whose_requests_cannot_be_timed_is_refused(silent_address, monkeypatch):
+    monkeypatch.delattr("ray.dashboard.modules.dashboard_sdk.SubmissionClient._do_request")
+
+    with pytest.raises(fleetsweep.InputError, match=r"private code has changed.*pip install"):
+        fleetsweep.logs(JOB, address=f"http://{silent_address}")

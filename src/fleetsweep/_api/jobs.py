@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fleetsweep._cluster.jobs import JobInfo, Jobs
+from fleetsweep._cluster.jobs import JobClient, SubmittedJob
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.files import Location
 from fleetsweep._storage.objects import is_url, without_secrets
@@ -20,14 +20,41 @@ _STATES = {"succeeded": "complete", "stopped": "interrupted", "failed": "failed"
 
 
 def logs(job: Location, *, address: str | None = None) -> str:
-    """What a job has printed so far. `job` is its id, or its store."""
-    jobs = Jobs(address)
+    """Return what a submitted job has printed so far.
+
+    Args:
+        job: The job's id, or its store. A store stands for the job that is writing it, or else for
+            the last one that was not refused.
+        address: The URL of the cluster's dashboard. By default, `RAY_API_SERVER_ADDRESS` or
+            `RAY_ADDRESS`.
+
+    Returns:
+        The job's standard output and standard error, as one text.
+
+    Raises:
+        InputError: The address or the token is wrong, or the cluster has no such job.
+        FleetsweepError: The cluster stopped answering.
+    """
+    jobs = JobClient(address)
     return jobs.log(_find(jobs, job).id)
 
 
 def cancel(job: Location, *, address: str | None = None) -> bool:
-    """Stop a job, which leaves its store resumable. Returns False if it had already ended."""
-    jobs = Jobs(address)
+    """Stop a submitted job, and wait for it to end. Submitting it again resumes its store.
+
+    Args:
+        job: The job's id, or its store. With a store, every unfinished job for it is stopped.
+        address: The URL of the cluster's dashboard. By default, `RAY_API_SERVER_ADDRESS` or
+            `RAY_ADDRESS`.
+
+    Returns:
+        True if a job was stopped, and False if it had already ended.
+
+    Raises:
+        InputError: The address or the token is wrong, or the cluster has no such job.
+        FleetsweepError: The cluster stopped answering, or the job still runs after a minute.
+    """
+    jobs = JobClient(address)
     # A second job that is waiting for the same store would otherwise take it over.
     unfinished = [each.id for each in _candidates(jobs, job) if not each.has_ended]
     for name in unfinished:
@@ -40,8 +67,8 @@ def cancel(job: Location, *, address: str | None = None) -> bool:
 
 
 def follow(job: Location, address: str | None) -> Iterator[str]:
-    """The log in pieces as it grows, until the job ends."""
-    jobs, seen = Jobs(address), 0
+    """Yield the log in pieces as it grows, until the job ends. Raise an error if the job fails."""
+    jobs, seen = JobClient(address), 0
     for info, log in jobs.watch(_find(jobs, job).id):
         yield log[seen:]
         seen = max(seen, len(log))
@@ -50,11 +77,11 @@ def follow(job: Location, address: str | None) -> Iterator[str]:
 
 
 def job_status(job: Location, address: str | None) -> dict[str, Any]:
-    """The store's status if it can be read from here, with the job's own state."""
+    """Return the job's state, with its store's status if the store can be read from here."""
     from fleetsweep._runs.standing import status_record
     from fleetsweep._storage.store import open_store
 
-    found = _find(Jobs(address), job)
+    found = _find(JobClient(address), job)
     try:
         record = status_record(open_store(found.store))
     except InputError:
@@ -67,7 +94,10 @@ def job_status(job: Location, address: str | None) -> dict[str, Any]:
 
 
 def job_store(out: Location) -> str:
-    """A job's working folder is temporary, so a relative path must not be left to mean that."""
+    """Return the location of a store as a job must be given it.
+
+    A path is made absolute, because a relative one would lie in the job's temporary folder.
+    """
     location = os.fspath(out)
     if not is_url(location):
         return str(Path(location.removeprefix("file://")).expanduser().absolute())
@@ -79,16 +109,16 @@ def job_store(out: Location) -> str:
     return location.rstrip("/")
 
 
-def was_refused(jobs: Jobs, job: JobInfo) -> bool:
+def was_refused(jobs: JobClient, job: SubmittedJob) -> bool:
     """Return whether the job ended on bad input before it could write to its store."""
     return job.exit_status == _BAD_INPUT_STATUS and STARTED not in jobs.log(job.id)
 
 
-def _candidates(jobs: Jobs, job: Location) -> list[JobInfo]:
+def _candidates(jobs: JobClient, job: Location) -> list[SubmittedJob]:
     return jobs.find(os.fspath(job), job_store(job))
 
 
-def _find(jobs: Jobs, job: Location) -> JobInfo:
+def _find(jobs: JobClient, job: Location) -> SubmittedJob:
     """Return the job that an id or a store stands for.
 
     A store stands for the job that is writing it, or else for the last one that was not refused.

@@ -6,7 +6,7 @@ from typing import Any
 
 from fleetsweep._api.jobs import STARTED, job_store, was_refused
 from fleetsweep._cluster import connect
-from fleetsweep._cluster.jobs import Jobs
+from fleetsweep._cluster.jobs import JobClient
 from fleetsweep._cluster.upload import read_parts
 from fleetsweep._core.errors import FleetsweepError, InputError
 from fleetsweep._core.files import Location
@@ -35,15 +35,30 @@ def submit(
 ) -> str:
     """Check a study here, start it as a detached Ray job, and return the job's id.
 
-    `address` is the URL of the cluster's dashboard; the rest is as for `run`. A local `out` is a
-    path on the head node. This returns once the job has opened its store, so that a refusal there
-    is not found the next morning.
+    This waits up to two minutes for the job to open its store, so that a refusal is reported now.
+
+    Args:
+        study: The study file. It and the files that it names are read on this machine.
+        out: An fsspec URL, or a folder on the cluster's head node.
+        address: The URL of the cluster's dashboard. By default, `RAY_API_SERVER_ADDRESS` or
+            `RAY_ADDRESS`.
+        set: Dotted keys and the values that replace those in the file.
+        sweep: Dotted keys and the values to try. Each combination is a case.
+        workers: The most Ray workers to use. By default, as many as there is work for.
+        overwrite: Replace a store that holds a different run.
+
+    Returns:
+        The job's id, which `status`, `logs` and `cancel` take.
+
+    Raises:
+        InputError: The input, the address or the token is bad, or the job was refused its store.
+        FleetsweepError: The cluster stopped answering, or the job failed as it began.
     """
     store = job_store(out)
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. A job needs 1 or more.")
     run = prepare(read_study_file(study, set, sweep))
-    jobs = Jobs(address)
+    jobs = JobClient(address)
     arguments = ["run-submitted", f"--out={store}", *["--overwrite"] * overwrite]
     arguments += [] if workers is None else [f"--workers={workers}"]
     extras, variables = _extras(run, store), server_variables(store)
@@ -55,7 +70,7 @@ def submit(
 
 
 def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
-    """The job itself, in the folder that `submit` shipped."""
+    """Do the run that `submit` sent. This is what the job executes on the head node."""
     run, has_begun = decode_bundle(read_parts()), False
     with connect(workers, "auto") as pool, progress_display(shown=True) as display:
 
@@ -76,7 +91,7 @@ def _extras(run: PreparedRun, store: str) -> list[str]:
     return ["s3"] * is_s3(store) + ["gurobi"] * uses_gurobi + sorted(own)
 
 
-def _wait_for_start(jobs: Jobs, job: str) -> None:
+def _wait_for_start(jobs: JobClient, job: str) -> None:
     for info, log in jobs.watch(job, _START_SECONDS):
         if STARTED in log:
             return

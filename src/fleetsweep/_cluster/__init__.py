@@ -1,7 +1,7 @@
-"""Workers on Ray: starting it, joining it, surviving losses, and detached jobs."""
+"""Everything that uses Ray: starting or joining it, the worker pool, and detached jobs."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from fleetsweep._cluster.pool import Pool
 from fleetsweep._core.errors import InputError
@@ -11,11 +11,18 @@ from fleetsweep._core.errors import InputError
 def connect(
     workers: int | None = None, address: str | None = None, modules: Sequence[str] = ()
 ) -> Iterator[Pool]:
-    """Workers on the cluster at `address`, or else on a Ray of our own that ends with the block.
+    """Provide workers for the length of a `with` block.
 
-    `workers` is the most to use: by default every CPU, and with 0 just this process. This returns
-    at once. Our own Ray starts in the background, and this process does the work until it is up.
-    Its workers import `modules` meanwhile.
+    Without an address, a private Ray starts in the background and ends with the block. This
+    process does the work until that Ray is up, so the call returns at once.
+
+    Args:
+        workers: The most workers to use. None uses every CPU, and 0 only this process.
+        address: The head node of an existing cluster.
+        modules: What the workers of a private Ray import while they start.
+
+    Raises:
+        InputError: The arguments contradict each other, or the cluster cannot be joined.
     """
     if workers is not None and workers < 0:
         raise InputError(f"--workers is {workers}. Give 1 or more, or 0 to stay in one process.")
@@ -26,9 +33,6 @@ def connect(
         return
     from fleetsweep._cluster.sessions import open_session
 
-    with open_session(workers, address, modules) as session:
-        pool = Pool(session, limit=workers)
-        try:
-            yield pool
-        finally:
-            pool.close()
+    session = open_session(workers, address, modules)
+    with closing(session), closing(Pool(session, limit=workers)) as pool:
+        yield pool

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import ray
 from ray import cloudpickle
@@ -22,7 +22,10 @@ def _actor_class() -> Any:
 
 
 class Actor:
-    """Until Ray has a CPU for it, an actor is pending, which the autoscaler reads as demand."""
+    """A handle on one remote `Worker`.
+
+    Until Ray has a CPU for it, the actor is pending, which the autoscaler reads as demand.
+    """
 
     def __init__(self) -> None:
         self._handle = _actor_class().remote()
@@ -30,6 +33,7 @@ class Actor:
         self.last_used = time.monotonic()
 
     def call(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Future[bytes]:
+        """Start a call, and send along those shared arguments that the worker lacks."""
         new = [a for a in arguments if isinstance(a, Shared) and self not in a.holders]
         payloads = [_payload(shared) for shared in new]
         reference = self._handle.call.remote(
@@ -39,15 +43,15 @@ class Actor:
             shared.holders.add(self)
         self._forgotten = []
         self.last_used = time.monotonic()
-        future: Future[bytes] = reference.future()
-        return future
+        return cast(Future[bytes], reference.future())
 
     def forget(self, token: int) -> None:
-        """It takes effect with the next call, which saves a call of its own."""
+        """Have the worker free a shared value. To save a round trip, the next call tells it."""
         self._forgotten.append(token)
 
     @staticmethod
     def result(future: Future[bytes]) -> Any:
+        """Return what a finished call returned, or raise its error or `WorkerLostError`."""
         try:
             packed = future.result()
         except RayError as error:

@@ -24,7 +24,7 @@ LOOPBACK_ONLY = {
 }
 
 QUICK_START = {
-    # The raylet's first try at its object store comes too early, and it then sleeps a second.
+    # The raylet first tries its object store too early, and by default then sleeps for a second.
     "RAY_raylet_client_connect_timeout_milliseconds": "20",
     "RAY_raylet_client_num_connect_attempts": "1000",
     "RAY_prestart_worker_first_driver": "0",
@@ -34,8 +34,12 @@ QUICK_START = {
 
 
 @contextmanager
-def borrowed_process(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set variables for the block, then undo them and what Ray changes in the process."""
+def temporary_environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for a `with` block, and restore the process's state afterwards.
+
+    That includes what Ray changes as it connects: variables, the exception hook and the handler
+    of SIGTERM.
+    """
     before = dict(os.environ)
     hook, on_terminate = sys.excepthook, signal.getsignal(signal.SIGTERM)
     os.environ.update(variables)

@@ -1,7 +1,8 @@
 """A private Ray node in a process of its own: `python -m fleetsweep._cluster.head CPUS FOLDER`.
 
-Being apart lets it start while the driver works, with an environment that is not the user's. It
-ends with all of Ray's processes when its standard input closes, so also when the driver is killed.
+In its own process, the node can start while the driver works, and its environment variables do not
+touch the user's. It ends all of Ray's processes when its standard input closes, which also happens
+when the driver is killed.
 """
 
 import os
@@ -21,6 +22,7 @@ from fleetsweep._cluster.environment import JOB_VARIABLE
 ADDRESS_FILE = "address"
 TESTED_RAY = "2.61"
 """This module changes Ray's private code. pyproject.toml allows only this minor version."""
+RAY_ADVICE = f"Run: pip install 'ray[default]=={TESTED_RAY}.*'"
 
 _OBJECT_STORE_BYTES = 500_000_000
 _UNUSED_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
@@ -36,7 +38,7 @@ _NO_AGENTS = {
 
 
 def end_session(leader: int) -> None:
-    """Kill every other process in the leader's session. None holds anything worth saving."""
+    """Kill every other process in the leader's POSIX session. None has state to save."""
     while members := [pid for pid in psutil.pids() if _is_member(pid, leader)]:
         for pid in members:
             with suppress(ProcessLookupError):
@@ -111,10 +113,7 @@ def _replace(owner: Any, name: str, replacement: object) -> None:
 
 def _refuse(cause: str) -> NoReturn:
     """End with one line, which the driver shows as a warning before it does the work itself."""
-    sys.exit(
-        f"{cause}, so fleetsweep cannot keep it off the network. "
-        f"Run: pip install 'ray[default]=={TESTED_RAY}.*'"
-    )
+    sys.exit(f"{cause}, so fleetsweep cannot keep it off the network. {RAY_ADVICE}")
 
 
 def _serve(cpus: int, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Detached runs, through Ray Jobs. Ray reads its token itself; nothing here sees it."""
+"""Detached runs, through the Ray Jobs API. Ray reads the cluster's token itself."""
 
 import io
 import json
@@ -21,7 +21,8 @@ from ray.job_submission import JobDetails, JobSubmissionClient
 from requests import Timeout
 
 from fleetsweep._cluster import probe
-from fleetsweep._cluster.environment import ONE_THREAD, borrowed_process
+from fleetsweep._cluster.environment import ONE_THREAD, temporary_environment
+from fleetsweep._cluster.head import RAY_ADVICE
 from fleetsweep._cluster.sessions import TIMEOUT_SECONDS, TOKEN_ADVICE
 from fleetsweep._cluster.shipping import package_folders, packages_to_install, requirements
 from fleetsweep._cluster.upload import MAX_UPLOAD_BYTES, PART_BYTES, write_parts
@@ -34,7 +35,7 @@ _PROBE_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
-class JobInfo:
+class SubmittedJob:
     id: str
     store: str
     state: str
@@ -47,7 +48,7 @@ class JobInfo:
         return self.state not in ("pending", "running")
 
 
-class TimedClient(JobSubmissionClient):
+class TimeoutClient(JobSubmissionClient):
     """Ray's client with a timeout on every request, and with clear errors for large uploads.
 
     Ray sets no timeout and has no option for one, so this overrides its private methods.
@@ -82,7 +83,9 @@ class TimedClient(JobSubmissionClient):
             ) from error
 
 
-class Jobs:
+class JobClient:
+    """The jobs of one cluster. Every failure to reach it becomes a clear error."""
+
     def __init__(self, address: str | None) -> None:
         address = address or os.environ.get(ADDRESS_VARIABLE) or os.environ.get("RAY_ADDRESS")
         if not address or not address.startswith(("http://", "https://")) or "@" in address:
@@ -93,9 +96,15 @@ class Jobs:
         self.address = address.rstrip("/")
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
+        for name in ("_do_request", "_upload_package"):
+            if not hasattr(JobSubmissionClient, name):
+                raise InputError(f"Ray's private code has changed (it has no {name}). {RAY_ADVICE}")
         # Ray lets the environment overrule its argument.
-        with self._talking(InputError), borrowed_process({ADDRESS_VARIABLE: self.address}):
-            self._client = TimedClient(self.address)
+        with (
+            self._clear_errors(InputError),
+            temporary_environment({ADDRESS_VARIABLE: self.address}),
+        ):
+            self._client = TimeoutClient(self.address)
 
     def submit(
         self,
@@ -118,7 +127,7 @@ class Jobs:
             environment["pip"], python = lacking, "python"
         with tempfile.TemporaryDirectory(prefix="fleetsweep-") as folder:
             environment |= _files_to_ship(content, Path(folder))
-            with self._talking():
+            with self._clear_errors():
                 job = self._client.submit_job(
                     entrypoint="exec " + shlex.join([python, "-m", "fleetsweep", *arguments]),
                     submission_id=f"fleetsweep-{secrets.token_hex(4)}",
@@ -127,9 +136,9 @@ class Jobs:
                 )
         return job, lacking
 
-    def find(self, *names: str) -> list[JobInfo]:
+    def find(self, *names: str) -> list[SubmittedJob]:
         """Return the jobs whose id or store is one of the names, the latest first."""
-        with self._talking():
+        with self._clear_errors():
             listed = sorted(self._client.list_jobs(), key=lambda job: -(job.start_time or 0))
         ours = [job for job in map(_summarize, listed) if job.id and job.store]
         if found := [job for job in ours if job.id in names or job.store in names]:
@@ -139,16 +148,16 @@ class Jobs:
             "Give the id that `submit` printed, or the job's store."
         )
 
-    def info(self, job: str) -> JobInfo:
-        with self._talking():
+    def info(self, job: str) -> SubmittedJob:
+        with self._clear_errors():
             return _summarize(self._client.get_job_info(job))
 
     def log(self, job: str) -> str:
-        with self._talking():
+        with self._clear_errors():
             return self._client.get_job_logs(job)
 
-    def watch(self, job: str, seconds: float = float("inf")) -> Iterator[tuple[JobInfo, str]]:
-        """The job and its whole log, again and again, until it ends or the time is up."""
+    def watch(self, job: str, seconds: float = float("inf")) -> Iterator[tuple[SubmittedJob, str]]:
+        """Poll the job, and yield its state and whole log until it ends or the time is up."""
         began = time.monotonic()
         while True:
             info = self.info(job)
@@ -159,15 +168,16 @@ class Jobs:
             time.sleep(min(5.0, _POLL_SECONDS + waited / 30))
 
     def stop(self, job: str) -> None:
-        with self._talking():
+        with self._clear_errors():
             self._client.stop_job(job)
 
     def _probe(self, packages: list[str]) -> dict[str, Any]:
+        """Run `probe` as a job, and return the versions that it found."""
         source = Path(probe.__file__).read_text()
         command = (
             f'"$(command -v python3 || echo python)" -c "$FLEETSWEEP_PROBE" {" ".join(packages)}'
         )
-        with self._talking():
+        with self._clear_errors():
             job = self._client.submit_job(
                 entrypoint=f"export FLEETSWEEP_PROBE={shlex.quote(source)}; {command}"
             )
@@ -178,13 +188,12 @@ class Jobs:
             raise FleetsweepError(
                 f"The cluster at {self.address} could not list its packages: {info.message[-500:]}"
             )
-        with self._talking():
+        with self._clear_errors():
             self._client.delete_job(job)
-        found: dict[str, Any] = json.loads(answers[-1].removeprefix(probe.MARK))
-        return found
+        return dict(json.loads(answers[-1].removeprefix(probe.MARK)))
 
     @contextmanager
-    def _talking(self, kind: type[FleetsweepError] = FleetsweepError) -> Iterator[None]:
+    def _clear_errors(self, kind: type[FleetsweepError] = FleetsweepError) -> Iterator[None]:
         try:
             yield
         except AuthenticationError as error:
@@ -199,10 +208,12 @@ class Jobs:
             ) from error
 
 
-def _summarize(job: JobDetails) -> JobInfo:
+def _summarize(job: JobDetails) -> SubmittedJob:
     store = (job.metadata or {}).get(_STORE_LABEL, "")
     state = job.status.value.lower()
-    return JobInfo(job.submission_id or "", store, state, job.message or "", job.driver_exit_code)
+    return SubmittedJob(
+        job.submission_id or "", store, state, job.message or "", job.driver_exit_code
+    )
 
 
 def _files_to_ship(content: bytes, folder: Path) -> dict[str, Any]:

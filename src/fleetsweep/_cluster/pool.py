@@ -1,4 +1,8 @@
-"""Hands calls to workers. One thread drives a pool, and other threads only resolve futures."""
+"""Sends calls to the worker pool, and repeats the blocks that were lost with a worker.
+
+One thread drives the executor by calling `wait`. Other threads only complete futures, whose
+callbacks are queued for that thread, so nothing here needs a lock.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from fleetsweep._cluster.placement import Placement
 from fleetsweep._cluster.worker import Shared, WorkerLostError
-from fleetsweep._cluster.worker_pool import Crew
+from fleetsweep._cluster.worker_pool import WorkerPool
 from fleetsweep._core.errors import FleetsweepError
 from fleetsweep._core.workers import DEFAULT_MEMORY_BUDGET, InProcess, Residents
 
@@ -28,7 +32,7 @@ if TYPE_CHECKING:
 _Value = TypeVar("_Value")
 
 _UPKEEP_SECONDS = 0.1
-_QUIET_WAIT_SECONDS = 20.0
+_WARNING_SECONDS = 20.0
 _ACTOR_START_SECONDS = 2.0
 _LOSSES_PER_BLOCK = 4
 
@@ -41,19 +45,23 @@ class _Call:
 
 
 @dataclass
-class _Hosted:
-    """A job with the residents that one worker keeps for it."""
+class _JobState:
+    """A job, with the subproblems that one worker keeps in memory for it."""
 
     job: Job
     residents: Residents = field(default_factory=Residents)
 
 
-def _run_blocks(hosted: _Hosted, blocks: list[int], request: Arrays) -> list[Arrays]:
-    return [hosted.job.run(block, request, hosted.residents) for block in blocks]
+def _run_blocks(state: _JobState, blocks: list[int], request: Arrays) -> list[Arrays]:
+    return [state.job.run(block, request, state.residents) for block in blocks]
 
 
 class Pool:
-    """`map` makes it a `Workers` for solvers, and `submit` serves work that needs no sibling."""
+    """Runs work on Ray actors, or in this process while there are none.
+
+    `submit` runs one independent call. `map` and `release` implement the `Workers` protocol,
+    through which a solver spreads its blocks of scenarios over all workers.
+    """
 
     def __init__(self, session: Session | None, limit: int | None = None) -> None:
         self.demand = 0
@@ -61,22 +69,22 @@ class Pool:
         self.on_upkeep: Callable[[], None] = lambda: None
         """Called several times a second while the pool is in use."""
         self._session = session
-        self._crew = Crew(session, limit, self.watch) if session else None
+        self._workers = WorkerPool(session, limit, self.watch)
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._consequences: deque[Callable[[], None]] = deque()
-        self._handler: int | None = None
+        self._follow_ups: deque[Callable[[], None]] = deque()
+        self._handling_thread: int | None = None
         self._backlog: deque[_Call] = deque()
-        # While it only stands in for workers that are starting, this process keeps less.
+        # If workers will take over, this process keeps fewer subproblems in memory meanwhile.
         self._local = InProcess(DEFAULT_MEMORY_BUDGET // 2 if session else DEFAULT_MEMORY_BUDGET)
-        self._jobs: dict[int, tuple[Shared[_Hosted], Placement[Actor]]] = {}
-        self._widest_map = 0
+        self._jobs: dict[int, tuple[Shared[_JobState], Placement[Actor]]] = {}
+        self._most_blocks = 0
         self._next_upkeep = 0.0
-        self._staffed_at: float | None = time.monotonic()
+        self._had_worker_at: float | None = time.monotonic()
 
     @property
     def size(self) -> int:
-        """Workers that are ready."""
-        return len(self._crew.ready) if self._crew else 0
+        """The number of workers that are ready."""
+        return len(self._workers.ready)
 
     @property
     def is_remote(self) -> bool:
@@ -85,21 +93,20 @@ class Pool:
 
     @property
     def works_here(self) -> bool:
-        """Until its own Ray is up this process does the work. A cluster's driver never does."""
-        return not self.is_remote and not (self._crew and self._crew.has_begun)
+        """Whether this process does the work, as it does until a private Ray's workers are up."""
+        return not self.is_remote and not self._workers.has_taken_over
 
     @property
     def has_room(self) -> bool:
         """Whether a call would start at once."""
-        return self.works_here or (bool(self._crew and self._crew.idle) and not self._backlog)
+        return self.works_here or (bool(self._workers.idle) and not self._backlog)
 
     def preload(self, *modules: str) -> None:
         """Have workers import these as they start, so that no call waits for it."""
-        if self._crew:
-            self._crew.modules.extend(modules)
+        self._workers.modules.extend(modules)
 
     def submit(self, function: Callable[..., _Value], *arguments: Any) -> Future[_Value]:
-        """Call on a free worker: if it can be, one that holds the first argument.
+        """Call a function on a free worker, preferably one that already has the first argument.
 
         The future is resolved during `wait`, with `WorkerLostError` if the worker died.
         """
@@ -109,6 +116,7 @@ class Pool:
         return call.future
 
     def forget(self, shared: Shared[Any]) -> None:
+        """Free every worker's copy of the value."""
         for actor in shared.holders:
             actor.forget(shared.token)
         shared.holders.clear()
@@ -118,14 +126,14 @@ class Pool:
         """Once the future is done, on whichever thread, have `wait` run the callback."""
 
         def post(_: Future[Any]) -> None:
-            # What follows from an event goes next, so that it can reuse the worker just freed.
-            is_consequence = self._handler == threading.get_ident()
-            (self._consequences.append if is_consequence else self._events.put)(callback)
+            # A future that a callback completes is handled next, to reuse the worker just freed.
+            is_follow_up = self._handling_thread == threading.get_ident()
+            (self._follow_ups.append if is_follow_up else self._events.put)(callback)
 
         future.add_done_callback(post)
 
     def wait(self, seconds: float = _UPKEEP_SECONDS) -> None:
-        """Handle what has happened, or wait this long for something to happen."""
+        """Run the queued callbacks, waiting up to `seconds` for the first, and start calls."""
         with suppress(Empty):
             callback = self._events.get(timeout=seconds)
             # Bounded, so that a stream of completions cannot put off the upkeep.
@@ -139,7 +147,8 @@ class Pool:
             self._upkeep()
 
     def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
-        self._widest_map = max(self._widest_map, len(blocks))
+        """Run the job on each block, and return the answers in the order of `blocks`."""
+        self._most_blocks = max(self._most_blocks, len(blocks))
         answers: dict[int, Arrays] = {}
         losses: Counter[int] = Counter()
         pending = deque(dict.fromkeys(blocks))
@@ -147,10 +156,10 @@ class Pool:
             self.wait(0)
             if self.works_here:
                 block = pending.popleft()
-                answers[block] = self._run_here(job, block, request)
+                answers[block] = self._run_locally(job, block, request)
             elif self.size:
                 self._local.release(job)
-                pending = deque(self._spread(job, list(pending), request, answers))
+                pending = deque(self._distribute(job, list(pending), request, answers))
                 _count_losses(losses, pending)
             else:
                 self.wait()
@@ -161,42 +170,41 @@ class Pool:
         if id(job) in self._jobs:
             self.forget(self._jobs.pop(id(job))[0])
         if not self._jobs:
-            self._widest_map = 0
+            self._most_blocks = 0
 
     def close(self) -> None:
-        if self._crew:
-            self._crew.close()
+        self._workers.close()
 
     def _handle(self, callback: Callable[[], None]) -> None:
-        self._handler = threading.get_ident()
+        self._handling_thread = threading.get_ident()
         try:
             callback()
-            while self._consequences:
-                self._consequences.popleft()()
+            while self._follow_ups:
+                self._follow_ups.popleft()()
         finally:
-            self._handler = None
+            self._handling_thread = None
 
-    def _run_here(self, job: Job, block: int, request: Arrays) -> Arrays:
+    def _run_locally(self, job: Job, block: int, request: Arrays) -> Arrays:
         began = time.monotonic()
         [answer] = self._local.map(job, [block], request)
         is_long = time.monotonic() - began > _ACTOR_START_SECONDS
-        # Waiting for the actors is then quicker than another block alone.
-        if is_long and self._crew and self._session and self._session.is_up():
-            self._crew.has_begun = True
+        # After so long a block, waiting for the actors is quicker than running another one here.
+        if is_long and self._session and self._session.is_up():
+            self._workers.has_taken_over = True
         return answer
 
-    def _spread(
+    def _distribute(
         self, job: Job, blocks: list[int], request: Arrays, answers: dict[int, Arrays]
     ) -> list[int]:
-        """One call per worker. Gives the blocks whose worker was lost."""
-        assert self._crew is not None
+        """Make one call per worker, fill in `answers`, and return the blocks that were lost."""
         if id(job) not in self._jobs:
-            self._jobs[id(job)] = (Shared(_Hosted(job)), Placement())
-        hosted, placement = self._jobs[id(job)]
+            self._jobs[id(job)] = (Shared(_JobState(job)), Placement())
+        state, placement = self._jobs[id(job)]
         calls = []
-        for actor, share in placement.assign(blocks, self._crew.ready).items():
-            calls.append((share, _Call(_run_blocks, (hosted, share, request))))
+        for actor, share in placement.assign(blocks, self._workers.ready).items():
+            calls.append((share, _Call(_run_blocks, (state, share, request))))
             self._send(actor, calls[-1][1])
+        # All calls must end before an error is raised, or their workers would still be busy.
         for _, call in calls:
             while not call.future.done():
                 self.wait()
@@ -213,40 +221,38 @@ class Pool:
             arguments = [a.value if isinstance(a, Shared) else a for a in call.arguments]
             _resolve(call.future, lambda: call.function(*arguments))
             return True
-        if not self._crew or not self._crew.idle:
+        if not self._workers.idle:
             return False
         first = call.arguments[0] if call.arguments else None
         holders = first.holders if isinstance(first, Shared) else ()
         # The worker that finished last is the likeliest holder.
-        actor = next(reversed(self._crew.idle))
+        actor = next(reversed(self._workers.idle))
         if actor not in holders:
-            actor = next((each for each in holders if each in self._crew.idle), actor)
+            actor = next((each for each in holders if each in self._workers.idle), actor)
         self._send(actor, call)
         return True
 
     def _send(self, actor: Actor, call: _Call) -> None:
-        assert self._crew is not None
         sent = actor.call(call.function, call.arguments)
-        self._crew.idle.pop(actor, None)
-        self.watch(sent, lambda: self._received(actor, sent, call))
+        self._workers.idle.pop(actor, None)
+        self.watch(sent, lambda: self._on_result(actor, sent, call))
 
-    def _received(self, actor: Actor, sent: Future[bytes], call: _Call) -> None:
-        assert self._crew is not None
+    def _on_result(self, actor: Actor, sent: Future[bytes], call: _Call) -> None:
         _resolve(call.future, lambda: actor.result(sent))
         if isinstance(call.future.exception(), WorkerLostError):
-            self._crew.drop(actor)
-        elif actor in self._crew.ready:
-            self._crew.idle[actor] = None
+            self._workers.remove(actor)
+        elif actor in self._workers.ready:
+            self._workers.idle[actor] = None
 
     def _upkeep(self) -> None:
+        """Resize the pool, and warn once if it has long been without a worker."""
         now = time.monotonic()
         self._next_upkeep = now + _UPKEEP_SECONDS
-        if self._crew:
-            self._crew.adjust(max(self.demand, self._widest_map, len(self._backlog)))
+        self._workers.resize(max(self.demand, self._most_blocks, len(self._backlog)))
         if self.size or self.works_here:
-            self._staffed_at = now
-        elif self._staffed_at is not None and now - self._staffed_at > _QUIET_WAIT_SECONDS:
-            self._staffed_at = None
+            self._had_worker_at = now
+        elif self._had_worker_at is not None and now - self._had_worker_at > _WARNING_SECONDS:
+            self._had_worker_at = None
             warnings.warn("The cluster has no free CPU. Waiting for one.", stacklevel=1)
         self.on_upkeep()
 
@@ -260,8 +266,8 @@ def _resolve(future: Future[_Value], compute: Callable[[], _Value]) -> None:
 
 def _count_losses(losses: Counter[int], lost: Sequence[int]) -> None:
     losses.update(lost)
-    if deadly := [str(block) for block in lost if losses[block] >= _LOSSES_PER_BLOCK]:
+    if failing := [str(block) for block in lost if losses[block] >= _LOSSES_PER_BLOCK]:
         raise FleetsweepError(
             f"A worker died {_LOSSES_PER_BLOCK} times in a row on training blocks "
-            f"{', '.join(deadly[:10])}. It may have run out of memory, or a solver crashed."
+            f"{', '.join(failing[:10])}. It may have run out of memory, or a solver crashed."
         )

@@ -19,7 +19,7 @@ _WORKER_FLAG = "--python_worker_command="
 
 
 def _worker_python() -> str:
-    """Ray's own interpreter, which need not be the first on the PATH."""
+    """Return Ray's own interpreter, which need not be the first on the PATH."""
     process = os.getppid()
     with suppress(OSError):
         # The raylet, which started this job's supervisor, has it on its command line.

@@ -1,4 +1,4 @@
-"""The two ways to have Ray: a private one on this machine, or a cluster that exists."""
+"""Connections to Ray: a private node on this machine, or an existing cluster."""
 
 import logging
 import os
@@ -9,10 +9,9 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import urlsplit
 
 from fleetsweep._cluster import head
@@ -21,7 +20,7 @@ from fleetsweep._cluster.environment import (
     LOOPBACK_ONLY,
     ONE_THREAD,
     QUICK_START,
-    borrowed_process,
+    temporary_environment,
 )
 from fleetsweep._core.errors import InputError
 
@@ -38,29 +37,9 @@ _HTTP2_SETTINGS = b"\x04"
 _WARM_UP = "fleetsweep._cluster.warm_up"
 
 
-class Session(Protocol):
-    may_grow: bool
+class EmbeddedSession:
+    """A private Ray node, which starts in the background and ends with the session."""
 
-    def is_up(self) -> bool:
-        """Whether actors can be started. It does not wait."""
-
-    def cpus(self) -> int: ...
-
-    def close(self) -> None: ...
-
-
-def open_session(
-    workers: int | None, address: str | None, modules: Sequence[str]
-) -> closing[Session]:
-    ray = sys.modules.get("ray")
-    if ray is not None and ray.is_initialized():
-        return closing(Joined(None))
-    if address is not None:
-        return closing(Joined(address))
-    return closing(Embedded(workers or _usable_cpus(), modules))
-
-
-class Embedded:
     may_grow = False
 
     def __init__(self, cpus: int, modules: Sequence[str]) -> None:
@@ -82,6 +61,7 @@ class Embedded:
             )
 
     def is_up(self) -> bool:
+        """Return whether actors can be started. This joins the node once it is ready."""
         if self._connected or self._failed:
             return self._connected
         if self._head.poll() is not None:
@@ -90,8 +70,7 @@ class Embedded:
             warnings.warn(f"Ray did not start, so one process does the work: {last}", stacklevel=1)
         elif (self._folder / head.ADDRESS_FILE).exists():
             self._connected = True
-            with _as_loopback_node():
-                _join((self._folder / head.ADDRESS_FILE).read_text())
+            _join_on_loopback((self._folder / head.ADDRESS_FILE).read_text())
         return self._connected
 
     def cpus(self) -> int:
@@ -107,8 +86,8 @@ class Embedded:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
-class Joined:
-    """A cluster at an address, or with None the one that this process has already joined."""
+class ClusterSession:
+    """An existing cluster. With no address, it is the one that this process has already joined."""
 
     may_grow = True
 
@@ -116,7 +95,7 @@ class Joined:
         self._address = address
         self._cpus, self._counted_at = 0, -_CPU_COUNT_SECONDS
         if address is not None:
-            with borrowed_process({}):
+            with temporary_environment({}):
                 _join_cluster(address)
 
     def is_up(self) -> bool:
@@ -135,8 +114,21 @@ class Joined:
             _leave()
 
 
+Session = EmbeddedSession | ClusterSession
+
+
+def open_session(workers: int | None, address: str | None, modules: Sequence[str]) -> Session:
+    """Use the Ray that this process has joined, or the one at `address`, or else start one."""
+    ray = sys.modules.get("ray")
+    if ray is not None and ray.is_initialized():
+        return ClusterSession(None)
+    if address is not None:
+        return ClusterSession(address)
+    return EmbeddedSession(workers or _usable_cpus(), modules)
+
+
 def _usable_cpus() -> int:
-    """The CPUs that this process may use, within a container's quota."""
+    """Count the CPUs that this process may use, within a container's quota."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -145,16 +137,15 @@ def _usable_cpus() -> int:
         return cpus
 
 
-@contextmanager
-def _as_loopback_node() -> Iterator[None]:
-    # Ray reads this switch from the environment as it is imported, which may have happened.
-    with borrowed_process({}):
+def _join_on_loopback(address: str) -> None:
+    with temporary_environment({}):
         os.environ.pop(JOB_VARIABLE, None)
         from ray._private import ray_constants
 
+        # Ray reads this from the environment as it is imported, which may already have happened.
         before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
         try:
-            yield
+            _join(address)
         finally:
             ray_constants.ENABLE_RAY_CLUSTER = before
 
@@ -168,7 +159,7 @@ def _join(address: str, runtime_env: dict[str, object] | None = None) -> None:
 
 
 def _leave() -> None:
-    with borrowed_process({}):
+    with temporary_environment({}):
         import ray
 
         ray.shutdown()
@@ -191,6 +182,8 @@ def _join_cluster(address: str) -> None:
         raise
     except AuthenticationError as error:
         raise InputError(f"The cluster at {address} refused access. {TOKEN_ADVICE}") from error
+    except ImportError as error:
+        raise InputError(f"Ray's private code has changed ({error}). {head.RAY_ADVICE}") from error
     except (ConnectionError, RuntimeError, ValueError) as error:
         _leave()
         cause = str(error.__cause__ or error).strip()

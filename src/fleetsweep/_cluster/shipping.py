@@ -1,4 +1,4 @@
-"""The code that goes to a cluster with the work, so that every node runs this very version."""
+"""The code that is sent to a cluster, and the packages that must be installed there."""
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -16,7 +16,7 @@ _STUDY_ENTRY_POINTS = "fleetsweep.studies"
 
 
 def package_folders() -> list[str]:
-    """The source of fleetsweep and of the packages that add studies to it."""
+    """Return the source folders of fleetsweep and of the packages that add studies to it."""
     added = {entry.module.partition(".")[0] for entry in entry_points(group=_STUDY_ENTRY_POINTS)}
     folders = []
     for name in sorted({"fleetsweep", *added}):
@@ -28,6 +28,7 @@ def package_folders() -> list[str]:
 
 
 def requirements(extras: Collection[str]) -> list[Requirement]:
+    """Return what fleetsweep depends on, with these extras."""
     listed = [Requirement(text) for text in requires("fleetsweep") or []]
     return [
         each

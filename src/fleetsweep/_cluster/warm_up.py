@@ -1,4 +1,7 @@
-"""Importing this pays for Numba's first call, which takes half a second whatever it compiles."""
+"""Workers import this as they start, so that Numba is initialised before any work arrives.
+
+Numba's first call takes half a second, whatever it compiles.
+"""
 
 import sys
 

@@ -19,7 +19,7 @@ _tokens = count()
 
 
 class WorkerLostError(FleetsweepError):
-    """The worker died during a call. The call may or may not be why."""
+    """The worker died during a call, which may or may not have caused it."""
 
 
 class ClusterError(FleetsweepError):
@@ -38,13 +38,15 @@ class Shared(Generic[_Value]):
 
 
 @dataclass(frozen=True)
-class _Held:
+class _SharedToken:
+    """Stands in a call's arguments for a shared value that the worker already has."""
+
     token: int
 
 
 def pack_call(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
-    light = [_Held(each.token) if isinstance(each, Shared) else each for each in arguments]
-    return pickle.dumps((function, light), pickle.HIGHEST_PROTOCOL)
+    sent = [_SharedToken(each.token) if isinstance(each, Shared) else each for each in arguments]
+    return pickle.dumps((function, sent), pickle.HIGHEST_PROTOCOL)
 
 
 def unpack_result(packed: bytes) -> Any:
@@ -60,31 +62,33 @@ def import_modules(names: Sequence[str]) -> None:
 
 
 class Worker:
-    """It holds nothing that the driver cannot send again."""
+    """The Ray actor. It holds only values that the driver can send again if it is lost."""
 
     def __init__(self) -> None:
         self._held: dict[int, Any] = {}
 
     def call(self, packed: bytes, forget: list[int], tokens: list[int], *payloads: bytes) -> bytes:
+        """Free the values in `forget`, keep `payloads` under `tokens`, and make the call."""
         try:
             for token in forget:
                 self._held.pop(token, None)
             self._held.update(zip(tokens, map(pickle.loads, payloads), strict=True))
-            function, light = pickle.loads(packed)
-            arguments = [self._held[a.token] if isinstance(a, _Held) else a for a in light]
+            function, sent = pickle.loads(packed)
+            arguments = [self._held[a.token] if isinstance(a, _SharedToken) else a for a in sent]
             return pickle.dumps((True, function(*arguments)), pickle.HIGHEST_PROTOCOL)
         except Exception as error:
             return _pack_error(error)
 
 
 def _pack_error(error: Exception) -> bytes:
-    trace = "".join(traceback.format_exception(error))
-    error.add_note(f"On the worker:\n{trace}")
+    """Pickle an error with its traceback. One that cannot be unpickled is replaced by its text."""
+    note = "On the worker:\n" + "".join(traceback.format_exception(error))
+    error.add_note(note)
     try:
         packed = pickle.dumps((False, error))
         pickle.loads(packed)
     except Exception:
-        stand_in = FleetsweepError(f"{type(error).__name__}: {error}")
-        stand_in.add_note(f"On the worker:\n{trace}")
-        return pickle.dumps((False, stand_in))
+        substitute = FleetsweepError(f"{type(error).__name__}: {error}")
+        substitute.add_note(note)
+        return pickle.dumps((False, substitute))
     return packed
