@@ -21,7 +21,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 import fleetsweep
 from fleetsweep._report.forecasts import print_comparison
 from fleetsweep._report.formats import Format, print_table
-from fleetsweep._runs.statistics import serial_estimate
+from fleetsweep._results.estimates import serial_estimate
 
 LOGS = {"oslo": "oslo/trips-*", "los-angeles": "la-metro/*"}
 ONE_TYPE = {

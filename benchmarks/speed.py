@@ -19,7 +19,7 @@ from large_city import write_log
 
 from fleetsweep._core.streams import Stream
 from fleetsweep._report.formats import print_table
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results.cases import stored_cases
 from fleetsweep._scenarios.demand import draw_days
 from fleetsweep._solvers.backends.highs import HighsModel
 from fleetsweep._solvers.linear import ProgramBuilder

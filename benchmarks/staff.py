@@ -19,7 +19,7 @@ import numpy as np
 import fleetsweep
 from fleetsweep._core.streams import Stream
 from fleetsweep._report.formats import print_table
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results.cases import stored_cases
 from fleetsweep._scenarios.demand import draw_days
 from fleetsweep._solvers.backends import load_model
 from fleetsweep._studies.staff.foresight import day_program, solve_day_relaxation

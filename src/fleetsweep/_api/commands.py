@@ -74,7 +74,7 @@ def read_statistics(
 ) -> tuple[_Rows, list[str]]:
     """Return the rows of `aggregate`, with swept values under `case`, and the store's notes."""
     from fleetsweep._api.reading import notes
-    from fleetsweep._runs.aggregation import aggregate_rows
+    from fleetsweep._results.aggregation import aggregate_rows
     from fleetsweep._storage.store import open_store
 
     opened = open_store(store)
@@ -83,7 +83,7 @@ def read_statistics(
 
 def read_plans(store: str, where: _Keys, table: str) -> _Rows:
     """Return the rows of `plan`, with swept values under `case`."""
-    from fleetsweep._runs.standing import plan_records
+    from fleetsweep._results.plans import plan_records
     from fleetsweep._storage.store import open_store
 
     return plan_records(open_store(store), where, table)

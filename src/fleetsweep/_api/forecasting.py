@@ -11,8 +11,8 @@ from fleetsweep._cluster import connect
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import InputFiles, Location
 from fleetsweep._core.workers import Workers
+from fleetsweep._results.estimates import serial_estimate
 from fleetsweep._runs.preparation import naming, study_of
-from fleetsweep._runs.statistics import serial_estimate
 from fleetsweep._runs.study_file import StudyFile, read_study_file
 from fleetsweep._runs.validation import validate
 from fleetsweep._scenarios.forecast.comparison import Contest, Stage

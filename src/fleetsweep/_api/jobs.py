@@ -78,7 +78,7 @@ def follow(job: Location, address: str | None) -> Iterator[str]:
 
 def job_status(job: Location, address: str | None) -> dict[str, Any]:
     """Return the job's state, with its store's status if the store can be read from here."""
-    from fleetsweep._runs.standing import status_record
+    from fleetsweep._results.status import status_record
     from fleetsweep._storage.store import open_store
 
     found = _find(JobClient(address), job)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import Location
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results.cases import stored_cases
 
 
 def moves(

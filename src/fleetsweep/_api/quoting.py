@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 from fleetsweep._core.arrays import Floats
 from fleetsweep._core.errors import InputError
 from fleetsweep._core.files import Location
+from fleetsweep._results.cases import select_cases, stored_cases
 from fleetsweep._runs.keys import as_plain
-from fleetsweep._runs.stored import select_cases, stored_cases
 from fleetsweep._storage.store import MANIFEST, open_store
 from fleetsweep._studies.dynamic_pricing.case import DynamicPricingCase
 from fleetsweep._studies.dynamic_pricing.quoting import Quoter

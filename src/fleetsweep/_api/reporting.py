@@ -12,8 +12,8 @@ from fleetsweep._core.files import Location
 from fleetsweep._report.page.html import SIGNATURE, render
 from fleetsweep._report.page.outline import outline
 from fleetsweep._report.page.results import CaseResults
-from fleetsweep._runs.aggregation import case_rows
-from fleetsweep._runs.stored import select_cases
+from fleetsweep._results.aggregation import case_rows
+from fleetsweep._results.cases import select_cases
 from fleetsweep._storage.manifest import CaseRecord
 from fleetsweep._storage.store import open_store
 

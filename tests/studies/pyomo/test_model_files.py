@@ -166,7 +166,7 @@ def test_reading_a_store_never_runs_its_code(tmp_path):
     mark.unlink()
     code = f"""
         import fleetsweep
-        from fleetsweep._runs.stored import stored_cases
+        from fleetsweep._results.cases import stored_cases
         store = {str(store)!r}
         fleetsweep.status(store), fleetsweep.plan(store), list(stored_cases(store))
         fleetsweep.report(store, store + '.html')

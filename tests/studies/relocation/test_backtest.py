@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._runs.statistics import serial_estimate
+from fleetsweep._results.estimates import serial_estimate
 from fleetsweep._scenarios.holdout import RealTrips
 from fleetsweep._studies.relocation.backtest.replay import replay
 from fleetsweep._studies.relocation.moves import NO_MOVES

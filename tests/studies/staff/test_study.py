@@ -7,7 +7,7 @@ import pytest
 
 import fleetsweep
 from fleetsweep._core.settings import ScenarioSettings
-from fleetsweep._runs.stored import stored_cases
+from fleetsweep._results.cases import stored_cases
 from fleetsweep._scenarios.demand import draw_days
 from fleetsweep._studies.staff.problem import RELOCATION
 from fleetsweep._studies.staff.simulator import simulate
