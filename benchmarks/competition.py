@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import fleetsweep
-from fleetsweep._report.formats import print_table
-from fleetsweep._studies.competition.search import plan_moves
+from fleetsweep.reports.formats import print_table
+from fleetsweep.studies.competition.search import plan_moves
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.studies.competition import oracle

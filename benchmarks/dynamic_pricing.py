@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import fleetsweep
-from fleetsweep._report.formats import print_table, print_text
-from fleetsweep._studies.dynamic_pricing.settings import PRESETS
+from fleetsweep.reports.formats import print_table, print_text
+from fleetsweep.studies.dynamic_pricing.settings import PRESETS
 
 STUDY = "dynamic-pricing"
 CENTRE = np.array([30.0, -40.0])

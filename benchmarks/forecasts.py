@@ -19,9 +19,9 @@ import pandas as pd
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import fleetsweep
-from fleetsweep._report.forecasts import print_comparison
-from fleetsweep._report.formats import Format, print_table
-from fleetsweep._results.estimates import serial_estimate
+from fleetsweep.reports.forecasts import print_comparison
+from fleetsweep.reports.formats import Format, print_table
+from fleetsweep.results.estimates import serial_estimate
 
 LOGS = {"oslo": "oslo/trips-*", "los-angeles": "la-metro/*"}
 ONE_TYPE = {

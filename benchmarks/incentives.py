@@ -19,11 +19,11 @@ import pandas as pd
 from scipy import stats
 
 import fleetsweep
-from fleetsweep._core.streams import Stream
-from fleetsweep._report.formats import print_table
-from fleetsweep._runs.preparation import prepare
-from fleetsweep._runs.study_file import read_study_file
-from fleetsweep._studies.incentives.policies import dispatch_under
+from fleetsweep.core.streams import Stream
+from fleetsweep.reports.formats import print_table
+from fleetsweep.runs.preparation import prepare
+from fleetsweep.runs.study_file import read_study_file
+from fleetsweep.studies.incentives.policies import dispatch_under
 
 PURE = ["none", "start-time", "arrival-time", "origin", "destination"]
 # Table 4, working days: profit and trips.

@@ -6,7 +6,7 @@ import h3
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.geo import distance_km
+from fleetsweep.core.geo import distance_km
 
 CENTRE = (30.0, -40.0)
 JOB_CENTRES = 4

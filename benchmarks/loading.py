@@ -54,9 +54,9 @@ def write_log(path: Path, rows: int, dockless: bool) -> None:
 
 
 def load_with_fleetsweep(path: Path) -> int:
-    from fleetsweep._core.files import InputFiles
-    from fleetsweep._scenarios.fitting import fit_city
-    from fleetsweep._scenarios.settings import CitySettings, TripSettings, VehicleSettings
+    from fleetsweep.core.files import InputFiles
+    from fleetsweep.scenarios.loading import fit_city
+    from fleetsweep.scenarios.settings import CitySettings, TripSettings, VehicleSettings
 
     settings = CitySettings(study="relocation", trips=TripSettings(files=[path.name]))
     return fit_city(settings, {"bike": VehicleSettings()}, InputFiles(path.parent)).sizes["trip"]

@@ -8,8 +8,8 @@ It needs no data, and ignores a data folder if it is given one.
 import numpy as np
 
 from fleetsweep import constant_coverage, degressive_coverage, infinite_coverage
-from fleetsweep._report.formats import print_table, print_text
-from fleetsweep._scenarios.walking import walked_rentals
+from fleetsweep.reports.formats import print_table, print_text
+from tests.scenarios.walking import walked_rentals
 
 WALK_KM, AREAS_KM2, MOST, RUNS = 0.3, (0.5, 1.0, 2.0, 4.0), 10, 20_000
 

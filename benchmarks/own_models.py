@@ -68,8 +68,8 @@ def solve(folder: Path, study: dict) -> tuple[float, dict]:
 
 def write_city(folder: Path, resolution: int) -> str:
     """Oslo's weekdays by the hour, with five times the demand and 1,200 bikes spread evenly."""
-    from fleetsweep._core.files import InputFiles
-    from fleetsweep._studies.relocation.study import Relocation
+    from fleetsweep.core.files import InputFiles
+    from fleetsweep.studies.relocation.study import Relocation
 
     study = Relocation()
     given = f"""

@@ -14,9 +14,9 @@ import numpy as np
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._report.formats import print_table
-from fleetsweep._studies.pricing.study import Pricing
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.reports.formats import print_table
+from fleetsweep.studies.pricing.study import Pricing
 
 DAYS = 1000
 NO_HURRY = 86_400.0

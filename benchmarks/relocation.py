@@ -14,7 +14,7 @@ from pathlib import Path
 
 from commands import Bench
 
-from fleetsweep._report.formats import print_table
+from fleetsweep.reports.formats import print_table
 
 
 def defaults(bench: Bench) -> list[dict]:

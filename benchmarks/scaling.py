@@ -17,13 +17,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fleetsweep._api.running import demo_source
-from fleetsweep._cluster import connect
-from fleetsweep._core.results import Decision, Layout, Metric, Outcome
-from fleetsweep._core.settings import StudySettings
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.study_file import assemble
-from fleetsweep._studies.interface import Case, Study
+from fleetsweep.api.running import demo_source
+from fleetsweep.cluster import connect
+from fleetsweep.core.results import Decision, Layout, Metric, Outcome
+from fleetsweep.core.settings import StudySettings
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.runs.study_file import assemble
+from fleetsweep.studies.interface import Case, Study
 
 # A small city makes short blocks, which is the harder test of scheduling and writing.
 SMALL_CITY = {"demand.scale": 0.1, "vehicles.bike.count": 90, "scenarios.train": 50}
@@ -55,7 +55,7 @@ class Noise(Study, Case):
 
 
 def noise_run(scenarios, cases=1):
-    from fleetsweep._runs import preparation
+    from fleetsweep.runs import preparation
 
     content = {"study": "noise", "scenarios": {"test": scenarios}}
     source = assemble("noise", Path.cwd(), content, sweep={"seed": list(range(cases))})
@@ -68,7 +68,7 @@ def noise_run(scenarios, cases=1):
 
 
 def demo_run(changes):
-    from fleetsweep._runs.preparation import prepare
+    from fleetsweep.runs.preparation import prepare
 
     return prepare(demo_source("relocation", changes, None))
 
@@ -98,7 +98,7 @@ def ready_pool(workers):
 
 def evaluate(folder, workers, scenarios):
     """The first run solves and warms the workers up. The second only adds test scenarios."""
-    from fleetsweep._runs.execution import execute
+    from fleetsweep.runs.execution import execute
 
     store, warm = f"{folder}/{workers}-{scenarios}", 4000
     with ready_pool(workers) as pool:
@@ -108,7 +108,7 @@ def evaluate(folder, workers, scenarios):
 
 
 def fill(folder, values):
-    from fleetsweep._runs.execution import execute
+    from fleetsweep.runs.execution import execute
 
     with connect(0) as pool:
         execute(noise_run(values // 4), f"{folder}/{values}", pool)
@@ -133,10 +133,10 @@ class TimedWorkers(InProcess):
 
 def work_costs(folder):
     """Seconds that one process spends on the parts of the demo's case."""
-    from fleetsweep._runs.extension import new_manifest
-    from fleetsweep._storage.blocks import encode_block
-    from fleetsweep._storage.layout import encode_decision, encode_profile_group
-    from fleetsweep._storage.objects import open_objects
+    from fleetsweep.runs.extension import new_manifest
+    from fleetsweep.storage.blocks import encode_block
+    from fleetsweep.storage.layout import encode_decision, encode_profile_group
+    from fleetsweep.storage.objects import open_objects
 
     run = demo_run({})
     case = run.study.case(run.cases[0].settings, *run.inputs.values())
@@ -161,7 +161,7 @@ def work_costs(folder):
 
 def driver_costs(folder):
     """The driver's CPU seconds, all threads together, with workers that write for themselves."""
-    from fleetsweep._runs.execution import execute
+    from fleetsweep.runs.execution import execute
 
     def call():
         future = pool.submit(os.getpid)

@@ -17,15 +17,15 @@ import xarray as xr
 from commands import Bench
 from large_city import write_log
 
-from fleetsweep._core.streams import Stream
-from fleetsweep._report.formats import print_table
-from fleetsweep._results.cases import stored_cases
-from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._solvers.backends.highs import HighsModel
-from fleetsweep._solvers.linear import ProgramBuilder
-from fleetsweep._studies.relocation.case import policy_state
-from fleetsweep._studies.relocation.overnight import two_stage_problem
-from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.core.streams import Stream
+from fleetsweep.reports.formats import print_table
+from fleetsweep.results.cases import stored_cases
+from fleetsweep.scenarios.demand import draw_days
+from fleetsweep.solvers.backends.highs import HighsModel
+from fleetsweep.solvers.linear import ProgramBuilder
+from fleetsweep.studies.relocation.case import policy_state
+from fleetsweep.studies.relocation.overnight import two_stage_problem
+from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
 
 OSLO = """study = "relocation"
 trips = {{ files = [{files}], days = "weekdays" }}

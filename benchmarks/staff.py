@@ -17,14 +17,14 @@ from typing import get_args
 import numpy as np
 
 import fleetsweep
-from fleetsweep._core.streams import Stream
-from fleetsweep._report.formats import print_table
-from fleetsweep._results.cases import stored_cases
-from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._solvers.backends import load_model
-from fleetsweep._studies.staff.foresight import day_program, solve_day_relaxation
-from fleetsweep._studies.staff.settings import PredictorName
-from fleetsweep._studies.staff.simulator import simulate
+from fleetsweep.core.streams import Stream
+from fleetsweep.reports.formats import print_table
+from fleetsweep.results.cases import stored_cases
+from fleetsweep.scenarios.demand import draw_days
+from fleetsweep.solvers.backends import load_model
+from fleetsweep.studies.staff.foresight import day_program, solve_day_relaxation
+from fleetsweep.studies.staff.settings import PredictorName
+from fleetsweep.studies.staff.simulator import simulate
 
 ORACLE = Path(__file__).parents[1] / "tests/studies/staff/oracle.py"
 STUDY = """study = "staff"

@@ -15,14 +15,14 @@ from typing import get_args
 import numpy as np
 
 import fleetsweep
-from fleetsweep._core.files import InputFiles
-from fleetsweep._report.formats import print_table
-from fleetsweep._scenarios.fitting import study_log
-from fleetsweep._scenarios.settings import TripSettings
-from fleetsweep._scenarios.zones import zone_trips
-from fleetsweep._scenarios.zoning.groups import cells_in
-from fleetsweep._scenarios.zoning.predictability import predictability
-from fleetsweep._scenarios.zoning.settings import Method, ZoneSettings
+from fleetsweep.core.files import InputFiles
+from fleetsweep.reports.formats import print_table
+from fleetsweep.scenarios.loading import study_log
+from fleetsweep.scenarios.settings import TripSettings
+from fleetsweep.zones.groups import cells_in
+from fleetsweep.zones.predictability import predictability
+from fleetsweep.zones.settings import Method, ZoneSettings
+from fleetsweep.zones.zoning import zone_trips
 
 LOGS = {"Oslo": "oslo/trips-*", "Los Angeles": "la-metro"}
 

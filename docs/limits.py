@@ -4,25 +4,25 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from fleetsweep._core import limits
-from fleetsweep._core.settings import ScenarioSettings
-from fleetsweep._runs.study_file import MAX_CASES, MAX_STUDY_FILE_BYTES
-from fleetsweep._scenarios.city import MAX_REQUESTS_PER_DAY
-from fleetsweep._scenarios.sample import MAX_ZONE_PERIODS
-from fleetsweep._scenarios.settings import MINUTES_PER_DAY, DemandSettings
-from fleetsweep._scenarios.tables.binary import ALWAYS_ALLOWED_TAGS
-from fleetsweep._scenarios.tables.delimited import MAX_LINE_BYTES
-from fleetsweep._scenarios.tables.sources import MAX_ZIP_DEPTH
-from fleetsweep._scenarios.tables.table import MAX_COLUMNS
-from fleetsweep._scenarios.zones import MAX_ZONES
-from fleetsweep._studies.competition.market.history import MOST_ROUTES as MAX_COMPETITION_ROUTES
-from fleetsweep._studies.fleet_size import MAX_FLEET
-from fleetsweep._studies.incentives.study import MAX_VEHICLES as MAX_INCENTIVES_FLEET
-from fleetsweep._studies.pricing.city import _MOST_ROUTES as MAX_PRICING_ROUTES
-from fleetsweep._studies.relocation.instance import MAX_INSTANCE_PERIODS, MAX_INSTANCE_REQUESTS
-from fleetsweep._studies.relocation.study import MAX_ROUTES as MAX_RELOCATION_ROUTES
-from fleetsweep._studies.relocation.study import MAX_ZONES as MAX_RELOCATION_ZONES
-from fleetsweep._studies.staff.study import MAX_ZONES as MAX_STAFF_ZONES
+from fleetsweep.core import limits
+from fleetsweep.core.settings import ScenarioSettings
+from fleetsweep.inputs.tables.binary import ALWAYS_ALLOWED_TAGS
+from fleetsweep.inputs.tables.delimited import MAX_LINE_BYTES
+from fleetsweep.inputs.tables.sources import MAX_ZIP_DEPTH
+from fleetsweep.inputs.tables.table import MAX_COLUMNS
+from fleetsweep.runs.study_file import MAX_CASES, MAX_STUDY_FILE_BYTES
+from fleetsweep.scenarios.city import MAX_REQUESTS_PER_DAY
+from fleetsweep.scenarios.sample import MAX_ZONE_PERIODS
+from fleetsweep.scenarios.settings import MINUTES_PER_DAY, DemandSettings
+from fleetsweep.studies.competition.market.history import MOST_ROUTES as MAX_COMPETITION_ROUTES
+from fleetsweep.studies.fleet_size import MAX_FLEET
+from fleetsweep.studies.incentives.study import MAX_VEHICLES as MAX_INCENTIVES_FLEET
+from fleetsweep.studies.pricing.city import _MOST_ROUTES as MAX_PRICING_ROUTES
+from fleetsweep.studies.relocation.instance import MAX_INSTANCE_PERIODS, MAX_INSTANCE_REQUESTS
+from fleetsweep.studies.relocation.study import MAX_ROUTES as MAX_RELOCATION_ROUTES
+from fleetsweep.studies.relocation.study import MAX_ZONES as MAX_RELOCATION_ZONES
+from fleetsweep.studies.staff.study import MAX_ZONES as MAX_STAFF_ZONES
+from fleetsweep.zones.zoning import MAX_ZONES
 
 PAGE = Path(__file__).with_suffix(".md")
 SECTION = """## Sizes

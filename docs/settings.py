@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from fleetsweep._core.settings import StudySettings
-from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
-from fleetsweep._studies.registry import built_in_studies, find_study
+from fleetsweep.core.settings import StudySettings
+from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.studies.registry import built_in_studies, find_study
 
 HEAD = """# Settings
 

@@ -1,1 +1,1 @@
-../src/fleetsweep/_studies/pyomo/demo/farmer.py
+../src/fleetsweep/studies/pyomo/demo/farmer.py

@@ -45,7 +45,7 @@ def cli(capsys, monkeypatch):
     """Call the command line in this process."""
     import warnings
 
-    from fleetsweep._cli import main
+    from fleetsweep.cli import main
 
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["fleetsweep", *map(str, arguments)])

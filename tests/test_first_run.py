@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import fleetsweep
-from fleetsweep._core.compilation import _private_cache_folder
+from fleetsweep.core.compilation import _private_cache_folder
 
 SMALL = {"scenarios.train": 20, "scenarios.test": 50}
 DEMO = ["-m", "fleetsweep", "demo", "--workers=0", *(f"--set={k}={v}" for k, v in SMALL.items())]
@@ -19,7 +19,7 @@ LAST_WORDS = "Add --out STORE to keep the results.\n"
 KERNEL = """
 import os
 import numpy as np
-from fleetsweep._core.arrays import compiled
+from fleetsweep.core.arrays import compiled
 
 @compiled
 def double(number):
@@ -38,7 +38,7 @@ assert (dict(os.environ), numba.config.CACHE_DIR) == before
 """
 USE_KERNEL_ON_A_WORKER = """
 import os, kernel
-from fleetsweep._cluster import connect
+from fleetsweep.cluster import connect
 with connect(1) as pool:
     job, answers = kernel.Job(), {}
     while not set(answers) - {os.getpid()}:

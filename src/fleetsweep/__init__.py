@@ -6,23 +6,23 @@ The public API is this module's `__all__` and that of `fleetsweep.studies`. All 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fleetsweep._core.errors import FleetsweepError, InputError
+from fleetsweep.core.errors import FleetsweepError, InputError
 
 if TYPE_CHECKING:
-    from fleetsweep._api.analysis import certify
-    from fleetsweep._api.backtesting import backtest
-    from fleetsweep._api.exporting import export
-    from fleetsweep._api.forecasting import forecast
-    from fleetsweep._api.jobs import cancel, logs
-    from fleetsweep._api.live import moves
-    from fleetsweep._api.matching import constant_coverage, degressive_coverage, infinite_coverage
-    from fleetsweep._api.quoting import quote
-    from fleetsweep._api.reading import aggregate, plan, status
-    from fleetsweep._api.reporting import report
-    from fleetsweep._api.running import demo, run
-    from fleetsweep._api.submitting import submit
-    from fleetsweep._api.trips import flows, init, inspect
-    from fleetsweep._api.tuning import tune
+    from fleetsweep.api.analysis import certify
+    from fleetsweep.api.backtesting import backtest
+    from fleetsweep.api.exporting import export
+    from fleetsweep.api.forecasting import forecast
+    from fleetsweep.api.jobs import cancel, logs
+    from fleetsweep.api.live import moves
+    from fleetsweep.api.matching import constant_coverage, degressive_coverage, infinite_coverage
+    from fleetsweep.api.quoting import quote
+    from fleetsweep.api.reading import aggregate, plan, status
+    from fleetsweep.api.reporting import report
+    from fleetsweep.api.running import demo, run
+    from fleetsweep.api.submitting import submit
+    from fleetsweep.api.trips import flows, init, inspect
+    from fleetsweep.api.tuning import tune
 
 __all__ = [
     "FleetsweepError",
@@ -53,20 +53,20 @@ __all__ = [
 
 # Imported on first use, so that `--help` and Ray's workers start without pandas and xarray.
 _MODULES = {
-    "fleetsweep._api.analysis": ["certify"],
-    "fleetsweep._api.backtesting": ["backtest"],
-    "fleetsweep._api.exporting": ["export"],
-    "fleetsweep._api.forecasting": ["forecast"],
-    "fleetsweep._api.jobs": ["cancel", "logs"],
-    "fleetsweep._api.live": ["moves"],
-    "fleetsweep._api.matching": ["constant_coverage", "degressive_coverage", "infinite_coverage"],
-    "fleetsweep._api.quoting": ["quote"],
-    "fleetsweep._api.reading": ["aggregate", "plan", "status"],
-    "fleetsweep._api.reporting": ["report"],
-    "fleetsweep._api.running": ["demo", "run"],
-    "fleetsweep._api.submitting": ["submit"],
-    "fleetsweep._api.trips": ["flows", "init", "inspect"],
-    "fleetsweep._api.tuning": ["tune"],
+    "fleetsweep.api.analysis": ["certify"],
+    "fleetsweep.api.backtesting": ["backtest"],
+    "fleetsweep.api.exporting": ["export"],
+    "fleetsweep.api.forecasting": ["forecast"],
+    "fleetsweep.api.jobs": ["cancel", "logs"],
+    "fleetsweep.api.live": ["moves"],
+    "fleetsweep.api.matching": ["constant_coverage", "degressive_coverage", "infinite_coverage"],
+    "fleetsweep.api.quoting": ["quote"],
+    "fleetsweep.api.reading": ["aggregate", "plan", "status"],
+    "fleetsweep.api.reporting": ["report"],
+    "fleetsweep.api.running": ["demo", "run"],
+    "fleetsweep.api.submitting": ["submit"],
+    "fleetsweep.api.trips": ["flows", "init", "inspect"],
+    "fleetsweep.api.tuning": ["tune"],
 }
 
 

@@ -1,6 +1,6 @@
 """`python -m fleetsweep`."""
 
-from fleetsweep._cli import script
+from fleetsweep.cli import script
 
 if __name__ == "__main__":
     script()

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from fleetsweep._report.formats import Format
-from fleetsweep._report.plans import print_moves
-from fleetsweep._report.status import print_submitted
+from fleetsweep.reports.formats import Format
+from fleetsweep.reports.plans import print_moves
+from fleetsweep.reports.status import print_submitted
 
 INSTANCE = Path(__file__).parents[2] / "examples" / "instance.toml"
 

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import fleetsweep
-from fleetsweep._report.formats import Format
-from fleetsweep._report.status import print_status
+from fleetsweep.reports.formats import Format
+from fleetsweep.reports.status import print_status
 
 HOSTILE = '=HYPERLINK("x") [bold]\x1b[2J</script>'
 

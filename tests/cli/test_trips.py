@@ -9,11 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 import fleetsweep
-from fleetsweep._cli import app
-from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.city import build_city
-from fleetsweep._scenarios.fitting import fit_city
-from fleetsweep._studies.relocation.settings import RelocationSettings
+from fleetsweep.cli import app
+from fleetsweep.core.files import InputFiles
+from fleetsweep.scenarios.city import build_city
+from fleetsweep.scenarios.loading import fit_city
+from fleetsweep.studies.relocation.settings import RelocationSettings
 from tests.scenarios.rides import PLAIN, RIDES, as_csv, rows_of
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

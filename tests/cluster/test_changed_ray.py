@@ -6,7 +6,7 @@ that could make the request is replaced too, so that a failing test sends nothin
 
 import pytest
 
-from fleetsweep._cluster import connect, head
+from fleetsweep.cluster import connect, head
 from tests.support.runs import wait_until
 
 pytestmark = pytest.mark.cluster

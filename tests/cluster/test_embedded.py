@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import fleetsweep
-from fleetsweep._cluster import connect
+from fleetsweep.cluster import connect
 from tests.support.runs import wait_until
 
 pytestmark = pytest.mark.cluster
@@ -61,9 +61,9 @@ def test_it_ends_with_a_driver_that_is_killed(shop):
 
 
 def test_workers_give_the_same_bits_and_the_process_is_left_as_it_was(shop):
-    from fleetsweep._runs.execution import execute
-    from fleetsweep._runs.preparation import prepare
-    from fleetsweep._runs.study_file import read_study_file
+    from fleetsweep.runs.execution import execute
+    from fleetsweep.runs.preparation import prepare
+    from fleetsweep.runs.study_file import read_study_file
 
     before = dict(os.environ), signal.getsignal(signal.SIGTERM), sys.excepthook
     options = {"set": {"scenarios.gain_precision": 3.0}, "sweep": {"shop.price": [2.0, 3.0, 4.0]}}

@@ -102,7 +102,7 @@ def test_a_package_too_large_to_ship_is_named(ray_cluster, shop, monkeypatch):
     package.mkdir()
     with (package / "table.bin").open("wb") as file:
         file.truncate(101 * 2**20)
-    monkeypatch.setattr("fleetsweep._cluster.jobs.package_folders", lambda: [str(package)])
+    monkeypatch.setattr("fleetsweep.cluster.jobs.package_folders", lambda: [str(package)])
 
     with pytest.raises(fleetsweep.InputError, match=r"heavy holds 101 MiB.*Study\.load"):
         fleetsweep.submit(shop.file, shop.store, address=ray_cluster.dashboard)
@@ -161,7 +161,7 @@ def test_a_wrong_token_is_named_and_not_shown(ray_cluster):
 
 
 def test_joining_with_another_ray_version_names_both(ray_cluster, shop):
-    as_older_ray = "import ray, fleetsweep._cli as cli; ray.__version__ = '2.0.1'; cli.main()"
+    as_older_ray = "import ray, fleetsweep.cli as cli; ray.__version__ = '2.0.1'; cli.main()"
     driver = shop.start("--address", ray_cluster.address, launcher=("-c", as_older_ray))
     errors = shop.finish(driver, 2)
 

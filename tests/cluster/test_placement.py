@@ -1,4 +1,4 @@
-from fleetsweep._cluster.placement import Placement
+from fleetsweep.cluster.placement import Placement
 
 
 def homes(shares):

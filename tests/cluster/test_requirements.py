@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from fleetsweep._cluster import head
+from fleetsweep.cluster import head
 from tests.support.runs import user_environment
 
 ROOT = Path(__file__).parents[2]

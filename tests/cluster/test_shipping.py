@@ -5,7 +5,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from fleetsweep import InputError
-from fleetsweep._cluster.shipping import packages_to_install, requirements
+from fleetsweep.cluster.shipping import packages_to_install, requirements
 
 NEEDED = requirements(["s3"])
 HERE = {each.name: version(each.name) for each in NEEDED}

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import fleetsweep
-from fleetsweep._cluster import jobs, sessions
+from fleetsweep.cluster import jobs, sessions
 
 JOB = "fleetsweep-0123abcd"
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fleetsweep
-from fleetsweep._results import aggregation
-from fleetsweep._results.cases import stored_cases
-from fleetsweep._results.tails import streamed_tails, tails
+from fleetsweep.results import aggregation
+from fleetsweep.results.cases import stored_cases
+from fleetsweep.results.tails import streamed_tails, tails
 
 
 def test_statistics_agree_with_scipy(shop):
@@ -68,7 +68,7 @@ def test_streaming_gives_what_memory_gives(shop, monkeypatch):
     shop.run()
     in_memory = fleetsweep.aggregate(shop.store, metric="unsold")
     monkeypatch.setattr(aggregation, "_MOST_VALUES_IN_MEMORY", 0)
-    monkeypatch.setattr("fleetsweep._storage.store._SLAB_SCENARIOS", 150)
+    monkeypatch.setattr("fleetsweep.storage.store._SLAB_SCENARIOS", 150)
     streamed = fleetsweep.aggregate(shop.store, metric="unsold")
     pd.testing.assert_frame_equal(streamed, in_memory, rtol=1e-12)
 
@@ -119,7 +119,7 @@ def test_stored_cases_are_rebuilt_and_keep_further_tables(shop):
 def test_a_large_run_joins_blocks_and_keeps_its_values(shop, monkeypatch):
     changes = {"shop.keeps_days": False, "scenarios.test": 990}
     plain = shop.run(shop.folder / "plain", set=changes)
-    monkeypatch.setattr("fleetsweep._runs.extension._FEWEST_JOINED_BLOCKS", 4)
+    monkeypatch.setattr("fleetsweep.runs.extension._FEWEST_JOINED_BLOCKS", 4)
     joined = shop.run(set=changes)
 
     assert joined["profit"].encoding["chunks"] == (2, 200)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._storage.store import open_store
+from fleetsweep.storage.store import open_store
 
 
 def test_failing_scenarios_are_recorded_left_out_aloud_and_retried(shop, cli):

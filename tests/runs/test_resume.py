@@ -8,8 +8,8 @@ import xarray as xr
 
 import fleetsweep
 from fleetsweep import FleetsweepError, InputError
-from fleetsweep._core.workers import InProcess
-from fleetsweep._runs.solving.journal import Journal
+from fleetsweep.core.workers import InProcess
+from fleetsweep.runs.solving.journal import Journal
 from tests.support import killed_while_writing
 from tests.support.runs import SCENARIOS, files_of, wait_until
 

@@ -6,8 +6,8 @@ import tomllib
 import pytest
 
 from fleetsweep import InputError
-from fleetsweep._runs.keys import parse_assignments
-from fleetsweep._runs.study_file import read_study_file
+from fleetsweep.runs.keys import parse_assignments
+from fleetsweep.runs.study_file import read_study_file
 from tests.support.runs import files_of
 
 TEXT = 'study = "newsvendor"\n# Tromsø\n[shop]\nprice = 2.5\n'
@@ -64,7 +64,7 @@ OVERSIZED = {
 CAPPED_READER = """
 import resource, sys
 import psutil
-from fleetsweep._runs.study_file import read_study_file
+from fleetsweep.runs.study_file import read_study_file
 
 cap = psutil.Process().memory_info().vms + 300 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

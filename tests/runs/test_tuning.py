@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import fleetsweep
-from fleetsweep._core.settings import MAX_SCENARIOS
-from fleetsweep._core.tuning import Range, Tuning
+from fleetsweep.core.settings import MAX_SCENARIOS
+from fleetsweep.core.tuning import Range, Tuning
 from tests.support.runs import PATIENCE_SECONDS, user_environment, wait_until
 
 PRICE = {"shop.price": (1.5, 6.0)}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.fitting import load_log
-from fleetsweep._scenarios.settings import TripSettings
+from fleetsweep.core.files import InputFiles
+from fleetsweep.scenarios.loading import load_log
+from fleetsweep.scenarios.settings import TripSettings
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

@@ -8,9 +8,9 @@ import h3
 import numpy as np
 import pandas as pd
 
-from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.fitting import fit_city
-from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.core.files import InputFiles
+from fleetsweep.scenarios.loading import fit_city
+from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
 
 ZONES = sorted(h3.grid_disk(h3.latlng_to_cell(48.85, 2.35, 8), 2))
 POINTS = np.array([h3.cell_to_latlng(zone) for zone in ZONES])

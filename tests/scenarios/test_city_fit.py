@@ -8,17 +8,17 @@ import pytest
 import xarray as xr
 
 from fleetsweep import InputError
-from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios import rates
-from fleetsweep._scenarios.cell_lookup import cells_of
-from fleetsweep._scenarios.city import build_city
-from fleetsweep._scenarios.fit import fit_log
-from fleetsweep._scenarios.fitting import fit_city
-from fleetsweep._scenarios.fleet import Stays
-from fleetsweep._scenarios.hidden import availability_from_stays
-from fleetsweep._scenarios.settings import CitySettings, VehicleSettings
-from fleetsweep._scenarios.synthetic import synthetic_log
-from fleetsweep._scenarios.zones import locate
+from fleetsweep.core.files import InputFiles
+from fleetsweep.inputs.cell_lookup import cells_of
+from fleetsweep.inputs.fleet import Stays
+from fleetsweep.scenarios import rates
+from fleetsweep.scenarios.censoring_estimators import availability_from_stays
+from fleetsweep.scenarios.city import build_city
+from fleetsweep.scenarios.fitting import fit_log
+from fleetsweep.scenarios.loading import fit_city
+from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.scenarios.synthetic import synthetic_log
+from fleetsweep.zones.zoning import locate
 from tests.scenarios.rides import PLAIN, RIDES, as_csv, read, rows_of
 from tests.scenarios.scarce_city import simulate
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from fleetsweep import InputError, constant_coverage, degressive_coverage, infinite_coverage
-from fleetsweep._scenarios import matching
-from fleetsweep._scenarios.walking import walked_rentals
-from fleetsweep._scenarios.zoning.groups import CellGroup, zone_areas_km2
+from fleetsweep.scenarios import matching
+from fleetsweep.zones.groups import CellGroup, zone_areas_km2
+from tests.scenarios.walking import walked_rentals
 
 AREAS = [0.5, 1.0, 2.0, 4.0]
 VEHICLES, CUSTOMERS = np.mgrid[:11, :11]

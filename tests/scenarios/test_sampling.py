@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetsweep._core.streams import scenario_rng
-from fleetsweep._scenarios.demand import Cells, Days, HistoryDemand, PoissonDemand, draw_days
+from fleetsweep.core.streams import scenario_rng
+from fleetsweep.scenarios.demand import Cells, Days, HistoryDemand, PoissonDemand, draw_days
 
 CELLS = Cells(3, *np.array([[0, 0, 0, 0, 2, 2], [0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [0] * 6]))
 RATES = np.array([0.2, 6.0, 0.0, 1.5, 3.0, 9.0])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep._core.settings import SolveSettings
-from fleetsweep._core.streams import scenario_rng
-from fleetsweep._solvers.certificate import Candidate
-from fleetsweep._solvers.linear import ProgramBuilder
-from fleetsweep._solvers.risk import risk_adjusted
-from fleetsweep._solvers.two_stage import Cuts, TwoStage
+from fleetsweep.core.settings import SolveSettings
+from fleetsweep.core.streams import scenario_rng
+from fleetsweep.solvers.certificate import Candidate
+from fleetsweep.solvers.linear import ProgramBuilder
+from fleetsweep.solvers.risk import risk_adjusted
+from fleetsweep.solvers.two_stage import Cuts, TwoStage
 
 COST, PRICE, SHELF = np.array([1.0, 2.0]), np.array([4.0, 5.0]), 9
 DEMANDS = np.array(list(itertools.product([0, 1, 3, 8], [1, 2, 6])), float)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from fleetsweep import InputError
-from fleetsweep._core.settings import RiskSettings
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._solvers.certificate import certify
-from fleetsweep._solvers.risk import risk_adjusted
-from fleetsweep._solvers.two_stage import Solved
+from fleetsweep.core.settings import RiskSettings
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.solvers.certificate import certify
+from fleetsweep.solvers.risk import risk_adjusted
+from fleetsweep.solvers.two_stage import Solved
 from tests.solvers.newsvendor import DEMANDS, ORDERS, Order, profits, true_value
 
 MEAN, CVAR = RiskSettings(), RiskSettings(weight=0.5, alpha=0.7)

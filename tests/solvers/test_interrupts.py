@@ -3,8 +3,8 @@ import signal
 import numpy as np
 import pytest
 
-from fleetsweep._solvers.backends import load_model
-from fleetsweep._solvers.linear import ProgramBuilder
+from fleetsweep.solvers.backends import load_model
+from fleetsweep.solvers.linear import ProgramBuilder
 
 
 def test_ctrl_c_stops_a_search_as_an_interrupt():

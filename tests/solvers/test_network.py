@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from fleetsweep._solvers.linear import ProgramBuilder
-from fleetsweep._solvers.network import Network, NetworkSimplex
-from fleetsweep._solvers.sifting import sift
+from fleetsweep.solvers.linear import ProgramBuilder
+from fleetsweep.solvers.network import Network, NetworkSimplex
+from fleetsweep.solvers.sifting import sift
 
 NODES, SOURCES = 9, 4
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleetsweep._solvers.risk import conditional_value_at_risk, value_at_risk
+from fleetsweep.solvers.risk import conditional_value_at_risk, value_at_risk
 
 
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)

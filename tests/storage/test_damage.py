@@ -14,7 +14,7 @@ from numcodecs import Zstd
 
 import fleetsweep
 from fleetsweep import FleetsweepError, InputError
-from fleetsweep._storage.store import open_store
+from fleetsweep.storage.store import open_store
 from tests.support.runs import files_of, results
 
 SMALL = {"control": None, "shop.probabilities": [0.4, 0.3, 0.2, 0.1], "shop.block_size": 2}
@@ -260,7 +260,7 @@ def test_the_dataset_of_a_run_is_lazy_checked_and_picklable(shop):
 
 
 def test_a_damaged_saved_table_is_dropped_aloud(shop):
-    from fleetsweep._results.cases import stored_cases
+    from fleetsweep.results.cases import stored_cases
 
     shop.run(set=SMALL)
     [stored] = stored_cases(shop.store)

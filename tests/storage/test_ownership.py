@@ -8,9 +8,9 @@ import xarray as xr
 
 import fleetsweep
 from fleetsweep import FleetsweepError, InputError
-from fleetsweep._results.cases import stored_cases
-from fleetsweep._storage.checks import StorageError
-from fleetsweep._storage.objects import open_objects
+from fleetsweep.results.cases import stored_cases
+from fleetsweep.storage.checks import StorageError
+from fleetsweep.storage.objects import open_objects
 from tests.support.runs import files_of
 
 FEW = {"scenarios.test": 60}

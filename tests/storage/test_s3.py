@@ -6,8 +6,8 @@ from itertools import repeat
 import pytest
 from moto.s3.responses import S3Response
 
-from fleetsweep._storage.checks import StorageError
-from fleetsweep._storage.objects import open_objects
+from fleetsweep.storage.checks import StorageError
+from fleetsweep.storage.objects import open_objects
 
 
 def watch(monkeypatch, handler, errors=()):

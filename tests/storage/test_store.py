@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 
 import fleetsweep
 from fleetsweep import InputError
-from fleetsweep._storage import groups, lock
-from fleetsweep._storage.checks import StorageError
-from fleetsweep._storage.ledger import CaseLedger
-from fleetsweep._storage.objects import open_objects
-from fleetsweep._storage.writer import open_writer
+from fleetsweep.storage import groups, lock
+from fleetsweep.storage.checks import StorageError
+from fleetsweep.storage.ledger import CaseLedger
+from fleetsweep.storage.objects import open_objects
+from fleetsweep.storage.writer import open_writer
 from tests.support.runs import files_of, wait_until
 
 FORMAT_1 = Path(__file__).parent / "format-1.zip"

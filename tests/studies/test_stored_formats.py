@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fleetsweep
-from fleetsweep._results.cases import stored_cases
+from fleetsweep.results.cases import stored_cases
 
 # The recommended policy, its mean and the rows of its plan, as they were written.
 WRITTEN = {

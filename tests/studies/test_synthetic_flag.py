@@ -2,8 +2,8 @@
 
 import pytest
 
-from fleetsweep._studies.registry import find_study
 from fleetsweep.studies import InputFiles
+from fleetsweep.studies.registry import find_study
 from tests.studies.relocation.instances import case_of, random_instance
 
 

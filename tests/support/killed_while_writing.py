@@ -6,7 +6,7 @@ import signal
 import stat
 import sys
 
-from fleetsweep._cli import main
+from fleetsweep.cli import main
 
 
 def die_at_write(number):

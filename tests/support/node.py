@@ -10,7 +10,7 @@ import sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 
-from fleetsweep._cluster.head import leave_out_services
+from fleetsweep.cluster.head import leave_out_services
 
 if __name__ == "__main__":
     leave_out_services()

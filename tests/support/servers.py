@@ -9,8 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fleetsweep._cluster.environment import LOOPBACK_ONLY, ONE_THREAD, QUICK_START
-from fleetsweep._cluster.head import end_session
+from fleetsweep.cluster.environment import LOOPBACK_ONLY, ONE_THREAD, QUICK_START
+from fleetsweep.cluster.head import end_session
 from tests.support.runs import wait_until
 
 BUCKET = "results"

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fleetsweep._studies.availability.chain import expectation
-from fleetsweep._studies.availability.decision import blocking_table
-from fleetsweep._studies.availability.policies import RULES, dynamic, static
-from fleetsweep._studies.availability.settings import Station
-from fleetsweep._studies.availability.simulator import simulate
+from fleetsweep.studies.availability.chain import expectation
+from fleetsweep.studies.availability.decision import blocking_table
+from fleetsweep.studies.availability.policies import RULES, dynamic, static
+from fleetsweep.studies.availability.settings import Station
+from fleetsweep.studies.availability.simulator import simulate
 from tests.studies.availability import oracle
 
 # Mean profit under blocking, static and dynamic, from Tables 1 to 4 of Soppert (2022, paper 4).

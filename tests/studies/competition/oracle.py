@@ -5,7 +5,7 @@ from itertools import permutations, product
 import numpy as np
 from scipy.optimize import linprog
 
-from fleetsweep._studies.competition.model import PositioningProblem
+from fleetsweep.studies.competition.model import PositioningProblem
 
 NO_LIMIT = 10**9
 

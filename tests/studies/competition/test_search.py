@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fleetsweep._studies.competition.model import PositioningProblem
-from fleetsweep._studies.competition.search import no_moves, plan_moves
+from fleetsweep.studies.competition.model import PositioningProblem
+from fleetsweep.studies.competition.search import no_moves, plan_moves
 from tests.studies.competition.oracle import (
     NO_LIMIT,
     brute_force,

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 import fleetsweep
-from fleetsweep._core.files import InputFiles
-from fleetsweep._runs.validation import validate
-from fleetsweep._studies.competition.study import Competition
+from fleetsweep.core.files import InputFiles
+from fleetsweep.runs.validation import validate
+from fleetsweep.studies.competition.study import Competition
 from tests.studies.competition.market.towns import busy_trips, write_snapshots, write_trips
 
 ROOT = Path(__file__).parents[3]

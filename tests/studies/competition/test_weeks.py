@@ -4,17 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetsweep._core.files import InputFiles
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.validation import validate
-from fleetsweep._scenarios.forecast.settings import ForecastSettings
-from fleetsweep._studies.competition.forecasts import WeekForecaster, forecast_now
-from fleetsweep._studies.competition.simulator import (
+from fleetsweep.core.files import InputFiles
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.forecasting.settings import ForecastSettings
+from fleetsweep.runs.validation import validate
+from fleetsweep.studies.competition.forecasts import WeekForecaster, forecast_now
+from fleetsweep.studies.competition.simulator import (
     WeekInformation,
     WeekSimulation,
     simulate_policy,
 )
-from fleetsweep._studies.competition.study import Competition
+from fleetsweep.studies.competition.study import Competition
 from tests.studies.competition.market.towns import busy_trips, write_trips
 
 STUDY = Competition()

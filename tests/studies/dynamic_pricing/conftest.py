@@ -1,7 +1,7 @@
 import pytest
 
 import fleetsweep
-from fleetsweep._results.cases import stored_cases
+from fleetsweep.results.cases import stored_cases
 
 
 @pytest.fixture(scope="session")

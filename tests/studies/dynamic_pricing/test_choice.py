@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from fleetsweep._studies.dynamic_pricing.choice import (
+from fleetsweep.studies.dynamic_pricing.choice import (
     FOLLOW_SUPPLY,
     OPTIMIZE,
     PricingRule,
     empty_offer,
     price_offer,
 )
-from fleetsweep._studies.dynamic_pricing.market import tariff_of
-from fleetsweep._studies.dynamic_pricing.settings import CustomerPricingSettings
+from fleetsweep.studies.dynamic_pricing.market import tariff_of
+from fleetsweep.studies.dynamic_pricing.settings import CustomerPricingSettings
 from tests.studies.dynamic_pricing.oracle import best_prices, chances
 
 TABLE_2 = {

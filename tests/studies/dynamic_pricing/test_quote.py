@@ -7,7 +7,7 @@ import pytest
 
 import fleetsweep
 from fleetsweep import InputError, quote
-from fleetsweep._core.geo import distance_km
+from fleetsweep.core.geo import distance_km
 from tests.studies.dynamic_pricing.oracle import best_prices, chances
 from tests.studies.dynamic_pricing.shuttle import shuttle_study
 

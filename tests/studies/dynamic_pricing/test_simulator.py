@@ -2,13 +2,13 @@ import h3
 import numpy as np
 import pytest
 
-from fleetsweep._core.geo import distance_km
-from fleetsweep._core.streams import Stream
-from fleetsweep._scenarios.zoning.groups import CellGroup
-from fleetsweep._studies.dynamic_pricing.grid import SpotGrid
-from fleetsweep._studies.dynamic_pricing.histories import simulated_history
-from fleetsweep._studies.dynamic_pricing.policies import policy_of
-from fleetsweep._studies.dynamic_pricing.simulator import DECLINED, OUT_OF_REACH, DaySimulator
+from fleetsweep.core.geo import distance_km
+from fleetsweep.core.streams import Stream
+from fleetsweep.studies.dynamic_pricing.grid import SpotGrid
+from fleetsweep.studies.dynamic_pricing.histories import simulated_history
+from fleetsweep.studies.dynamic_pricing.policies import policy_of
+from fleetsweep.studies.dynamic_pricing.simulator import DECLINED, OUT_OF_REACH, DaySimulator
+from fleetsweep.zones.groups import CellGroup
 from tests.studies.dynamic_pricing.oracle import COST, PRICES, best_prices, chances
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import fleetsweep
 from fleetsweep import InputError
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.validation import validate
-from fleetsweep._studies.dynamic_pricing.study import DynamicPricing
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.runs.validation import validate
+from fleetsweep.studies.dynamic_pricing.study import DynamicPricing
 from tests.studies.dynamic_pricing.shuttle import shuttle_study
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "dynamic-pricing.toml"

@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fleetsweep._scenarios.remarks import Remarks
-from fleetsweep._scenarios.sample import sample_of
-from fleetsweep._scenarios.settings import CitySettings
-from fleetsweep._studies.dynamic_pricing.grid import SpotGrid
-from fleetsweep._studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
-from fleetsweep._studies.dynamic_pricing.log_history import logged_history
-from fleetsweep._studies.dynamic_pricing.values import KernelSmoother, vehicle_values
+from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.scenarios.sample import sample_of
+from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.studies.dynamic_pricing.grid import SpotGrid
+from fleetsweep.studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
+from fleetsweep.studies.dynamic_pricing.log_history import logged_history
+from fleetsweep.studies.dynamic_pricing.values import KernelSmoother, vehicle_values
 
 WEST, EAST = 10.70, 10.75
 

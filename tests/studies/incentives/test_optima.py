@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetsweep._studies.incentives import lagrangian
-from fleetsweep._studies.incentives.day import CHANGES, OfferTerms, RequestDay
-from fleetsweep._studies.incentives.flow import best_dispatch
-from fleetsweep._studies.incentives.metrics import measure, trips_made
-from fleetsweep._studies.incentives.policies import POLICIES, dispatch_under
+from fleetsweep.studies.incentives import lagrangian
+from fleetsweep.studies.incentives.day import CHANGES, OfferTerms, RequestDay
+from fleetsweep.studies.incentives.flow import best_dispatch
+from fleetsweep.studies.incentives.metrics import measure, trips_made
+from fleetsweep.studies.incentives.policies import POLICIES, dispatch_under
 from tests.studies.incentives.oracle import best_profit, possible_trips
 
 MINUTES = 10

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import fleetsweep
-from fleetsweep._core.files import InputFiles
-from fleetsweep._core.streams import Stream
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.study_file import read_study_file
-from fleetsweep._runs.validation import validate
-from fleetsweep._studies.incentives.study import Incentives
+from fleetsweep.core.files import InputFiles
+from fleetsweep.core.streams import Stream
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.runs.study_file import read_study_file
+from fleetsweep.runs.validation import validate
+from fleetsweep.studies.incentives.study import Incentives
 
 HOME, NEXT_DOOR, WORK = (59.90013, 10.71237), (59.90413, 10.71237), (59.93013, 10.71237)
 # Start, minutes, from, to and how many: on each weekday, and on each day of the weekend.

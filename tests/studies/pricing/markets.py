@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import xarray as xr
 
-from fleetsweep._core.settings import SolveSettings
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._scenarios.demand import Cells, PoissonDemand
-from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.pricing.market import PriceMenu, PricingMarket
-from fleetsweep._studies.pricing.problem import PricingProblem, SolveBudget
-from fleetsweep._studies.pricing.settings import PriceTableSettings
-from fleetsweep._studies.pricing.study import Pricing
+from fleetsweep.core.settings import SolveSettings
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.scenarios.demand import Cells, PoissonDemand
+from fleetsweep.solvers.two_stage import Deadline
+from fleetsweep.studies.pricing.market import PriceMenu, PricingMarket
+from fleetsweep.studies.pricing.problem import PricingProblem, SolveBudget
+from fleetsweep.studies.pricing.settings import PriceTableSettings
+from fleetsweep.studies.pricing.study import Pricing
 
 TARIFF = PriceMenu(np.array([0.24, 0.30, 0.36]), np.array([1.25, 1.0, 0.75]), 0.2, 0.075)
 

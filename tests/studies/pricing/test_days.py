@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetsweep._core.streams import Stream
-from fleetsweep._scenarios.demand import Days as Requests
-from fleetsweep._scenarios.demand import HistoryDemand
-from fleetsweep._scenarios.matching import degressive_coverage
-from fleetsweep._studies.pricing.customers import CustomerDay, Customers
-from fleetsweep._studies.pricing.days import PricingDays, revenue_and_profit
-from fleetsweep._studies.pricing.sample_average import improve_on_days
+from fleetsweep.core.streams import Stream
+from fleetsweep.scenarios.demand import Days as Requests
+from fleetsweep.scenarios.demand import HistoryDemand
+from fleetsweep.scenarios.matching import degressive_coverage
+from fleetsweep.studies.pricing.customers import CustomerDay, Customers
+from fleetsweep.studies.pricing.days import PricingDays, revenue_and_profit
+from fleetsweep.studies.pricing.sample_average import improve_on_days
 from tests.studies.pricing.markets import TARIFF, budget, market_of, problem_of, random_market
 
 

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from fleetsweep._solvers.backends import load_model
-from fleetsweep._solvers.two_stage import Deadline
-from fleetsweep._studies.pricing import relaxations, rolling_horizon
-from fleetsweep._studies.pricing.annealing import anneal
-from fleetsweep._studies.pricing.bound import lagrangian_bound
-from fleetsweep._studies.pricing.fluid import run_day
-from fleetsweep._studies.pricing.full_horizon import solve_exactly
-from fleetsweep._studies.pricing.program import PriceProgram, stock_ranges
-from fleetsweep._studies.pricing.value_function import StockValue, ValueFittingJob, fit_value
+from fleetsweep.solvers.backends import load_model
+from fleetsweep.solvers.two_stage import Deadline
+from fleetsweep.studies.pricing import relaxations, rolling_horizon
+from fleetsweep.studies.pricing.annealing import anneal
+from fleetsweep.studies.pricing.bound import lagrangian_bound
+from fleetsweep.studies.pricing.fluid import run_day
+from fleetsweep.studies.pricing.full_horizon import solve_exactly
+from fleetsweep.studies.pricing.program import PriceProgram, stock_ranges
+from fleetsweep.studies.pricing.value_function import StockValue, ValueFittingJob, fit_value
 from tests.studies.pricing.markets import (
     Oracle,
     all_tables,

@@ -8,11 +8,11 @@ import pytest
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._core.files import InputFiles
-from fleetsweep._scenarios.synthetic import synthetic_log
-from fleetsweep._studies.pricing import paper_city
-from fleetsweep._studies.pricing.rolling_horizon import plan_rolling
-from fleetsweep._studies.pricing.study import Pricing
+from fleetsweep.core.files import InputFiles
+from fleetsweep.scenarios.synthetic import synthetic_log
+from fleetsweep.studies.pricing import paper_city
+from fleetsweep.studies.pricing.rolling_horizon import plan_rolling
+from fleetsweep.studies.pricing.study import Pricing
 from tests.studies.pricing.markets import budget, decide, market_of, paper_case, problem_of
 
 EXAMPLE = Path(__file__).parents[3] / "examples/pricing.toml"

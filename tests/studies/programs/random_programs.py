@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from fleetsweep._core.settings import RiskSettings, SolveSettings
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._solvers.general import solve_general
-from fleetsweep._solvers.linear import LinearProgram
-from fleetsweep._studies.programs.problem import sampled_problem
-from fleetsweep._studies.programs.source import (
+from fleetsweep.core.settings import RiskSettings, SolveSettings
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.solvers.general import solve_general
+from fleetsweep.solvers.linear import LinearProgram
+from fleetsweep.studies.programs.problem import sampled_problem
+from fleetsweep.studies.programs.source import (
     ModelOutline,
     Scenario,
     ScenarioLabels,

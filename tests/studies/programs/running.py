@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from fleetsweep._core.files import InputFiles
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.validation import validate
-from fleetsweep._solvers.certificate import certify
-from fleetsweep._studies.registry import find_study
+from fleetsweep.core.files import InputFiles
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.runs.validation import validate
+from fleetsweep.solvers.certificate import certify
+from fleetsweep.studies.registry import find_study
 
 
 def build_case(folder, **given):

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from fleetsweep._core.errors import ScenarioError
-from fleetsweep._core.settings import RiskSettings, SolveSettings
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._solvers.general import hedging, selection
-from fleetsweep._solvers.general.hedging import progressive_hedging
-from fleetsweep._solvers.general.incumbent import Incumbent
-from fleetsweep._solvers.general.integer_l_shaped import integer_l_shaped
-from fleetsweep._solvers.task import SolveTask
-from fleetsweep._solvers.two_stage import Deadline
+from fleetsweep.core.errors import ScenarioError
+from fleetsweep.core.settings import RiskSettings, SolveSettings
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.solvers.general import hedging, selection
+from fleetsweep.solvers.general.hedging import progressive_hedging
+from fleetsweep.solvers.general.incumbent import Incumbent
+from fleetsweep.solvers.general.integer_l_shaped import integer_l_shaped
+from fleetsweep.solvers.task import SolveTask
+from fleetsweep.solvers.two_stage import Deadline
 from tests.studies.programs.random_programs import Listed, optimum, program, random_source
 
 MEAN = RiskSettings()

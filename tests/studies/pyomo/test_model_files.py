@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._core.errors import InputError
-from fleetsweep._core.streams import Stream, scenario_rng
+from fleetsweep.core.errors import InputError
+from fleetsweep.core.streams import Stream, scenario_rng
 from tests.studies.programs.running import Run, build_case
 
 REPOSITORY = Path(__file__).parents[3]
@@ -166,7 +166,7 @@ def test_reading_a_store_never_runs_its_code(tmp_path):
     mark.unlink()
     code = f"""
         import fleetsweep
-        from fleetsweep._results.cases import stored_cases
+        from fleetsweep.results.cases import stored_cases
         store = {str(store)!r}
         fleetsweep.status(store), fleetsweep.plan(store), list(stored_cases(store))
         fleetsweep.report(store, store + '.html')

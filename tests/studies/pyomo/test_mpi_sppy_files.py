@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from fleetsweep._core.errors import InputError
+from fleetsweep.core.errors import InputError
 from tests.studies.programs.running import Run, build_case
 
 mpisppy = pytest.importorskip("mpisppy", reason="The extra `mpi-sppy` is not installed.")

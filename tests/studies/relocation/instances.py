@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from fleetsweep._core.files import InputFiles
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._runs.keys import with_value
-from fleetsweep._studies.relocation.study import Relocation
+from fleetsweep.core.files import InputFiles
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.runs.keys import with_value
+from fleetsweep.studies.relocation.study import Relocation
 
 
 def random_instance(seed, zones=3, types=1, periods=3, scenarios=5, fleet=6, rate=0.7, tree=False):

@@ -8,14 +8,14 @@ import pytest
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._results.estimates import serial_estimate
-from fleetsweep._scenarios.holdout import RealTrips
-from fleetsweep._studies.relocation.backtest.replay import replay
-from fleetsweep._studies.relocation.moves import NO_MOVES
-from fleetsweep._studies.relocation.settings import RelocationSettings
-from fleetsweep._studies.relocation.simulator import Overnight
-from fleetsweep._studies.relocation.study import Relocation
+from fleetsweep.results.estimates import serial_estimate
+from fleetsweep.scenarios.holdout import RealTrips
 from fleetsweep.studies import InputFiles
+from fleetsweep.studies.relocation.backtest.replay import replay
+from fleetsweep.studies.relocation.moves import NO_MOVES
+from fleetsweep.studies.relocation.settings import RelocationSettings
+from fleetsweep.studies.relocation.simulator import Overnight
+from fleetsweep.studies.relocation.study import Relocation
 from tests.studies.relocation.instances import case_of, random_instance
 
 PLACES = np.array([[48.20, 16.30], [48.22, 16.37], [48.25, 16.44], [48.30, 16.50]]) + 0.00123

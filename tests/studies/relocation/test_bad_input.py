@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 import fleetsweep
-from fleetsweep._studies.relocation.instance import read_instance
+from fleetsweep.studies.relocation.instance import read_instance
 from tests.studies.relocation.instances import case_of, decide, random_instance
 
 GOOD = random_instance(0) | {"initial": [[6, 0, 0]]}
@@ -104,7 +104,7 @@ def test_a_missing_gurobi_says_what_to_install():
     code = (
         "import sys; sys.modules['gurobipy'] = None; sys.argv[1:] = "
         "['demo', '--workers', '0', '--set', 'solve.solver=gurobi'];"
-        "from fleetsweep._cli import main; main()"
+        "from fleetsweep.cli import main; main()"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 2

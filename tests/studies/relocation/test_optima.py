@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleetsweep._core.workers import Context, InProcess
-from fleetsweep._solvers.benders import value_at_risk
-from fleetsweep._solvers.certificate import certify
-from fleetsweep._studies.relocation import moves
-from fleetsweep._studies.relocation.proportional import proportional_moves
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.solvers.benders import value_at_risk
+from fleetsweep.solvers.certificate import certify
+from fleetsweep.studies.relocation import moves
+from fleetsweep.studies.relocation.proportional import proportional_moves
 from tests.studies.relocation.instances import (
     build,
     case_of,

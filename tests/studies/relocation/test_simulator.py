@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from fleetsweep._scenarios.demand import Days, draw_days
-from fleetsweep._studies.relocation.case import policy_state
-from fleetsweep._studies.relocation.policies import rule_of
-from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.scenarios.demand import Days, draw_days
+from fleetsweep.studies.relocation.case import policy_state
+from fleetsweep.studies.relocation.policies import rule_of
+from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
 from tests.studies.relocation.instances import case_of, decide, random_instance, stock_after
 
 

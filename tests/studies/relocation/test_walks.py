@@ -4,12 +4,12 @@ import h3
 import numpy as np
 import pytest
 
-from fleetsweep._core.geo import distance_km
-from fleetsweep._scenarios.demand import Cells, Days, ListedDemand
-from fleetsweep._scenarios.zones import locate
-from fleetsweep._studies.relocation.moves import NO_MOVES
-from fleetsweep._studies.relocation.simulator import Overnight, RelocationSimulation
-from fleetsweep._studies.relocation.walks import walks_within
+from fleetsweep.core.geo import distance_km
+from fleetsweep.scenarios.demand import Cells, Days, ListedDemand
+from fleetsweep.studies.relocation.moves import NO_MOVES
+from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.studies.relocation.walks import walks_within
+from fleetsweep.zones.zoning import locate
 from tests.studies.relocation.instances import build, case_of, decide, random_instance
 
 CENTRE = h3.latlng_to_cell(48.0, 11.0, 8)

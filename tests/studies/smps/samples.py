@@ -1,8 +1,8 @@
 """A small problem that uses much of the format."""
 
-from fleetsweep._studies.smps.reader import read_smps
-from fleetsweep._studies.smps.records import SmpsText
-from fleetsweep._studies.smps.source import SmpsSource
+from fleetsweep.studies.smps.reader import read_smps
+from fleetsweep.studies.smps.records import SmpsText
+from fleetsweep.studies.smps.source import SmpsSource
 
 CORE = """\
 * A comment

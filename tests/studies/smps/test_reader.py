@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fleetsweep._core.errors import InputError
-from fleetsweep._studies.programs.mps import mps_lines
-from fleetsweep._studies.smps.records import SmpsText
-from fleetsweep._studies.smps.source import SmpsSource
+from fleetsweep.core.errors import InputError
+from fleetsweep.studies.programs.mps import mps_lines
+from fleetsweep.studies.smps.records import SmpsText
+from fleetsweep.studies.smps.source import SmpsSource
 from tests.studies.programs.random_programs import random_source
 from tests.studies.programs.running import build_case
 from tests.studies.smps.samples import CORE, STOCH, TIME, programs, read, source, stoch

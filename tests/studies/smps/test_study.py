@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fleetsweep
-from fleetsweep._core.errors import InputError, ScenarioError
-from fleetsweep._studies.registry import find_study
+from fleetsweep.core.errors import InputError, ScenarioError
+from fleetsweep.studies.registry import find_study
 from tests.studies.programs.running import Run, build_case
 from tests.studies.smps.samples import CORE, STOCH, TIME, stoch
 

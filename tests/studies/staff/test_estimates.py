@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fleetsweep._studies.staff.density import demand_density
-from fleetsweep._studies.staff.pace import fit_pace
-from fleetsweep._studies.staff.predictors import Predictor, learn
+from fleetsweep.studies.staff.density import demand_density
+from fleetsweep.studies.staff.pace import fit_pace
+from fleetsweep.studies.staff.predictors import Predictor, learn
 
 
 def test_the_density_is_a_gaussian_kernel_that_wraps_around_midnight():

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from fleetsweep._core.settings import SolveSettings
-from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._studies.staff.foresight import evaluate_foresight, solve_day_relaxation
-from fleetsweep._studies.staff.local_mip import LocalMip, best_relocations, best_transits
-from fleetsweep._studies.staff.marginal_value import MarginalValue
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP
-from fleetsweep._studies.staff.ranking import Ranking
-from fleetsweep._studies.staff.simulator import DispatchState, simulate
-from fleetsweep._studies.staff.value_learning import learn_marginal_values, marginal_values
+from fleetsweep.core.settings import SolveSettings
+from fleetsweep.scenarios.demand import draw_days
+from fleetsweep.studies.staff.foresight import evaluate_foresight, solve_day_relaxation
+from fleetsweep.studies.staff.local_mip import LocalMip, best_relocations, best_transits
+from fleetsweep.studies.staff.marginal_value import MarginalValue
+from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP
+from fleetsweep.studies.staff.ranking import Ranking
+from fleetsweep.studies.staff.simulator import DispatchState, simulate
+from fleetsweep.studies.staff.value_learning import learn_marginal_values, marginal_values
 from tests.studies.staff.oracle import best_trip_hours
 from tests.studies.staff.towns import random_town, scores_of, town
 

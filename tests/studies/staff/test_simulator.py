@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._studies.staff.problem import RELOCATION, TRANSIT, TRIP
-from fleetsweep._studies.staff.ranking import Ranking
-from fleetsweep._studies.staff.simulator import simulate
+from fleetsweep.scenarios.demand import draw_days
+from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP
+from fleetsweep.studies.staff.ranking import Ranking
+from fleetsweep.studies.staff.simulator import simulate
 from tests.studies.staff.oracle import ranking_day, travel_minutes
 from tests.studies.staff.towns import day_of, random_town, scores_of, town
 

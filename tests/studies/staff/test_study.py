@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import fleetsweep
-from fleetsweep._core.settings import ScenarioSettings
-from fleetsweep._results.cases import stored_cases
-from fleetsweep._scenarios.demand import draw_days
-from fleetsweep._studies.staff.problem import RELOCATION
-from fleetsweep._studies.staff.simulator import simulate
-from fleetsweep._studies.staff.study import Staff
+from fleetsweep.core.settings import ScenarioSettings
+from fleetsweep.results.cases import stored_cases
+from fleetsweep.scenarios.demand import draw_days
+from fleetsweep.studies.staff.problem import RELOCATION
+from fleetsweep.studies.staff.simulator import simulate
+from fleetsweep.studies.staff.study import Staff
 
 EXAMPLE = Path(__file__).parents[3] / "examples/staff.toml"
 SMALL = {"scenarios.train": 10, "scenarios.test": 30}

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fleetsweep._scenarios.demand import Cells, Days, PoissonDemand
-from fleetsweep._studies.staff.predictors import Predictor
-from fleetsweep._studies.staff.problem import StaffProblem
-from fleetsweep._studies.staff.ranking import Scores
-from fleetsweep._studies.staff.settings import StaffingSettings
+from fleetsweep.scenarios.demand import Cells, Days, PoissonDemand
+from fleetsweep.studies.staff.predictors import Predictor
+from fleetsweep.studies.staff.problem import StaffProblem
+from fleetsweep.studies.staff.ranking import Scores
+from fleetsweep.studies.staff.settings import StaffingSettings
 
 
 def town(vehicles, staff, rates, minutes, pace=1.0):

@@ -16,11 +16,11 @@ import pandas as pd
 import xarray as xr
 
 import fleetsweep
-from fleetsweep._core.errors import InputError, ScenarioError
-from fleetsweep._core.results import Decision, Layout, Metric, Outcome, Profile
-from fleetsweep._core.settings import Section, StudySettings
-from fleetsweep._core.workers import Progress
-from fleetsweep._studies.interface import Case, Study
+from fleetsweep.core.errors import InputError, ScenarioError
+from fleetsweep.core.results import Decision, Layout, Metric, Outcome, Profile
+from fleetsweep.core.settings import Section, StudySettings
+from fleetsweep.core.workers import Progress
+from fleetsweep.studies.interface import Case, Study
 
 ITERATIONS = 12
 TRAINING_BLOCKS = 4

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from fleetsweep._core.errors import InputError
-from fleetsweep._core.files import InputFiles
-from fleetsweep._runs.validation import validate
-from fleetsweep._scenarios.zones import locate
-from fleetsweep._scenarios.zoning.groups import zones_of
-from fleetsweep._studies.competition.market.demand import MarketDemand, route_rates
-from fleetsweep._studies.competition.market.fitting import fit_market
-from fleetsweep._studies.competition.settings import CompetitionSettings
+from fleetsweep.core.errors import InputError
+from fleetsweep.core.files import InputFiles
+from fleetsweep.runs.validation import validate
+from fleetsweep.studies.competition.market.demand import MarketDemand, route_rates
+from fleetsweep.studies.competition.market.fitting import fit_market
+from fleetsweep.studies.competition.settings import CompetitionSettings
+from fleetsweep.zones.groups import zones_of
+from fleetsweep.zones.zoning import locate
 from tests.studies.competition.market.towns import (
     MONDAY,
     SPOTS,

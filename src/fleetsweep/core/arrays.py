@@ -1,0 +1,15 @@
+"""Array type aliases."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetsweep.core.compilation import compiled as compiled
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+Arrays = dict[str, NDArray[Any]]
+"""Named numeric arrays: what workers exchange, and what a store can hold without pickles."""

@@ -1,0 +1,26 @@
+"""Optional dependencies."""
+
+from importlib.util import find_spec
+
+from fleetsweep.core.errors import InputError
+
+_PACKAGES = {
+    "forecast": {"sklearn": "scikit-learn", "statsmodels": "statsmodels"},
+    "tune": {"optuna": "optuna"},
+    "zoning": {"sklearn": "scikit-learn"},
+}
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    """Raise InputError if an extra is not installed. This is quick, since it imports nothing.
+
+    Args:
+        extra: The extra's name, as in pyproject.toml.
+        purpose: What needs it, which opens the message.
+    """
+    lacking = [name for module, name in _PACKAGES[extra].items() if find_spec(module) is None]
+    if lacking:
+        raise InputError(
+            f"{purpose} needs the extra `{extra}`. "
+            f"Install it with `pip install {' '.join(lacking)}`."
+        )

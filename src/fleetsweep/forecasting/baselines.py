@@ -1,0 +1,49 @@
+"""Persistence and the historical average."""
+
+from functools import partial
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.forecasting.arithmetic import known_mean
+from fleetsweep.forecasting.fold import Fold, Predictor
+from fleetsweep.forecasting.lags import at, observable_lags
+
+_AVERAGED_LAGS = 3
+
+
+def persistence(fold: Fold) -> Floats:
+    """Each zone's last observed value, or 0 where it has none."""
+    values = fold.series.values
+    observed = np.where(np.isnan(values), -1, np.arange(len(values))[:, None])
+    latest = np.maximum.accumulate(observed, axis=0)[fold.origins - 1]
+    last = np.nan_to_num(at(values, latest, np.arange(values.shape[1])))
+    return np.stack([last for _ in fold.wanted_steps], axis=1)
+
+
+def fit_historical_average(fold: Fold) -> Predictor:
+    """The mean of the three known lags that correlate best with the series in the window."""
+    means = known_mean(fold.training, 0.0)
+    deviations = fold.training - means
+    lags = observable_lags(fold.steps[-1], fold.series.periods_per_day)
+    best = sorted(lags, key=lambda lag: -_correlation(deviations, lag))[:_AVERAGED_LAGS]
+    return partial(_average, np.array(best), means)
+
+
+def _average(lags: Ints, means: Floats, fold: Fold) -> Floats:
+    values, zones = fold.series.values, np.arange(len(means))
+    first = fold.origins - lags[:, None]
+    forecasts = [
+        known_mean(at(values, first[..., None] + ahead - 1, zones), means)
+        for ahead in fold.wanted_steps
+    ]
+    return np.stack(forecasts, axis=1)
+
+
+def _correlation(deviations: Floats, lag: int) -> float:
+    """Over all zones together."""
+    later, earlier = deviations[lag:], deviations[:-lag]
+    both = ~np.isnan(later + earlier)
+    later, earlier = later[both], earlier[both]
+    size = np.sqrt((later**2).sum() * (earlier**2).sum())
+    return float((later * earlier).sum() / size) if size else -1.0

@@ -1,0 +1,1 @@
+"""Reading operators' files: tables, trip logs, station lists and vehicle feeds."""

@@ -1,0 +1,70 @@
+"""Loading the trip log, feed snapshots and stations that a `[trips]` table names."""
+
+from collections.abc import Sequence
+
+from fleetsweep.core.files import InputFiles
+from fleetsweep.inputs.feeds.movements import log_from_snapshots
+from fleetsweep.inputs.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
+from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.stations import Stations, read_stations
+from fleetsweep.inputs.tables.sources import is_url
+from fleetsweep.inputs.trips.log import TripLog
+from fleetsweep.inputs.trips.reading import NoTripTableError, read_trip_files
+from fleetsweep.inputs.trips.settings import TripSettings
+
+
+def load_log(settings: TripSettings, files: InputFiles) -> TripLog:
+    """Return the trips in `trips.files`, inferring them where the files are feed snapshots."""
+
+    def read() -> TripLog:
+        remarks = Remarks()
+        found = read_log_or_snapshots(settings, files, remarks)
+        if isinstance(found, TripLog):
+            return found
+        return log_from_snapshots(found, settings.max_km, remarks)
+
+    return files.shared(("log", settings.model_dump_json(exclude={"days"})), read)
+
+
+def read_log_or_snapshots(
+    settings: TripSettings, files: InputFiles, remarks: Remarks
+) -> TripLog | Snapshots:
+    """Read `trips.files` as trip logs or, if nothing in them looks like one, as snapshots."""
+    paths = files.expand(settings.files, "trips.files")
+    try:
+        return read_trip_files(paths, settings, load_stations(settings, files, remarks), remarks)
+    except NoTripTableError as no_trips:
+        if no_trips.partly_recognised:
+            raise
+        try:
+            snapshots = load_snapshots(paths, settings, files, remarks)
+        except NoSnapshotError:
+            raise no_trips from None
+        if not snapshots.rows["time"].any():
+            raise
+    return snapshots
+
+
+def load_snapshots(
+    places: Sequence[Place], settings: TripSettings, files: InputFiles, remarks: Remarks
+) -> Snapshots:
+    """Read the snapshots of `trips.operator`, and record the other files that they drew on."""
+    snapshots = read_snapshots(places, remarks, settings, load_stations(settings, files, remarks))
+    files.used.update(dict.fromkeys(snapshots.companions))
+    return snapshots.of_operator(settings.operator)
+
+
+def load_stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Stations | None:
+    if settings.stations is None:
+        return None
+    place = file_or_url(settings.stations, "trips.stations", files)
+    return read_stations(place, remarks, settings.encoding)
+
+
+def file_or_url(given: str, setting: str, files: InputFiles) -> Place:
+    return given if is_url(given) else files.one(given, setting)
+
+
+def without_folder(text: str, files: InputFiles) -> str:
+    """Strip the study's folder from a message, so that a store does not depend on where it is."""
+    return text.replace(f"{files.folder}/", "") if len(files.folder.parts) > 1 else text

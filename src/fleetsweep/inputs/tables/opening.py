@@ -1,0 +1,76 @@
+"""Opens files as tables. The format is told from the content and not from the name."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.tables.binary import parquet_table, workbook_tables
+from fleetsweep.inputs.tables.delimited import delimited_table
+from fleetsweep.inputs.tables.documents import json_tables
+from fleetsweep.inputs.tables.sources import Source, open_sources
+from fleetsweep.inputs.tables.table import Table, UnreadableError
+from fleetsweep.inputs.tables.text import text_blocks
+
+_START_BYTES = 2**20
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "is an old or locked Excel file; save it as .xlsx or CSV",
+    b"%PDF": "is a PDF, not a table",
+    b"version https://git-lfs": "is a Git LFS pointer; fetch the data with `git lfs pull`",
+}
+
+
+class Opener:
+    """Opens files as tables, and remembers which files it skipped and why."""
+
+    def __init__(self, remarks: Remarks, code_page: str | None = None) -> None:
+        self.remarks = remarks
+        self.code_page = code_page
+        self.skipped: dict[str, str] = {}
+        """Files that were passed over, each with the rest of a sentence that says why."""
+        self.unreadable: list[str] = []
+        """Those of them that are not tables at all."""
+
+    def tables(self, places: Iterable[Path | str]) -> Iterator[Table]:
+        """Yield the tables in these files. Each can be read until the next one is asked for."""
+        for place in places:
+            for source in open_sources(place):
+                try:
+                    yield from self._tables_in(source)
+                except UnreadableError as error:
+                    self.skipped[source.name] = str(error)
+                    self.unreadable.append(source.name)
+
+    def skip(self, table: Table, reason: str) -> None:
+        """Record that a table lacks the columns that `reason` asks for."""
+        self.skipped[table.name] = f"{reason} {table.column_listing}"
+
+    def reasons(self) -> str:
+        """Return sentences that say why the first few skipped files were skipped."""
+        sentences = [f"{name} {reason}." for name, reason in self.skipped.items()]
+        more = f" And {len(sentences) - 3:,} more files." if len(sentences) > 3 else ""
+        return " ".join(sentences[:3]) + more
+
+    def _tables_in(self, source: Source) -> Iterator[Table]:
+        magic = source.start(32)
+        for mark, reason in _OTHER_FORMATS.items():
+            if magic.startswith(mark):
+                raise UnreadableError(reason)
+        if magic.startswith(b"PAR1"):
+            yield parquet_table(source)
+        elif magic.startswith(b"PK\x03\x04"):
+            yield from workbook_tables(source)
+        else:
+            yield from self._text_tables(source)
+
+    def _text_tables(self, source: Source) -> Iterator[Table]:
+        def blocks() -> Iterator[str]:
+            return text_blocks(source, self.code_page, self.remarks)
+
+        start = next(text_blocks(source, self.code_page, Remarks(), _START_BYTES), "")
+        opening = "".join(start[:4096].split())
+        if opening.startswith(("{", "[{", "[]")):
+            yield from json_tables(source, start, blocks)
+        elif opening.lower().startswith(("<!doctype", "<html", "<?xml")):
+            raise UnreadableError("is a web page or XML, not a table")
+        else:
+            yield delimited_table(source.name, start, blocks)

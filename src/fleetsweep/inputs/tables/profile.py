@@ -1,0 +1,125 @@
+"""Describes a column by its heading and a sample of its cells, so that its role can be found."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from fleetsweep.core.arrays import Bools
+from fleetsweep.inputs.tables import times
+from fleetsweep.inputs.tables.headings import meanings
+from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.values import is_blank, matches, numbers, points, texts
+
+Layout = dict[str, str]
+"""The name of the column that plays each role, such as `lat` or `start_time`."""
+
+_CELLS = 300
+
+
+@dataclass(eq=False)
+class Profile:
+    """A column's heading and a sample of its cells. A test holds if half the cells pass it."""
+
+    name: str
+    cells: pa.Array
+    """Filled cells only."""
+
+    def says(self, *any_of: str) -> bool:
+        """Return whether the heading has any of these meanings (see `headings.meanings`)."""
+        return not meanings(self.name).isdisjoint(any_of)
+
+    def says_only(self, *allowed: str) -> bool:
+        """Return whether the heading has no meaning other than these."""
+        return meanings(self.name) <= set(allowed)
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.cells)
+
+    @cached_property
+    def is_number(self) -> bool:
+        return _mostly(~np.isnan(numbers(self.cells, thousands=",")))
+
+    @cached_property
+    def is_degrees(self) -> bool:
+        return self.is_empty or _mostly(np.abs(numbers(self.cells)) <= 180)
+
+    @cached_property
+    def is_point(self) -> bool:
+        lat, lon = points(self.cells)
+        precise = matches(self.cells, r"\.\d.*\.\d")
+        return _mostly((np.abs(lat) <= 180) & (np.abs(lon) <= 180) & precise)
+
+    @cached_property
+    def stamps(self) -> times.Stamps:
+        return times.read_stamps(self.cells)
+
+    @cached_property
+    def is_date(self) -> bool:
+        """Whether the cells are dates, with or without a time of day."""
+        return _mostly(self.stamps.known)
+
+    @cached_property
+    def is_stamp(self) -> bool:
+        """Whether the cells are dates with a time of day.
+
+        Midnight does not count, because spreadsheets add it to every bare date.
+        """
+        timed = self.stamps.known & self.stamps.has(times.HAS_CLOCK)
+        return self.is_date and bool((self.stamps.micros[timed] % times.DAY).any())
+
+    @cached_property
+    def is_clock(self) -> bool:
+        return not self.is_date and _mostly(times.read_clocks(self.cells).known)
+
+    @cached_property
+    def has_digits(self) -> bool:
+        return _mostly(matches(self.cells, r"\d"))
+
+    @cached_property
+    def looks_like_id(self) -> bool:
+        return _mostly(matches(self.cells, r"^\S*\d\S*$"))
+
+
+def profiles(table: Table) -> list[Profile]:
+    """Return a profile of each of the table's columns."""
+    found = []
+    for name in table.columns:
+        cells = texts(table.sample[name])
+        filled = cells.filter(~is_blank(cells))
+        found.append(Profile(name, filled[:: len(filled) // _CELLS + 1]))
+    return found
+
+
+def best(
+    columns: Iterable[Profile], prefer: Callable[[Profile], object] = lambda _: False
+) -> Profile | None:
+    """Return the likeliest of these columns, or None if there are none.
+
+    Filled columns come first, then those for which `prefer` is true, then those with the simplest
+    heading. Ties go to the first.
+    """
+
+    def rank(c: Profile) -> tuple[bool, bool, bool, int]:
+        return c.is_empty, not prefer(c), c.says("unknown"), len(meanings(c.name))
+
+    return min(columns, key=rank, default=None)
+
+
+def coordinate_columns(columns: Iterable[Profile]) -> Layout:
+    """Return the names of the `lat` and `lon` columns, or else of a `point` column, if any."""
+    listed = list(columns)
+    for north, east in (("lat", "lon"), ("y", "x")):
+        lat = best(c for c in listed if c.says(north) and not c.says(east) and c.is_degrees)
+        lon = best(c for c in listed if c.says(east) and not c.says(north) and c.is_degrees)
+        if lat and lon:
+            return {"lat": lat.name, "lon": lon.name}
+    point = best(column for column in listed if column.is_point)
+    return {"point": point.name} if point else {}
+
+
+def _mostly(fits: Bools) -> bool:
+    return bool(len(fits) and fits.mean() >= 0.5)

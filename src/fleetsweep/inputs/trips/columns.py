@@ -1,0 +1,197 @@
+"""Works out which column of a trip table plays which role."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from fleetsweep.inputs.tables.headings import same_heading, words
+from fleetsweep.inputs.tables.profile import Layout, Profile, best, coordinate_columns, profiles
+from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.times import DAY
+
+SIDES = ("start", "end")
+UNITS = ("milliseconds", "seconds", "minutes", "hours")
+_AXES = ("lat", "lon")
+_SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
+
+
+def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
+    """Return the column for each role, going by headings and sampled cells.
+
+    `overrides` maps roles to headings. Each holds only in a table that has such a column, because
+    the files of a log can differ.
+    """
+    given = {
+        role: column
+        for role, wanted in overrides.items()
+        for column in sorted(table.columns, key=lambda name: name == wanted)
+        if same_heading(column, wanted)
+    }
+    columns = [c for c in profiles(table) if not c.says("rider")]
+    layout: Layout = {}
+    for side in SIDES:
+        own = [c for c in columns if _side(c) == side and not c.says("other")]
+        found = _time_columns(own) | coordinate_columns(own)
+        found |= _station_columns([c for c in own if c.name not in found.values()])
+        layout |= {f"{side}_{role}": name for role, name in found.items()}
+    layout = _unsided_times(columns, layout) | layout
+    layout = _unsided_coordinates(columns, layout) | layout
+    layout |= _other_columns([c for c in columns if c.name not in layout.values()])
+    replaced = {f"{side}_{axis}" for side in SIDES for axis in _AXES if f"{side}_point" in given}
+    layout = {r: n for r, n in layout.items() if n not in given.values() and r not in replaced}
+    layout |= given
+    return {role: name for role, name in layout.items() if overrides.get(role) != ""}
+
+
+def has_coordinates(layout: Layout, side: str) -> bool:
+    return {f"{side}_lat", f"{side}_lon"} <= layout.keys() or f"{side}_point" in layout
+
+
+def has_stations(layout: Layout, side: str) -> bool:
+    return f"{side}_station" in layout or f"{side}_name" in layout
+
+
+def what_is_missing(table: Table, layout: Layout) -> str | None:
+    """Return why this is no usable trip table, to follow the file's name, or else None."""
+    listed = table.column_listing
+    if not len(table.sample):
+        return "has no rows, so no trips"
+    if "start_time" not in layout:
+        return (
+            "has no column with the start time of trips, as a date and a time of day. "
+            f"Name it in trips.columns.start_time (--column). {listed}"
+        )
+    for side in SIDES:
+        if not (has_coordinates(layout, side) or has_stations(layout, side)):
+            return (
+                f"has no {side} locations: neither latitude and longitude in degrees nor stations, "
+                "so trips cannot be put in zones. If it has them, name them in "
+                f"trips.columns.{side}_lat and {side}_lon, or {side}_station (--column). {listed}"
+            )
+    if "end_time" not in layout and "duration" not in layout:
+        return (
+            "has neither an end time nor a duration. Name one in trips.columns.end_time or "
+            f"trips.columns.duration (--column). {listed}"
+        )
+    return None
+
+
+def _side(column: Profile) -> str | None:
+    """Return `start` or `end` if the heading says which end of the trip the column is about."""
+    start, end = column.says("start"), column.says("end")
+    if start and end:
+        # "Stop" can be a station, and "rent" the trip.
+        return "start" if "stop" in words(column.name) else "end"
+    if start or end:
+        return "start" if start else "end"
+    if column.says("rental") and column.says("time", "date", "station", "location", "lat", "lon"):
+        return "start"
+    if column.says("lat", "lon", "x", "y", "station", "time"):
+        return next((_SIDE_MARKS[word] for word in words(column.name) if word in _SIDE_MARKS), None)
+    return None
+
+
+def _could_be_time(column: Profile) -> bool:
+    if column.says("id", "station", "lat", "lon", "x", "y", "name"):
+        return False
+    if column.says("duration"):
+        # In Romance languages one word serves for both a time and a duration.
+        return not column.is_number and column.is_date
+    if column.is_number and not column.says("time", "date"):
+        return column.says_only("start", "end", "trip", "utc", *UNITS) and _is_epoch(column)
+    return True
+
+
+def _is_epoch(column: Profile) -> bool:
+    return len(column.cells[0].as_py()) >= 9
+
+
+def _time_columns(columns: list[Profile]) -> Layout:
+    columns = [column for column in columns if _could_be_time(column)]
+    stamp = best((c for c in columns if c.is_stamp), lambda c: c.says("time"))
+    date = best(c for c in columns if c.is_date and not c.is_stamp)
+    clock = best(c for c in columns if c.is_clock)
+    # A bare time that went through a spreadsheet has one made-up date in front.
+    if stamp and date and len(np.unique(stamp.stamps.micros // DAY)) == 1:
+        clock, stamp = (stamp, None) if stamp.says("time") else (clock, stamp)
+    if stamp:
+        return {"time": stamp.name}
+    if date and clock:
+        return {"date": date.name, "time": clock.name}
+    if date and not date.is_number and ":" in date.cells[0].as_py() and not date.says("date"):
+        return {"time": date.name}
+    return {"time": clock.name} if clock else {}
+
+
+def _station_columns(columns: list[Profile]) -> Layout:
+    unrelated = ("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
+    columns = [c for c in columns if not (c.says(*unrelated) or c.is_point or c.is_empty)]
+    naming = ("station", "location", "id", "name", "address")
+    places = [c for c in columns if c.says(*naming) or c.says_only(*SIDES)]
+    ids = [c for c in places if c.says("id") or (c.looks_like_id and not c.says("name", "address"))]
+    station = best(ids, lambda c: c.says("station"))
+    names = [column for column in places if column not in ids]
+    name = best(names, lambda c: not c.says("address"))
+    return {role: c.name for role, c in (("station", station), ("name", name)) if c}
+
+
+def _unsided_times(columns: list[Profile], layout: Layout) -> Layout:
+    """Find times whose headings name no end of the trip. Of two, the earlier is the start."""
+    unsided = [c for c in columns if not _side(c) and not c.says("other") and _could_be_time(c)]
+    if "start_time" in layout:
+        date = best(column for column in unsided if column.is_date)
+        bare = any(c.name == layout["start_time"] and c.is_clock for c in columns)
+        return {"start_date": date.name} if date and bare else {}
+    stamps = [column for column in unsided if column.is_stamp]
+    if len(stamps) == 2 and "end_time" not in layout:
+        stamps.sort(key=lambda column: np.mean(column.stamps.micros[column.stamps.known] / 1e6))
+        return {"start_time": stamps[0].name, "end_time": stamps[1].name}
+    return {f"start_{role}": name for role, name in _time_columns(unsided).items()}
+
+
+def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
+    """Take plain `lat` and `lon` as the start, if the end has columns of its own."""
+    if has_coordinates(layout, "start") or not has_coordinates(layout, "end"):
+        return {}
+    found = coordinate_columns(column for column in columns if not _side(column))
+    return {f"start_{role}": name for role, name in found.items()}
+
+
+def _other_columns(columns: list[Profile]) -> Layout:
+    columns = [c for c in columns if not c.says("other") and not c.is_empty]
+    unsided = [column for column in columns if not _side(column)]
+    kind = best(filter(_is_vehicle_type, unsided), lambda c: c.says("vehicle") and c.says("type"))
+    unsided = [column for column in unsided if column is not kind]
+    trip_ids = [c for c in unsided if c.says("id") and c.says_only("id", "trip", "rental")]
+    operators = [c for c in unsided if c.says("operator") and c.says_only("operator", "name", "id")]
+    found = {
+        "duration": best(filter(_is_duration, columns), lambda c: c.is_number and c.says(*UNITS)),
+        "vehicle_type": kind,
+        "vehicle_id": best(filter(_is_vehicle_id, unsided), lambda c: c.says("id")),
+        "trip_id": best(trip_ids, lambda c: c.says("trip", "rental")),
+        "operator": best(operators, lambda c: not c.says("id")),
+    }
+    return {role: column.name for role, column in found.items() if column}
+
+
+def _is_vehicle_id(column: Profile) -> bool:
+    return column.says("vehicle") and column.says_only("vehicle", "id", "name", "rental")
+
+
+def _is_vehicle_type(column: Profile) -> bool:
+    if column.says("type"):
+        return column.says("vehicle") or bool(
+            re.fullmatch("form factor|model|modelo|modele?l?", " ".join(words(column.name)))
+        )
+    few = len(column.cells.unique()) <= 8
+    return column.says("vehicle") and column.says_only("vehicle") and few and not column.has_digits
+
+
+def _is_duration(column: Profile) -> bool:
+    if not column.has_digits or column.says("id", "date", "type"):
+        return False
+    if column.says("duration"):
+        return True
+    of_trip = column.says_only("trip", "rental", "time", "count", *UNITS)
+    return of_trip and column.says("trip", *UNITS) and column.says("time", *UNITS)

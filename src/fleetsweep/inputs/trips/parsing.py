@@ -1,0 +1,192 @@
+"""Reads a trip table's rows into compact arrays, a batch at a time."""
+
+import mmap
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fleetsweep.core.arrays import Arrays, Ints
+from fleetsweep.inputs.stations import read_coordinates
+from fleetsweep.inputs.tables import times
+from fleetsweep.inputs.tables.headings import meanings
+from fleetsweep.inputs.tables.profile import Layout, profiles
+from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.values import fingerprints, labels, loose_id, texts
+from fleetsweep.inputs.trips.columns import SIDES
+from fleetsweep.inputs.vehicle_types import plain
+
+_SMALL_BYTES = 2**17
+_MAX_VEHICLES = 1_000_000
+"""More ids than this are not vehicles: the operator makes up a new one for each trip."""
+
+
+class LabelEncoder:
+    """Numbers values in the order they are met, starting with 0 for the blank value.
+
+    Values for which `same` returns the same key get one number, and keep the first spelling.
+    """
+
+    def __init__(self, blank: Any = "", same: Callable[[Any], Any] = lambda value: value) -> None:
+        self.values = [blank]
+        self._same = same
+        self._numbers = {blank: 0}
+        self._spellings = {blank: 0}
+
+    def numbers(self, values: list[Any]) -> Ints:
+        return np.array([self._number(value) for value in values], np.int32)
+
+    def _number(self, value: Any) -> int:
+        if (number := self._spellings.get(value)) is None:
+            number = self._numbers.setdefault(self._same(value), len(self.values))
+            self._spellings[value] = number
+            if number == len(self.values):
+                self.values.append(value)
+        return number
+
+
+@dataclass
+class LogEncoders:
+    """The encoders that all the files of one log share."""
+
+    stops: LabelEncoder = field(default_factory=lambda: LabelEncoder(("", "")))
+    """Pairs of station id and name."""
+    vehicle_id: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=loose_id))
+    vehicle_type: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
+    operator: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
+
+
+@dataclass
+class ParsedTable:
+    """One table's rows as batches of arrays, before they are checked for faults."""
+
+    name: str
+    layout: Layout
+    batches: list[Arrays] = field(default_factory=list)
+    malformed: int = 0
+    duration_in_seconds: bool = False
+    end_has_no_date: bool = False
+
+    def stamps(self) -> list[times.Stamps]:
+        """Return views of the batches' timestamps, through which they can be corrected."""
+        return [
+            times.Stamps(batch[side], batch[f"{side}_flags"])
+            for batch in self.batches
+            for side in SIDES
+            if side in batch and not (side == "end" and self.end_has_no_date)
+        ]
+
+
+def parse_table(table: Table, layout: Layout, encoders: LogEncoders) -> ParsedTable:
+    """Parse all rows of a table whose columns have the roles in `layout`."""
+    part = ParsedTable(table.name, layout)
+    part.end_has_no_date = "end_date" not in layout and any(
+        column.name == layout.get("end_time") and column.is_clock for column in profiles(table)
+    )
+    # With no trip id, any other column may be all that tells two trips apart.
+    identifying = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
+    for batch in table.batches(list(dict.fromkeys([*layout.values(), *identifying]))):
+        if len(batch := _without_filler(batch, layout)):
+            arrays = _parse_batch(batch, part, encoders, table.thousands)
+            arrays["identity"] = np.zeros(len(batch), np.uint64)
+            for name in identifying:
+                arrays["identity"] = combine_hashes(arrays["identity"], fingerprints(batch[name]))
+            part.batches.append(mapped_copies(arrays))
+    part.malformed = table.malformed
+    return part
+
+
+def all_batches(parts: Iterable[ParsedTable]) -> list[Arrays]:
+    return [batch for part in parts for batch in part.batches]
+
+
+def mapped_copies(arrays: Arrays) -> Arrays:
+    """Copy large arrays to anonymous memory maps, which return to the system when dropped.
+
+    The allocator would keep freed blocks of a batch's size, and so double the peak memory of a
+    large log.
+    """
+    copies = dict(arrays)
+    for name, array in arrays.items():
+        if array.nbytes > _SMALL_BYTES:
+            copies[name] = np.frombuffer(mmap.mmap(-1, array.nbytes), array.dtype)
+            copies[name][:] = array
+    return copies
+
+
+def combine_hashes(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
+    """Return a hash of each row's earlier hash and its new value."""
+    return np.asarray(pd.util.hash_array(hashes ^ pd.util.hash_array(values)))
+
+
+def _spare_columns(table: Table, layout: Layout) -> list[str]:
+    """Return the columns that have no role, other than those that number the rows."""
+    counters = ("unnamed", "index", "row", "__index")
+    spare = (name for name in table.columns if name not in layout.values())
+    return sorted((n for n in spare if not n.lower().startswith(counters)), key=str.casefold)
+
+
+def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
+    """Drop empty rows, and the headers that are repeated where files were joined."""
+    start = layout["start_time"]
+    if not pa.types.is_string(batch[start].type):
+        return batch
+    cells = texts(batch[start])
+    filler = np.array(pc.equal(cells, start))
+    blank = np.flatnonzero(np.asarray(pc.equal(cells, "")))
+    others = [np.asarray(pc.equal(texts(column.take(blank)), "")) for column in batch.columns]
+    filler[blank] = np.all(others, axis=0)
+    return batch.filter(~filler) if filler.any() else batch
+
+
+def _parse_batch(
+    batch: pa.Table, part: ParsedTable, encoders: LogEncoders, thousands: str
+) -> Arrays:
+    layout = part.layout
+    arrays: Arrays = {}
+    for side in SIDES:
+        if f"{side}_time" in layout:
+            stamps = _side_stamps(batch, part, side)
+            arrays[side], arrays[f"{side}_flags"] = stamps.micros, stamps.flags
+        arrays[f"{side}_lat"], arrays[f"{side}_lon"] = read_coordinates(batch, layout, f"{side}_")
+        arrays[f"{side}_stop"] = _stops(batch, layout, side, encoders.stops)
+    if "duration" in layout:
+        amounts, spelled = times.read_durations(batch[layout["duration"]], thousands)
+        arrays["duration"] = amounts.clip(-1e15, 1e15).astype(np.float32)
+        part.duration_in_seconds |= spelled
+    for role in ("vehicle_id", "vehicle_type", "operator"):
+        encoder: LabelEncoder = getattr(encoders, role)
+        full = len(encoder.values) > _MAX_VEHICLES
+        codes, distinct = _labels(batch, None if full else layout.get(role))
+        numbers = encoder.numbers(distinct)
+        arrays[role] = numbers.astype(np.min_scalar_type(len(encoder.values)))[codes]
+    return arrays
+
+
+def _side_stamps(batch: pa.Table, part: ParsedTable, side: str) -> times.Stamps:
+    name, date = part.layout[f"{side}_time"], part.layout.get(f"{side}_date")
+    if side == "end" and part.end_has_no_date:
+        stamps = times.read_clocks(batch[name])
+    else:
+        stamps = times.read_stamps(batch[name], batch[date] if date else None)
+    if "utc" in meanings(name):
+        stamps.flags |= times.UTC
+    return stamps
+
+
+def _labels(batch: pa.Table, name: str | None) -> tuple[Ints, list[str]]:
+    return labels(batch[name]) if name else (np.zeros(len(batch), np.int32), [""])
+
+
+def _stops(batch: pa.Table, layout: Layout, side: str, encoder: LabelEncoder) -> Ints:
+    """Return the number of each row's pair of station id and name."""
+    id_codes, ids = _labels(batch, layout.get(f"{side}_station"))
+    name_codes, names = _labels(batch, layout.get(f"{side}_name"))
+    codes, pairs = pd.factorize(id_codes.astype(np.int64) * len(names) + name_codes, size_hint=1024)
+    stops = [(ids[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    return encoder.numbers(stops)[codes]

@@ -1,0 +1,144 @@
+"""The panels of a backtest, which show the held-out days one by one."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fleetsweep.reports.page import grids, plotting, words
+from fleetsweep.reports.page.parts import LegendEntry, Panel, Plot, Spec
+from fleetsweep.reports.page.plotting import LineStyle, axis, layout, tip
+from fleetsweep.reports.page.results import BACKTEST, CaseResults
+from fleetsweep.reports.page.words import amount, quoted
+
+_BAND = plotting.faded(plotting.BLUE, 0.14)
+
+
+@dataclass(frozen=True)
+class _Replay:
+    case: CaseResults
+    days: list[str]
+    by_policy: dict[str, pd.DataFrame]
+    """Each has one row a day."""
+
+    @property
+    def places(self) -> list[float | None]:
+        return list(range(len(self.days)))
+
+    @property
+    def styles(self) -> dict[str, LineStyle]:
+        return plotting.styles(self.by_policy, self.case.record)
+
+    def day_axis(self) -> Spec:
+        """Return an axis of the replayed days alone, so that skipped weekends leave no gaps."""
+        names = [f"{day.day} {day:%b}" for day in pd.to_datetime(self.days)]
+        title = f"Day ({self.days[0]} to {self.days[-1]})"
+        return plotting.named_axis(title, names, most=5, range=[-0.5, len(names) - 0.5])
+
+
+def backtest_panels(case: CaseResults) -> list[Panel]:
+    table = case.table(BACKTEST)
+    if table is None or table.empty:
+        return []
+    days = sorted(table["day"].unique())
+    by_policy = {
+        str(policy): rows.set_index("day").reindex(days)
+        for policy, rows in table.groupby("policy", sort=False)
+    }
+    replay = _Replay(case, days, by_policy)
+    return [_days(replay), *_running_gain(replay), _coverage(replay)]
+
+
+def _days(replay: _Replay) -> Panel:
+    chosen = replay.case.record.recommended
+    own = replay.by_policy[chosen].reset_index()
+    predicted = own.dropna(subset=["predicted_low", "predicted_high"])
+    missed = predicted[~_inside(predicted) & predicted["profit"].notna()]
+    band = plotting.area(
+        [*predicted.index, *predicted.index[::-1]],
+        [*predicted["predicted_low"], *predicted["predicted_high"][::-1]],
+        _BAND,
+    )
+    lines = [
+        plotting.line(replay.places, rows["profit"].tolist(), replay.styles[p], _day_tips(p, rows))
+        for p, rows in replay.by_policy.items()
+    ]
+    ring = {"symbol": "circle-open", "size": 15, "color": plotting.VERMILION, "line": {"width": 2}}
+    rings = {"type": "scatter", "mode": "markers", "marker": ring, "hoverinfo": "skip"}
+    rings |= {"x": missed.index.tolist(), "y": missed["profit"].tolist()}
+    keys = [style.legend(policy) for policy, style in replay.styles.items()]
+    keys.append(LegendEntry(f"90% interval predicted for {quoted(chosen)}", _BAND))
+    keys += [LegendEntry("Outside it", plotting.VERMILION, "ring")] if len(missed) else []
+    plot = Plot([band, *lines, rings], layout(replay.day_axis(), axis("Profit (per day)")), 360)
+    caption = (
+        "Each day is planned from earlier days only, and its trips are then replayed. A log holds "
+        "only the requests that were served, so demand that went unmet that day is not in it."
+    )
+    return Panel("Profit, day by day", caption, [plot], keys)
+
+
+def _day_tips(policy: str, rows: pd.DataFrame) -> list[str]:
+    return [
+        tip(
+            f"{pd.Timestamp(str(day)):%a} {day}, {policy}",
+            f"Profit {amount(row['profit'])}",
+            f"Predicted {amount(row['predicted_mean'])} "
+            f"({amount(row['predicted_low'])} to {amount(row['predicted_high'])})",
+            f"{amount(row['trips'], 0)} of {amount(row['requests'], 0)} requests served",
+            f"Vehicles moved: {amount(row['moves'], 0)}",
+        )
+        for day, row in rows.iterrows()
+    ]
+
+
+def _running_gain(replay: _Replay) -> list[Panel]:
+    baseline = replay.case.record.baseline
+    styles = {policy: style for policy, style in replay.styles.items() if policy != baseline}
+    if baseline not in replay.by_policy or not styles:
+        return []
+    traces = []
+    for policy, style in styles.items():
+        gains = replay.by_policy[policy]["profit"] - replay.by_policy[baseline]["profit"]
+        totals = gains.cumsum()
+        texts = (
+            tip(
+                f"{day}, {policy}",
+                f"That day {amount(gain, signed=True)}",
+                f"So far {amount(total, signed=True)}",
+            )
+            for day, gain, total in zip(replay.days, gains, totals, strict=True)
+        )
+        traces.append(plotting.line(replay.places, totals.tolist(), style, texts))
+    y = axis("Difference in profit, added up", rangemode="tozero")
+    plot = Plot(traces, layout(replay.day_axis(), y), 280)
+    keys = [style.legend(policy) for policy, style in styles.items()]
+    caption = "A line falls on a day when its policy did worse."
+    return [Panel(f"Running total against {quoted(baseline)}", caption, [plot], keys, half=True)]
+
+
+def _coverage(replay: _Replay) -> Panel:
+    judged = [
+        rows.dropna(subset=["profit", "predicted_low", "predicted_high"])
+        for rows in replay.by_policy.values()
+    ]
+    columns = {
+        "Policy": list(replay.by_policy),
+        "Predicted": words.amounts([rows["predicted_mean"].mean() for rows in judged]),
+        "Replayed": words.amounts([rows["profit"].mean() for rows in judged]),
+        "Days inside": [
+            f"{_inside(rows).sum()} of {len(rows)} ({_inside(rows).mean():.0%})"
+            if len(rows)
+            else words.UNKNOWN
+            for rows in judged
+        ],
+    }
+    chosen = list(replay.by_policy).index(replay.case.record.recommended)
+    return Panel(
+        "Did the prediction hold?",
+        "Mean profit a day. A sound 90% interval holds about nine days in ten.",
+        grid=grids.text_grid(grids.by_row(columns), highlighted=chosen),
+        half=True,
+    )
+
+
+def _inside(rows: pd.DataFrame) -> "pd.Series[bool]":
+    return rows["profit"].between(rows["predicted_low"], rows["predicted_high"])

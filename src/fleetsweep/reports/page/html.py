@@ -1,0 +1,87 @@
+"""A page as one HTML file, with its styles, scripts and charting library inside."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fleetsweep.reports.formats import plain, printable
+from fleetsweep.reports.page.parts import Page, Plot
+
+SIGNATURE = '<meta name="generator" content="fleetsweep">'
+_DIGITS = 9
+
+
+def render(page: Page) -> str:
+    from plotly.offline import get_plotlyjs
+
+    plots = [plot for article in (page.main, *page.cases) for plot in article.plots]
+    plots += [plot for panel in page.background.panels for plot in panel.plots]
+    numbers = {id(plot): number for number, plot in enumerate(plots)}
+    # Browsers turn CRLF into LF before they hash a script.
+    library = get_plotlyjs().replace("\r\n", "\n")
+    scripts = [library, _asset("page.js")] if plots else [_asset("page.js")]
+    environment = jinja2.Environment(
+        autoescape=True,
+        finalize=_printable,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["with_code"] = _with_code
+    return environment.from_string(_asset("page.html")).render(
+        page=page,
+        signature=Markup(SIGNATURE),
+        policy=_content_policy(scripts),
+        styles=Markup(_asset("page.css")),
+        scripts=[Markup(script) for script in scripts],
+        charts=Markup(chart_data(plots)),
+        number_of=lambda plot: numbers[id(plot)],
+    )
+
+
+def chart_data(plots: Sequence[Plot]) -> str:
+    """Return the plots as JSON with no "<", so that nothing in it can end its script element."""
+    charts = plain([{"data": plot.traces, "layout": plot.layout} for plot in plots])
+    text = json.dumps(_rounded(charts), separators=(",", ":"), allow_nan=False)
+    return text.replace("<", "\\u003c")
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _printable(value: object) -> object:
+    return printable(value) if type(value) is str else value
+
+
+def _with_code(text: str) -> Markup:
+    """Show text between backticks as code, since the sentences were written for a terminal."""
+    parts = printable(text).split("`")
+    if len(parts) % 2 == 0:
+        return Markup.escape(printable(text))
+    marked = (Markup("<code>{}</code>").format(p) if i % 2 else p for i, p in enumerate(parts))
+    return Markup().join(marked)
+
+
+def _content_policy(scripts: Sequence[str]) -> str:
+    """Return a content security policy that forbids every request, and every other script."""
+    digests = (hashlib.sha256(script.encode()).digest() for script in scripts)
+    allowed = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
+    return (
+        f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; "
+        "img-src data: blob:; base-uri 'none'; form-action 'none'"
+    )

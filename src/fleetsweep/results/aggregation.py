@@ -1,0 +1,196 @@
+"""Statistics per case and policy, from whatever part of a store is done."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats
+from fleetsweep.core.errors import InputError, suggestion
+from fleetsweep.core.moments import Moments, PolicyMeans, paired_scenarios
+from fleetsweep.core.results import COVERED, Metric
+from fleetsweep.results.cases import select_cases
+from fleetsweep.results.estimates import serial_estimate, weighted_estimate
+from fleetsweep.results.tails import Slabs, streamed_tails, tails
+from fleetsweep.runs.keys import describe
+from fleetsweep.storage.ledger import CaseLedger
+from fleetsweep.storage.manifest import CaseRecord
+from fleetsweep.storage.store import Store
+
+_MOST_VALUES_IN_MEMORY = 2_000_000
+_MOST_CASES_NAMED = 5
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _CaseStatistics:
+    values: PolicyMeans
+    gains: PolicyMeans
+    tails: list[tuple[float, float]]
+
+
+def aggregate_rows(
+    store: Store,
+    metric: str | None = None,
+    alpha: float | None = None,
+    baseline: str | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> list[Row]:
+    """Return the rows of `fleetsweep.aggregate`, and warn of results that are missing."""
+    where = dict(where or {})
+    policy = where.pop("policy", None)
+    cases = select_cases(store, where)
+    if alpha is not None and not 0 < alpha < 1:
+        raise InputError(f"--alpha is {alpha:g}. Give a share between 0 and 1, such as 0.95.")
+    policies = list(dict.fromkeys(each for case in cases for each in case.policies))
+    _check_choice(store, "policy", baseline, policies)
+    _check_choice(store, "policy", policy, policies)
+    _check_choice(store, "metric", metric, [each.name for case in cases for each in case.metrics])
+    rows = [row for case in cases for row in case_rows(store, case, metric, alpha, baseline)]
+    for message in _caveats(store, cases, rows, metric):
+        warnings.warn(message, stacklevel=1)
+    return [row for row in rows if policy in (None, row["policy"])]
+
+
+def case_rows(
+    store: Store,
+    case: CaseRecord,
+    metric_name: str | None = None,
+    alpha: float | None = None,
+    baseline: str | None = None,
+) -> Iterator[Row]:
+    """Yield one row for each policy of a case, or none if the case lacks the metric."""
+    metric = next((each for each in case.metrics if metric_name in (None, each.name)), None)
+    if metric is None:
+        return
+    alpha, baseline = alpha or case.settings["risk"]["alpha"], baseline or case.baseline
+    ledger = store.progress(case)
+    found = _case_statistics(store, case, ledger, metric, alpha, baseline)
+    missing = ledger.target - found.values.count
+    covered = None
+    if COVERED in case.metrics:
+        covered = _case_statistics(store, case, ledger, COVERED, alpha, baseline).values.mean
+    for place, policy in enumerate(case.policies):
+        has_gain = baseline in case.policies and policy != baseline
+        mean, low, high = _interval(found.values, place)
+        gain, gain_low, gain_high = _interval(found.gains, place) if has_gain else [None] * 3
+        yield {
+            "case": case.swept,
+            "policy": policy,
+            "metric": metric.name,
+            "n": found.values.count,
+            "mean": mean,
+            "std": _or_none(found.values.std[place]),
+            "ci_low": low,
+            "ci_high": high,
+            "var": _or_none(found.tails[place][0]),
+            "cvar": _or_none(found.tails[place][1]),
+            "gain": gain,
+            "gain_ci_low": gain_low,
+            "gain_ci_high": gain_high,
+            **({} if covered is None else {"coverage": _or_none(covered[place])}),
+            "alpha": alpha,
+            "baseline": baseline,
+            "missing": missing,
+            "failed": sum(ledger.failed.values()),
+            "partial": missing > 0,
+        }
+
+
+def _case_statistics(
+    store: Store, case: CaseRecord, ledger: CaseLedger, metric: Metric, alpha: float, baseline: str
+) -> _CaseStatistics:
+    base = case.policies.index(baseline) if baseline in case.policies else 0
+    sign, rows = (1 if metric.higher_is_better else -1), len(case.policies)
+
+    def read() -> Iterator[Floats]:
+        return paired_scenarios(store.slabs(case, metric.name, ledger))
+
+    if case.weighted:
+        values, weights = _weighted_values(store, case, ledger, metric)
+        if not len(weights):
+            unknown = Moments(rows).estimate()
+            return _CaseStatistics(unknown, unknown, [(math.nan, math.nan)] * rows)
+        exact = case.exact and len(weights) == case.scenarios
+        own, gains = (
+            serial_estimate(each) if case.serial else weighted_estimate(each, weights, exact=exact)
+            for each in (values, values - values[base])
+        )
+        risks = tails(sign * values, weights, alpha)
+    else:
+        own, gains, risks = _sampled_statistics(read, rows, ledger.evaluated, base, sign, alpha)
+    return _CaseStatistics(
+        own, gains, [(sign * var + 0.0, sign * cvar + 0.0) for var, cvar in risks]
+    )
+
+
+def _sampled_statistics(
+    read: Slabs, rows: int, most: int, base: int, sign: int, alpha: float
+) -> tuple[PolicyMeans, PolicyMeans, list[tuple[float, float]]]:
+    own, gains = Moments(rows), Moments(rows)
+    fits, held = most * rows <= _MOST_VALUES_IN_MEMORY, []
+    for slab in read():
+        own.add(slab)
+        gains.add(slab - slab[base])
+        held += [sign * slab] if fits else []
+    if not own.count:
+        risks = [(math.nan, math.nan)] * rows
+    elif fits:
+        risks = tails(np.hstack(held), np.full(own.count, 1 / own.count), alpha)
+    else:
+        risks = streamed_tails(lambda: (sign * s for s in read()), rows, own.count, alpha)
+    return own.estimate(), gains.estimate(), risks
+
+
+def _weighted_values(
+    store: Store, case: CaseRecord, ledger: CaseLedger, metric: Metric
+) -> tuple[Floats, Floats]:
+    """Return all values and weights. A fixed list of scenarios is known to fit in memory."""
+    nothing = np.empty((len(case.policies), 0)), np.empty(0)
+    if not ledger.evaluated:
+        return nothing
+    values = np.hstack(list(store.slabs(case, metric.name, ledger)))
+    probabilities = store.probabilities(case)
+    weights = np.concatenate([probabilities[part.start : part.stop] for part in ledger.stretches()])
+    whole = ~np.isnan(values).any(axis=0) & ~np.isnan(weights)
+    total = weights[whole].sum()
+    return (values[:, whole], weights[whole] / total) if total > 0 else nothing
+
+
+def _interval(estimate: PolicyMeans, place: int) -> list[float | None]:
+    mean, half = estimate.mean[place], estimate.half_width[place]
+    return [_or_none(mean), _or_none(mean - half), _or_none(mean + half)]
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _check_choice(store: Store, noun: str, choice: str | None, known: Sequence[str]) -> None:
+    if choice is not None and choice not in known:
+        hint = suggestion(str(choice), dict.fromkeys(known))
+        raise InputError(f"{store.name} has no {noun} '{choice}'. {hint}")
+
+
+def _caveats(
+    store: Store, cases: Sequence[CaseRecord], rows: Sequence[Row], metric: str | None
+) -> Iterator[str]:
+    partial = {describe(row["case"]): row for row in rows if row["partial"]}
+    if partial:
+        lines = [
+            f"\n  {name + ': ' if name else ''}{row['missing']:,} of {row['missing'] + row['n']:,} "
+            "scenarios are missing" + (f", {row['failed']:,} by failure" if row["failed"] else "")
+            for name, row in list(partial.items())[:_MOST_CASES_NAMED]
+        ]
+        more = len(partial) - len(lines)
+        yield (
+            f"These results are partial (the run's state is {store.ledger.state}), and the "
+            f"statistics leave out what is missing:{''.join(lines)}"
+            + (f"\n  and {more:,} more cases" if more else "")
+        )
+    if lacking := len(cases) - len({describe(row["case"]) for row in rows}):
+        yield f"{lacking:,} of {len(cases):,} cases have no metric '{metric}' and are left out."

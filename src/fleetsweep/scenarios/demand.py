@@ -1,0 +1,221 @@
+"""Distributions of a day's requests, and sampling from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.streams import scenario_rng
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of the demand array (period, origin, destination, type) that can have requests.
+
+    The arrays are parallel and sorted by period. These cells are unrelated to H3 cells.
+    """
+
+    periods: int
+    period: Ints
+    origin: Ints
+    destination: Ints
+    vehicle: Ints
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    @cached_property
+    def period_starts(self) -> Ints:
+        """The first cell of each period, followed by the number of cells."""
+        return np.searchsorted(self.period, np.arange(self.periods + 1))
+
+
+@dataclass(frozen=True)
+class Days:
+    """The requests of several days, each as the number of its demand cell, in order of arrival."""
+
+    starts: Ints
+    """Day d's requests are `requests[starts[d]:starts[d + 1]]`."""
+    requests: Ints
+
+    @classmethod
+    def of(cls, days: Iterable[Ints]) -> Days:
+        """Join days that are each given as an array of requests."""
+        # One growing buffer allocates half as much as a list that is then concatenated.
+        buffer, starts = bytearray(), [0]
+        for day in days:
+            buffer += np.ascontiguousarray(day, np.int32).data
+            starts.append(starts[-1] + len(day))
+        return cls(np.array(starts), np.frombuffer(buffer, np.int32))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, day: int) -> Ints:
+        return self.requests[self.starts[day] : self.starts[day + 1]]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return (self[day] for day in range(len(self)))
+
+
+class Demand(Protocol):
+    """A probability distribution of one day's requests."""
+
+    @property
+    def cells(self) -> Cells: ...
+
+    @property
+    def rates(self) -> Floats:
+        """Expected requests a day, by cell."""
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        """Draw scenario `index`: cell numbers sorted by period, in random order within each."""
+
+
+def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) -> Days:
+    """Draw the scenarios with these indices. Each depends on (seed, stream, index) alone."""
+    return Days.of(demand.day(scenario_rng(seed, stream, index), index) for index in indices)
+
+
+@dataclass(frozen=True)
+class PoissonDemand:
+    """A gamma-Poisson mixture: one gamma factor of mean 1 multiplies all of a day's rates."""
+
+    cells: Cells
+    rates: Floats
+    day_spread: float = 0.0
+    """The factor's standard deviation. At 0, cells are independent."""
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        variance = self.day_spread**2
+        factor = rng.gamma(1 / variance, variance) if variance else 1.0
+        return self.requests(rng, rng.poisson(factor * self.period_rates))
+
+    def requests(self, rng: np.random.Generator, per_period: Ints) -> Ints:
+        """Draw `per_period[p]` requests in each period p, choosing cells by their rates.
+
+        A Poisson total that is split at random is Poisson in each cell. This takes one draw for
+        each request, not one for each of the far more numerous cells, and leaves the requests in
+        random order.
+        """
+        uniforms = rng.random(per_period.sum())
+        return _pick_cells(uniforms, per_period, self.cells.period_starts, *self._alias_tables)
+
+    @cached_property
+    def period_rates(self) -> Floats:
+        return np.bincount(self.cells.period, self.rates, self.cells.periods).astype(np.float64)
+
+    @cached_property
+    def _alias_tables(self) -> tuple[Floats, Ints]:
+        return _build_alias_tables(self.rates, self.cells.period_starts)
+
+
+@dataclass(frozen=True)
+class HistoryDemand:
+    """A bootstrap of real days. Each trip counts `scale` times, rounded up or down at random."""
+
+    cells: Cells
+    days: Days
+    scale: float = 1.0
+
+    @cached_property
+    def rates(self) -> Floats:
+        counts = np.bincount(self.days.requests, minlength=len(self.cells))
+        return counts * self.scale / len(self.days)
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        requests = self.days[int(rng.integers(len(self.days)))]
+        copies = np.floor(self.scale + rng.random(len(requests))).astype(np.int64)
+        return _in_arrival_order(np.repeat(requests, copies), self.cells, rng)
+
+
+@dataclass(frozen=True)
+class ListedDemand:
+    """A fixed list of scenarios. Only the order of arrival is random."""
+
+    cells: Cells
+    days: Days
+    probabilities: Floats
+    at_random: bool = False
+    """Draw scenarios by their probabilities, in place of going down the list."""
+
+    @cached_property
+    def rates(self) -> Floats:
+        weights = np.repeat(self.probabilities, np.diff(self.days.starts))
+        return np.bincount(self.days.requests, weights, len(self.cells)).astype(np.float64)
+
+    def day(self, rng: np.random.Generator, index: int) -> Ints:
+        if self.at_random:
+            index = int(rng.choice(len(self.days), p=self.probabilities))
+        return _in_arrival_order(self.days[index], self.cells, rng)
+
+
+def _in_arrival_order(requests: Ints, cells: Cells, rng: np.random.Generator) -> Ints:
+    shuffled = rng.permutation(requests)
+    return shuffled[np.argsort(cells.period[shuffled], kind="stable")]
+
+
+@compiled
+def _build_alias_tables(rates: Floats, period_starts: Ints) -> tuple[Floats, Ints]:
+    """Build a table for Walker's alias method for each period, and lay them end to end.
+
+    Returns:
+        For each slot n, the probability of keeping its own cell, and the outcomes: the slot's alias
+        at 2n and its own cell at 2n + 1.
+    """
+    keep = np.ones(len(rates))
+    alias = np.arange(len(rates), dtype=np.int32)
+    small = np.empty(len(rates), np.int32)
+    large = np.empty(len(rates), np.int32)
+    for period in range(len(period_starts) - 1):
+        first, end = period_starts[period], period_starts[period + 1]
+        total = rates[first:end].sum()
+        if total == 0:
+            continue
+        smalls = larges = 0
+        for cell in range(first, end):
+            keep[cell] = rates[cell] * (end - first) / total
+            if keep[cell] < 1:
+                small[smalls] = cell
+                smalls += 1
+            else:
+                large[larges] = cell
+                larges += 1
+        while smalls and larges:
+            donor = large[larges - 1]
+            alias[small[smalls - 1]] = donor
+            keep[donor] -= 1 - keep[small[smalls - 1]]
+            if keep[donor] < 1:
+                small[smalls - 1] = donor
+                larges -= 1
+            else:
+                smalls -= 1
+    outcomes = np.arange(2 * len(rates), dtype=np.int32) >> np.int32(1)
+    outcomes[::2] = alias
+    return keep, outcomes
+
+
+@compiled
+def _pick_cells(
+    uniforms: Floats, per_period: Ints, period_starts: Ints, keep: Floats, outcomes: Ints
+) -> Ints:
+    """Turn each uniform number into a cell, by the alias table of its period."""
+    picked = np.empty(len(uniforms), np.int32)
+    # Unsigned, since Numba checks a signed index for being negative.
+    request = np.uint64(0)
+    for period in range(len(per_period)):
+        first = period_starts[period]
+        width = period_starts[period + 1] - first
+        for _ in range(per_period[period]):
+            position = uniforms[request] * width
+            slot = min(int(position), width - 1)
+            cell = np.uint64(first + slot)
+            # An unpredictable branch would cost three times as much as this look-up.
+            picked[request] = outcomes[cell + cell + np.uint64(position - slot < keep[cell])]
+            request += np.uint64(1)
+    return picked

@@ -1,0 +1,149 @@
+"""Calibrating a demand model to a cleaned trip log. Nothing here opens a file."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.forecasting.covariates import Covariates
+from fleetsweep.inputs.days import dates_of
+from fleetsweep.inputs.fleet import left_by_each_day, standing_at_midnight, stays_between_trips
+from fleetsweep.inputs.remarks import Remarks, counted
+from fleetsweep.inputs.trips.log import TripLog
+from fleetsweep.inputs.vehicle_types import Labels
+from fleetsweep.scenarios.censoring import CensoringEvidence, corrected_departures
+from fleetsweep.scenarios.censoring_estimators import availability_from_stays
+from fleetsweep.scenarios.durations import fit_durations
+from fleetsweep.scenarios.learned_forecast import forecast_planned_day
+from fleetsweep.scenarios.rates import CellCounts, departure_rates, spread_over_destinations
+from fleetsweep.scenarios.sample import Sample, sample_of
+from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.scenarios.simple_forecast import day_weights, forecast_total
+from fleetsweep.scenarios.zone_remarks import describe_zones
+from fleetsweep.zones.groups import Grouping, zone_attributes
+
+_CELL_VARIABLES = ("cell_period", "cell_vehicle", "cell_origin", "cell_destination")
+
+
+def fit_log(
+    log: TripLog,
+    settings: CitySettings,
+    labels: Labels,
+    evidence: CensoringEvidence | None = None,
+    grouping: Grouping | None = None,
+    covariates: Covariates | None = None,
+    day: int | None = None,
+) -> xr.Dataset:
+    """Fit zones, request rates, trip durations and overnight positions.
+
+    Only `log.trips` is used, so a log that is cut off at some day reveals nothing of later days.
+
+    Args:
+        log: The trips.
+        settings: The study's settings.
+        labels: The study's vehicle types, each with what else it is called.
+        evidence: Snapshots or app openings, by which to correct for censored demand.
+        grouping: The groups of cells, if they have been made already.
+        covariates: Holidays, weather and points of interest.
+        day: The day to plan for, in place of the one that `demand.weekday` names.
+    """
+    remarks = Remarks()
+    remarks.extend(log.remarks)
+    if log.dropped:
+        dropped = counted(sum(log.dropped.values()), "row")
+        remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
+    sample = sample_of(log.trips, settings, labels, remarks, grouping)
+    describe_zones(sample, settings.zones, grouping, remarks)
+    overnight, availability = _overnight_and_availability(sample)
+    evidence = replace(evidence or CensoringEvidence(), availability=availability)
+    evidence = evidence if settings.demand.correct else CensoringEvidence()
+    city = _fit_demand(sample, evidence, covariates or Covariates(), day, settings, remarks)
+    city.update(fit_durations(sample))
+    city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
+    city["overnight"] = ("vehicle", "zone"), overnight
+    return city.assign_attrs(
+        **zone_attributes(sample.zoning.zones),
+        places=list(sample.zoning.places),
+        vehicles=list(labels),
+        days=dates_of(sample.days),
+        timezone=log.timezone,
+        synthetic=log.synthetic,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+    )
+
+
+def _overnight_and_availability(sample: Sample) -> tuple[Floats, Floats | None]:
+    """Return the mean vehicles at midnight by type and zone, and availability if ids show it."""
+    periods, types, zones, _ = sample.shape
+    ends = sample.zoning.origin, sample.zoning.destination
+    standing, availability = np.zeros((types, zones)), None
+    if stays := stays_between_trips(sample.trips, *ends):
+        standing = standing_at_midnight(stays, sample.kind, sample.days, (types, zones))
+        availability = availability_from_stays(stays, sample.days, periods, zones)
+    for table in np.flatnonzero(~standing.any(axis=1)):
+        own = sample.used[sample.kind[sample.used] == table]
+        left = left_by_each_day(sample.trips, *ends, own if len(own) else sample.used, zones)
+        standing[table] = left.mean(axis=0)
+    return standing, availability
+
+
+def _fit_demand(
+    sample: Sample,
+    evidence: CensoringEvidence,
+    covariates: Covariates,
+    planned: int | None,
+    city: CitySettings,
+    remarks: Remarks,
+) -> xr.Dataset:
+    settings = city.demand
+    trip_cells, day_trips = sample.cells(), sample.trips_by_day()
+    by_day = np.split(trip_cells, day_trips.cumsum()[:-1])
+    # The order of a day's trips could identify riders, so it is sorted away before storing.
+    for day in by_day:
+        day.sort()
+    counts = _counts(sample, trip_cells, by_day, settings.half_life_days)
+    departures, correction = corrected_departures(sample, counts, evidence, settings, remarks)
+    if model := city.forecast.model:
+        forecast = forecast_planned_day(model, sample, city, covariates, remarks, planned)
+        departures = forecast.centred(departures, departure_rates(counts, None, settings.smoothing))
+        expected = forecast.total
+    else:
+        holidays = covariates.holidays
+        expected = forecast_total(
+            sample.days, day_trips, settings, city.trips.days, holidays, planned
+        )
+    cells, rates = spread_over_destinations(counts, departures, settings.smoothing)
+    if not model and (settings.half_life_days or not expected.is_plain_mean):
+        rates *= expected.trips * counts.days / counts.trips.sum()
+    del counts
+    indices = zip(_CELL_VARIABLES, np.unravel_index(cells, sample.shape), strict=True)
+    return xr.Dataset(
+        {
+            **{name: ("cell", index.astype(np.int32)) for name, index in indices},
+            "rate": ("cell", rates),
+            "day_trips": ("day", day_trips),
+            "trip_cell": ("trip", np.searchsorted(cells, trip_cells).astype(np.int32)),
+        },
+        attrs={
+            "periods": sample.shape[0],
+            "day_spread": expected.spread,
+            "outlook": expected.note,
+            "correction": correction,
+        },
+    )
+
+
+def _counts(
+    sample: Sample, trip_cells: Ints, by_day: list[Ints], half_life: float | None
+) -> CellCounts:
+    cells, trips = np.unique(trip_cells, return_counts=True)
+    if half_life is None:
+        return CellCounts(sample.shape, cells, trips, len(sample.days))
+    # Above zero, so that every real trip keeps its cell.
+    weights = np.maximum(day_weights(sample.days, half_life), 1e-9)
+    weighted = np.zeros(len(cells))
+    for day, weight in zip(by_day, weights, strict=True):
+        np.add.at(weighted, np.searchsorted(cells, day), weight)
+    return CellCounts(sample.shape, cells, weighted, float(weights.sum()))

@@ -1,0 +1,168 @@
+"""Reading the files that a study's settings name, and fitting a city to them."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+import xarray as xr
+
+from fleetsweep.core.errors import InputError
+from fleetsweep.core.files import InputFiles
+from fleetsweep.forecasting.covariates import Covariates
+from fleetsweep.forecasting.reading import read_covariates
+from fleetsweep.forecasting.settings import ForecastSettings
+from fleetsweep.inputs.clock import to_local
+from fleetsweep.inputs.feeds.flows import placed_series
+from fleetsweep.inputs.feeds.openings import read_openings
+from fleetsweep.inputs.feeds.snapshots import Place
+from fleetsweep.inputs.loading import file_or_url as file_or_url
+from fleetsweep.inputs.loading import load_log as load_log
+from fleetsweep.inputs.loading import load_snapshots as load_snapshots
+from fleetsweep.inputs.loading import read_log_or_snapshots as read_log_or_snapshots
+from fleetsweep.inputs.loading import without_folder as without_folder
+from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.tables.sources import is_url, public_name
+from fleetsweep.inputs.trips.log import TripLog
+from fleetsweep.inputs.trips.settings import TripSettings
+from fleetsweep.scenarios.censoring import CensoringEvidence
+from fleetsweep.scenarios.fitting import fit_log
+from fleetsweep.scenarios.positions import count_positions, read_capacity
+from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.scenarios.synthetic import synthetic_log
+from fleetsweep.zones.groups import Grouping, cells_in
+from fleetsweep.zones.zoning import group_trips
+
+
+def fit_city(
+    settings: CitySettings,
+    vehicles: Mapping[str, VehicleSettings],
+    files: InputFiles,
+    earlier: TripLog | None = None,
+    grouping: Grouping | None = None,
+    day: int | None = None,
+) -> xr.Dataset:
+    """Fit zones, demand, trip durations and starting positions to the study's trip log.
+
+    The fit is cached in `files`, so cases that differ only in what `build_city` applies share it.
+
+    Args:
+        settings: The study's settings.
+        vehicles: The `[vehicles]` tables by name.
+        files: Finds the study's files, and caches what is read from them.
+        earlier: The study's log cut off at some moment, to fit on in place of the whole log.
+        grouping: Groups of cells to use in place of those that `zones.method` would make.
+        day: The day to plan for, in place of the one that `demand.weekday` names.
+
+    Returns:
+        A dataset that can be stored, and that `build_city` turns into a `City`.
+
+    Raises:
+        InputError: A file cannot be used, or the settings contradict each other.
+    """
+    if settings.forecast.model and settings.demand.distribution == "history":
+        raise InputError(
+            'demand.distribution = "history" draws real days, which forecast.model cannot move. '
+            "Remove one of them."
+        )
+    log = study_log(settings.trips, list(vehicles), files) if earlier is None else earlier
+    grouping = grouping or study_grouping(settings, log, files)
+    labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
+    key = (
+        "city",
+        settings.trips.model_dump_json(),
+        settings.zones.model_dump_json(),
+        settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
+        settings.forecast.model_dump_json(exclude={"compare", "horizon", "test_days"}),
+        day,
+        tuple(labels.items()),
+        settings.fleet.positions,
+        len(log.trips),
+        grouping and tuple(map(cells_in, grouping.zones)),
+    )
+    return files.shared(key, lambda: _read_and_fit(log, settings, labels, grouping, day, files))
+
+
+def study_grouping(settings: CitySettings, log: TripLog, files: InputFiles) -> Grouping | None:
+    """Return the groups of cells that `fit_city` uses, or None if each cell is a zone.
+
+    Pass the result to `zone_trips` to get the same zones as the fit.
+    """
+    given = settings.trips.model_dump_json(exclude={"days"}), settings.zones.model_dump_json()
+    key = ("grouping", *given, len(log.trips))
+    return files.shared(key, lambda: group_trips(log.trips, settings.zones, files))
+
+
+def study_log(settings: TripSettings, types: list[str], files: InputFiles) -> TripLog:
+    """Return the study's trip log: read from `trips.files`, or generated with these `types`."""
+    if settings.synthetic and settings.files:
+        raise InputError("trips.synthetic takes the place of trips.files. Remove one of them.")
+    if settings.synthetic:
+        return files.shared(("synthetic", *types), lambda: synthetic_log(types))
+    return load_log(settings, files)
+
+
+def _read_and_fit(
+    log: TripLog,
+    settings: CitySettings,
+    labels: Mapping[str, Sequence[str]],
+    grouping: Grouping | None,
+    day: int | None,
+    files: InputFiles,
+) -> xr.Dataset:
+    remarks = Remarks()
+    evidence = _read_evidence(settings, log.timezone, files, remarks)
+    covariates = _read_forecast_files(settings, log.timezone, files, remarks)
+    city = fit_log(log, settings, labels, evidence, grouping, covariates, day)
+    zones = city.attrs["zones"]
+    if positions := settings.fleet.positions:
+        places = _start_places(positions, files)
+        snapshots = load_snapshots(places, settings.trips, files, remarks)
+        standing = count_positions(public_name(positions), snapshots, zones, labels, remarks)
+        city["positions"] = ("vehicle", "zone"), standing
+    if settings.zones.capacity:
+        place = file_or_url(settings.zones.capacity, "zones.capacity", files)
+        city["capacity"] = "zone", read_capacity(place, zones, remarks)
+    for kind, added in (("notes", remarks.notes), ("warnings", remarks.warnings)):
+        city.attrs[kind] = [without_folder(text, files) for text in city.attrs[kind] + added]
+    return city
+
+
+def _read_forecast_files(
+    settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
+) -> Covariates:
+    wanted = settings.forecast
+    if wanted.model is None and (wanted.weather or wanted.points_of_interest):
+        remarks.warn("Weather and points of interest have no effect without forecast.model.")
+        wanted = ForecastSettings(holidays=wanted.holidays)
+    return read_covariates(wanted, settings.trips, timezone, files, remarks)
+
+
+def _read_evidence(
+    settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
+) -> CensoringEvidence:
+    """Read the app openings or, failing those, the snapshots that tell of unserved demand."""
+    demand = settings.demand
+    if demand.correct and demand.openings:
+        paths = files.expand(demand.openings, "demand.openings")
+        return CensoringEvidence(openings=read_openings(paths, settings.trips, timezone, remarks))
+    if not (demand.correct and demand.snapshots):
+        return CensoringEvidence()
+    paths = files.expand(demand.snapshots, "demand.snapshots")
+    rows = placed_series(load_snapshots(paths, settings.trips, files, remarks))
+    rentable = pd.DataFrame(
+        {
+            "time": to_local(rows["time"].to_numpy(), timezone).astype("datetime64[s]"),
+            "lat": rows["lat"],
+            "lon": rows["lon"],
+            "count": rows["count"] * (rows["in_service"] & rows["renting"]),
+        }
+    )
+    return CensoringEvidence(snapshots=rentable)
+
+
+def _start_places(start: str, files: InputFiles) -> Sequence[Place]:
+    if is_url(start):
+        return [start]
+    try:
+        return files.expand([start], "fleet.start")
+    except InputError as error:
+        raise InputError(f'{error}. Give "history", "even", or a file or URL.') from None

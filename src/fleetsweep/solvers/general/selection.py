@@ -1,0 +1,109 @@
+"""Chooses the algorithm, gives it a start, and explains a problem that has no optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fleetsweep.core.settings import RiskSettings, SolveSettings
+from fleetsweep.core.workers import Context
+from fleetsweep.solvers.backends import NoOptimumError, load_model
+from fleetsweep.solvers.benders import decompose
+from fleetsweep.solvers.general.diagnosis import diagnose
+from fleetsweep.solvers.general.extensive import ExtensiveForm, solve_extensive
+from fleetsweep.solvers.general.hedging import progressive_hedging
+from fleetsweep.solvers.general.incumbent import Incumbent
+from fleetsweep.solvers.general.integer_l_shaped import integer_l_shaped
+from fleetsweep.solvers.general.scenario_bounds import value_range
+from fleetsweep.solvers.linear_recourse import InfeasibleScenarioError
+from fleetsweep.solvers.risk import value_at_risk
+from fleetsweep.solvers.task import SolveTask
+from fleetsweep.solvers.two_stage import Deadline, Solved, TwoStage
+
+_MOST_EXTENSIVE_INTEGERS = 10_000
+"""A problem with at most this many second-stage integer columns suits the extensive form."""
+_FEW_SCENARIOS = 10
+_PLANS_BEFORE_EXTENSIVE = 30
+_START_SCENARIOS = 10
+_START_ENTRIES = 50_000
+_STEP_SHARE = 0.1
+
+
+def solve_general(
+    problem: TwoStage,
+    risk: RiskSettings,
+    settings: SolveSettings,
+    context: Context,
+    deadline: Deadline | None = None,
+) -> Solved:
+    """Solve a two-stage program that may have integer variables in either stage.
+
+    docs/own-models.md says which algorithm each kind of problem gets. An infeasible or unbounded
+    problem raises a `ScenarioError` that names the scenario at fault, where there is one.
+    """
+    task = SolveTask(problem, risk, settings, context, deadline or Deadline(settings.time_limit))
+    try:
+        return _solve(replace(task, problem=_with_start(task)))
+    except NoOptimumError as error:
+        raise diagnose(task, error.outcome) from None
+    except InfeasibleScenarioError:
+        raise diagnose(task, "infeasible") from None
+
+
+def _solve(task: SolveTask) -> Solved:
+    """Run the algorithms that suit the problem's size and its integer variables."""
+    problem = task.problem
+    is_extensive = task.settings.method == "extensive" or len(task.scenarios) == 1
+    if not problem.integer_columns and not is_extensive:
+        return decompose(problem, task.risk, task.settings, task.context, task.deadline)
+    is_small = problem.integer_columns <= _MOST_EXTENSIVE_INTEGERS
+    is_small |= len(task.scenarios) <= _FEW_SCENARIOS
+    incumbent = Incumbent(task)
+    if task.uses_value_at_risk:
+        _approximate_value_at_risk(task, incumbent, try_cvar=not is_extensive and not is_small)
+    elif problem.has_binary_links and not is_extensive:
+        # With a weak relaxation the method tries plans one by one, and a search does better.
+        integer_l_shaped(task, incumbent, _PLANS_BEFORE_EXTENSIVE if is_small else np.inf)
+    elif not is_extensive and not is_small:
+        progressive_hedging(task, incumbent)
+    if (is_extensive or is_small) and not incumbent.should_stop:
+        solve_extensive(task, incumbent)
+    incumbent.ensure_solution()
+    return incumbent.result()
+
+
+def _approximate_value_at_risk(task: SolveTask, incumbent: Incumbent, try_cvar: bool) -> None:
+    """Find a heuristic plan and a bound for an objective with value-at-risk.
+
+    The plan is the risk-neutral one or, with `try_cvar`, the better of that and the plan for CVaR.
+    The bound holds because no plan has a better mean than the risk-neutral optimum, and none beats
+    a scenario's own optimum in that scenario.
+    """
+    risk = task.risk
+    neutral = _solve(replace(task, risk=RiskSettings(), deadline=Deadline(task.deadline.left / 3)))
+    incumbent.update(neutral.solution, neutral.values)
+    mean = (1 - risk.weight) * neutral.bound if risk.weight < 1 else 0.0
+    level = value_at_risk(value_range(task)[1], task.problem.probabilities, risk.alpha)
+    incumbent.tighten_bound(mean + risk.weight * level)
+    if try_cvar and not incumbent.should_stop:
+        for_cvar = _solve(replace(task, risk=risk.model_copy(update={"measure": "cvar"})))
+        incumbent.update(for_cvar.solution, for_cvar.values)
+
+
+def _with_start(task: SolveTask) -> TwoStage:
+    """Return the problem with a start and step sizes, from the LP relaxation of a few scenarios."""
+    problem, count = task.problem, len(task.scenarios)
+    start = problem.start
+    if start is None:
+        affordable = _START_ENTRIES // (1 + problem.recourse.program(0).matrix.nnz)
+        few = task.scenarios[:: -(-count // min(_START_SCENARIOS, max(affordable, 1)))]
+        found = load_model(ExtensiveForm.of(problem, few).program, task.settings.solver).relax()
+        if found.outcome == "infeasible":
+            raise NoOptimumError("infeasible")
+        if found.values is None:
+            return problem
+        start = found.values[: problem.first.columns]
+    sizes = np.abs(start[problem.links])
+    typical = np.median(sizes[sizes > 1e-9]) if (sizes > 1e-9).any() else 1 / _STEP_SHARE
+    widths = (problem.first.upper - problem.first.lower)[problem.links]
+    step = _STEP_SHARE * np.minimum(np.maximum(sizes, typical), np.where(widths > 0, widths, 1))
+    return replace(problem, start=start, step=step)

@@ -1,0 +1,121 @@
+"""Subproblems that are general linear programs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats
+from fleetsweep.core.errors import ScenarioError
+from fleetsweep.solvers.backends import Model, Solution, load_model
+from fleetsweep.solvers.backends.highs import mps_text
+from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep.solvers.two_stage import Cuts, Recourse
+
+# A master keeps to its cuts only up to a tolerance, so it could never cut off a smaller violation.
+_FEASIBILITY_TOLERANCE = 1e-6
+
+
+class InfeasibleScenarioError(ScenarioError):
+    """A scenario is infeasible under some first-stage solution, though perhaps not under all."""
+
+
+class LinearSubproblems:
+    """A block of scenario LPs, each warm-started from its own optimal basis at the anchor.
+
+    Starting from the last basis would be a little faster. But degenerate duals would then depend on
+    which worker had seen which points, and a retry would change the result.
+    """
+
+    def __init__(self, recourse: Recourse, scenarios: Sequence[int], solver: str) -> None:
+        self._scenarios = scenarios
+        self._programs = [recourse.program(scenario) for scenario in scenarios]
+        self._solver = solver
+        self._anchor: Floats | None = None
+        self._bases: list[Any] = []
+
+    @property
+    def nbytes(self) -> int:
+        return sum(program.nbytes for program in self._programs)
+
+    def cuts(self, point: Floats, anchor: Floats) -> Cuts:
+        model = load_model(self._programs[0], self._solver)
+        if self._anchor is None or not np.array_equal(anchor, self._anchor):
+            self._bases = _bases_at(model, self._programs, anchor)
+            self._anchor = anchor
+        count = len(self._programs)
+        cuts = Cuts(np.empty(count), np.empty((count, len(point))), np.ones(count, bool))
+        for number, program in enumerate(self._programs):
+            fixed = with_links_fixed(program, point)
+            model.replace(fixed, self._bases[number])
+            solution = relax_with_tolerance(model, fixed)
+            if solution.outcome == "infeasible":
+                cuts.feasible[number] = False
+                solution = model.relax()
+            if solution.outcome != "optimal":
+                raise scenario_error(self._scenarios[number], solution.outcome, fixed)
+            cuts.slopes[number] = model.reduced_costs(len(point))
+            cuts.intercepts[number] = solution.objective - (cuts.slopes[number] * point).sum()
+        return cuts
+
+
+def relax_with_tolerance(model: Model, program: LinearProgram) -> Solution:
+    """Solve the loaded LP, and accept a violation of its rows that is within tolerance.
+
+    If it is infeasible beyond that, the model is left holding the phase-one program, whose duals
+    give a feasibility cut.
+    """
+    solution = model.relax()
+    if solution.outcome != "infeasible":
+        return solution
+    model.replace(_phase_one_program(program))
+    violation = -model.relax().objective
+    if violation > _FEASIBILITY_TOLERANCE:
+        return solution
+    slack = 2 * _FEASIBILITY_TOLERANCE
+    model.replace(
+        replace(program, row_lower=program.row_lower - slack, row_upper=program.row_upper + slack)
+    )
+    return model.relax()
+
+
+def with_links_fixed(program: LinearProgram, point: Floats) -> LinearProgram:
+    """Return the program with its first columns fixed at `point`."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[: len(point)] = upper[: len(point)] = point
+    return replace(program, lower=lower, upper=upper)
+
+
+def scenario_error(scenario: int, outcome: str, program: LinearProgram) -> ScenarioError:
+    """Return the error for an infeasible or unbounded scenario, with its program as a file."""
+    cause = {
+        "infeasible": "Look for constraints or bounds that contradict each other.",
+        "unbounded": "Look for a missing bound, or a cost with the wrong sign.",
+    }.get(outcome, "")
+    message = f"Scenario {scenario} is {outcome}. {cause}".strip()
+    kind = InfeasibleScenarioError if outcome == "infeasible" else ScenarioError
+    return kind(message, scenario, {"subproblem.mps": mps_text(program)})
+
+
+def _bases_at(model: Model, programs: list[LinearProgram], point: Floats) -> list[Any]:
+    """Return each scenario's optimal basis at `point`, or None where it has no optimum.
+
+    A scenario of the same size as the one before it is warm-started from that one's basis.
+    """
+    bases: list[Any] = []
+    layouts = [(program.matrix.shape, program.matrix.nnz) for program in programs]
+    for number, program in enumerate(programs):
+        is_alike = number > 0 and layouts[number] == layouts[number - 1]
+        model.replace(with_links_fixed(program, point), bases[-1] if is_alike else None)
+        bases.append(model.basis() if model.relax().outcome == "optimal" else None)
+    return bases
+
+
+def _phase_one_program(program: LinearProgram) -> LinearProgram:
+    """Return the phase-one program, whose optimum is minus the rows' least total violation."""
+    builder = ProgramBuilder()
+    builder.include(program, weight=0.0)
+    for direction in (1, -1):
+        builder.entries(np.arange(program.rows), builder.columns(program.rows, -1), direction)
+    return builder.build()

@@ -1,0 +1,84 @@
+"""What a relocation report shows beside the statistics that every study has."""
+
+import pandas as pd
+
+from fleetsweep.core.figures import (
+    Bars,
+    Column,
+    Figure,
+    Glossary,
+    Heatmap,
+    Table,
+    ZoneMap,
+    clock_column,
+)
+from fleetsweep.studies.relocation.problem import Names, RelocationProblem
+from fleetsweep.studies.service import LOSSES_BY_ZONE, loss_chart
+
+_TONIGHT: dict[str, int | float | str] = {"period": 0}
+
+POLICY_GLOSSARY = Glossary(
+    meanings={
+        "none": "moves nothing",
+        "proportional": "spreads the fleet like the morning's demand",
+        "type-by-type": "plans each vehicle type on its own",
+        "overnight": "plans tonight's moves only",
+        "optimized": "is the plan",
+    }
+)
+_MAP = ZoneMap(
+    title="Tonight's moves, and where requests find no vehicle",
+    source="zones",
+    shade=LOSSES_BY_ZONE,
+    moves="decisions",
+    moves_where=_TONIGHT,
+)
+_MOVE_GRID = Heatmap(
+    title="Tonight's moves between zones",
+    source="decisions",
+    where=_TONIGHT,
+    x=Column("to_zone", "To zone"),
+    y=Column("from_zone", "From zone"),
+    value=Column("count", "Vehicles moved"),
+)
+_LOSS_BARS = Bars(
+    title="Where requests find no vehicle",
+    source="lost_by_zone",
+    category=Column("zone", "Zone"),
+    value=LOSSES_BY_ZONE,
+    series="policy",
+)
+
+
+def report_figures(
+    problem: RelocationProblem, names: Names, moves: pd.DataFrame
+) -> tuple[Figure, ...]:
+    """Return the figures. An instance file has no map or clock, so it gets grids and bars."""
+    move_list = _move_list(problem, moves)
+    if names.lat is None:
+        periods = Column("period", "Period")
+        return POLICY_GLOSSARY, move_list, _MOVE_GRID, _LOSS_BARS, loss_chart(periods)
+    return POLICY_GLOSSARY, _MAP, move_list, loss_chart(clock_column(problem.periods))
+
+
+def _move_list(problem: RelocationProblem, moves: pd.DataFrame) -> Table:
+    is_tree = "probability" in moves
+    is_named = "from_place" in moves and moves[["from_place", "to_place"]].ne("").all(axis=None)
+    where = "place" if is_named else "zone"
+    labels = {
+        **({"period": "Before period", "probability": "Probability"} if is_tree else {}),
+        f"from_{where}": "From",
+        f"to_{where}": "To",
+        **({"vehicle": "Type"} if problem.types > 1 else {}),
+        "count": "Vehicles",
+        **({"km": "km"} if "km" in moves else {}),
+        "cost": "Cost",
+    }
+    return Table(
+        title="The moves",
+        source="decisions",
+        caption="A move applies only in the scenarios that `fleetsweep plan` lists with it."
+        if is_tree
+        else "One row for each route, largest first.",
+        columns=tuple(Column(name, label) for name, label in labels.items()),
+    )

@@ -1,0 +1,205 @@
+"""Simulates days under a policy, with requests served first come, first served."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.scenarios.demand import Days
+from fleetsweep.studies.relocation.problem import RelocationProblem
+from fleetsweep.studies.relocation.walks import NO_WALKS, Walks
+
+
+class Rule(Protocol):
+    """A policy. It sees the current stock and the requests so far, but never the future."""
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The periods before which it may move vehicles."""
+
+    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+        """Return rows of (day, type, origin, destination, count), given stock[day, type, zone].
+
+        `seen` returns each day's requests so far. If a move asks for more vehicles than stand at
+        its origin, it takes those that are there.
+        """
+
+
+@dataclass(frozen=True)
+class Overnight:
+    """The same moves before period 0, whatever the day."""
+
+    listed: Ints
+    periods: tuple[int, ...] = (0,)
+
+    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+        days = np.repeat(np.arange(len(stock)), len(self.listed))
+        return np.column_stack([days, np.tile(self.listed, (len(stock), 1))])
+
+
+class RelocationSimulation:
+    """Several days that are simulated together, up to one move period at a time."""
+
+    def __init__(
+        self,
+        problem: RelocationProblem,
+        days: Days,
+        weights: Floats | None = None,
+        walks: Walks = NO_WALKS,
+        walk_draws: Floats | None = None,
+    ) -> None:
+        """Start every day from the problem's initial stock.
+
+        Args:
+            problem: The fleet and its prices.
+            days: The requests of each day.
+            weights: What each day counts for in `lost_by_place`. Left out, 1.
+            walks: The zones to which customers can walk.
+            walk_draws: With `walks`, a uniform random number for each request.
+        """
+        count = len(days)
+        self._walks = (*walks, np.empty(0) if walk_draws is None else walk_draws)
+        self._problem, self._days = problem, days
+        self._weights = np.ones(count) if weights is None else weights
+        self._next = days.starts[:-1].astype(np.int64)
+        self.period = 0
+        self.stock = np.tile(problem.initial.astype(np.int64), (count, 1, 1))
+        self.profit = np.zeros(count)
+        self.moves = np.zeros(count, np.int64)
+        self.served_by = np.full(len(days.requests), -1, np.int8)
+        """For each request so far, the type that served it, or -1."""
+        self.lost = np.zeros(count, np.int64)
+        self.lost_by_place = np.zeros((problem.periods, problem.zones))
+        """Summed over the days, with their weights."""
+
+    @property
+    def trips(self) -> Ints:
+        return np.asarray(self._next - self._days.starts[:-1] - self.lost)
+
+    def run(self, rule: Rule) -> "RelocationSimulation":
+        for period in rule.periods:
+            self.serve_until(period)
+            self.move(rule)
+        self.serve_until(self._problem.periods)
+        return self
+
+    def move(self, rule: Rule) -> None:
+        moves = rule.moves(self.period, self.stock, self._seen).astype(np.int64, copy=False)
+        _move(moves, self._problem.move_cost, self.stock, self.profit, self.moves)
+
+    def serve_until(self, end: int) -> None:
+        problem, cells = self._problem, self._problem.demand.cells
+        _serve(
+            (self.period, end),
+            self._days.requests,
+            self._days.starts,
+            (cells.period_starts, cells.origin, cells.destination, cells.vehicle),
+            (problem.trip_profit, problem.parking_cost),
+            problem.substitution,
+            self._walks,
+            self._weights,
+            (self._next, self.stock, self.served_by, self.lost),
+            (self.profit, self.lost_by_place),
+        )
+        self.period = end
+
+    def _seen(self) -> Days:
+        spans = zip(self._days.starts, self._next, strict=False)
+        return Days.of(self._days.requests[start:end] for start, end in spans)
+
+
+@compiled
+def _move(moves: Ints, move_cost: Floats, stock: Ints, profit: Floats, moved: Ints) -> None:
+    # Vehicles that have just been brought in are not taken away again.
+    movable = stock.copy()
+    for row in range(len(moves)):
+        day, vehicle, origin, destination, wanted = moves[row]
+        count = min(wanted, movable[day, vehicle, origin])
+        movable[day, vehicle, origin] -= count
+        stock[day, vehicle, origin] -= count
+        stock[day, vehicle, destination] += count
+        profit[day] -= count * move_cost[vehicle, origin, destination]
+        moved[day] += count
+
+
+@compiled
+def _serve(
+    stretch: tuple[int, int],
+    requests: Ints,
+    starts: Ints,
+    cells: tuple[Ints, Ints, Ints, Ints],
+    prices: tuple[Floats, Floats],
+    substitution: bool,
+    walks: tuple[Ints, Ints, Floats, Floats],
+    weights: Floats,
+    counts: tuple[Ints, Ints, Ints, Ints],
+    totals: tuple[Floats, Floats],
+) -> None:
+    """Serve each day's requests in a range of periods, updating `counts` and `totals` in place."""
+    period_starts, origins, destinations, wanted_types = cells
+    trip_profit, parking_cost = prices
+    next_request, stocks, served_by, lost = counts
+    profits, lost_by_place = totals
+    types, zones = stocks.shape[1:]
+    arriving = np.zeros((types, zones), np.int64)
+    are_walks = len(walks[0]) > 0
+    for day in range(len(stocks)):
+        idle, request, end, profit = stocks[day], next_request[day], starts[day + 1], profits[day]
+        for period in range(stretch[0], stretch[1]):
+            while request < end and requests[request] < period_starts[period + 1]:
+                cell = requests[request]
+                origin, vehicle = np.int64(origins[cell]), np.int64(wanted_types[cell])
+                last, place = types - 1 if substitution else vehicle, origin
+                if are_walks:
+                    vehicle, place = _walk(walks, request, origin, idle, vehicle, last)
+                else:
+                    while vehicle < last and idle[vehicle, origin] == 0:
+                        vehicle += 1
+                if place >= 0 and idle[vehicle, place] > 0:
+                    idle[vehicle, place] -= 1
+                    arriving[vehicle, destinations[cell]] += 1
+                    profit += trip_profit[vehicle, place, destinations[cell]]
+                    served_by[request] = vehicle
+                else:
+                    lost[day] += 1
+                    lost_by_place[period, origin] += weights[day]
+                request += 1
+            for kind in range(types):
+                profit -= parking_cost[kind] * idle[kind].sum()
+            _add_arrivals(arriving, idle)
+        next_request[day], profits[day] = request, profit
+
+
+@compiled
+def _walk(
+    walks: tuple[Ints, Ints, Floats, Floats],
+    request: int,
+    origin: np.int64,
+    idle: Ints,
+    first_type: np.int64,
+    last_type: np.int64,
+) -> tuple[np.int64, np.int64]:
+    """Return the type and zone of the vehicle that a customer finds, with zone -1 for none.
+
+    One uniform number picks both the customer's point in the zone and the outcome of the search.
+    """
+    starts, zones, miss, walk_draws = walks
+    point, draw = divmod(walk_draws[request] * starts.shape[1], 1.0)
+    first, end = starts[origin, int(point)]
+    none_so_far = 1.0
+    for vehicle in range(first_type, last_type + 1):
+        for entry in range(first, end):
+            none_so_far *= miss[entry] ** idle[vehicle, zones[entry]]
+            if draw >= none_so_far:
+                return np.int64(vehicle), zones[entry]
+    return first_type, np.int64(-1)
+
+
+@compiled
+def _add_arrivals(arriving: Ints, idle: Ints) -> None:
+    for vehicle in range(idle.shape[0]):
+        for zone in range(idle.shape[1]):
+            idle[vehicle, zone] += arriving[vehicle, zone]
+            arriving[vehicle, zone] = 0

@@ -1,0 +1,114 @@
+"""The relocation study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import isqrt
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep.core.errors import InputError
+from fleetsweep.scenarios.demand import ListedDemand
+from fleetsweep.solvers.backends import require_solver
+from fleetsweep.solvers.risk import thin_tail_warning
+from fleetsweep.studies.interface import Case, Study
+from fleetsweep.studies.relocation.backtest.case import BacktestCase
+from fleetsweep.studies.relocation.building import build_problem
+from fleetsweep.studies.relocation.case import RelocationCase
+from fleetsweep.studies.relocation.instance import read_instance
+from fleetsweep.studies.relocation.planning import RelocationTask
+from fleetsweep.studies.relocation.policies import chosen_policies
+from fleetsweep.studies.relocation.settings import RelocationSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep.core.files import InputFiles
+    from fleetsweep.scenarios.survey import Survey
+
+_TRAINING_DAYS = 2000
+MAX_ROUTES = 5_000_000
+"""Vehicle types times zones squared."""
+MAX_ZONES = isqrt(MAX_ROUTES)
+"""With one vehicle type. More types leave room for fewer zones."""
+MAX_VARIABLES = 5_000_000
+"""In the tree model, or in the extensive form of the two-stage model."""
+
+
+class Relocation(Study[RelocationSettings]):
+    settings = RelocationSettings
+
+    def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
+        # Workers import this module, and never read a file.
+        from fleetsweep.scenarios.holdout import hold_out
+        from fleetsweep.scenarios.loading import fit_city
+
+        if settings.backtest.days:
+            return hold_out(settings, settings.vehicles, files, settings.backtest.days)
+        if settings.instance is None:
+            return fit_city(settings, settings.vehicles, files)
+        path = files.one(settings.instance, "instance")
+        return files.shared(("instance", path), lambda: read_instance(path))
+
+    def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
+        require_solver(settings.solve.solver)
+        if settings.backtest.days:
+            return BacktestCase(inputs, partial(_build_case, settings))
+        return _build_case(settings, inputs)
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep.studies.relocation.template import study_file
+
+        return study_file(survey)
+
+    def demo(self) -> dict[str, Any]:
+        prices = {"fare": 1.0, "fare_per_km": 0.9, "move_cost": 0.3, "move_cost_per_km": 0.25}
+        return {
+            "study": "relocation",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"period_minutes": 120},
+            "vehicles": {"bike": {"count": 900, **prices}},
+            "scenarios": {"train": 1000},
+        }
+
+
+def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
+    """Build the case for one fitted city or instance file. A backtest builds one for each day."""
+    problem, names, notes, warnings = build_problem(settings, inputs)
+    model, demand = settings.relocation, problem.demand
+    scenarios = settings.scenarios.train or _TRAINING_DAYS
+    if isinstance(demand, ListedDemand):
+        scenarios = len(demand.days)
+    elif model.model == "tree":
+        scenarios = model.tree_scenarios
+    elif settings.backtest.days:
+        scenarios = min(scenarios, settings.backtest.train)
+    task = RelocationTask(problem, model, settings.risk, settings.solve, settings.seed, scenarios)
+    _check_size(task)
+    policies = chosen_policies(task, settings.policies)
+    if settings.backtest.days and settings.policies is None:
+        # It would double the time of every day.
+        policies = tuple(policy for policy in policies if policy != "type-by-type")
+    warnings += thin_tail_warning(settings.risk, scenarios)
+    return RelocationCase(task, names, policies, notes, warnings, settings.trips.synthetic)
+
+
+def _check_size(task: RelocationTask) -> None:
+    """Refuse a case that would fill the memory before the solver even starts."""
+    problem, is_tree = task.problem, task.model.model == "tree"
+    if problem.move_cost.size > MAX_ROUTES:
+        raise InputError(
+            f"{problem.zones:,} zones make {problem.move_cost.size:,} routes in all, and the "
+            f"limit is {MAX_ROUTES:,} ({MAX_ZONES:,} zones with one vehicle type). "
+            "Lower zones.resolution or raise zones.merge_below."
+        )
+    per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
+    per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size
+    is_one_program = not task.model.foresight and (is_tree or task.solve.method == "extensive")
+    if is_one_program and (variables := per_day * task.scenarios) > MAX_VARIABLES:
+        fix = 'Lower scenarios.train, or set solve.method = "decomposed".'
+        if is_tree:
+            fix = 'Use fewer scenarios, zones or move periods, or set relocation.model = "policy".'
+        raise InputError(
+            f"The {'tree' if is_tree else 'extensive form'} would have about {variables:,.0f} "
+            f"variables, and the limit is {MAX_VARIABLES:,}. {fix}"
+        )

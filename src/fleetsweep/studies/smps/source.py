@@ -1,0 +1,107 @@
+"""The scenarios of an SMPS problem as programs."""
+
+from __future__ import annotations
+
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from fleetsweep.core.arrays import Floats
+from fleetsweep.core.errors import InputError, suggestion
+from fleetsweep.core.streams import scenario_rng
+from fleetsweep.solvers.linear import LinearProgram
+from fleetsweep.studies.programs.source import (
+    ModelOutline,
+    Scenario,
+    ScenarioLabels,
+    ScenarioSource,
+)
+from fleetsweep.studies.smps.distribution import Distribution
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_ENUMERATED = 10_000
+
+
+class SmpsSource(ScenarioSource):
+    """Lists the scenarios if they are few and no sample was asked for, and else draws them."""
+
+    def __init__(self, inputs: xr.Dataset, seed: int, sampled: bool, record: list[str]) -> None:
+        self.distribution = Distribution(inputs)
+        self._seed = seed
+        self._columns, self._rows = list(inputs.attrs["columns"]), list(inputs.attrs["rows"])
+        self._names = list(inputs.attrs["scenario_names"])
+        self._row_types = np.array(list(inputs.attrs["row_types"]), "U1")
+        self._integer = inputs["integer"].to_numpy()
+        self._recorded = np.array(_matching(self._columns, record), np.int64)
+        self._entry_columns = inputs["entry_column"].to_numpy()
+        starts = np.searchsorted(inputs["entry_row"].to_numpy(), range(len(self._rows) + 1))
+        self._row_starts = starts.astype(np.int32)
+        self._ends = np.cumsum(
+            [*[len(self._columns)] * 3, *[len(self._rows)] * 2, len(self._entry_columns)]
+        )
+        random = self.distribution.random_numbers
+        self._fixed_matrix = None
+        if not ((random >= self._ends[-2]) & (random < self._ends[-1])).any():
+            self._fixed_matrix = self._matrix(inputs["numbers"].to_numpy()[self._ends[-2] : -1])
+        is_listed = not sampled and self.distribution.size <= MOST_ENUMERATED
+        self.outline = ModelOutline(
+            tuple(self._columns[: inputs.attrs["first_stage_columns"]]),
+            tuple(self._columns[column] for column in self._recorded),
+            bool(inputs.attrs["minimises"]),
+            self.distribution.probabilities() if is_listed else None,
+        )
+
+    def scenario(self, stream: int, index: int) -> Scenario:
+        if self.outline.probabilities is None:
+            numbers = self.distribution.draw(scenario_rng(self._seed, stream, index))
+        else:
+            numbers = self.distribution.listed(index)
+        return Scenario(self._program(numbers), self._recorded)
+
+    def labels(self, stream: int, index: int) -> ScenarioLabels:
+        is_named = self._names and self.outline.probabilities is not None
+        return ScenarioLabels(self._names[index] if is_named else None, self._columns, self._rows)
+
+    def average(self) -> LinearProgram:
+        return self._program(self.distribution.mean())
+
+    def _program(self, numbers: Floats) -> LinearProgram:
+        """Return the program with these numbers, in the order in which the reader stores them."""
+        cost, lower, upper, rhs, span, entries, constant = np.split(numbers, self._ends)
+        types, sign = self._row_types, self.outline.sign
+        # A range extends a row away from its limit, and an equation in the direction of its sign.
+        extends_down = (types == "L") | ((types == "E") & (span < 0))
+        is_free = np.isinf(rhs)
+        rhs, span = np.where(is_free, 0, rhs), np.abs(span)
+        return LinearProgram(
+            sign * cost,
+            lower.copy(),
+            upper.copy(),
+            self._integer,
+            self._matrix(entries) if self._fixed_matrix is None else self._fixed_matrix,
+            np.where(is_free, -np.inf, np.where(extends_down, rhs - span, rhs)),
+            np.where(is_free, np.inf, np.where(extends_down, rhs, rhs + span)),
+            # MPS gives the objective's constant as a right-hand side, so with the opposite sign.
+            -sign * float(constant[0]),
+        )
+
+    def _matrix(self, entries: Floats) -> sparse.csr_array:
+        shape = len(self._rows), len(self._columns)
+        return sparse.csr_array((entries.copy(), self._entry_columns, self._row_starts), shape)
+
+
+def _matching(columns: list[str], patterns: list[str]) -> list[int]:
+    """Return the positions of the columns that match each name or wildcard pattern."""
+    found: dict[int, None] = {}
+    for pattern in patterns:
+        exact = [columns.index(pattern)] if pattern in columns else []
+        matches = exact or [n for n, name in enumerate(columns) if fnmatchcase(name, pattern)]
+        if not matches:
+            hint = suggestion(pattern, columns)
+            raise InputError(f"smps.record: the core has no column like '{pattern}'. {hint}")
+        found |= dict.fromkeys(matches)
+    return list(found)

@@ -1,0 +1,77 @@
+"""The SMPS study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fleetsweep.core.errors import InputError
+from fleetsweep.core.settings import Section, StudySettings
+from fleetsweep.studies.interface import Study
+from fleetsweep.studies.programs.case import POLICIES, ProgramCase
+from fleetsweep.studies.smps.source import SmpsSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep.core.files import InputFiles
+
+_ENDINGS = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc", ".sch")}
+
+
+class SmpsFileSettings(Section):
+    core: str
+    """The core file, in MPS form."""
+    time: str | None = None
+    """The time file. Left out, the one beside the core that ends in `.tim` or `.time`."""
+    stoch: str | None = None
+    """The stoch file. Left out, the one beside the core that ends in `.sto` or `.stoch`."""
+    record: list[str] = []
+    """Columns whose values are stored for each test scenario. `*` and `?` match several."""
+
+
+class SmpsSettings(StudySettings):
+    smps: SmpsFileSettings
+
+
+class Smps(Study[SmpsSettings]):
+    settings = SmpsSettings
+
+    def load(self, settings: SmpsSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep.studies.smps.reader import read_smps
+        from fleetsweep.studies.smps.records import SmpsText
+
+        given = settings.smps
+        core = files.one(given.core, "smps.core")
+        time = files.one(given.time or _beside(core, given.core, "time"), "smps.time")
+        stoch = files.one(given.stoch or _beside(core, given.core, "stoch"), "smps.stoch")
+        paths = core, time, stoch
+        return files.shared(("smps", paths), lambda: read_smps(*map(SmpsText.read, paths)))
+
+    def case(self, settings: SmpsSettings, inputs: xr.Dataset) -> ProgramCase:
+        sampled = settings.scenarios.train is not None
+        source = SmpsSource(inputs, settings.seed, sampled, settings.smps.record)
+        size, notes = source.distribution.size, []
+        if source.outline.probabilities is None:
+            among = f"{size:,.0f}" if size < 1e9 else f"{size:.1e}"
+            drawn = f"the {among} in the files" if math.isfinite(size) else "the distribution"
+            notes = [f"The scenarios are a sample of {drawn}; `certify` bounds what that costs."]
+        return ProgramCase(source, settings, notes, inputs.attrs["warnings"])
+
+    def demo(self) -> dict[str, Any]:
+        core = Path(__file__).with_name("demo") / "farmer.cor"
+        return {"study": "smps", "policies": list(POLICIES), "smps": {"core": str(core)}}
+
+
+def _beside(core: Path, given: str, kind: str) -> str:
+    """Return the path of the time or stoch file that lies beside the core and shares its stem."""
+    stem = Path(core.name.removesuffix(".gz")).stem
+    endings = [each for ending in _ENDINGS[kind] for each in (ending, ending.upper())]
+    for name in (stem + ending + packed for ending in endings for packed in ("", ".gz")):
+        if core.with_name(name).is_file():
+            return str(Path(given).with_name(name))
+    raise InputError(
+        f"smps.core: there is no {kind} file {stem}{endings[0]} beside {core}. "
+        f"Put it there, or name it with smps.{kind}."
+    )

@@ -1,0 +1,111 @@
+"""The staff study, as the rest of fleetsweep sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fleetsweep.core.arrays import Floats
+from fleetsweep.core.errors import InputError
+from fleetsweep.core.extras import require_extra
+from fleetsweep.core.tuning import Range, Tuning
+from fleetsweep.scenarios.city import City, build_city
+from fleetsweep.solvers.backends import require_solver
+from fleetsweep.studies.fleet_size import check_fleet
+from fleetsweep.studies.interface import Case, Study
+from fleetsweep.studies.staff.case import TRAINING_DAYS, StaffCase
+from fleetsweep.studies.staff.predictors import WINDOWS
+from fleetsweep.studies.staff.problem import build_problem
+from fleetsweep.studies.staff.settings import StaffSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fleetsweep.core.files import InputFiles
+    from fleetsweep.scenarios.survey import Survey
+
+MAX_ZONES = 1000
+MAX_TRAINING_ENTRIES = 50_000_000
+_PAPER_FLEET = 300
+_HOURS_PER_UNMATCHED_ORDER = 10.0
+
+
+class Staff(Study[StaffSettings]):
+    settings = StaffSettings
+
+    def load(self, settings: StaffSettings, files: InputFiles) -> xr.Dataset:
+        from fleetsweep.scenarios.loading import fit_city, study_log
+        from fleetsweep.studies.staff.pace import with_pace
+
+        city = fit_city(settings, settings.vehicles, files)
+        trips = study_log(settings.trips, list(settings.vehicles), files).trips
+        labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
+        # `files` keeps the fitted city alive, so its id is a safe key.
+        return files.shared(
+            ("pace", id(city)), lambda: with_pace(city, trips, labels, settings.zones.resolution)
+        )
+
+    def case(self, settings: StaffSettings, inputs: xr.Dataset) -> Case:
+        require_solver(settings.solve.solver)
+        for extra in self.extras(settings):
+            require_extra(extra, f'staff.predictor = "{settings.staff.predictor}"')
+        if inputs.sizes["zone"] > MAX_ZONES:
+            raise InputError(
+                f"The staff study takes up to {MAX_ZONES:,} zones, and there are "
+                f"{inputs.sizes['zone']:,}. Lower zones.resolution or raise zones.merge_below."
+            )
+        city = build_city(settings, settings.vehicles, inputs)
+        check_fleet(city.initial)
+        _check_size(city, settings.scenarios.train or TRAINING_DAYS)
+        travel = inputs["pace"].to_numpy(), inputs.attrs["mean_trip_minutes"]
+        return StaffCase(settings, city, build_problem(city, settings.staff, *travel))
+
+    def template(self, survey: Survey) -> str:
+        from fleetsweep.studies.staff.template import study_file
+
+        return study_file(survey)
+
+    def demo(self) -> dict[str, Any]:
+        """Use the paper's size: 300 cars, 7 staff and about 1,000 trips a day."""
+        return {
+            "study": "staff",
+            "trips": {"synthetic": True, "days": "weekdays"},
+            "demand": {"scale": 0.4},
+            "vehicles": {"car": {"count": 300}},
+            "scenarios": {"test": 1000},
+        }
+
+    def extras(self, settings: StaffSettings) -> list[str]:
+        return [] if settings.staff.predictor in WINDOWS else ["forecast"]
+
+    def tuning(self, settings: StaffSettings) -> Tuning:
+        """Search wider ranges than the paper's (section 5.5), scaled up for a larger fleet."""
+        [vehicle] = settings.vehicles.values()
+        stretch = max((vehicle.count or 0) * settings.fleet.scale / _PAPER_FLEET, 1.0)
+        ranges = {
+            "staff.travel_weight": Range(1e-4, 3 * stretch, log=True),
+            "staff.demand_weight": Range(20, 2000 * stretch, log=True),
+            "staff.threshold": Range(-30 * stretch, 30 * stretch),
+        }
+        return Tuning(ranges, "ranking", balanced_hours, "trip_hours - 10 |relocations - transits|")
+
+
+def balanced_hours(metrics: Mapping[str, Floats]) -> Floats:
+    """Return the paper's tuning objective (equation 9): trip hours less a penalty.
+
+    The penalty is on the difference between the numbers of relocations and scooter transits.
+    """
+    unmatched = np.abs(metrics["relocations"] - metrics["transits"])
+    return np.asarray(metrics["trip_hours"] - _HOURS_PER_UNMATCHED_ORDER * unmatched)
+
+
+def _check_size(city: City, days: int) -> None:
+    """Refuse more training days than fit in memory, since training holds them all at once."""
+    per_day = len(city.zones) * city.demand.cells.periods + city.demand.rates.sum()
+    if days * per_day > MAX_TRAINING_ENTRIES:
+        raise InputError(
+            f"{days:,} training days of this city would fill the memory. Set scenarios.train to "
+            f"{int(MAX_TRAINING_ENTRIES // per_day):,} or less."
+        )
