@@ -55,8 +55,9 @@ def write_log(path: Path, rows: int, dockless: bool) -> None:
 
 def load_with_fleetsweep(path: Path) -> int:
     from fleetsweep.core.files import InputFiles
+    from fleetsweep.inputs.trips.settings import TripSettings
     from fleetsweep.scenarios.loading import fit_city
-    from fleetsweep.scenarios.settings import CitySettings, TripSettings, VehicleSettings
+    from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
 
     settings = CitySettings(study="relocation", trips=TripSettings(files=[path.name]))
     return fit_city(settings, {"bike": VehicleSettings()}, InputFiles(path.parent)).sizes["trip"]

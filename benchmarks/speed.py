@@ -25,7 +25,7 @@ from fleetsweep.solvers.backends.highs import HighsModel
 from fleetsweep.solvers.linear import ProgramBuilder
 from fleetsweep.studies.relocation.case import policy_state
 from fleetsweep.studies.relocation.overnight import two_stage_problem
-from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.studies.relocation.simulator import OvernightRule, RelocationSimulation
 
 OSLO = """study = "relocation"
 trips = {{ files = [{files}], days = "weekdays" }}
@@ -103,7 +103,7 @@ def drawing(bench: Bench) -> list[dict]:
     bench.timed("A plan to simulate")
     [stored] = stored_cases(bench.store)
     problem = stored.case.task.problem
-    plan = Overnight(policy_state(stored.decision, "optimized")["tonight"])
+    plan = OvernightRule(policy_state(stored.decision, "optimized")["tonight"])
 
     def draw():
         return draw_days(problem.demand, 1, Stream.TEST, range(DAYS))

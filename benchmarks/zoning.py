@@ -16,9 +16,9 @@ import numpy as np
 
 import fleetsweep
 from fleetsweep.core.files import InputFiles
+from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.reports.formats import print_table
 from fleetsweep.scenarios.loading import study_log
-from fleetsweep.scenarios.settings import TripSettings
 from fleetsweep.zones.groups import cells_in
 from fleetsweep.zones.predictability import predictability
 from fleetsweep.zones.settings import Method, ZoneSettings

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from fleetsweep.core import limits
 from fleetsweep.core.settings import ScenarioSettings
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.inputs.tables.binary import ALWAYS_ALLOWED_TAGS
 from fleetsweep.inputs.tables.delimited import MAX_LINE_BYTES
 from fleetsweep.inputs.tables.sources import MAX_ZIP_DEPTH
@@ -13,7 +14,7 @@ from fleetsweep.inputs.tables.table import MAX_COLUMNS
 from fleetsweep.runs.study_file import MAX_CASES, MAX_STUDY_FILE_BYTES
 from fleetsweep.scenarios.city import MAX_REQUESTS_PER_DAY
 from fleetsweep.scenarios.sample import MAX_ZONE_PERIODS
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY, DemandSettings
+from fleetsweep.scenarios.settings import DemandSettings
 from fleetsweep.studies.competition.market.history import MOST_ROUTES as MAX_COMPETITION_ROUTES
 from fleetsweep.studies.fleet_size import MAX_FLEET
 from fleetsweep.studies.incentives.study import MAX_VEHICLES as MAX_INCENTIVES_FLEET

@@ -7,7 +7,7 @@ from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.forecasting.settings import ForecastSettings
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.scenarios.settings import TripSettings
+from fleetsweep.inputs.trips.settings import TripSettings
 from tests.forecasting.counts import LAT, LON, drawn
 
 

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from fleetsweep.core.files import InputFiles
-from fleetsweep.scenarios.loading import load_log
-from fleetsweep.scenarios.settings import TripSettings
+from fleetsweep.inputs.loading import load_log
+from fleetsweep.inputs.trips.settings import TripSettings
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

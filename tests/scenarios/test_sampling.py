@@ -3,9 +3,17 @@ import pytest
 from scipy import stats
 
 from fleetsweep.core.streams import scenario_rng
-from fleetsweep.scenarios.demand import Cells, Days, HistoryDemand, PoissonDemand, draw_days
+from fleetsweep.scenarios.demand import (
+    DailyRequests,
+    DemandCells,
+    HistoryDemand,
+    PoissonDemand,
+    draw_days,
+)
 
-CELLS = Cells(3, *np.array([[0, 0, 0, 0, 2, 2], [0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [0] * 6]))
+CELLS = DemandCells(
+    3, *np.array([[0, 0, 0, 0, 2, 2], [0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [0] * 6])
+)
 RATES = np.array([0.2, 6.0, 0.0, 1.5, 3.0, 9.0])
 
 
@@ -29,7 +37,7 @@ def test_a_day_depends_on_its_seed_stream_and_number_alone():
 
 
 def test_history_resamples_real_days_in_a_random_order_of_arrival():
-    real = Days.of([np.array([0, 1, 4]), np.array([3, 5, 5])])
+    real = DailyRequests.of([np.array([0, 1, 4]), np.array([3, 5, 5])])
     days = draw_days(HistoryDemand(CELLS, real), 1, 0, range(400))
     seen = [tuple(day) for day in days]
     assert set(seen) == {(0, 1, 4), (1, 0, 4), (3, 5, 5)}

@@ -6,7 +6,7 @@ from fleetsweep.core.settings import RiskSettings
 from fleetsweep.core.workers import Context, InProcess
 from fleetsweep.solvers.certificate import certify
 from fleetsweep.solvers.risk import risk_adjusted
-from fleetsweep.solvers.two_stage import Solved
+from fleetsweep.solvers.two_stage import TwoStageResult
 from tests.solvers.newsvendor import DEMANDS, ORDERS, Order, profits, true_value
 
 MEAN, CVAR = RiskSettings(), RiskSettings(weight=0.5, alpha=0.7)
@@ -19,7 +19,7 @@ class EnumeratedOrder(Order):
         values = [profits(order, problem.recourse.demands) for order in ORDERS]
         worth = [risk_adjusted(each, problem.probabilities, risk) for each in values]
         best = int(np.argmax(worth))
-        return Solved("optimal", ORDERS[best], worth[best], worth[best], values[best])
+        return TwoStageResult("optimal", ORDERS[best], worth[best], worth[best], values[best])
 
     def values(self, problem, solution, workers):
         return profits(solution, problem.recourse.demands)

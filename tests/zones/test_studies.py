@@ -11,7 +11,7 @@ import pytest
 
 import fleetsweep
 from fleetsweep.core.files import InputFiles
-from fleetsweep.reports.page.geometry import Projection
+from fleetsweep.reports.page.geometry import CellProjection
 from fleetsweep.scenarios.city import build_city
 from fleetsweep.scenarios.holdout import held_out_day, hold_out
 from fleetsweep.scenarios.loading import fit_city
@@ -112,13 +112,13 @@ def test_a_stored_policy_moves_vehicles_between_groups_and_its_report_draws_them
     page = (folder / "report.html").read_text().replace(" ", "")
     [plan] = moves.to_dict("records")
     ends = (np.array([plan[f"from_{axis}"], plan[f"to_{axis}"]]) for axis in ("lat", "lon"))
-    [ring] = Projection.around(*ends).outline(HOMES)
+    [ring] = CellProjection.around(*ends).outline(HOMES)
     assert len(ring) == 14
     assert all(json.dumps(x) in page for x in ring[:, 0].round(3))
 
 
 def test_an_outline_keeps_its_hole_and_its_middle_lies_in_the_zone():
-    ring, flat = CellGroup(h3.grid_ring(MIDDLE, 1)), Projection(*h3.cell_to_latlng(MIDDLE))
+    ring, flat = CellGroup(h3.grid_ring(MIDDLE, 1)), CellProjection(*h3.cell_to_latlng(MIDDLE))
     areas = [
         (x * np.roll(y, -1) - np.roll(x, -1) * y).sum() / 2
         for x, y in map(np.transpose, flat.outline(ring.cells))

@@ -66,7 +66,7 @@ def certificate_rows(
     if not 1 <= scenarios <= _MOST_SCENARIOS:
         raise InputError(f"--scenarios is {scenarios}. Give 1 to {_MOST_SCENARIOS:,}.")
     for stored in stored_cases(store, where):
-        certificate.check(stored.case.candidate(stored.decision))
+        certificate.check_certifiable(stored.case.candidate(stored.decision))
     rows = []
     with connect(workers, address) as pool:
         for stored in stored_cases(store, where):

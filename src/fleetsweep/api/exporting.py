@@ -7,7 +7,7 @@ from typing import Any
 from fleetsweep.api.writing import write_files
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import Location
-from fleetsweep.runs.preparation import naming, prepare
+from fleetsweep.runs.preparation import errors_naming_case, prepare
 from fleetsweep.runs.study_file import read_study_file
 from fleetsweep.studies.relocation.case import RelocationCase
 from fleetsweep.studies.relocation.smps_export import smps_files
@@ -35,7 +35,7 @@ def export(
     if core.suffix != ".cor":
         raise InputError(f"--out {core} must name a core file. End it in .cor.")
     source = read_study_file(study, set)
-    with naming(source, {}):
+    with errors_naming_case(source, {}):
         if source.settings.get("study") != "relocation":
             raise InputError('only study = "relocation" can be exported.')
         if source.sweep:
@@ -46,7 +46,7 @@ def export(
     [chosen] = prepared.cases
     case = prepared.study.case(chosen.settings, prepared.inputs[chosen.record.inputs])
     assert isinstance(case, RelocationCase)
-    with naming(source, {}):
+    with errors_naming_case(source, {}):
         files = {core.with_suffix(end): lines for end, lines in smps_files(case.task).items()}
     for path in files:
         if path.exists() and not overwrite:

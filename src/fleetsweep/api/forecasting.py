@@ -11,16 +11,16 @@ from fleetsweep.cluster import connect
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles, Location
 from fleetsweep.core.workers import Workers
-from fleetsweep.forecasting.comparison import Contest, Stage
+from fleetsweep.forecasting.comparison import ModelComparison, SplitScores
 from fleetsweep.forecasting.forecaster import check_forecast
 from fleetsweep.forecasting.rolling import forecast_next
-from fleetsweep.forecasting.settings import Model
+from fleetsweep.forecasting.settings import ForecastModel
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.results.estimates import serial_estimate
-from fleetsweep.runs.preparation import naming, study_of
+from fleetsweep.runs.preparation import errors_naming_case, study_of
 from fleetsweep.runs.study_file import StudyFile, read_study_file
 from fleetsweep.runs.validation import validate
-from fleetsweep.scenarios.forecast_inputs import contests_of
+from fleetsweep.scenarios.forecast_inputs import comparisons_of
 from fleetsweep.scenarios.settings import CitySettings
 
 _Row = dict[str, Any]
@@ -71,19 +71,19 @@ def make_forecasts(
 ) -> Forecasts:
     """Do as `forecast` does, and also return the notes. `coming` is its argument `next`."""
     source, remarks = read_study_file(study, changes), Remarks()
-    with naming(source, {}):
-        contests = _contests(source, remarks)
-        for contest in contests:
-            _check(contest, coming, remarks)
+    with errors_naming_case(source, {}):
+        comparisons = _comparisons(source, remarks)
+        for comparison in comparisons:
+            _check(comparison, coming, remarks)
     for warning in remarks.warnings:
         warnings.warn(warning, stacklevel=1)
     rows_of = _coming_rows if coming else _comparison_rows
     with connect(workers, address) as pool:
-        rows = [row for contest in contests for row in rows_of(contest, pool)]
+        rows = [row for comparison in comparisons for row in rows_of(comparison, pool)]
     return Forecasts(rows, remarks.notes)
 
 
-def _contests(source: StudyFile, remarks: Remarks) -> list[Contest]:
+def _comparisons(source: StudyFile, remarks: Remarks) -> list[ModelComparison]:
     study = study_of(source)
     if not issubclass(study.settings, CitySettings):
         raise InputError("this study does not start from trips, so it has no forecast.")
@@ -91,30 +91,30 @@ def _contests(source: StudyFile, remarks: Remarks) -> list[Contest]:
     if source.sweep:
         remarks.note("Of each list in [sweep], the first value is used. Give another with --set.")
     settings, files = validate(study.settings, given), InputFiles(source.folder)
-    return contests_of(settings, study.series(settings, files), files, remarks)
+    return comparisons_of(settings, study.series(settings, files), files, remarks)
 
 
-def _check(contest: Contest, coming: bool, remarks: Remarks) -> None:
-    series, settings = contest.series, contest.settings
+def _check(comparison: ModelComparison, coming: bool, remarks: Remarks) -> None:
+    series, settings = comparison.series, comparison.settings
     end = len(series.values)
     if coming and settings.model:
         check_forecast(series, settings.model, end, settings.horizon)
     else:
-        contest.check(remarks)
+        comparison.check(remarks)
     if coming:
-        contest.covariates.warn_of_gaps(series, range(end, end + settings.horizon), remarks)
+        comparison.covariates.warn_of_gaps(series, range(end, end + settings.horizon), remarks)
 
 
-def _comparison_rows(contest: Contest, workers: Workers) -> Iterator[_Row]:
-    validation = contest.validate(workers)
-    stages = {"validation": validation, "test": contest.test(validation.best, workers)}
+def _comparison_rows(comparison: ModelComparison, workers: Workers) -> Iterator[_Row]:
+    validation = comparison.validate(workers)
+    stages = {"validation": validation, "test": comparison.test(validation.best, workers)}
     for name, stage in stages.items():
         for model in stage.scores:
-            row = {"series": contest.series.name, "stage": name, "model": model}
+            row = {"series": comparison.series.name, "stage": name, "model": model}
             yield row | _figures(stage, model, validation.best)
 
 
-def _figures(stage: Stage, model: Model, chosen: Model) -> _Row:
+def _figures(stage: SplitScores, model: ForecastModel, chosen: ForecastModel) -> _Row:
     own = stage.scores[model]
     behind = serial_estimate((own.daily_errors - stage.scores[chosen].daily_errors)[None])
     excess, margin = (np.nan,) * 2 if model == chosen else (behind.mean[0], behind.half_width[0])
@@ -134,15 +134,18 @@ def _figures(stage: Stage, model: Model, chosen: Model) -> _Row:
     }
 
 
-def _coming_rows(contest: Contest, workers: Workers) -> Iterator[_Row]:
-    series, model = contest.series, contest.settings.model or contest.validate(workers).best
-    settings = contest.settings.model_copy(update={"model": model})
+def _coming_rows(comparison: ModelComparison, workers: Workers) -> Iterator[_Row]:
+    series, model = (
+        comparison.series,
+        comparison.settings.model or comparison.validate(workers).best,
+    )
+    settings = comparison.settings.model_copy(update={"model": model})
     counts = forecast_next(
         series,
         settings,
-        contest.covariates,
+        comparison.covariates,
         settings.horizon,
-        related=contest.related,
+        related=comparison.related,
         workers=workers,
     )
     starts = series.seconds(len(series.values) + np.arange(settings.horizon))

@@ -15,7 +15,7 @@ from fleetsweep.runs.bundle import decode_bundle, encode_bundle
 from fleetsweep.runs.execution import execute
 from fleetsweep.runs.preparation import PreparedRun, prepare
 from fleetsweep.runs.study_file import read_study_file
-from fleetsweep.runs.tracker import Standing
+from fleetsweep.runs.tracker import RunProgress
 from fleetsweep.storage.objects import is_s3, server_variables
 from fleetsweep.storage.store import Store
 from fleetsweep.studies.registry import find_study
@@ -74,7 +74,7 @@ def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
     run, has_begun = decode_bundle(read_parts()), False
     with connect(workers, "auto") as pool, progress_display(shown=True) as display:
 
-        def show(standing: Standing) -> None:
+        def show(standing: RunProgress) -> None:
             nonlocal has_begun
             if not has_begun:
                 has_begun = True

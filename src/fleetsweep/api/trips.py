@@ -12,12 +12,13 @@ from fleetsweep.api.writing import write_files
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles, Location
 from fleetsweep.inputs.feeds.flows import zone_flows
+from fleetsweep.inputs.loading import load_log, load_snapshots
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.inputs.tables.sources import is_url
+from fleetsweep.inputs.tables.sources import is_web_url
+from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.runs.validation import validate
-from fleetsweep.scenarios.loading import load_log, load_snapshots
-from fleetsweep.scenarios.settings import CitySettings, TripSettings
-from fleetsweep.scenarios.survey import describe, survey
+from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.scenarios.survey import describe_log, survey
 from fleetsweep.studies.registry import find_study
 
 
@@ -52,7 +53,7 @@ def inspect(
         [12, 2, 'Europe/Oslo']
     """
     trips = _settings(files, stations, timezone, settings).trips
-    summary = describe(load_log(trips, InputFiles(Path())))
+    summary = describe_log(load_log(trips, InputFiles(Path())))
     _warn(summary["warnings"])
     return pd.Series(summary, dtype=object)
 
@@ -165,7 +166,7 @@ def _relative_to(folder: Path, trips: TripSettings) -> TripSettings:
     """Rewrite the paths relative to `folder`, as a study file there must give them."""
 
     def relative(name: str) -> str:
-        if is_url(name):
+        if is_web_url(name):
             return name
         path, base = Path(name).expanduser(), folder.resolve()
         path = path.parent.resolve() / path.name

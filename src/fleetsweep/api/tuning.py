@@ -14,7 +14,7 @@ from fleetsweep.core.files import Location
 from fleetsweep.core.intervals import t_margin
 from fleetsweep.reports.formats import number
 from fleetsweep.reports.progress import progress_display
-from fleetsweep.reports.trials import Searching, Tuned
+from fleetsweep.reports.trials import SearchProgress, TuningResult
 from fleetsweep.runs.study_file import read_study_file
 from fleetsweep.runs.tuning.tuned_file import RecordingFiles, TunedFile
 
@@ -103,7 +103,7 @@ def search_settings(
     address: str | None,
     overwrite: bool,
     progress: bool,
-) -> Tuned:
+) -> TuningResult:
     require_extra("tune", "`tune`")
     _check_size(trials, scenarios)
     source = read_study_file(study, changes)
@@ -145,20 +145,20 @@ def _check_size(trials: int, scenarios: int) -> None:
         raise InputError(f"--scenarios is {scenarios}. With {trials:,} trials, give 2 to {most:,}.")
 
 
-def _progress(search: SettingsSearch, trials: int, workers: int, began: float) -> Searching:
+def _progress(search: SettingsSearch, trials: int, workers: int, began: float) -> SearchProgress:
     ranked = search.ranked()
     stage = f"{len(ranked):,} of {trials:,} trials"
     if not ranked or ranked[0].score is None:
-        return Searching(stage, workers, None)
+        return SearchProgress(stage, workers, None)
     seconds_left = (time.monotonic() - began) * (trials / len(ranked) - 1)
-    return Searching(f"{stage} | best score {number(ranked[0].score)}", workers, seconds_left)
+    return SearchProgress(f"{stage} | best score {number(ranked[0].score)}", workers, seconds_left)
 
 
-def _result(search: SettingsSearch, trials: int) -> Tuned:
+def _result(search: SettingsSearch, trials: int) -> TuningResult:
     ranked, goal = search.ranked(), search.goal
     if ranked[0].score is None:
         raise FleetsweepError(f"Every trial failed. With the file's own values: {ranked[0].error}")
-    return Tuned(
+    return TuningResult(
         policy=goal.policy,
         metric=goal.name,
         scenarios=len(goal.scenarios),

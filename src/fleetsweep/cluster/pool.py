@@ -21,7 +21,7 @@ from fleetsweep.cluster.placement import Placement
 from fleetsweep.cluster.worker import Shared, WorkerLostError
 from fleetsweep.cluster.worker_pool import WorkerPool
 from fleetsweep.core.errors import FleetsweepError
-from fleetsweep.core.workers import DEFAULT_MEMORY_BUDGET, InProcess, Residents
+from fleetsweep.core.workers import DEFAULT_MEMORY_BUDGET, InProcess, ResidentCache
 
 if TYPE_CHECKING:
     from fleetsweep.cluster.actor import Actor
@@ -49,7 +49,7 @@ class _JobState:
     """A job, with the subproblems that one worker keeps in memory for it."""
 
     job: Job
-    residents: Residents = field(default_factory=Residents)
+    residents: ResidentCache = field(default_factory=ResidentCache)
 
 
 def _run_blocks(state: _JobState, blocks: list[int], request: Arrays) -> list[Arrays]:

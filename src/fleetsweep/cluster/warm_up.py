@@ -5,7 +5,7 @@ Numba's first call takes half a second, whatever it compiles.
 
 import sys
 
-from fleetsweep.core.arrays import compiled
+from fleetsweep.core.compilation import compiled
 
 
 def _nothing() -> None:

@@ -17,7 +17,7 @@ class _Sized(Protocol):
 _Resident = TypeVar("_Resident", bound=_Sized)
 
 
-class Residents:
+class ResidentCache:
     """A cache of the subproblems that one worker has built for one job, with a budget in bytes.
 
     A solve visits its blocks in the same order in every iteration, so a least-recently-used cache
@@ -43,7 +43,7 @@ class Residents:
 class Job(Protocol):
     """Work on numbered blocks. It is picklable, immutable, and sent to each worker once."""
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         """Compute one block's answer, which must not depend on what `residents` has kept."""
 
 
@@ -61,10 +61,10 @@ class InProcess:
     def __init__(self, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> None:
         self._memory_budget = memory_budget
         # Holding the job keeps its id from being reused.
-        self._jobs: dict[int, tuple[Job, Residents]] = {}
+        self._jobs: dict[int, tuple[Job, ResidentCache]] = {}
 
     def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
-        _, residents = self._jobs.setdefault(id(job), (job, Residents(self._memory_budget)))
+        _, residents = self._jobs.setdefault(id(job), (job, ResidentCache(self._memory_budget)))
         return [job.run(block, request, residents) for block in blocks]
 
     def release(self, job: Job) -> None:

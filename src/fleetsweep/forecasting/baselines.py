@@ -6,8 +6,8 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.forecasting.arithmetic import known_mean
-from fleetsweep.forecasting.fold import Fold, Predictor
-from fleetsweep.forecasting.lags import at, observable_lags
+from fleetsweep.forecasting.fold import FittedModel, Fold
+from fleetsweep.forecasting.lags import observable_lags, values_at
 
 _AVERAGED_LAGS = 3
 
@@ -17,11 +17,11 @@ def persistence(fold: Fold) -> Floats:
     values = fold.series.values
     observed = np.where(np.isnan(values), -1, np.arange(len(values))[:, None])
     latest = np.maximum.accumulate(observed, axis=0)[fold.origins - 1]
-    last = np.nan_to_num(at(values, latest, np.arange(values.shape[1])))
+    last = np.nan_to_num(values_at(values, latest, np.arange(values.shape[1])))
     return np.stack([last for _ in fold.wanted_steps], axis=1)
 
 
-def fit_historical_average(fold: Fold) -> Predictor:
+def fit_historical_average(fold: Fold) -> FittedModel:
     """The mean of the three known lags that correlate best with the series in the window."""
     means = known_mean(fold.training, 0.0)
     deviations = fold.training - means
@@ -34,7 +34,7 @@ def _average(lags: Ints, means: Floats, fold: Fold) -> Floats:
     values, zones = fold.series.values, np.arange(len(means))
     first = fold.origins - lags[:, None]
     forecasts = [
-        known_mean(at(values, first[..., None] + ahead - 1, zones), means)
+        known_mean(values_at(values, first[..., None] + ahead - 1, zones), means)
         for ahead in fold.wanted_steps
     ]
     return np.stack(forecasts, axis=1)

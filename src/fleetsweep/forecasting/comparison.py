@@ -19,30 +19,30 @@ from fleetsweep.forecasting.forecaster import (
 from fleetsweep.forecasting.rolling import forecast_each
 from fleetsweep.forecasting.scores import Score, score
 from fleetsweep.forecasting.series import Series
-from fleetsweep.forecasting.settings import BASELINES, MODELS, ForecastSettings, Model
+from fleetsweep.forecasting.settings import BASELINES, MODELS, ForecastModel, ForecastSettings
 from fleetsweep.inputs.days import DAY, dates_of, is_of_kind
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.settings import DayKind
 
 
 @dataclass(frozen=True)
-class Stage:
+class SplitScores:
     """The models' scores on the validation days, or on the test days."""
 
     first_day: str
     last_day: str
     mean: float
     """The mean of the observed counts."""
-    scores: dict[Model, Score]
+    scores: dict[ForecastModel, Score]
 
     @property
-    def best(self) -> Model:
+    def best(self) -> ForecastModel:
         """The model with the least mean absolute error. A tie goes to the simpler one."""
         return min(self.scores, key=lambda model: self.scores[model].mae)
 
 
 @dataclass(frozen=True)
-class Contest:
+class ModelComparison:
     """A comparison of forecast models on one series."""
 
     series: Series
@@ -53,7 +53,7 @@ class Contest:
     """The days that are scored. Models learn from all days."""
 
     @property
-    def models(self) -> list[Model]:
+    def models(self) -> list[ForecastModel]:
         is_fine = self.series.period_minutes < SHORTEST_SARIMA_MINUTES
         usual = [model for model in MODELS if not (model == "sarima" and is_fine)]
         return [m for m in MODELS if m in BASELINES or m in (self.settings.compare or usual)]
@@ -72,11 +72,11 @@ class Contest:
             remarks.note(f"sarima needs periods of {SHORTEST_SARIMA_MINUTES} minutes or more.")
         self.covariates.warn_of_gaps(self.series, range(validation.start, test.stop), remarks)
 
-    def validate(self, workers: Workers) -> Stage:
+    def validate(self, workers: Workers) -> SplitScores:
         """Score every model on the validation days, with the test days cut off the series."""
         return self._stage(self.models, self._periods()[0], workers)
 
-    def test(self, chosen: Model, workers: Workers) -> Stage:
+    def test(self, chosen: ForecastModel, workers: Workers) -> SplitScores:
         """Score only the chosen model and the baselines, so that the test days choose nothing."""
         return self._stage(list(dict.fromkeys([*BASELINES, chosen])), self._periods()[1], workers)
 
@@ -101,7 +101,9 @@ class Contest:
         values = self.series.values[periods.start : periods.stop]
         return np.where(is_of_kind(days, self.kind)[:, None], values, np.nan)
 
-    def _stage(self, models: Sequence[Model], periods: range, workers: Workers) -> Stage:
+    def _stage(
+        self, models: Sequence[ForecastModel], periods: range, workers: Workers
+    ) -> SplitScores:
         horizon, day = self.settings.horizon, self.series.periods_per_day
         series, *related = (each.before(periods.stop) for each in (self.series, *self.related))
         observed = np.pad(self._observed(periods), ((0, horizon), (0, 0)), constant_values=np.nan)
@@ -113,7 +115,7 @@ class Contest:
         )
         scores = {m: score(forecasts[m], observed[targets], targets[:, 0] // day) for m in models}
         ends = dates_of(series.seconds(np.array([periods[0], periods[-1]])) // DAY)
-        return Stage(ends[0], ends[1], float(np.nanmean(observed)), scores)
+        return SplitScores(ends[0], ends[1], float(np.nanmean(observed)), scores)
 
 
 def _origins(periods: int, horizon: int, periods_per_day: int) -> Ints:

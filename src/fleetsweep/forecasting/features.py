@@ -12,7 +12,7 @@ from fleetsweep.core.arrays import Bools, Floats, Ints
 from fleetsweep.forecasting import lags
 from fleetsweep.forecasting.arithmetic import known_mean
 from fleetsweep.forecasting.fold import Fold
-from fleetsweep.forecasting.lags import at
+from fleetsweep.forecasting.lags import values_at
 from fleetsweep.forecasting.usual import usual_counts
 from fleetsweep.inputs.days import DAY, WEEK, weekdays_of
 
@@ -101,10 +101,13 @@ class _LagFeatures:
         """Return the standardised residuals of each lag, and of summaries of the lags."""
         level, expected = self._level(origins), self.expected(periods, zones, origins)
         back = periods - np.array(self._lags)[:, None]
-        lagged, due = at(self._values, back, zones), level * at(self._usual_then, back, zones)
+        lagged, due = (
+            values_at(self._values, back, zones),
+            level * values_at(self._usual_then, back, zones),
+        )
         daily = lagged[[lag % self._day == 0 for lag in self._lags]]
         weeks = WEEK * self._day * np.arange(1, _WEEKS_BACK + 1)
-        weekly = at(self._values, periods - weeks[:, None], zones)
+        weekly = values_at(self._values, periods - weeks[:, None], zones)
         mean = known_mean(daily, expected)
         summaries = [
             mean - expected,

@@ -36,5 +36,5 @@ class Fold:
         return range(self.steps.start, min(self.steps.stop, self.horizon + 1))
 
 
-Predictor = Callable[[Fold], Floats]
+FittedModel = Callable[[Fold], Floats]
 """A fitted model. It gives forecasts by origin, step and zone."""

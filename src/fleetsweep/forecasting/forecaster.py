@@ -17,14 +17,14 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.extras import require_extra
 from fleetsweep.forecasting.baselines import fit_historical_average, persistence
 from fleetsweep.forecasting.covariates import Covariates
-from fleetsweep.forecasting.fold import Fold, Predictor
+from fleetsweep.forecasting.fold import FittedModel, Fold
 from fleetsweep.forecasting.lags import steps_sharing_lags
 from fleetsweep.forecasting.series import Series
-from fleetsweep.forecasting.settings import BASELINES, ForecastSettings, Model
+from fleetsweep.forecasting.settings import BASELINES, ForecastModel, ForecastSettings
 from fleetsweep.inputs.days import WEEK
 from fleetsweep.inputs.remarks import counted
 
-DEFAULT_MODEL: Model = "historical-average"
+DEFAULT_MODEL: ForecastModel = "historical-average"
 SHORTEST_SARIMA_MINUTES = 30
 _LOOKBACK_DAYS = 28
 """How far before its window a fit looks for lags."""
@@ -90,14 +90,14 @@ class Forecaster:
         )
 
 
-def shared_steps(model: Model, horizon: int, periods_per_day: int) -> list[range]:
+def shared_steps(model: ForecastModel, horizon: int, periods_per_day: int) -> list[range]:
     """The runs of periods ahead that each need a fit of their own."""
     if model in ("persistence", "sarima"):
         return [range(1, horizon + 1)]
     return steps_sharing_lags(horizon, periods_per_day)
 
 
-def days_needed(model: Model) -> int:
+def days_needed(model: ForecastModel) -> int:
     """Return the observed days needed before the first origin. The first week only gives lags."""
     return {"persistence": 1, "historical-average": WEEK + 1}.get(model, 2 * WEEK)
 
@@ -107,7 +107,7 @@ def days_used(settings: ForecastSettings) -> int:
     return settings.window_days + _LOOKBACK_DAYS
 
 
-def check_forecast(series: Series, model: Model, first_origin: int, horizon: int) -> None:
+def check_forecast(series: Series, model: ForecastModel, first_origin: int, horizon: int) -> None:
     """Raise any `InputError` that forecasting would, without fitting, so that a run fails early."""
     if horizon > (week := WEEK * series.periods_per_day):
         raise InputError(
@@ -136,7 +136,7 @@ def observed_days(series: Series, end: int) -> Ints:
     return np.unique(end + (periods - end) // day * day)
 
 
-def _fit(model: Model, fold: Fold) -> Predictor:
+def _fit(model: ForecastModel, fold: Fold) -> FittedModel:
     if model in BASELINES:
         return persistence if model == "persistence" else fit_historical_average(fold)
     if model == "sarima":
@@ -148,7 +148,7 @@ def _fit(model: Model, fold: Fold) -> Predictor:
     return fit_learner(model, fold)
 
 
-def _one_thread(model: Model) -> AbstractContextManager[object]:
+def _one_thread(model: ForecastModel) -> AbstractContextManager[object]:
     """Limit numerical libraries to one thread, since threaded sums differ in their last bits."""
     if model in BASELINES:
         return nullcontext()

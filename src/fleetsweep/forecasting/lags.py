@@ -28,6 +28,6 @@ def steps_sharing_lags(horizon: int, periods_per_day: int) -> list[range]:
     return [run for run in runs if run.start <= horizon]
 
 
-def at(values: Floats, periods: Ints, zones: Ints) -> Floats:
+def values_at(values: Floats, periods: Ints, zones: Ints) -> Floats:
     """Index `values`, giving NaN for a negative period, which would otherwise read the future."""
     return np.asarray(np.where(periods >= 0, values[np.maximum(periods, 0), zones], np.nan))

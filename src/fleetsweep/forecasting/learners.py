@@ -17,8 +17,8 @@ from sklearn.svm import SVR
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.forecasting.features import Features, count_deviation
-from fleetsweep.forecasting.fold import Fold, Predictor
-from fleetsweep.forecasting.settings import Model
+from fleetsweep.forecasting.fold import FittedModel, Fold
+from fleetsweep.forecasting.settings import ForecastModel
 from fleetsweep.inputs.days import WEEK
 
 _Regression = Callable[[Floats], Floats]
@@ -43,7 +43,7 @@ class _Examples:
         return float(np.mean((predicted - self.y) ** 2))
 
 
-def fit_learner(model: Model, fold: Fold) -> Predictor:
+def fit_learner(model: ForecastModel, fold: Fold) -> FittedModel:
     """Fit a regression to the standardised residuals in the fold's training window."""
     fit, most_rows = _LEARNERS[model]
     features = Features(fold)
@@ -160,7 +160,7 @@ def _trained(network: Any, earlier: _Examples, later: _Examples) -> tuple[float,
     return least, best
 
 
-_LEARNERS: dict[Model, tuple[Callable[[_Examples], _Regression], int]] = {
+_LEARNERS: dict[ForecastModel, tuple[Callable[[_Examples], _Regression], int]] = {
     "lasso": (_lasso, 60_000),
     "support-vectors": (_support_vectors, 2_500),
     "boosted-trees": (_boosted_trees, 40_000),

@@ -20,12 +20,17 @@ from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.stations import cell_texts, is_on_globe, read_coordinates
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.date_order import OrderHints, settle_order
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.profile import Profile, best, coordinate_columns, profiles
-from fleetsweep.inputs.tables.table import Table
-from fleetsweep.inputs.tables.values import Column, numbers, texts
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.profile import (
+    ColumnSample,
+    best_column,
+    column_samples,
+    coordinate_columns,
+)
+from fleetsweep.inputs.tables.table import InputTable
+from fleetsweep.inputs.tables.values import ArrowColumn, numbers, texts
 from fleetsweep.inputs.trips.settings import TripSettings
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 
 MOST_MEASURES = 20
 MOST_CATEGORIES = 12
@@ -66,10 +71,10 @@ class _CovariateReader:
     remarks: Remarks
 
     def read(
-        self, path: str, key: str, parse: Callable[[Table], _Found | None], needs: str
+        self, path: str, key: str, parse: Callable[[InputTable], _Found | None], needs: str
     ) -> _Found:
         """Parse the file's first table that `parse` accepts, or else say what a table `needs`."""
-        opener = Opener(self.remarks, self.trips.encoding)
+        opener = TableOpener(self.remarks, self.trips.encoding)
         for table in opener.tables([self.files.one(path, f"forecast.{key}")]):
             if (found := parse(table)) is not None:
                 return found
@@ -79,8 +84,8 @@ class _CovariateReader:
             )
         raise InputError(f"forecast.{key}: {opener.reasons() or f'{path} holds no table.'}")
 
-    def holidays(self, table: Table) -> Ints | None:
-        when = best(_dates(profiles(table)), lambda column: not column.is_stamp)
+    def holidays(self, table: InputTable) -> Ints | None:
+        when = best_column(_dates(column_samples(table)), lambda column: not column.is_stamp)
         # A bare list has no heading, so its first date is taken for one.
         first = [name for name in table.columns if times.read_stamps(_cells(name)).known.all()]
         if not when and not first:
@@ -91,12 +96,12 @@ class _CovariateReader:
         self._note_unusable(table, int((~stamps.known).sum()))
         return np.unique(stamps.micros[stamps.known] // times.DAY)
 
-    def weather(self, table: Table) -> tuple[Ints, Ints, Floats] | None:
-        columns = profiles(table)
-        if not (when := best(_dates(columns), lambda column: column.is_stamp)):
+    def weather(self, table: InputTable) -> tuple[Ints, Ints, Floats] | None:
+        columns = column_samples(table)
+        if not (when := best_column(_dates(columns), lambda column: column.is_stamp)):
             return None
         clocks = (c for c in columns if c.says("time") and c.is_clock)
-        clock = None if when.is_stamp else best(clocks)
+        clock = None if when.is_stamp else best_column(clocks)
         measures = [c.name for c in columns if c not in (when, clock) and _is_measure(c)]
         if not measures:
             return None
@@ -124,29 +129,29 @@ class _CovariateReader:
         lasts = min(int(np.median(np.diff(starts))), DAY) if len(starts) > 1 else DAY
         return starts, starts + lasts, readings.to_numpy(np.float64)
 
-    def points(self, table: Table) -> tuple[Floats, Ints] | None:
-        columns = profiles(table)
+    def points(self, table: InputTable) -> tuple[Floats, Ints] | None:
+        columns = column_samples(table)
         if not (where := coordinate_columns(columns)):
             return None
-        category = best(c for c in columns if c.says("type") and not c.is_empty)
+        category = best_column(c for c in columns if c.says("type") and not c.is_empty)
         whole = table.whole([*where.values(), *([category.name] if category else [])])
         lat, lon = read_coordinates(whole, where)
         if not (usable := is_on_globe(lat, lon)).any():
             return None
         self._note_unusable(table, int((~usable).sum()))
         given = cell_texts(whole[category.name]) if category else [""] * len(lat)
-        names = np.array([plain(name) for name in given])
+        names = np.array([normal_label(name) for name in given])
         _, codes, uses = np.unique(names[usable], return_inverse=True, return_counts=True)
         # The rarest categories count as one.
         ranks = np.minimum(np.argsort(np.argsort(-uses, kind="stable")), MOST_CATEGORIES - 1)
         return np.column_stack([lat, lon])[usable], ranks[codes]
 
-    def _with_date_order(self, table: Table, stamps: times.Stamps) -> times.Stamps:
+    def _with_date_order(self, table: InputTable, stamps: times.Timestamps) -> times.Timestamps:
         hints = OrderHints(self.trips.date_order, self.timezone)
         settle_order(table.name, [stamps], hints, self.remarks)
         return stamps
 
-    def _note_unusable(self, table: Table, rows: int) -> None:
+    def _note_unusable(self, table: InputTable, rows: int) -> None:
         if rows := rows + table.malformed:
             self.remarks.warn(f"{table.name}: left out {counted(rows, 'unusable row')}.")
 
@@ -155,15 +160,15 @@ def _cells(*cells: str) -> pa.Array:
     return pa.array(cells, pa.string())
 
 
-def _dates(columns: list[Profile]) -> list[Profile]:
+def _dates(columns: list[ColumnSample]) -> list[ColumnSample]:
     return [c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date]
 
 
-def _is_measure(column: Profile) -> bool:
+def _is_measure(column: ColumnSample) -> bool:
     is_label = column.says("lat", "lon", "station", "id") or column.name.startswith("Unnamed")
     return not is_label and 2 * np.isfinite(_amounts(column.cells, ",")).sum() > len(column.cells)
 
 
-def _amounts(column: Column, thousands: str) -> Floats:
+def _amounts(column: ArrowColumn, thousands: str) -> Floats:
     """Numbers, with any unit after them dropped."""
     return numbers(pc.replace_substring_regex(texts(column), r"(\d)\D+$", r"\1"), thousands)

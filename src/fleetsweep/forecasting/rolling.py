@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.errors import InputError
-from fleetsweep.core.workers import InProcess, Residents, Workers
+from fleetsweep.core.workers import InProcess, ResidentCache, Workers
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.forecaster import (
     DEFAULT_MODEL,
@@ -20,7 +20,7 @@ from fleetsweep.forecasting.forecaster import (
     shared_steps,
 )
 from fleetsweep.forecasting.series import Series
-from fleetsweep.forecasting.settings import ForecastSettings, Model
+from fleetsweep.forecasting.settings import ForecastModel, ForecastSettings
 
 MOST_VALUES = 30_000_000
 
@@ -41,7 +41,7 @@ def forecast_next(
 
 
 def forecast_each(
-    models: Sequence[Model],
+    models: Sequence[ForecastModel],
     series: Series,
     settings: ForecastSettings,
     covariates: Covariates,
@@ -50,7 +50,7 @@ def forecast_each(
     related: Sequence[Series] = (),
     workers: Workers | None = None,
     steps: range | None = None,
-) -> dict[Model, Floats]:
+) -> dict[ForecastModel, Floats]:
     """Make rolling-origin forecasts with each model. The result is the same for any `workers`.
 
     A model is fitted at the first origin, and again every `settings.refit_days`.
@@ -107,7 +107,7 @@ def _check_size(series: Series, settings: ForecastSettings, forecasts: int) -> N
 
 @dataclass(frozen=True)
 class _Refit:
-    model: Model
+    model: ForecastModel
     rows: Ints
     """Which of the origins it serves."""
     steps: range
@@ -123,7 +123,7 @@ class _RefitJob:
     horizon: int
     fits: tuple[_Refit, ...]
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         fit = self.fits[block]
         origins = self.origins[fit.rows]
         earlier, *related = (each.before(origins[0]) for each in self.counts)

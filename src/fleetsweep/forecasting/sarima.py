@@ -8,14 +8,14 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.forecasting.arithmetic import known_mean
-from fleetsweep.forecasting.fold import Fold, Predictor
+from fleetsweep.forecasting.fold import FittedModel, Fold
 from fleetsweep.inputs.days import WEEK
 
 _SAMPLE_PERIODS = 1_500
 _SAMPLE_ZONES = 4
 
 
-def fit_sarima(fold: Fold) -> Predictor:
+def fit_sarima(fold: Fold) -> FittedModel:
     # With one period a day, the week is the only season there is.
     season = fold.series.periods_per_day if fold.series.periods_per_day > 1 else WEEK
     means = known_mean(fold.training, 0.0)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fleetsweep.core.settings import Section
 
-Model = Literal[
+ForecastModel = Literal[
     "persistence",
     "historical-average",
     "sarima",
@@ -17,13 +17,13 @@ Model = Literal[
     "neural-2",
     "neural-3",
 ]
-MODELS: tuple[Model, ...] = get_args(Model)
-BASELINES: tuple[Model, ...] = ("persistence", "historical-average")
+MODELS: tuple[ForecastModel, ...] = get_args(ForecastModel)
+BASELINES: tuple[ForecastModel, ...] = ("persistence", "historical-average")
 """What the other models have to beat. These need no extra."""
 
 
 class ForecastSettings(Section):
-    model: Model | None = None
+    model: ForecastModel | None = None
     """The model to plan with. Left out, the study uses its own simple forecast."""
     window_days: int = Field(80, ge=14, le=3660)
     """A model learns from at most this many of the latest days."""
@@ -35,7 +35,7 @@ class ForecastSettings(Section):
     """A file with the date of each holiday."""
     points_of_interest: str | None = None
     """A file with coordinates and, if it has one, a column `category`."""
-    compare: list[Model] | None = Field(None, min_length=1)
+    compare: list[ForecastModel] | None = Field(None, min_length=1)
     """The models that `forecast` compares with the two baselines. Left out, all of them."""
     horizon: int = Field(2, ge=1)
     """How many periods ahead `forecast` looks: a week at most."""

@@ -7,7 +7,7 @@ from fleetsweep.inputs.feeds.movements import log_from_snapshots
 from fleetsweep.inputs.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.inputs.stations import Stations, read_stations
-from fleetsweep.inputs.tables.sources import is_url
+from fleetsweep.inputs.tables.sources import is_web_url
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.reading import NoTripTableError, read_trip_files
 from fleetsweep.inputs.trips.settings import TripSettings
@@ -62,7 +62,7 @@ def load_stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -
 
 
 def file_or_url(given: str, setting: str, files: InputFiles) -> Place:
-    return given if is_url(given) else files.one(given, setting)
+    return given if is_web_url(given) else files.one(given, setting)
 
 
 def without_folder(text: str, files: InputFiles) -> str:

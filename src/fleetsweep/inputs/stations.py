@@ -11,11 +11,16 @@ from fleetsweep.core.arrays import Bools, Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.tables.headings import meanings, words
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.profile import Profile, best, coordinate_columns, profiles
-from fleetsweep.inputs.tables.table import Table
-from fleetsweep.inputs.tables.values import Column, labels, loose_id, numbers, points
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.profile import (
+    ColumnSample,
+    best_column,
+    column_samples,
+    coordinate_columns,
+)
+from fleetsweep.inputs.tables.table import InputTable
+from fleetsweep.inputs.tables.values import ArrowColumn, labels, loose_id, numbers, points
+from fleetsweep.inputs.vehicle_types import normal_label
 
 _ROW_NUMBERS = (["fid"], ["objectid"], ["object", "id"], ["gid"])
 
@@ -49,7 +54,9 @@ class Stations:
         pairs = product(self.ids[:2], self.names[:1])
         numbered = [[f"{key} {name}" for key, name in zip(*pair, strict=True)] for pair in pairs]
         for column in self.names + self.ids + numbered:
-            rows = _rows([name or key for key, name in zip(ids, names, strict=True)], column, plain)
+            rows = _rows(
+                [name or key for key, name in zip(ids, names, strict=True)], column, normal_label
+            )
             by_name = np.where(by_name < 0, rows, by_name)
 
         def fit(rows: Ints) -> tuple[float, float]:
@@ -66,7 +73,7 @@ class Stations:
 
 def read_stations(place: Path | str, remarks: Remarks, code_page: str | None = None) -> Stations:
     """Return the first station list in a file or at a URL, or raise `InputError`."""
-    opener = Opener(remarks, code_page)
+    opener = TableOpener(remarks, code_page)
     for table in opener.tables([place]):
         if stations := stations_in(table, remarks):
             return stations
@@ -75,9 +82,9 @@ def read_stations(place: Path | str, remarks: Remarks, code_page: str | None = N
     raise InputError(f"trips.stations (--stations): no station list found. {opener.reasons()}")
 
 
-def stations_in(table: Table, remarks: Remarks) -> Stations | None:
+def stations_in(table: InputTable, remarks: Remarks) -> Stations | None:
     """Return the table as a station list, or None if it is not one."""
-    columns = profiles(table)
+    columns = column_samples(table)
     where = coordinate_columns(columns)
     rest = [c for c in columns if c.name not in where.values() and not c.is_empty]
     ids, names = _id_columns(rest), _name_columns(rest)
@@ -85,7 +92,7 @@ def stations_in(table: Table, remarks: Remarks) -> Stations | None:
     if not where or not (ids or names) or of_vehicles:
         return None
     sizes = [c for c in rest if c.says("capacity") and "available" not in words(c.name)]
-    docks = best((c for c in sizes if c.is_number), lambda c: not c.says("vehicle"))
+    docks = best_column((c for c in sizes if c.is_number), lambda c: not c.says("vehicle"))
     whole = table.whole([*where.values(), *ids, *names, *([docks.name] if docks else [])])
     lat, lon = read_coordinates(whole, where)
     if np.count_nonzero(np.abs(lat) > 90) > len(lat) / 2:
@@ -107,7 +114,9 @@ def stations_in(table: Table, remarks: Remarks) -> Stations | None:
     )
 
 
-def read_coordinates(batch: Column, where: dict[str, str], side: str = "") -> tuple[Floats, Floats]:
+def read_coordinates(
+    batch: ArrowColumn, where: dict[str, str], side: str = ""
+) -> tuple[Floats, Floats]:
     """Return latitudes and longitudes from the columns that `where` names, or else NaN.
 
     `side` is the prefix of the keys in `where`, such as `start_`.
@@ -124,14 +133,14 @@ def is_on_globe(lat: Floats, lon: Floats) -> Bools:
     return (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & (np.abs(lat) + np.abs(lon) > 1e-3)
 
 
-def cell_texts(column: Column) -> list[str]:
+def cell_texts(column: ArrowColumn) -> list[str]:
     """Return the cells as tidy text, in which every spelling of a missing value is empty."""
     codes, distinct = labels(column)
     return [distinct[code] for code in codes]
 
 
-def _id_columns(columns: list[Profile]) -> list[str]:
-    def could_be(column: Profile) -> bool:
+def _id_columns(columns: list[ColumnSample]) -> list[str]:
+    def could_be(column: ColumnSample) -> bool:
         if column.says("capacity", "count", "vehicle", "other", "type", "time", "date"):
             return False
         if "short" in words(column.name) or column.says("id"):
@@ -143,7 +152,7 @@ def _id_columns(columns: list[Profile]) -> list[str]:
     return named or [column.name for column in columns[:1] if column.looks_like_id]
 
 
-def _name_columns(columns: list[Profile]) -> list[str]:
+def _name_columns(columns: list[ColumnSample]) -> list[str]:
     found = [
         column
         for column in columns

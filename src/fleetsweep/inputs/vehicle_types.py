@@ -21,15 +21,15 @@ def type_numbers(found: Sequence[str], labels: Labels) -> list[int]:
     owners: dict[str, int] = {}
     for number, name in enumerate(names):
         for label in labels[name]:
-            if (owner := owners.setdefault(plain(label), number)) != number:
+            if (owner := owners.setdefault(normal_label(label), number)) != number:
                 raise InputError(
                     f"The label '{label}' is in both vehicles.{names[owner]}.labels and "
                     f"vehicles.{name}.labels. Remove it from one."
                 )
-    owners = {plain(name): number for number, name in enumerate(names)} | owners
-    return [owners.get(plain(label), -1) for label in found]
+    owners = {normal_label(name): number for number, name in enumerate(names)} | owners
+    return [owners.get(normal_label(label), -1) for label in found]
 
 
-def plain(label: str) -> str:
+def normal_label(label: str) -> str:
     """Drop a label's letter case and punctuation, so that `E-Bike` equals `ebike`."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", label).casefold())

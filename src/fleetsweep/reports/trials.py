@@ -21,7 +21,7 @@ _ERRORS_SHOWN = 3
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TuningResult:
     policy: str
     metric: str
     scenarios: int
@@ -43,7 +43,7 @@ class Tuned:
 
 
 @dataclass(frozen=True)
-class Searching:
+class SearchProgress:
     """Where a search stands, in the form that the progress display takes."""
 
     stage: str
@@ -55,7 +55,7 @@ class Searching:
     total: int = 0
 
 
-def print_trials(tuned: Tuned, format: Format) -> None:
+def print_trials(tuned: TuningResult, format: Format) -> None:
     if format is Format.JSON:
         print_json(vars(tuned))
     elif format is Format.CSV:
@@ -65,7 +65,7 @@ def print_trials(tuned: Tuned, format: Format) -> None:
         _print_for_people(tuned)
 
 
-def _print_for_people(tuned: Tuned) -> None:
+def _print_for_people(tuned: TuningResult) -> None:
     print_text(
         f"Mean {tuned.metric} of `{tuned.policy}` in the best of {len(tuned.trials):,} trials, "
         f"each on the same {tuned.scenarios:,} scenarios.\nTrial 0 has the file's own values.\n"

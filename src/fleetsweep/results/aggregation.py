@@ -15,7 +15,7 @@ from fleetsweep.core.results import COVERED, Metric
 from fleetsweep.results.cases import select_cases
 from fleetsweep.results.estimates import serial_estimate, weighted_estimate
 from fleetsweep.results.tails import Slabs, streamed_tails, tails
-from fleetsweep.runs.keys import describe
+from fleetsweep.runs.keys import describe_swept
 from fleetsweep.storage.ledger import CaseLedger
 from fleetsweep.storage.manifest import CaseRecord
 from fleetsweep.storage.store import Store
@@ -179,7 +179,7 @@ def _check_choice(store: Store, noun: str, choice: str | None, known: Sequence[s
 def _caveats(
     store: Store, cases: Sequence[CaseRecord], rows: Sequence[Row], metric: str | None
 ) -> Iterator[str]:
-    partial = {describe(row["case"]): row for row in rows if row["partial"]}
+    partial = {describe_swept(row["case"]): row for row in rows if row["partial"]}
     if partial:
         lines = [
             f"\n  {name + ': ' if name else ''}{row['missing']:,} of {row['missing'] + row['n']:,} "
@@ -192,5 +192,5 @@ def _caveats(
             f"statistics leave out what is missing:{''.join(lines)}"
             + (f"\n  and {more:,} more cases" if more else "")
         )
-    if lacking := len(cases) - len({describe(row["case"]) for row in rows}):
+    if lacking := len(cases) - len({describe_swept(row["case"]) for row in rows}):
         yield f"{lacking:,} of {len(cases):,} cases have no metric '{metric}' and are left out."

@@ -11,7 +11,7 @@ import pandas as pd
 from fleetsweep.core.errors import InputError, suggestion
 from fleetsweep.core.results import Decision
 from fleetsweep.core.settings import StudySettings
-from fleetsweep.runs.keys import as_plain, describe, show
+from fleetsweep.runs.keys import as_plain, describe_swept, show
 from fleetsweep.runs.validation import validate
 from fleetsweep.storage.manifest import CaseRecord, dimension_name, identity
 from fleetsweep.storage.store import Store, open_store
@@ -51,7 +51,7 @@ def stored_cases(
     records = select_cases(opened, where)
     for record in records:
         if opened.solve_record(record) is None:
-            which = f"The case {describe(record.swept)} in " if record.swept else ""
+            which = f"The case {describe_swept(record.swept)} in " if record.swept else ""
             raise InputError(f"{which}{opened.name} is not solved yet. Let its run finish first.")
     return (_rebuild(opened, record) for record in records)
 

@@ -15,7 +15,7 @@ import xarray as xr
 from fleetsweep.runs.preparation import (
     PreparedRun,
     build_case,
-    naming,
+    errors_naming_case,
     package_versions,
     validated_cases,
 )
@@ -58,7 +58,7 @@ def decode_bundle(bundle: bytes) -> PreparedRun:
     for (swept, settings), name in zip(
         validated_cases(source, study), contents["inputs"], strict=True
     ):
-        with naming(source, swept):
+        with errors_naming_case(source, swept):
             cases.append(build_case(study, swept, settings, name, inputs[name]))
     versions = package_versions() | {"fleetsweep": contents["version"]}
     return PreparedRun(source, study, cases, inputs, contents["input_files"], versions)

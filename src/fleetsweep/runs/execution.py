@@ -11,7 +11,7 @@ from fleetsweep.runs.failures import FAILURES, error_text
 from fleetsweep.runs.preparation import PreparedRun
 from fleetsweep.runs.scheduler import Scheduler
 from fleetsweep.runs.solving.journal import JOURNALS
-from fleetsweep.runs.tracker import Standing, Tracker
+from fleetsweep.runs.tracker import RunProgress, Tracker
 from fleetsweep.storage.checks import StorageError
 from fleetsweep.storage.layout import check_names
 from fleetsweep.storage.manifest import Manifest
@@ -27,7 +27,7 @@ def execute(
     pool: Pool,
     *,
     overwrite: bool = False,
-    show: Callable[[Standing], None] = lambda progress: None,
+    show: Callable[[RunProgress], None] = lambda progress: None,
 ) -> Store:
     """Compute and store every case, and return the finished store.
 

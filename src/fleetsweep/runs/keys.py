@@ -62,7 +62,7 @@ def show(value: Any) -> str:
     return "unset" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def describe(swept: Mapping[str, Any]) -> str:
+def describe_swept(swept: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {show(value)}" for key, value in swept.items())
 
 

@@ -17,7 +17,7 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.core.results import Layout
 from fleetsweep.core.settings import StudySettings, unused_keys
-from fleetsweep.runs.keys import describe
+from fleetsweep.runs.keys import describe_swept
 from fleetsweep.runs.study_file import StudyFile
 from fleetsweep.runs.validation import validate
 from fleetsweep.storage.groups import digest
@@ -52,12 +52,12 @@ class PreparedRun:
 
 def prepare(source: StudyFile) -> PreparedRun:
     """Check and build every case, so that bad input is refused before the store is touched."""
-    with naming(source, {}):
+    with errors_naming_case(source, {}):
         study = study_of(source)
     files, inputs = InputFiles(source.folder), _DistinctInputs()
     cases = []
     for swept, settings in validated_cases(source, study):
-        with naming(source, swept):
+        with errors_naming_case(source, swept):
             name = inputs.add(study.load(settings, files))
             cases.append(build_case(study, swept, settings, name, inputs.datasets[name]))
     for warning in dict.fromkeys(each for case in cases for each in _warnings(case)):
@@ -76,7 +76,7 @@ def study_of(source: StudyFile) -> Study[Any]:
 def validated_cases(source: StudyFile, study: Study[Any]) -> list[tuple[dict[str, Any], Any]]:
     cases = []
     for swept, given in source.cases():
-        with naming(source, swept):
+        with errors_naming_case(source, swept):
             cases.append((swept, validate(study.settings, given)))
     return cases
 
@@ -120,12 +120,12 @@ def package_versions() -> dict[str, str]:
 
 
 @contextmanager
-def naming(source: StudyFile, swept: Mapping[str, Any]) -> Iterator[None]:
+def errors_naming_case(source: StudyFile, swept: Mapping[str, Any]) -> Iterator[None]:
     """Put the file and the case in front of an input error."""
     try:
         yield
     except InputError as error:
-        place = f"{source.name} (case {describe(swept)})" if swept else source.name
+        place = f"{source.name} (case {describe_swept(swept)})" if swept else source.name
         raise InputError(f"{place}: {error}") from error
 
 

@@ -18,7 +18,7 @@ _SECONDS_PER_CASE = 5e-4
 
 
 @dataclass(frozen=True)
-class Standing:
+class RunProgress:
     """How far a run has come. `done` and `total` count test scenarios."""
 
     stage: str
@@ -45,7 +45,7 @@ class _MeanCost:
 
 
 class Tracker:
-    def __init__(self, writer: Writer, ledger: Ledger, show: Callable[[Standing], None]) -> None:
+    def __init__(self, writer: Writer, ledger: Ledger, show: Callable[[RunProgress], None]) -> None:
         self.ledger = ledger
         self.solving, self.evaluating = _MeanCost(), _MeanCost()
         self.left = (0, 0)
@@ -88,14 +88,14 @@ class Tracker:
         self.ledger.stage, self.ledger.seconds_left = "", None
         self._writer.objects.write(encode_ledger(self.ledger))
 
-    def _snapshot(self, workers: int) -> Standing:
+    def _snapshot(self, workers: int) -> RunProgress:
         cases = self.ledger.cases.values()
         viable = [case for case in cases if case.solved or not case.failures]
         unsolved = sum(not case.solved for case in viable)
         self.left = (sum(case.target - case.evaluated for case in viable), unsolved)
         scenarios, solves = self.evaluating.cost(self.left[0]), self.solving.cost(unsolved)
         known = solves is not None and scenarios is not None
-        return Standing(
+        return RunProgress(
             stage=self._stage(),
             solved=sum(case.solved for case in cases),
             cases=len(cases),

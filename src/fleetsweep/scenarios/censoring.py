@@ -15,7 +15,7 @@ from fleetsweep.scenarios.censoring_estimators import (
     scaled_by_openings,
 )
 from fleetsweep.scenarios.rates import CellCounts, departure_rates
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.scenarios.settings import DemandSettings
 from fleetsweep.zones.zoning import locate
 
@@ -33,7 +33,7 @@ class CensoringEvidence:
 
 
 def corrected_departures(
-    sample: Sample,
+    sample: TripSample,
     counts: CellCounts,
     evidence: CensoringEvidence,
     settings: DemandSettings,
@@ -64,7 +64,7 @@ def corrected_departures(
     return rates, f"Demand is {added:.1%} above the log's trips, judged from {source}."
 
 
-def _daily_openings(openings: pd.DataFrame, sample: Sample, remarks: Remarks) -> Floats:
+def _daily_openings(openings: pd.DataFrame, sample: TripSample, remarks: Remarks) -> Floats:
     """Return the mean openings a day, by period and zone."""
     periods, _, zones, _ = sample.shape
     length = DAY // periods
@@ -76,7 +76,7 @@ def _daily_openings(openings: pd.DataFrame, sample: Sample, remarks: Remarks) ->
 
 
 def _by_time_and_zone(
-    points: pd.DataFrame, sample: Sample, setting: str, remarks: Remarks
+    points: pd.DataFrame, sample: TripSample, setting: str, remarks: Remarks
 ) -> tuple[Ints, Floats]:
     """Return the distinct times, and the points' summed counts by time and zone."""
     on_fitted_days = np.isin(seconds_of(points["time"]) // DAY, sample.days)

@@ -15,7 +15,13 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.geo import distance_km
 from fleetsweep.inputs.remarks import counted
-from fleetsweep.scenarios.demand import Cells, Days, Demand, HistoryDemand, PoissonDemand
+from fleetsweep.scenarios.demand import (
+    DailyRequests,
+    Demand,
+    DemandCells,
+    HistoryDemand,
+    PoissonDemand,
+)
 from fleetsweep.zones.groups import zones_of
 
 if TYPE_CHECKING:
@@ -134,7 +140,7 @@ def _unused_counts(vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset) 
 
 def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
     parts = (inputs[f"cell_{name}"] for name in ("period", "origin", "destination", "vehicle"))
-    cells = Cells(inputs.attrs["periods"], *(part.to_numpy() for part in parts))
+    cells = DemandCells(inputs.attrs["periods"], *(part.to_numpy() for part in parts))
     rates = inputs["rate"].to_numpy() * settings.scale
     if rates.sum() > MAX_REQUESTS_PER_DAY:
         raise InputError(
@@ -143,7 +149,9 @@ def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
         )
     if settings.distribution == "history":
         starts = np.concatenate([[0], np.cumsum(inputs["day_trips"].to_numpy())])
-        return HistoryDemand(cells, Days(starts, inputs["trip_cell"].to_numpy()), settings.scale)
+        return HistoryDemand(
+            cells, DailyRequests(starts, inputs["trip_cell"].to_numpy()), settings.scale
+        )
     spread = inputs.attrs["day_spread"] if settings.day_spread is None else settings.day_spread
     return PoissonDemand(cells, rates, spread if settings.distribution == "day-factor" else 0.0)
 

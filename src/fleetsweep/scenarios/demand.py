@@ -9,12 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.core.streams import scenario_rng
 
 
 @dataclass(frozen=True)
-class Cells:
+class DemandCells:
     """The cells of the demand array (period, origin, destination, type) that can have requests.
 
     The arrays are parallel and sorted by period. These cells are unrelated to H3 cells.
@@ -36,7 +37,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Days:
+class DailyRequests:
     """The requests of several days, each as the number of its demand cell, in order of arrival."""
 
     starts: Ints
@@ -44,7 +45,7 @@ class Days:
     requests: Ints
 
     @classmethod
-    def of(cls, days: Iterable[Ints]) -> Days:
+    def of(cls, days: Iterable[Ints]) -> DailyRequests:
         """Join days that are each given as an array of requests."""
         # One growing buffer allocates half as much as a list that is then concatenated.
         buffer, starts = bytearray(), [0]
@@ -67,7 +68,7 @@ class Demand(Protocol):
     """A probability distribution of one day's requests."""
 
     @property
-    def cells(self) -> Cells: ...
+    def cells(self) -> DemandCells: ...
 
     @property
     def rates(self) -> Floats:
@@ -77,16 +78,18 @@ class Demand(Protocol):
         """Draw scenario `index`: cell numbers sorted by period, in random order within each."""
 
 
-def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) -> Days:
+def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) -> DailyRequests:
     """Draw the scenarios with these indices. Each depends on (seed, stream, index) alone."""
-    return Days.of(demand.day(scenario_rng(seed, stream, index), index) for index in indices)
+    return DailyRequests.of(
+        demand.day(scenario_rng(seed, stream, index), index) for index in indices
+    )
 
 
 @dataclass(frozen=True)
 class PoissonDemand:
     """A gamma-Poisson mixture: one gamma factor of mean 1 multiplies all of a day's rates."""
 
-    cells: Cells
+    cells: DemandCells
     rates: Floats
     day_spread: float = 0.0
     """The factor's standard deviation. At 0, cells are independent."""
@@ -119,8 +122,8 @@ class PoissonDemand:
 class HistoryDemand:
     """A bootstrap of real days. Each trip counts `scale` times, rounded up or down at random."""
 
-    cells: Cells
-    days: Days
+    cells: DemandCells
+    days: DailyRequests
     scale: float = 1.0
 
     @cached_property
@@ -138,8 +141,8 @@ class HistoryDemand:
 class ListedDemand:
     """A fixed list of scenarios. Only the order of arrival is random."""
 
-    cells: Cells
-    days: Days
+    cells: DemandCells
+    days: DailyRequests
     probabilities: Floats
     at_random: bool = False
     """Draw scenarios by their probabilities, in place of going down the list."""
@@ -155,7 +158,7 @@ class ListedDemand:
         return _in_arrival_order(self.days[index], self.cells, rng)
 
 
-def _in_arrival_order(requests: Ints, cells: Cells, rng: np.random.Generator) -> Ints:
+def _in_arrival_order(requests: Ints, cells: DemandCells, rng: np.random.Generator) -> Ints:
     shuffled = rng.permutation(requests)
     return shuffled[np.argsort(cells.period[shuffled], kind="stable")]
 

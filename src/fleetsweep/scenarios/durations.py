@@ -8,14 +8,14 @@ import xarray as xr
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.geo import distance_km
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 
 _ENOUGH_TRIPS = 5
 _MOST_TRIPS = 2_000_000
 _FALLBACK_MINUTES_PER_KM = 5.0
 
 
-def fit_durations(sample: Sample) -> xr.Dataset:
+def fit_durations(sample: TripSample) -> xr.Dataset:
     """Fit median minutes for well-used routes, and by type a line in distance for the rest."""
     sample = replace(sample, used=sample.used[:: len(sample.used) // _MOST_TRIPS + 1])
     zoning, (_, types, zones, _) = sample.zoning, sample.shape

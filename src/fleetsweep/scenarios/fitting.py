@@ -17,7 +17,7 @@ from fleetsweep.scenarios.censoring_estimators import availability_from_stays
 from fleetsweep.scenarios.durations import fit_durations
 from fleetsweep.scenarios.learned_forecast import forecast_planned_day
 from fleetsweep.scenarios.rates import CellCounts, departure_rates, spread_over_destinations
-from fleetsweep.scenarios.sample import Sample, sample_of
+from fleetsweep.scenarios.sample import TripSample, sample_of
 from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.simple_forecast import day_weights, forecast_total
 from fleetsweep.scenarios.zone_remarks import describe_zones
@@ -74,7 +74,7 @@ def fit_log(
     )
 
 
-def _overnight_and_availability(sample: Sample) -> tuple[Floats, Floats | None]:
+def _overnight_and_availability(sample: TripSample) -> tuple[Floats, Floats | None]:
     """Return the mean vehicles at midnight by type and zone, and availability if ids show it."""
     periods, types, zones, _ = sample.shape
     ends = sample.zoning.origin, sample.zoning.destination
@@ -90,7 +90,7 @@ def _overnight_and_availability(sample: Sample) -> tuple[Floats, Floats | None]:
 
 
 def _fit_demand(
-    sample: Sample,
+    sample: TripSample,
     evidence: CensoringEvidence,
     covariates: Covariates,
     planned: int | None,
@@ -136,7 +136,7 @@ def _fit_demand(
 
 
 def _counts(
-    sample: Sample, trip_cells: Ints, by_day: list[Ints], half_life: float | None
+    sample: TripSample, trip_cells: Ints, by_day: list[Ints], half_life: float | None
 ) -> CellCounts:
     cells, trips = np.unique(trip_cells, return_counts=True)
     if half_life is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
-from fleetsweep.forecasting.comparison import Contest
+from fleetsweep.forecasting.comparison import ModelComparison
 from fleetsweep.forecasting.forecaster import days_used
 from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.forecasting.series import Series
@@ -18,9 +18,9 @@ from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.trip_counts import trip_counts
 
 
-def contests_of(
+def comparisons_of(
     settings: CitySettings, own: list[Series] | None, files: InputFiles, remarks: Remarks
-) -> list[Contest]:
+) -> list[ModelComparison]:
     """Return a comparison for each of the study's `own` series, or else for its departures."""
     trips = settings.trips
     if own:
@@ -30,7 +30,9 @@ def contests_of(
         counts, timezone = _from_trips(settings, files, remarks)
     covariates = read_covariates(settings.forecast, trips, timezone, files, remarks)
     return [
-        Contest(each, _related_series(each, counts), settings.forecast, covariates, trips.days)
+        ModelComparison(
+            each, _related_series(each, counts), settings.forecast, covariates, trips.days
+        )
         for each in own or counts[:1]
     ]
 

@@ -12,10 +12,10 @@ from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.forecaster import days_needed, days_used
 from fleetsweep.forecasting.rolling import forecast_each
 from fleetsweep.forecasting.series import Series
-from fleetsweep.forecasting.settings import ForecastSettings, Model
+from fleetsweep.forecasting.settings import ForecastModel, ForecastSettings
 from fleetsweep.inputs.days import DAY, WEEK, dates_of
 from fleetsweep.inputs.remarks import Remarks, counted
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.simple_forecast import TotalForecast, error_spread, planned_day
 from fleetsweep.scenarios.trip_counts import trip_counts
@@ -42,8 +42,8 @@ class PlannedDayForecast:
 
 
 def forecast_planned_day(
-    model: Model,
-    sample: Sample,
+    model: ForecastModel,
+    sample: TripSample,
     settings: CitySettings,
     covariates: Covariates,
     remarks: Remarks,
@@ -86,7 +86,7 @@ def forecast_planned_day(
 
 
 def _whole_days(
-    model: Model,
+    model: ForecastModel,
     counts: tuple[Series, ...],
     settings: ForecastSettings,
     covariates: Covariates,
@@ -104,7 +104,7 @@ def _whole_days(
     return found[model][:, -periods:]
 
 
-def _error_days(model: Model, totals: Floats, fitted: Ints, lead: int) -> Ints:
+def _error_days(model: ForecastModel, totals: Floats, fitted: Ints, lead: int) -> Ints:
     """The fitted days that have enough history before them to be forecast."""
     observed = np.flatnonzero(~np.isnan(totals))
     days = np.intersect1d(fitted, observed)

@@ -11,16 +11,16 @@ from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.forecasting.settings import ForecastSettings
 from fleetsweep.inputs.clock import to_local
-from fleetsweep.inputs.feeds.flows import placed_series
 from fleetsweep.inputs.feeds.openings import read_openings
-from fleetsweep.inputs.feeds.snapshots import Place
-from fleetsweep.inputs.loading import file_or_url as file_or_url
-from fleetsweep.inputs.loading import load_log as load_log
-from fleetsweep.inputs.loading import load_snapshots as load_snapshots
-from fleetsweep.inputs.loading import read_log_or_snapshots as read_log_or_snapshots
-from fleetsweep.inputs.loading import without_folder as without_folder
+from fleetsweep.inputs.feeds.snapshots import Place, placed_series
+from fleetsweep.inputs.loading import (
+    file_or_url,
+    load_log,
+    load_snapshots,
+    without_folder,
+)
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.inputs.tables.sources import is_url, public_name
+from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.scenarios.censoring import CensoringEvidence
@@ -160,7 +160,7 @@ def _read_evidence(
 
 
 def _start_places(start: str, files: InputFiles) -> Sequence[Place]:
-    if is_url(start):
+    if is_web_url(start):
         return [start]
     try:
         return files.expand([start], "fleet.start")

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetsweep.core.arrays import Floats
-from fleetsweep.zones.groups import zone_areas_km2 as zone_areas_km2
 
 _TERMS_AT_ONCE = 1_000_000
 

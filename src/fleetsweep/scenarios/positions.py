@@ -12,8 +12,8 @@ from fleetsweep.core.errors import InputError, suggestion
 from fleetsweep.inputs.feeds.snapshots import FeedFiles, Place, Snapshots, read_snapshots
 from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.stations import Stations, is_on_globe, stations_in
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.sources import is_url, public_name
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.vehicle_types import Labels, type_numbers
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.zones.zoning import are_cells, cell_centre, locate
@@ -24,7 +24,7 @@ NEAR_KM = 1.0
 
 def given_place(given: str, option: str) -> Place:
     """Return the URL or the existing path that was given for a command's `option`."""
-    if is_url(given):
+    if is_web_url(given):
         return given
     if not Path(given).exists():
         raise InputError(f"{option}: {given} does not exist. Check the path.")
@@ -98,7 +98,7 @@ def count_positions(
 
 def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
     """Return the docks in each zone: `NO_LIMIT` if it has no station, or one of unknown size."""
-    name, opener = public_name(place), Opener(remarks)
+    name, opener = public_name(place), TableOpener(remarks)
     lists = [found for table in opener.tables([place]) if (found := stations_in(table, remarks))]
     if not lists:
         files = FeedFiles(opener)

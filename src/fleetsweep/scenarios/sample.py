@@ -18,7 +18,7 @@ MAX_ZONE_PERIODS = 500_000
 
 
 @dataclass(frozen=True)
-class Sample:
+class TripSample:
     """A log's trips with their zones and types, and which of them the fit uses."""
 
     trips: pd.DataFrame
@@ -59,7 +59,7 @@ def sample_of(
     labels: Labels,
     remarks: Remarks,
     grouping: Grouping | None = None,
-) -> Sample:
+) -> TripSample:
     """Assign zones and types to the trips, and choose the days to fit on.
 
     Args:
@@ -81,7 +81,7 @@ def sample_of(
     used = np.flatnonzero(np.isin(start // DAY, days) & (kind >= 0)).astype(np.int32)
     if not len(used):
         raise InputError(f'trips.days = "{wanted}" leaves no trip of the listed vehicle types.')
-    return Sample(trips, zoning, kind, days, used, shape)
+    return TripSample(trips, zoning, kind, days, used, shape)
 
 
 def _shape(settings: DemandSettings, types: int, zones: int) -> tuple[int, int, int, int]:

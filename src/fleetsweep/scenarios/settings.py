@@ -6,11 +6,9 @@ from pydantic import Field, field_validator
 
 from fleetsweep.core.settings import Section, StudySettings
 from fleetsweep.forecasting.settings import ForecastSettings
-from fleetsweep.inputs.days import MINUTES_PER_DAY as MINUTES_PER_DAY
-from fleetsweep.inputs.trips.settings import DateOrder as DateOrder
-from fleetsweep.inputs.trips.settings import DurationUnit as DurationUnit
-from fleetsweep.inputs.trips.settings import TripSettings as TripSettings
-from fleetsweep.zones.settings import ZoneSettings as ZoneSettings
+from fleetsweep.inputs.days import MINUTES_PER_DAY
+from fleetsweep.inputs.trips.settings import TripSettings
+from fleetsweep.zones.settings import ZoneSettings
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 

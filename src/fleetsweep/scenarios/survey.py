@@ -55,7 +55,7 @@ class Survey:
     """The most used first."""
 
 
-def describe(log: TripLog) -> dict[str, Any]:
+def describe_log(log: TripLog) -> dict[str, Any]:
     """Return the figures and remarks that `inspect` prints."""
     trips, remarks = log.trips, Remarks()
     remarks.extend(log.remarks)

@@ -8,10 +8,10 @@ from fleetsweep.forecasting.rolling import MOST_VALUES
 from fleetsweep.forecasting.series import Series
 from fleetsweep.inputs.days import DAY, fitting_days, seconds_of
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 
 
-def trip_counts(sample: Sample, latest_days: int) -> tuple[Series, Series]:
+def trip_counts(sample: TripSample, latest_days: int) -> tuple[Series, Series]:
     """Count departures and arrivals on the latest complete days of any kind, with NaN in gaps."""
     starts = seconds_of(sample.trips["start"])
     days = fitting_days(starts, "all", Remarks())[-latest_days:]

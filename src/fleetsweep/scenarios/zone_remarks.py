@@ -2,7 +2,7 @@
 
 from fleetsweep.core.extras import require_extra
 from fleetsweep.inputs.remarks import Remarks, counted, some
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.zones.groups import Grouping
 from fleetsweep.zones.settings import ZoneSettings
 
@@ -11,7 +11,7 @@ _FOR_SIMILARITY = ("max_cells", "roads", "weights")
 
 
 def describe_zones(
-    sample: Sample, settings: ZoneSettings, grouping: Grouping | None, remarks: Remarks
+    sample: TripSample, settings: ZoneSettings, grouping: Grouping | None, remarks: Remarks
 ) -> None:
     """Report the grouping, any settings that had no effect and, if asked for, predictability."""
     if grouping:
@@ -34,7 +34,7 @@ def _unused(settings: ZoneSettings) -> list[str]:
     return [f"zones.{name}" for name in names if name in changed]
 
 
-def _note_predictability(sample: Sample, settings: ZoneSettings, remarks: Remarks) -> None:
+def _note_predictability(sample: TripSample, settings: ZoneSettings, remarks: Remarks) -> None:
     from fleetsweep.zones.predictability import FEWEST_DAYS, predictability
 
     found = predictability(sample.trips, sample.zoning)

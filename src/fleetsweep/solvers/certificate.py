@@ -15,11 +15,11 @@ from fleetsweep.core.errors import InputError, ScenarioError
 from fleetsweep.core.intervals import t_margin
 from fleetsweep.core.settings import RiskSettings, SolveSettings
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, InProcess, Residents, Workers
+from fleetsweep.core.workers import Context, InProcess, ResidentCache, Workers
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.benders import decompose, evaluate
 from fleetsweep.solvers.risk import risk_adjusted, value_at_risk, weighted_sum
-from fleetsweep.solvers.two_stage import Solved, TwoStage, relative_gap
+from fleetsweep.solvers.two_stage import TwoStage, TwoStageResult, relative_gap
 
 CONFIDENCE = 0.95
 _WAIT_AND_SEE_SCENARIOS = 100
@@ -45,7 +45,7 @@ class Candidate(ABC):
     def average(self) -> TwoStage | None:
         """Return the mean-value problem, in which every random number takes its mean, or None."""
 
-    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
+    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> TwoStageResult:
         """Solve a sampled problem to half of the study's gap."""
         # The solver's own gap widens the certificate.
         tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
@@ -101,7 +101,7 @@ class Certificate:
     """
 
 
-def check(candidate: Candidate) -> None:
+def check_certifiable(candidate: Candidate) -> None:
     """Raise an `InputError` if sampling cannot certify this candidate's objective."""
     risk = candidate.risk
     if risk.weight > 0 and risk.measure == "var" and not candidate.is_exhaustive:
@@ -122,7 +122,7 @@ def certify(
         scenarios: The size of each sample.
         context: The workers to use.
     """
-    check(candidate)
+    check_certifiable(candidate)
     if candidate.is_exhaustive:
         return _certify_exactly(candidate, context)
     level = _cvar_level(candidate, scenarios, context.workers)
@@ -175,7 +175,7 @@ class _ReplicationJob:
     scenarios: int
     level: float | None
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         problem = self.candidate.sample(Stream.REPLICATION + block, self.scenarios)
         some = range(min(self.scenarios, _WAIT_AND_SEE_SCENARIOS))
         known = np.array([self.candidate.known_value(problem, scenario) for scenario in some])
@@ -188,7 +188,7 @@ class _WaitAndSeeJob:
     candidate: Candidate
     problem: TwoStage
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         return {"value": np.array(self.candidate.known_value(self.problem, block))}
 
 

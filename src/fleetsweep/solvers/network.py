@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pylmcf
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.solvers.linear import ProgramBuilder
 
 # LEMON works in integers: profits are counted in this many steps up to the largest one, and a

@@ -91,7 +91,7 @@ class TwoStage:
 
 
 @dataclass(frozen=True)
-class Solved:
+class TwoStageResult:
     """The best first-stage solution found, and how good it is proven to be."""
 
     status: Status

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fleetsweep.core.workers import Context
     from fleetsweep.forecasting.series import Series
     from fleetsweep.inputs.remarks import Remarks
-    from fleetsweep.scenarios.settings import TripSettings
+    from fleetsweep.inputs.trips.settings import TripSettings
     from fleetsweep.scenarios.survey import Survey
     from fleetsweep.solvers.certificate import Candidate
 

@@ -10,7 +10,7 @@ import tomlkit
 
 from fleetsweep.inputs.tables.values import unaccented
 from fleetsweep.inputs.trips.log import TripLog
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 from fleetsweep.scenarios.survey import UNTYPED, Survey, TypeSurvey
 
 ASSUMPTION = "ASSUMPTION:"
@@ -60,7 +60,7 @@ def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[st
     return [
         *opening(study, f"{title}, from {extent(survey.log)}"),
         *trips_tables(survey),
-        *zones_table(survey),
+        *zone_settings_table(survey),
         "[demand]",
         *demand,
         setting("distribution", "day-factor", "day-factor | poisson | history"),
@@ -104,7 +104,7 @@ def trips_tables(survey: Survey) -> list[str]:
     return [*lines, "", *_columns_table(survey, given.get("columns", {}))]
 
 
-def zones_table(survey: Survey) -> list[str]:
+def zone_settings_table(survey: Survey) -> list[str]:
     remark = f"H3 cells: {survey.zones:,} zones. Lower is coarser"
     return [
         "[zones]",
@@ -123,9 +123,11 @@ def table_names(
     tables: list[tuple[str, list[str], TypeSurvey]] = []
     for found in typed:
         name = "_".join(re.findall("[a-z0-9]+", unaccented(found.label).lower()))[:40] or untyped
-        while plain(name) in [plain(taken) for taken, *_ in tables]:
+        while normal_label(name) in [normal_label(taken) for taken, *_ in tables]:
             name += "_2"
-        labels = [found.label] * (plain(found.label) != plain(name) and len(typed) > 1)
+        labels = [found.label] * (
+            normal_label(found.label) != normal_label(name) and len(typed) > 1
+        )
         tables.append((name, labels, found))
     if 1 < len(typed) < len(types):
         tables[0][1].append("")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, compiled
+from fleetsweep.core.arrays import Floats
+from fleetsweep.core.compilation import compiled
 
 
 @compiled

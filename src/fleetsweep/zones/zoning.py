@@ -13,11 +13,9 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.extras import require_extra
 from fleetsweep.core.files import InputFiles
 from fleetsweep.core.geo import KM_PER_DEGREE, distance_km
-from fleetsweep.inputs.cell_lookup import cells_of as cells_of
+from fleetsweep.inputs.cell_lookup import cells_of
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.zones.cells import SIDES, centres_of, trip_ends_by_cell
-from fleetsweep.zones.cells import edge_km as edge_km
-from fleetsweep.zones.cells import trip_cells as trip_cells
+from fleetsweep.zones.cells import SIDES, centres_of, edge_km, trip_cells, trip_ends_by_cell
 from fleetsweep.zones.groups import Grouping, cells_in
 from fleetsweep.zones.settings import ZoneSettings
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fleetsweep.core.settings import SolveSettings
 from fleetsweep.core.workers import Context, InProcess
-from fleetsweep.scenarios.demand import Cells, PoissonDemand
+from fleetsweep.scenarios.demand import DemandCells, PoissonDemand
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies.pricing.market import PriceMenu, PricingMarket
 from fleetsweep.studies.pricing.problem import PricingProblem, SolveBudget
@@ -22,7 +22,7 @@ def market_of(rates, initial, minutes=15.0, reach=1.0, tariff=TARIFF):
     return PricingMarket(
         tariff,
         np.array(initial, float),
-        PoissonDemand(Cells(len(rates), *route, np.zeros_like(route[0])), rates[route]),
+        PoissonDemand(DemandCells(len(rates), *route, np.zeros_like(route[0])), rates[route]),
         np.broadcast_to(minutes, rates.shape)[route],
         np.full(len(initial), reach),
     )

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from fleetsweep.core.streams import Stream
-from fleetsweep.scenarios.demand import Days as Requests
+from fleetsweep.scenarios.demand import DailyRequests as Requests
 from fleetsweep.scenarios.demand import HistoryDemand
 from fleetsweep.scenarios.matching import degressive_coverage
 from fleetsweep.studies.pricing.customers import CustomerDay, Customers

@@ -14,7 +14,7 @@ from fleetsweep.studies import InputFiles
 from fleetsweep.studies.relocation.backtest.replay import replay
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.settings import RelocationSettings
-from fleetsweep.studies.relocation.simulator import Overnight
+from fleetsweep.studies.relocation.simulator import OvernightRule
 from fleetsweep.studies.relocation.study import Relocation
 from tests.studies.relocation.instances import case_of, random_instance
 
@@ -149,7 +149,7 @@ def test_the_replay_agrees_with_an_event_queue(tmp_path, seed):
             profit += problem.trip_profit[vehicle, origin, destination]
     for _, place in riding:
         stock[place] += 1
-    found = replay(problem, trips, Overnight(NO_MOVES, periods=(0, 2)))
+    found = replay(problem, trips, OvernightRule(NO_MOVES, periods=(0, 2)))
     assert found.profit == pytest.approx(profit)
     assert found.stock.tolist() == stock.tolist()
 

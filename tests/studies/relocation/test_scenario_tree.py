@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from fleetsweep.scenarios.demand import Cells, PoissonDemand
+from fleetsweep.scenarios.demand import DemandCells, PoissonDemand
 from fleetsweep.studies.relocation.tree.reduction import reduce_scenarios
 from fleetsweep.studies.relocation.tree.scenario_tree import MOST_LEAVES, sample_tree
 
-CELLS = Cells(3, *np.array([[0, 0, 0, 0, 2, 2], [0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [0] * 6]))
+CELLS = DemandCells(
+    3, *np.array([[0, 0, 0, 0, 2, 2], [0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [0] * 6])
+)
 RATES = np.array([0.2, 6.0, 0.0, 1.5, 3.0, 9.0])
 
 
 def test_a_tree_branches_after_its_first_period():
-    every_period = Cells(
+    every_period = DemandCells(
         3, np.repeat(np.arange(3), 2), CELLS.origin, CELLS.destination, CELLS.vehicle
     )
     tree = sample_tree(PoissonDemand(every_period, np.full(6, 500.0), 0.2), 1, 3, 100)

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from fleetsweep.scenarios.demand import Days, draw_days
+from fleetsweep.scenarios.demand import DailyRequests, draw_days
 from fleetsweep.studies.relocation.case import policy_state
 from fleetsweep.studies.relocation.policies import rule_of
-from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.studies.relocation.simulator import OvernightRule, RelocationSimulation
 from tests.studies.relocation.instances import case_of, decide, random_instance, stock_after
 
 
@@ -36,7 +36,7 @@ def test_agrees_with_handing_out_vehicles_one_by_one(tmp_path, seed, substitutio
     instance = random_instance(seed, zones=4, types=3, periods=4, fleet=3, rate=1.5)
     problem = case_of(tmp_path, instance, {"relocation.substitution": substitution}).task.problem
     days = draw_days(problem.demand, seed, 1, range(5))
-    run = RelocationSimulation(problem, days).run(Overnight(np.empty((0, 4), int)))
+    run = RelocationSimulation(problem, days).run(OvernightRule(np.empty((0, 4), int)))
     expected = np.array([one_by_one(problem, day, problem.initial) for day in days])
     assert run.profit == pytest.approx(expected[:, 0])
     assert run.trips.tolist() == expected[:, 1].tolist()
@@ -48,7 +48,9 @@ def test_a_move_takes_only_the_vehicles_that_stood_there(tmp_path):
     instance = random_instance(0, rate=0) | {"initial": [[2, 0, 0]], "parking_cost": [0]}
     problem = case_of(tmp_path, instance).task.problem
     wishes = np.array([[0, 0, 1, 5], [0, 1, 2, 1]])
-    run = RelocationSimulation(problem, Days.of([np.empty(0, np.int32)])).run(Overnight(wishes))
+    run = RelocationSimulation(problem, DailyRequests.of([np.empty(0, np.int32)])).run(
+        OvernightRule(wishes)
+    )
     assert run.stock.tolist() == [[[0, 2, 0]]]
     assert run.moves.tolist() == [2]
     assert run.profit == pytest.approx([-2 * instance["move_cost"][0][0][1]])
@@ -92,7 +94,7 @@ def test_moves_do_not_depend_on_later_requests(tmp_path, model):
     case = case_of(tmp_path, instance, changes | {"policies": ["optimized"]})
     problem, state = case.task.problem, policy_state(decide(case), "optimized")
     days = draw_days(problem.demand, 1, 1, range(4))
-    cut_short = Days.of(day[problem.demand.cells.period[day] < 2] for day in days)
+    cut_short = DailyRequests.of(day[problem.demand.cells.period[day] < 2] for day in days)
     stocks = []
     for each in (days, cut_short):
         run = RelocationSimulation(problem, each)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from fleetsweep.core.geo import distance_km
-from fleetsweep.scenarios.demand import Cells, Days, ListedDemand
+from fleetsweep.scenarios.demand import DailyRequests, DemandCells, ListedDemand
 from fleetsweep.studies.relocation.moves import NO_MOVES
-from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.studies.relocation.simulator import OvernightRule, RelocationSimulation
 from fleetsweep.studies.relocation.walks import walks_within
 from fleetsweep.zones.zoning import locate
 from tests.studies.relocation.instances import build, case_of, decide, random_instance
@@ -38,13 +38,13 @@ def rentals_at_points(stock, customers, walk_km, rng):
 def test_rentals_agree_with_walking_between_real_points(tmp_path, stock, walk_km):
     customers, rng = 3, np.random.default_rng(0)
     problem = case_of(tmp_path, random_instance(0, zones=7, periods=1)).task.problem
-    days = Days.of([np.zeros(customers, np.int32)] * RUNS)
-    cells = Cells(1, *np.zeros((4, 1), np.int64))
+    days = DailyRequests.of([np.zeros(customers, np.int32)] * RUNS)
+    cells = DemandCells(1, *np.zeros((4, 1), np.int64))
     demand = ListedDemand(cells, days, np.full(RUNS, 1 / RUNS))
     problem = replace(problem, initial=np.array([stock]), demand=demand)
     walk_draws = rng.random(len(days.requests))
     run = RelocationSimulation(problem, days, None, walks_within(ZONES, walk_km), walk_draws)
-    run.run(Overnight(NO_MOVES))
+    run.run(OvernightRule(NO_MOVES))
     assert run.trips.mean() == pytest.approx(rentals_at_points(stock, customers, walk_km, rng), 0.1)
     assert run.stock.min() >= 0
     assert (run.stock.sum(axis=(1, 2)) == sum(stock)).all()

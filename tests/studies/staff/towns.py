@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fleetsweep.scenarios.demand import Cells, Days, PoissonDemand
-from fleetsweep.studies.staff.predictors import Predictor
+from fleetsweep.scenarios.demand import DailyRequests, DemandCells, PoissonDemand
+from fleetsweep.studies.staff.predictors import DemandPredictor
 from fleetsweep.studies.staff.problem import StaffProblem
-from fleetsweep.studies.staff.ranking import Scores
+from fleetsweep.studies.staff.ranking import ZoneScores
 from fleetsweep.studies.staff.settings import StaffingSettings
 
 
@@ -13,7 +13,7 @@ def town(vehicles, staff, rates, minutes, pace=1.0):
     """`rates` is by period, origin and destination."""
     periods, zones, _ = rates.shape
     period, origin, destination = np.indices(rates.shape, np.int32).reshape(3, -1)
-    cells = Cells(periods, period, origin, destination, np.zeros_like(period))
+    cells = DemandCells(periods, period, origin, destination, np.zeros_like(period))
     minutes = np.full((3, zones, zones), minutes, float)
     minutes[1:, range(zones), range(zones)] = 0
     demand = PoissonDemand(cells, rates.ravel())
@@ -34,9 +34,11 @@ def random_town(seed, zones=6, periods=24):
 def day_of(problem, *requests):
     """Each request is a period, an origin and a destination."""
     shape = problem.periods, problem.zones, problem.zones
-    return Days.of([np.array([np.ravel_multi_index(each, shape) for each in requests], np.int32)])
+    return DailyRequests.of(
+        [np.array([np.ravel_multi_index(each, shape) for each in requests], np.int32)]
+    )
 
 
 def scores_of(problem, **settings):
     crew = StaffingSettings(**settings)
-    return Scores.of(problem, crew, Predictor(crew.predictor, crew.horizon, {}))
+    return ZoneScores.of(problem, crew, DemandPredictor(crew.predictor, crew.horizon, {}))

@@ -8,8 +8,7 @@ import pandas as pd
 from fleetsweep.core.arrays import Bools, Floats
 from fleetsweep.core.geo import Projection, distance_km
 from fleetsweep.inputs.cell_lookup import cells_of
-from fleetsweep.inputs.feeds.snapshots import DRIFT_KM, Snapshots
-from fleetsweep.inputs.feeds.snapshots import placed_series as placed_series
+from fleetsweep.inputs.feeds.snapshots import DRIFT_KM, Snapshots, placed_series
 
 SAME_SPOT_KM = 0.03
 """Without ids, a vehicle this near to where one stood before is taken to be that one."""

@@ -12,9 +12,9 @@ from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.stations import is_on_globe, read_coordinates
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.date_order import OrderHints, settle_order
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.profile import best, coordinate_columns, profiles
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.profile import best_column, column_samples, coordinate_columns
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.values import numbers
 from fleetsweep.inputs.trips.settings import TripSettings
 
@@ -23,7 +23,7 @@ def read_openings(
     paths: Sequence[Path], settings: TripSettings, timezone: str, remarks: Remarks
 ) -> pd.DataFrame:
     """Return the local `time`, `lat`, `lon` and `count` of openings. No other column is read."""
-    opener = Opener(remarks, settings.encoding)
+    opener = TableOpener(remarks, settings.encoding)
     found = []
     for table in opener.tables(paths):
         if (rows := _openings_in(table, settings, timezone, remarks)) is not None:
@@ -38,14 +38,14 @@ def read_openings(
 
 
 def _openings_in(
-    table: Table, settings: TripSettings, timezone: str, remarks: Remarks
+    table: InputTable, settings: TripSettings, timezone: str, remarks: Remarks
 ) -> pd.DataFrame | None:
-    columns = profiles(table)
+    columns = column_samples(table)
     where = coordinate_columns(columns)
     dates = [c for c in columns if (c.says("time", "date") or not c.is_number) and c.is_date]
-    when = best(dates, lambda c: c.is_stamp)
-    clock = best(c for c in columns if c.says("time") and c.is_clock)
-    count = best(
+    when = best_column(dates, lambda c: c.is_stamp)
+    clock = best_column(c for c in columns if c.says("time") and c.is_clock)
+    count = best_column(
         c for c in columns if c.says_only("count", "unknown") and c.says("count") and c.is_number
     )
     if not where or not when or not (when.is_stamp or clock):

@@ -13,8 +13,14 @@ from fleetsweep.core.limits import parse_json
 from fleetsweep.inputs.stations import cell_texts, read_coordinates
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.headings import words
-from fleetsweep.inputs.tables.profile import Layout, Profile, best, coordinate_columns, profiles
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.profile import (
+    ColumnRoles,
+    ColumnSample,
+    best_column,
+    column_samples,
+    coordinate_columns,
+)
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.values import numbers
 
 _TRUE = ("true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "verdadero", "ja")
@@ -41,12 +47,12 @@ class PositionTable:
     """`lat`, `lon`, `count`, `in_service` and `renting`; and as text, with "" for none,
     `vehicle`, `station`, `zone`, `vehicle_type` and `operator`.
     """
-    stamps: times.Stamps
+    stamps: times.Timestamps
 
 
-def positions_in(table: Table) -> PositionTable | None:
+def positions_in(table: InputTable) -> PositionTable | None:
     """Return the table's vehicle positions, or None if it is another kind of table."""
-    columns = [column for column in profiles(table) if not column.says("rider")]
+    columns = [column for column in column_samples(table) if not column.says("rider")]
     places = [column for column in columns if column.says("lat", "station")]
     if any(c.says("start") for c in places) and any(c.says("end") for c in places):
         return None  # a trip log
@@ -65,15 +71,17 @@ def positions_in(table: Table) -> PositionTable | None:
     stamps = _snapshot_times(table, whole, roles, rows)
     if "by_type" in roles:
         rows = _split_by_type(rows, cell_texts(whole[roles["by_type"]]))
-        stamps = times.Stamps(stamps.micros[rows.index], stamps.flags[rows.index])
+        stamps = times.Timestamps(stamps.micros[rows.index], stamps.flags[rows.index])
     return PositionTable(table.name, rows.reset_index(drop=True), stamps)
 
 
-def _roles(columns: list[Profile]) -> Layout:
+def _roles(columns: list[ColumnSample]) -> ColumnRoles:
     """Return the column for each role that a feed's column can play, coordinates apart."""
 
-    def worded(*any_of: str) -> Profile | None:
-        return best(c for c in columns if set(any_of) & set(words(c.name)) and not c.says("count"))
+    def worded(*any_of: str) -> ColumnSample | None:
+        return best_column(
+            c for c in columns if set(any_of) & set(words(c.name)) and not c.says("count")
+        )
 
     zone = next((c for c in columns if words(c.name) in _ZONE_HEADINGS), None)
     dates = filter(_is_time, columns)
@@ -87,14 +95,14 @@ def _roles(columns: list[Profile]) -> Layout:
     ids += [c for c in bare if c not in types]
     found = {
         "zone": zone,
-        "count": best(counts, lambda c: c.says("vehicle") and "available" in words(c.name)),
-        "station": best((c for c in stations if c is not zone), lambda c: c.says("id")),
-        "vehicle": None if counts else best(ids, lambda c: c.says("vehicle")),
-        "vehicle_type": best(types),
+        "count": best_column(counts, lambda c: c.says("vehicle") and "available" in words(c.name)),
+        "station": best_column((c for c in stations if c is not zone), lambda c: c.says("id")),
+        "vehicle": None if counts else best_column(ids, lambda c: c.says("vehicle")),
+        "vehicle_type": best_column(types),
         "by_type": next((c for c in columns if c.name == "vehicle_types_available"), None),
-        "operator": best(c for c in columns if c.says("operator")),
-        "time": best(dates, lambda c: not _is_per_vehicle(c.name) and c.is_stamp),
-        "clock": best(c for c in columns if c.says("time") and c.is_clock),
+        "operator": best_column(c for c in columns if c.says("operator")),
+        "time": best_column(dates, lambda c: not _is_per_vehicle(c.name) and c.is_stamp),
+        "clock": best_column(c for c in columns if c.says("time") and c.is_clock),
         "disabled": worded("disabled"),
         "reserved": worded("reserved"),
         "installed": worded("installed"),
@@ -106,7 +114,7 @@ def _roles(columns: list[Profile]) -> Layout:
     return {role: column.name for role, column in found.items() if column}
 
 
-def _is_count(column: Profile) -> bool:
+def _is_count(column: ColumnSample) -> bool:
     listed = words(column.name)
     if column.says("capacity", "type", "other", "time") or "disabled" in listed:
         return False
@@ -114,7 +122,7 @@ def _is_count(column: Profile) -> bool:
     return plural or (column.says("count") and column.says_only("count", "vehicle", "id"))
 
 
-def _is_time(column: Profile) -> bool:
+def _is_time(column: ColumnSample) -> bool:
     named = column.says("time", "date") or _is_per_vehicle(column.name)
     return column.is_date and (named or not column.is_number or "updated" in words(column.name))
 
@@ -124,7 +132,9 @@ def _is_per_vehicle(name: str) -> bool:
     return bool({"reported", "seen", "event", "telemetry", "until"} & set(words(name)))
 
 
-def _rows(table: Table, whole: pa.Table, where: Layout, roles: Layout) -> pd.DataFrame:
+def _rows(
+    table: InputTable, whole: pa.Table, where: ColumnRoles, roles: ColumnRoles
+) -> pd.DataFrame:
     def text(role: str) -> list[str]:
         return cell_texts(whole[roles[role]]) if role in roles else [""] * len(whole)
 
@@ -146,7 +156,7 @@ def _rows(table: Table, whole: pa.Table, where: Layout, roles: Layout) -> pd.Dat
     )
 
 
-def _counts(table: Table, whole: pa.Table, name: str | None, of_stations: bool) -> Floats:
+def _counts(table: InputTable, whole: pa.Table, name: str | None, of_stations: bool) -> Floats:
     if name is None:
         return np.ones(len(whole))
     counts, cells = numbers(whole[name], table.thousands), cell_texts(whole[name])
@@ -185,8 +195,8 @@ def _type_counts(text: str, total: float) -> list[tuple[str, float]]:
 
 
 def _snapshot_times(
-    table: Table, whole: pa.Table, roles: Layout, rows: pd.DataFrame
-) -> times.Stamps:
+    table: InputTable, whole: pa.Table, roles: ColumnRoles, rows: pd.DataFrame
+) -> times.Timestamps:
     """Return each row's time: from the feed's header, else a column, else the file's name."""
     stated = times.read_stamps(pa.array([str(table.header.get("last_updated", ""))]))
     if not stated.known[0] and "time" in roles:
@@ -200,10 +210,10 @@ def _snapshot_times(
         if repeats or (shared and not _is_per_vehicle(roles["time"])) or (keys == "").all():
             return column
         latest = [column.micros.argmax()]
-        stated = times.Stamps(column.micros[latest], column.flags[latest])
+        stated = times.Timestamps(column.micros[latest], column.flags[latest])
     if not stated.known[0]:
         stated = times.read_stamps(pa.array([_stamp_in(table.name)]))
-    return times.Stamps(stated.micros.repeat(len(rows)), stated.flags.repeat(len(rows)))
+    return times.Timestamps(stated.micros.repeat(len(rows)), stated.flags.repeat(len(rows)))
 
 
 def _stamp_in(name: str) -> str:

@@ -17,12 +17,12 @@ from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.stations import Stations, cell_texts, is_on_globe, stations_in
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.date_order import OrderHints, settle_order
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.sources import is_url, public_name
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.sources import is_web_url, public_name
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.trips.places import busiest_point, city_timezone
 from fleetsweep.inputs.trips.settings import TripSettings
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 
 Place = Path | str
 """A file, or a URL as text."""
@@ -52,7 +52,7 @@ class Snapshots:
         operators = list(self.rows["operator"].unique())
         if wanted is None or len(operators) < 2:
             return self
-        own = [name for name in operators if plain(name) == plain(wanted)]
+        own = [name for name in operators if normal_label(name) == normal_label(wanted)]
         if not own:
             hint = suggestion(wanted, operators)
             raise InputError(f"trips.operator: the feed has no operator '{wanted}'. {hint}")
@@ -67,7 +67,7 @@ class NoSnapshotError(InputError):
 class FeedFiles:
     """Reads a feed's files, and sorts them into positions, station lists and vehicle types."""
 
-    opener: Opener
+    opener: TableOpener
     positions: list[PositionTable] = field(default_factory=list)
     lists: list[Stations] = field(default_factory=list)
     form_factors: dict[str, str] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class FeedFiles:
         """Read a file or URL. With `follow`, also read the feeds that a `gbfs.json` URL lists."""
         for table in self.opener.tables([place]):
             kind, columns = table.records_key, set(table.columns)
-            if kind == "feeds" and follow and is_url(place):
+            if kind == "feeds" and follow and is_web_url(place):
                 self._follow(table)
             elif kind == "vehicle_types" and {"vehicle_type_id", "form_factor"} <= columns:
                 self.form_factors |= _pairs(table, "vehicle_type_id", "form_factor")
@@ -104,10 +104,10 @@ class FeedFiles:
             except InputError as error:
                 self.opener.remarks.note(f"Went on without {feed}. {error}")
 
-    def _follow(self, table: Table) -> None:
+    def _follow(self, table: InputTable) -> None:
         urls = _pairs(table, "name", "url") if {"name", "url"} <= set(table.columns) else {}
         for name in (*_POSITION_FEEDS, *_COMPANION_FEEDS):
-            if is_url(urls.get(name)):
+            if is_web_url(urls.get(name)):
                 self.read(urls[name], follow=False)
         if not self.positions:
             self.opener.skipped[table.name] = f"lists none of {some(_POSITION_FEEDS)}"
@@ -125,7 +125,7 @@ def read_snapshots(
     or beside the files is used. Raises `NoSnapshotError` if no file has positions.
     """
     settings = settings or TripSettings()
-    files = FeedFiles(Opener(remarks, settings.encoding))
+    files = FeedFiles(TableOpener(remarks, settings.encoding))
     for place in places:
         files.read(place)
     if not (found := [each for each in files.positions if len(each.rows)]):
@@ -159,7 +159,7 @@ def placed_series(snapshots: Snapshots) -> pd.DataFrame:
     return rows
 
 
-def _pairs(table: Table, key: str, value: str) -> dict[str, str]:
+def _pairs(table: InputTable, key: str, value: str) -> dict[str, str]:
     whole = table.whole([key, value])
     return dict(zip(cell_texts(whole[key]), cell_texts(whole[value]), strict=True))
 

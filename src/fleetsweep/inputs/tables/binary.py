@@ -20,7 +20,7 @@ from fleetsweep.inputs.tables.table import (
     MAX_BATCH_CELLS,
     MAX_COLUMNS,
     SAMPLE_ROWS,
-    Table,
+    InputTable,
     UnreadableError,
     column_names,
     header_row,
@@ -34,7 +34,7 @@ TEXT_BYTES_PER_ROW = 200
 _SHEET_BATCH_ROWS = 50_000
 
 
-def parquet_table(source: Source) -> Table:
+def parquet_table(source: Source) -> InputTable:
     """Return a Parquet file's table. A field of a struct becomes the column `struct.field`."""
 
     def batches(columns: Sequence[str] | None, rows: int = BATCH_ROWS) -> Iterator[pa.Table]:
@@ -57,7 +57,7 @@ def parquet_table(source: Source) -> Table:
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{source.name} is a damaged Parquet file ({error}).") from None
 
-    return Table(source.name, next(batches(None, SAMPLE_ROWS)), batches)
+    return InputTable(source.name, next(batches(None, SAMPLE_ROWS)), batches)
 
 
 def _check_parquet_size(source: Source, metadata: pq.FileMetaData) -> None:
@@ -98,7 +98,7 @@ def _flat(table: pa.Table) -> pa.Table:
     return table
 
 
-def workbook_tables(source: Source) -> Iterator[Table]:
+def workbook_tables(source: Source) -> Iterator[InputTable]:
     """Yield a table for each sheet of an Excel workbook that is not empty."""
     import openpyxl
 
@@ -132,7 +132,7 @@ def _check_workbook_size(source: Source, content: io.BytesIO) -> None:
                     )
 
 
-def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) -> Table:
+def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) -> InputTable:
     top = header_row(start)
     if any(start[top][MAX_COLUMNS:]):
         raise UnreadableError(f"has more than {MAX_COLUMNS:,} columns")
@@ -145,7 +145,7 @@ def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) 
         while rows := list(islice(remaining, batch_rows)):
             yield table_of_rows(rows, names).select(columns)
 
-    return Table(name, table_of_rows(start[top + 1 :], names), batches)
+    return InputTable(name, table_of_rows(start[top + 1 :], names), batches)
 
 
 def _rows(source: Source, name: str, sheet: Any) -> Iterator[list[str]]:

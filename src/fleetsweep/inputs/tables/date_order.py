@@ -10,7 +10,7 @@ import pandas as pd
 from fleetsweep.core.arrays import Bools, Ints
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.inputs.tables import times
-from fleetsweep.inputs.tables.times import Stamps
+from fleetsweep.inputs.tables.times import Timestamps
 from fleetsweep.inputs.trips.settings import DateOrder
 
 # The United States and Canada, whose zones do not share a prefix of their own.
@@ -29,7 +29,7 @@ class OrderHints:
     other_files: frozenset[DateOrder] = frozenset()
 
 
-def shown_order(columns: Iterable[Stamps]) -> DateOrder | None:
+def shown_order(columns: Iterable[Timestamps]) -> DateOrder | None:
     """Return the order that most days above 12 prove, or None if they prove none."""
     day_first, month_first = _votes(columns)
     if day_first == month_first:
@@ -38,7 +38,7 @@ def shown_order(columns: Iterable[Stamps]) -> DateOrder | None:
 
 
 def settle_order(
-    name: str, columns: Sequence[Stamps], hints: OrderHints, remarks: Remarks
+    name: str, columns: Sequence[Timestamps], hints: OrderHints, remarks: Remarks
 ) -> DateOrder | None:
     """Correct one file's ambiguous dates in place, and return the order if it was guessed.
 
@@ -68,24 +68,24 @@ def settle_order(
     return guess
 
 
-def _ambiguous(stamps: Stamps) -> Bools:
+def _ambiguous(stamps: Timestamps) -> Bools:
     return stamps.has(times.EITHER_ORDER) & stamps.known
 
 
-def _read_day_first(stamps: Stamps) -> Ints:
+def _read_day_first(stamps: Timestamps) -> Ints:
     micros, rows = stamps.micros.copy(), _ambiguous(stamps)
     micros[rows] = times.swap_day_and_month(micros[rows])
     return micros
 
 
-def _votes(columns: Iterable[Stamps]) -> tuple[int, int]:
+def _votes(columns: Iterable[Timestamps]) -> tuple[int, int]:
     """Count the dates that can only be day-first, and those that can only be month-first."""
     counts = [[s.has(flag).sum() for flag in (times.DAY_FIRST, times.MONTH_FIRST)] for s in columns]
     day_first, month_first = np.sum(counts, axis=0)
     return int(day_first), int(month_first)
 
 
-def _guess(columns: Sequence[Stamps], hints: OrderHints) -> tuple[DateOrder, str]:
+def _guess(columns: Sequence[Timestamps], hints: OrderHints) -> tuple[DateOrder, str]:
     """Return the likelier order, and the reason for it as the end of a sentence."""
 
     def span(micros: Iterable[Ints]) -> int:

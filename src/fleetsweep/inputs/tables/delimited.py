@@ -16,7 +16,7 @@ from fleetsweep.inputs.tables.table import (
     MAX_BATCH_CELLS,
     MAX_COLUMNS,
     SAMPLE_ROWS,
-    Table,
+    InputTable,
     UnreadableError,
     column_names,
     header_row,
@@ -27,7 +27,7 @@ _DELIMITERS = "\t;|,"
 MAX_LINE_BYTES = 2**26
 
 
-def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> Table:
+def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) -> InputTable:
     """Return the table in a delimited text.
 
     `start` is the beginning of the text, and each call of `blocks` gives all of it.
@@ -66,7 +66,7 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
             yield batch
 
     thousands = "." if delimiter == ";" else ","
-    table = Table(name, table_of_rows(body, names), batches, thousands=thousands)
+    table = InputTable(name, table_of_rows(body, names), batches, thousands=thousands)
     return table
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.limits import MAX_IN_MEMORY_BYTES, json_text, parse_json
 from fleetsweep.inputs.tables.sources import Source
-from fleetsweep.inputs.tables.table import MAX_COLUMNS, SAMPLE_ROWS, Table, UnreadableError
+from fleetsweep.inputs.tables.table import MAX_COLUMNS, SAMPLE_ROWS, InputTable, UnreadableError
 
 JsonObject = dict[str, Any]
 
@@ -23,7 +23,9 @@ _ROW_KEYS = ("trips", *FEED_KEYS, "features", "records", "results")
 _ENVELOPES = ("data", "result", "network", "payload")
 
 
-def json_tables(source: Source, start: str, blocks: Callable[[], Iterator[str]]) -> Iterator[Table]:
+def json_tables(
+    source: Source, start: str, blocks: Callable[[], Iterator[str]]
+) -> Iterator[InputTable]:
     """Yield the table in a JSON or JSON Lines file, or one for each snapshot in a feed's archive.
 
     `start` is the beginning of the text, and each call of `blocks` gives all of it.
@@ -97,7 +99,7 @@ def _rows_of(document: Any) -> tuple[str, list[Any]]:
     return "", [document]
 
 
-def _document_table(name: str, blocks: Iterable[str], source: Source) -> Table:
+def _document_table(name: str, blocks: Iterable[str], source: Source) -> InputTable:
     text = json_text(name, blocks, source.disk.size)
     try:
         # Numbers stay as they are spelled, because station 5379.10 need not be 5379.1.
@@ -114,7 +116,7 @@ def _document_table(name: str, blocks: Iterable[str], source: Source) -> Table:
     return table
 
 
-def _table(name: str, records: Callable[[], Iterator[Any]], sample_rows: int) -> Table:
+def _table(name: str, records: Callable[[], Iterator[Any]], sample_rows: int) -> InputTable:
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         table.malformed = 0
         remaining = records()
@@ -125,7 +127,7 @@ def _table(name: str, records: Callable[[], Iterator[Any]], sample_rows: int) ->
 
     sample = [row for row in map(_flat_record, islice(records(), sample_rows)) if row is not None]
     names = list(dict.fromkeys(key for row in sample for key in row))[:MAX_COLUMNS]
-    table = Table(name, _columns(sample, names), batches)
+    table = InputTable(name, _columns(sample, names), batches)
     return table
 
 

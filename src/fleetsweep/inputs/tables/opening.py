@@ -8,7 +8,7 @@ from fleetsweep.inputs.tables.binary import parquet_table, workbook_tables
 from fleetsweep.inputs.tables.delimited import delimited_table
 from fleetsweep.inputs.tables.documents import json_tables
 from fleetsweep.inputs.tables.sources import Source, open_sources
-from fleetsweep.inputs.tables.table import Table, UnreadableError
+from fleetsweep.inputs.tables.table import InputTable, UnreadableError
 from fleetsweep.inputs.tables.text import text_blocks
 
 _START_BYTES = 2**20
@@ -19,7 +19,7 @@ _OTHER_FORMATS = {
 }
 
 
-class Opener:
+class TableOpener:
     """Opens files as tables, and remembers which files it skipped and why."""
 
     def __init__(self, remarks: Remarks, code_page: str | None = None) -> None:
@@ -30,7 +30,7 @@ class Opener:
         self.unreadable: list[str] = []
         """Those of them that are not tables at all."""
 
-    def tables(self, places: Iterable[Path | str]) -> Iterator[Table]:
+    def tables(self, places: Iterable[Path | str]) -> Iterator[InputTable]:
         """Yield the tables in these files. Each can be read until the next one is asked for."""
         for place in places:
             for source in open_sources(place):
@@ -40,7 +40,7 @@ class Opener:
                     self.skipped[source.name] = str(error)
                     self.unreadable.append(source.name)
 
-    def skip(self, table: Table, reason: str) -> None:
+    def skip(self, table: InputTable, reason: str) -> None:
         """Record that a table lacks the columns that `reason` asks for."""
         self.skipped[table.name] = f"{reason} {table.column_listing}"
 
@@ -50,7 +50,7 @@ class Opener:
         more = f" And {len(sentences) - 3:,} more files." if len(sentences) > 3 else ""
         return " ".join(sentences[:3]) + more
 
-    def _tables_in(self, source: Source) -> Iterator[Table]:
+    def _tables_in(self, source: Source) -> Iterator[InputTable]:
         magic = source.start(32)
         for mark, reason in _OTHER_FORMATS.items():
             if magic.startswith(mark):
@@ -62,7 +62,7 @@ class Opener:
         else:
             yield from self._text_tables(source)
 
-    def _text_tables(self, source: Source) -> Iterator[Table]:
+    def _text_tables(self, source: Source) -> Iterator[InputTable]:
         def blocks() -> Iterator[str]:
             return text_blocks(source, self.code_page, self.remarks)
 

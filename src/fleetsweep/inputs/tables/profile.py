@@ -10,17 +10,17 @@ import pyarrow as pa
 from fleetsweep.core.arrays import Bools
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.headings import meanings
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.values import is_blank, matches, numbers, points, texts
 
-Layout = dict[str, str]
+ColumnRoles = dict[str, str]
 """The name of the column that plays each role, such as `lat` or `start_time`."""
 
 _CELLS = 300
 
 
 @dataclass(eq=False)
-class Profile:
+class ColumnSample:
     """A column's heading and a sample of its cells. A test holds if half the cells pass it."""
 
     name: str
@@ -54,7 +54,7 @@ class Profile:
         return _mostly((np.abs(lat) <= 180) & (np.abs(lon) <= 180) & precise)
 
     @cached_property
-    def stamps(self) -> times.Stamps:
+    def stamps(self) -> times.Timestamps:
         return times.read_stamps(self.cells)
 
     @cached_property
@@ -84,40 +84,40 @@ class Profile:
         return _mostly(matches(self.cells, r"^\S*\d\S*$"))
 
 
-def profiles(table: Table) -> list[Profile]:
+def column_samples(table: InputTable) -> list[ColumnSample]:
     """Return a profile of each of the table's columns."""
     found = []
     for name in table.columns:
         cells = texts(table.sample[name])
         filled = cells.filter(~is_blank(cells))
-        found.append(Profile(name, filled[:: len(filled) // _CELLS + 1]))
+        found.append(ColumnSample(name, filled[:: len(filled) // _CELLS + 1]))
     return found
 
 
-def best(
-    columns: Iterable[Profile], prefer: Callable[[Profile], object] = lambda _: False
-) -> Profile | None:
+def best_column(
+    columns: Iterable[ColumnSample], prefer: Callable[[ColumnSample], object] = lambda _: False
+) -> ColumnSample | None:
     """Return the likeliest of these columns, or None if there are none.
 
     Filled columns come first, then those for which `prefer` is true, then those with the simplest
     heading. Ties go to the first.
     """
 
-    def rank(c: Profile) -> tuple[bool, bool, bool, int]:
+    def rank(c: ColumnSample) -> tuple[bool, bool, bool, int]:
         return c.is_empty, not prefer(c), c.says("unknown"), len(meanings(c.name))
 
     return min(columns, key=rank, default=None)
 
 
-def coordinate_columns(columns: Iterable[Profile]) -> Layout:
+def coordinate_columns(columns: Iterable[ColumnSample]) -> ColumnRoles:
     """Return the names of the `lat` and `lon` columns, or else of a `point` column, if any."""
     listed = list(columns)
     for north, east in (("lat", "lon"), ("y", "x")):
-        lat = best(c for c in listed if c.says(north) and not c.says(east) and c.is_degrees)
-        lon = best(c for c in listed if c.says(east) and not c.says(north) and c.is_degrees)
+        lat = best_column(c for c in listed if c.says(north) and not c.says(east) and c.is_degrees)
+        lon = best_column(c for c in listed if c.says(east) and not c.says(north) and c.is_degrees)
         if lat and lon:
             return {"lat": lat.name, "lon": lon.name}
-    point = best(column for column in listed if column.is_point)
+    point = best_column(column for column in listed if column.is_point)
     return {"point": point.name} if point else {}
 
 

@@ -87,7 +87,7 @@ class Source:
             ) from None
 
 
-def is_url(place: object) -> bool:
+def is_web_url(place: object) -> bool:
     return isinstance(place, str) and place.lower().startswith(("http://", "https://"))
 
 
@@ -97,7 +97,7 @@ def public_name(place: Path | str) -> str:
     A URL's query and user part are left out, because they may hold a key that must not reach
     messages or stores.
     """
-    if not is_url(place):
+    if not is_web_url(place):
         return str(place)
     parts = urlsplit(str(place))
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
@@ -107,7 +107,7 @@ def open_sources(place: Path | str) -> Iterator[Source]:
     """Yield each file that a path or URL holds. Formats are told by content and not by name."""
     name = public_name(place)
     try:
-        stream = io.BytesIO(_download(str(place))) if is_url(place) else Path(place).open("rb")  # noqa: SIM115
+        stream = io.BytesIO(_download(str(place))) if is_web_url(place) else Path(place).open("rb")  # noqa: SIM115
         size = stream.seek(0, io.SEEK_END)
     except (OSError, HTTPException, ValueError) as error:
         cause = getattr(error, "strerror", None) or error

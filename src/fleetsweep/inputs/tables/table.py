@@ -22,7 +22,7 @@ class UnreadableError(Exception):
 
 
 @dataclass
-class Table:
+class InputTable:
     """A table in a file. Its cells are text, except where the file has types of its own."""
 
     name: str

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fleetsweep.core.arrays import Bools, Floats, Ints
 from fleetsweep.inputs.tables.values import (
-    Column,
+    ArrowColumn,
     each_distinct,
     matches,
     numbers,
@@ -50,7 +50,7 @@ _UNIT_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
 @dataclass
-class Stamps:
+class Timestamps:
     """A column of timestamps, with flags for what the text of each one showed."""
 
     micros: Ints
@@ -70,7 +70,7 @@ class Stamps:
         return np.where(self.known, self.micros // SECOND, 0)
 
 
-def read_stamps(column: Column, dates: Column | None = None) -> Stamps:
+def read_stamps(column: ArrowColumn, dates: ArrowColumn | None = None) -> Timestamps:
     """Parse a column of timestamps. Those before 1995 or after 2100 count as missing.
 
     If `dates` is given, `column` holds only the time of day.
@@ -81,15 +81,15 @@ def read_stamps(column: Column, dates: Column | None = None) -> Stamps:
         days, clock = _stamps(dates), read_clocks(column)
         known = days.known & clock.known
         micros = np.where(known, days.micros // DAY * DAY + clock.micros, MISSING)
-        stamps = Stamps(micros, days.flags & ~np.uint8(UTC) | clock.flags)
+        stamps = Timestamps(micros, days.flags & ~np.uint8(UTC) | clock.flags)
     stamps.micros[(stamps.micros < _PLAUSIBLE[0]) | (stamps.micros > _PLAUSIBLE[1])] = MISSING
     return stamps
 
 
-def read_clocks(column: Column) -> Stamps:
+def read_clocks(column: ArrowColumn) -> Timestamps:
     """Parse a column of times of day, as microseconds since midnight."""
     micros, flags = each_distinct(texts(column), _time_of_day, 2)
-    return Stamps(micros, flags.astype(np.uint8))
+    return Timestamps(micros, flags.astype(np.uint8))
 
 
 def swap_day_and_month(micros: Ints) -> Ints:
@@ -101,7 +101,7 @@ def swap_day_and_month(micros: Ints) -> Ints:
     return np.asarray((first_days + (months - years).view(np.int64)) * DAY + micros % DAY)
 
 
-def read_durations(column: Column, thousands: str) -> tuple[Floats, bool]:
+def read_durations(column: ArrowColumn, thousands: str) -> tuple[Floats, bool]:
     """Return a column's durations, and whether its cells state their unit.
 
     If they do, the durations are in seconds. Otherwise they are the numbers as written.
@@ -115,12 +115,12 @@ def read_durations(column: Column, thousands: str) -> tuple[Floats, bool]:
     return numbers(cells, thousands), False
 
 
-def _stamps(column: Column) -> Stamps:
+def _stamps(column: ArrowColumn) -> Timestamps:
     if pa.types.is_timestamp(column.type):
         flags = HAS_CLOCK | (UTC if column.type.tz else 0)
-        return Stamps(_micros(column), np.full(len(column), flags, np.uint8))
+        return Timestamps(_micros(column), np.full(len(column), flags, np.uint8))
     cells = texts(column)
-    stamps = Stamps(np.full(len(cells), MISSING), np.zeros(len(cells), np.uint8))
+    stamps = Timestamps(np.full(len(cells), MISSING), np.zeros(len(cells), np.uint8))
     pending = np.flatnonzero(np.asarray(pc.not_equal(cells, "")))
     # The parsers go from the fastest to the most forgiving. Each gets the cells that are left.
     for read in (_iso, partial(_iso, zone="UTC"), _split_at_space, _numeric, _split_anywhere):
@@ -133,29 +133,29 @@ def _stamps(column: Column) -> Stamps:
     return stamps
 
 
-def _micros(stamps: Column) -> Ints:
+def _micros(stamps: ArrowColumn) -> Ints:
     whole = pc.cast(pc.cast(stamps, pa.timestamp("us", stamps.type.tz), safe=False), pa.int64())
     return np.asarray(pc.fill_null(whole, MISSING)).copy()
 
 
-def _iso(cells: pa.Array, zone: str | None = None) -> Stamps:
+def _iso(cells: pa.Array, zone: str | None = None) -> Timestamps:
     """Parse ISO 8601 timestamps: those with an offset if `zone` is given, else those without."""
     pattern = f"{_ISO}{_ISO_OFFSET if zone else ''}$"
     flags = np.full(len(cells), HAS_CLOCK | (UTC if zone else 0), np.uint8)
     fitting = pc.if_else(pc.match_substring_regex(cells, pattern), cells, None)
     try:
-        return Stamps(_micros(pc.cast(fitting, pa.timestamp("ns", zone))), flags)
+        return Timestamps(_micros(pc.cast(fitting, pa.timestamp("ns", zone))), flags)
     except pa.ArrowInvalid:
-        return Stamps(np.full(len(cells), MISSING), flags)
+        return Timestamps(np.full(len(cells), MISSING), flags)
 
 
-def _split_at_space(cells: pa.Array) -> Stamps:
+def _split_at_space(cells: pa.Array) -> Timestamps:
     fitting = pc.match_substring_regex(cells, r"^\d+[-/.]\d+[-/.]\d+ ")
     halves = pc.split_pattern(pc.if_else(fitting, cells, "x x"), " ", max_splits=1)
     return _joined(pc.list_element(halves, 0), pc.list_element(halves, 1))
 
 
-def _split_anywhere(cells: pa.Array) -> Stamps:
+def _split_anywhere(cells: pa.Array) -> Timestamps:
     cells = pc.utf8_normalize(cells, "NFKC")
     # As JavaScript and Unix write it, the year comes after the time.
     cells = pc.replace_substring_regex(cells, r"^(\D+\d+) (\d+:\d\d.*) (\d{4})$", r"\1 \3 \2")
@@ -165,15 +165,17 @@ def _split_anywhere(cells: pa.Array) -> Stamps:
     return _joined(dates, pc.fill_null(pc.struct_field(halves, "clock"), ""))
 
 
-def _joined(dates: pa.Array, clocks: pa.Array) -> Stamps:
+def _joined(dates: pa.Array, clocks: pa.Array) -> Timestamps:
     """Parse dates and times of day separately, because each has few distinct values."""
     days, order = each_distinct(dates, _date, 2)
     micros, flags = each_distinct(clocks, _clock, 2)
     known = (days != MISSING) & (micros != MISSING)
-    return Stamps(np.where(known, days * DAY + micros, MISSING), (order | flags).astype(np.uint8))
+    return Timestamps(
+        np.where(known, days * DAY + micros, MISSING), (order | flags).astype(np.uint8)
+    )
 
 
-def _numeric(cells: pa.Array) -> Stamps:
+def _numeric(cells: pa.Array) -> Timestamps:
     """Parse epoch times from seconds to nanoseconds, Excel's day numbers, and 20240131235959."""
     value = numbers(cells, thousands=",")
     micros, flags = np.full(len(value), MISSING), np.full(len(value), HAS_CLOCK | UTC, np.uint8)
@@ -188,7 +190,7 @@ def _numeric(cells: pa.Array) -> Stamps:
         padded = pc.utf8_rpad(cells.filter(packed), 14, "0")
         micros[packed] = _micros(pc.strptime(padded, "%Y%m%d%H%M%S", "s", error_is_null=True))
         flags[packed] = HAS_CLOCK
-    return Stamps(micros, flags)
+    return Timestamps(micros, flags)
 
 
 @lru_cache(maxsize=50_000)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fleetsweep.core.arrays import Bools, Floats, Ints
 
-Column = Any
+ArrowColumn = Any
 """An Arrow array, chunked or not."""
 
 _PADDING = ' \t\n"\u00a0\u202f\u200b\ufeff\x1a'
@@ -24,7 +24,7 @@ _DEGREES = r"[-+]?\d+(?:\.\d+)?"
 _POINT = rf"^[^\d+-]*(?P<a>{_DEGREES})[\s,;]+[^\d+-]*(?P<b>{_DEGREES})[^\d]*$"
 
 
-def texts(column: Column) -> pa.Array:
+def texts(column: ArrowColumn) -> pa.Array:
     """Return the cells as trimmed text, in which a missing cell is empty."""
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
@@ -44,7 +44,7 @@ def is_blank(cells: pa.Array) -> Bools:
     return np.asarray(pc.is_in(pc.ascii_lower(cells), pa.array(_BLANKS)))
 
 
-def labels(column: Column) -> tuple[Ints, list[str]]:
+def labels(column: ArrowColumn) -> tuple[Ints, list[str]]:
     """Return an index for each cell, and the texts that the indices refer to.
 
     Every spelling of a missing value, such as `NULL` or `n/a`, becomes the empty text.
@@ -64,7 +64,7 @@ def each_distinct(cells: pa.Array, read: Callable[[str], Any], width: int) -> ND
     return np.asarray(results.reshape(-1, width)[np.asarray(encoded.indices)].T)
 
 
-def numbers(column: Column, thousands: str = "") -> Floats:
+def numbers(column: ArrowColumn, thousands: str = "") -> Floats:
     """Return the cells as numbers, with NaN for a cell that is not one.
 
     `thousands` is the mark that may group digits in threes.
@@ -81,7 +81,7 @@ def numbers(column: Column, thousands: str = "") -> Floats:
     return result
 
 
-def points(column: Column) -> tuple[Floats, Floats]:
+def points(column: ArrowColumn) -> tuple[Floats, Floats]:
     """Return latitudes and longitudes from `lat, lon`, or from WKT or GeoJSON (longitude first)."""
     cells = texts(column)
     found = pc.extract_regex(cells, _POINT)
@@ -90,7 +90,7 @@ def points(column: Column) -> tuple[Floats, Floats]:
     return np.where(lon_first, second, first), np.where(lon_first, first, second)
 
 
-def fingerprints(column: Column) -> NDArray[np.uint64]:
+def fingerprints(column: ArrowColumn) -> NDArray[np.uint64]:
     """Return a hash of each cell's text."""
     encoded = pc.dictionary_encode(texts(column))
     distinct = encoded.dictionary.to_numpy(zero_copy_only=False)

@@ -6,8 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from fleetsweep.inputs.tables.headings import same_heading, words
-from fleetsweep.inputs.tables.profile import Layout, Profile, best, coordinate_columns, profiles
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.profile import (
+    ColumnRoles,
+    ColumnSample,
+    best_column,
+    column_samples,
+    coordinate_columns,
+)
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.times import DAY
 
 SIDES = ("start", "end")
@@ -16,7 +22,7 @@ _AXES = ("lat", "lon")
 _SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
 
 
-def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
+def recognise(table: InputTable, overrides: Mapping[str, str]) -> ColumnRoles:
     """Return the column for each role, going by headings and sampled cells.
 
     `overrides` maps roles to headings. Each holds only in a table that has such a column, because
@@ -28,8 +34,8 @@ def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
         for column in sorted(table.columns, key=lambda name: name == wanted)
         if same_heading(column, wanted)
     }
-    columns = [c for c in profiles(table) if not c.says("rider")]
-    layout: Layout = {}
+    columns = [c for c in column_samples(table) if not c.says("rider")]
+    layout: ColumnRoles = {}
     for side in SIDES:
         own = [c for c in columns if _side(c) == side and not c.says("other")]
         found = _time_columns(own) | coordinate_columns(own)
@@ -44,15 +50,15 @@ def recognise(table: Table, overrides: Mapping[str, str]) -> Layout:
     return {role: name for role, name in layout.items() if overrides.get(role) != ""}
 
 
-def has_coordinates(layout: Layout, side: str) -> bool:
+def has_coordinates(layout: ColumnRoles, side: str) -> bool:
     return {f"{side}_lat", f"{side}_lon"} <= layout.keys() or f"{side}_point" in layout
 
 
-def has_stations(layout: Layout, side: str) -> bool:
+def has_stations(layout: ColumnRoles, side: str) -> bool:
     return f"{side}_station" in layout or f"{side}_name" in layout
 
 
-def what_is_missing(table: Table, layout: Layout) -> str | None:
+def what_is_missing(table: InputTable, layout: ColumnRoles) -> str | None:
     """Return why this is no usable trip table, to follow the file's name, or else None."""
     listed = table.column_listing
     if not len(table.sample):
@@ -77,7 +83,7 @@ def what_is_missing(table: Table, layout: Layout) -> str | None:
     return None
 
 
-def _side(column: Profile) -> str | None:
+def _side(column: ColumnSample) -> str | None:
     """Return `start` or `end` if the heading says which end of the trip the column is about."""
     start, end = column.says("start"), column.says("end")
     if start and end:
@@ -92,7 +98,7 @@ def _side(column: Profile) -> str | None:
     return None
 
 
-def _could_be_time(column: Profile) -> bool:
+def _could_be_time(column: ColumnSample) -> bool:
     if column.says("id", "station", "lat", "lon", "x", "y", "name"):
         return False
     if column.says("duration"):
@@ -103,15 +109,15 @@ def _could_be_time(column: Profile) -> bool:
     return True
 
 
-def _is_epoch(column: Profile) -> bool:
+def _is_epoch(column: ColumnSample) -> bool:
     return len(column.cells[0].as_py()) >= 9
 
 
-def _time_columns(columns: list[Profile]) -> Layout:
+def _time_columns(columns: list[ColumnSample]) -> ColumnRoles:
     columns = [column for column in columns if _could_be_time(column)]
-    stamp = best((c for c in columns if c.is_stamp), lambda c: c.says("time"))
-    date = best(c for c in columns if c.is_date and not c.is_stamp)
-    clock = best(c for c in columns if c.is_clock)
+    stamp = best_column((c for c in columns if c.is_stamp), lambda c: c.says("time"))
+    date = best_column(c for c in columns if c.is_date and not c.is_stamp)
+    clock = best_column(c for c in columns if c.is_clock)
     # A bare time that went through a spreadsheet has one made-up date in front.
     if stamp and date and len(np.unique(stamp.stamps.micros // DAY)) == 1:
         clock, stamp = (stamp, None) if stamp.says("time") else (clock, stamp)
@@ -124,23 +130,23 @@ def _time_columns(columns: list[Profile]) -> Layout:
     return {"time": clock.name} if clock else {}
 
 
-def _station_columns(columns: list[Profile]) -> Layout:
+def _station_columns(columns: list[ColumnSample]) -> ColumnRoles:
     unrelated = ("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
     columns = [c for c in columns if not (c.says(*unrelated) or c.is_point or c.is_empty)]
     naming = ("station", "location", "id", "name", "address")
     places = [c for c in columns if c.says(*naming) or c.says_only(*SIDES)]
     ids = [c for c in places if c.says("id") or (c.looks_like_id and not c.says("name", "address"))]
-    station = best(ids, lambda c: c.says("station"))
+    station = best_column(ids, lambda c: c.says("station"))
     names = [column for column in places if column not in ids]
-    name = best(names, lambda c: not c.says("address"))
+    name = best_column(names, lambda c: not c.says("address"))
     return {role: c.name for role, c in (("station", station), ("name", name)) if c}
 
 
-def _unsided_times(columns: list[Profile], layout: Layout) -> Layout:
+def _unsided_times(columns: list[ColumnSample], layout: ColumnRoles) -> ColumnRoles:
     """Find times whose headings name no end of the trip. Of two, the earlier is the start."""
     unsided = [c for c in columns if not _side(c) and not c.says("other") and _could_be_time(c)]
     if "start_time" in layout:
-        date = best(column for column in unsided if column.is_date)
+        date = best_column(column for column in unsided if column.is_date)
         bare = any(c.name == layout["start_time"] and c.is_clock for c in columns)
         return {"start_date": date.name} if date and bare else {}
     stamps = [column for column in unsided if column.is_stamp]
@@ -150,7 +156,7 @@ def _unsided_times(columns: list[Profile], layout: Layout) -> Layout:
     return {f"start_{role}": name for role, name in _time_columns(unsided).items()}
 
 
-def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
+def _unsided_coordinates(columns: list[ColumnSample], layout: ColumnRoles) -> ColumnRoles:
     """Take plain `lat` and `lon` as the start, if the end has columns of its own."""
     if has_coordinates(layout, "start") or not has_coordinates(layout, "end"):
         return {}
@@ -158,28 +164,32 @@ def _unsided_coordinates(columns: list[Profile], layout: Layout) -> Layout:
     return {f"start_{role}": name for role, name in found.items()}
 
 
-def _other_columns(columns: list[Profile]) -> Layout:
+def _other_columns(columns: list[ColumnSample]) -> ColumnRoles:
     columns = [c for c in columns if not c.says("other") and not c.is_empty]
     unsided = [column for column in columns if not _side(column)]
-    kind = best(filter(_is_vehicle_type, unsided), lambda c: c.says("vehicle") and c.says("type"))
+    kind = best_column(
+        filter(_is_vehicle_type, unsided), lambda c: c.says("vehicle") and c.says("type")
+    )
     unsided = [column for column in unsided if column is not kind]
     trip_ids = [c for c in unsided if c.says("id") and c.says_only("id", "trip", "rental")]
     operators = [c for c in unsided if c.says("operator") and c.says_only("operator", "name", "id")]
     found = {
-        "duration": best(filter(_is_duration, columns), lambda c: c.is_number and c.says(*UNITS)),
+        "duration": best_column(
+            filter(_is_duration, columns), lambda c: c.is_number and c.says(*UNITS)
+        ),
         "vehicle_type": kind,
-        "vehicle_id": best(filter(_is_vehicle_id, unsided), lambda c: c.says("id")),
-        "trip_id": best(trip_ids, lambda c: c.says("trip", "rental")),
-        "operator": best(operators, lambda c: not c.says("id")),
+        "vehicle_id": best_column(filter(_is_vehicle_id, unsided), lambda c: c.says("id")),
+        "trip_id": best_column(trip_ids, lambda c: c.says("trip", "rental")),
+        "operator": best_column(operators, lambda c: not c.says("id")),
     }
     return {role: column.name for role, column in found.items() if column}
 
 
-def _is_vehicle_id(column: Profile) -> bool:
+def _is_vehicle_id(column: ColumnSample) -> bool:
     return column.says("vehicle") and column.says_only("vehicle", "id", "name", "rental")
 
 
-def _is_vehicle_type(column: Profile) -> bool:
+def _is_vehicle_type(column: ColumnSample) -> bool:
     if column.says("type"):
         return column.says("vehicle") or bool(
             re.fullmatch("form factor|model|modelo|modele?l?", " ".join(words(column.name)))
@@ -188,7 +198,7 @@ def _is_vehicle_type(column: Profile) -> bool:
     return column.says("vehicle") and column.says_only("vehicle") and few and not column.has_digits
 
 
-def _is_duration(column: Profile) -> bool:
+def _is_duration(column: ColumnSample) -> bool:
     if not column.has_digits or column.says("id", "date", "type"):
         return False
     if column.says("duration"):

@@ -15,11 +15,11 @@ from fleetsweep.core.arrays import Arrays, Ints
 from fleetsweep.inputs.stations import read_coordinates
 from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.headings import meanings
-from fleetsweep.inputs.tables.profile import Layout, profiles
-from fleetsweep.inputs.tables.table import Table
+from fleetsweep.inputs.tables.profile import ColumnRoles, column_samples
+from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.values import fingerprints, labels, loose_id, texts
 from fleetsweep.inputs.trips.columns import SIDES
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 
 _SMALL_BYTES = 2**17
 _MAX_VEHICLES = 1_000_000
@@ -57,8 +57,8 @@ class LogEncoders:
     stops: LabelEncoder = field(default_factory=lambda: LabelEncoder(("", "")))
     """Pairs of station id and name."""
     vehicle_id: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=loose_id))
-    vehicle_type: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
-    operator: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=plain))
+    vehicle_type: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=normal_label))
+    operator: LabelEncoder = field(default_factory=lambda: LabelEncoder(same=normal_label))
 
 
 @dataclass
@@ -66,27 +66,28 @@ class ParsedTable:
     """One table's rows as batches of arrays, before they are checked for faults."""
 
     name: str
-    layout: Layout
+    layout: ColumnRoles
     batches: list[Arrays] = field(default_factory=list)
     malformed: int = 0
     duration_in_seconds: bool = False
     end_has_no_date: bool = False
 
-    def stamps(self) -> list[times.Stamps]:
+    def stamps(self) -> list[times.Timestamps]:
         """Return views of the batches' timestamps, through which they can be corrected."""
         return [
-            times.Stamps(batch[side], batch[f"{side}_flags"])
+            times.Timestamps(batch[side], batch[f"{side}_flags"])
             for batch in self.batches
             for side in SIDES
             if side in batch and not (side == "end" and self.end_has_no_date)
         ]
 
 
-def parse_table(table: Table, layout: Layout, encoders: LogEncoders) -> ParsedTable:
+def parse_table(table: InputTable, layout: ColumnRoles, encoders: LogEncoders) -> ParsedTable:
     """Parse all rows of a table whose columns have the roles in `layout`."""
     part = ParsedTable(table.name, layout)
     part.end_has_no_date = "end_date" not in layout and any(
-        column.name == layout.get("end_time") and column.is_clock for column in profiles(table)
+        column.name == layout.get("end_time") and column.is_clock
+        for column in column_samples(table)
     )
     # With no trip id, any other column may be all that tells two trips apart.
     identifying = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
@@ -124,14 +125,14 @@ def combine_hashes(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[
     return np.asarray(pd.util.hash_array(hashes ^ pd.util.hash_array(values)))
 
 
-def _spare_columns(table: Table, layout: Layout) -> list[str]:
+def _spare_columns(table: InputTable, layout: ColumnRoles) -> list[str]:
     """Return the columns that have no role, other than those that number the rows."""
     counters = ("unnamed", "index", "row", "__index")
     spare = (name for name in table.columns if name not in layout.values())
     return sorted((n for n in spare if not n.lower().startswith(counters)), key=str.casefold)
 
 
-def _without_filler(batch: pa.Table, layout: Layout) -> pa.Table:
+def _without_filler(batch: pa.Table, layout: ColumnRoles) -> pa.Table:
     """Drop empty rows, and the headers that are repeated where files were joined."""
     start = layout["start_time"]
     if not pa.types.is_string(batch[start].type):
@@ -168,7 +169,7 @@ def _parse_batch(
     return arrays
 
 
-def _side_stamps(batch: pa.Table, part: ParsedTable, side: str) -> times.Stamps:
+def _side_stamps(batch: pa.Table, part: ParsedTable, side: str) -> times.Timestamps:
     name, date = part.layout[f"{side}_time"], part.layout.get(f"{side}_date")
     if side == "end" and part.end_has_no_date:
         stamps = times.read_clocks(batch[name])
@@ -183,7 +184,7 @@ def _labels(batch: pa.Table, name: str | None) -> tuple[Ints, list[str]]:
     return labels(batch[name]) if name else (np.zeros(len(batch), np.int32), [""])
 
 
-def _stops(batch: pa.Table, layout: Layout, side: str, encoder: LabelEncoder) -> Ints:
+def _stops(batch: pa.Table, layout: ColumnRoles, side: str, encoder: LabelEncoder) -> Ints:
     """Return the number of each row's pair of station id and name."""
     id_codes, ids = _labels(batch, layout.get(f"{side}_station"))
     name_codes, names = _labels(batch, layout.get(f"{side}_name"))

@@ -13,14 +13,14 @@ from fleetsweep.inputs.stations import Stations, stations_in
 from fleetsweep.inputs.tables.date_order import OrderHints, settle_order, shown_order
 from fleetsweep.inputs.tables.documents import FEED_KEYS
 from fleetsweep.inputs.tables.headings import same_heading
-from fleetsweep.inputs.tables.opening import Opener
+from fleetsweep.inputs.tables.opening import TableOpener
 from fleetsweep.inputs.trips import cleaning, places
 from fleetsweep.inputs.trips.columns import recognise, what_is_missing
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.parsing import LogEncoders, ParsedTable, all_batches, parse_table
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.inputs.trips.timing import timing_of
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 
 _MUCH_DROPPED = 0.1
 _ONLY_TRIPS_HAVE = {"end_time", "duration", "start_lat", "end_lat", "start_station", "end_station"}
@@ -79,7 +79,7 @@ def _parse_files(
     paths: Sequence[Path], settings: TripSettings, encoders: LogEncoders, remarks: Remarks
 ) -> tuple[list[ParsedTable], list[Stations]]:
     """Return the parsed trip tables, and any station lists that came with them."""
-    opener = Opener(remarks, settings.encoding)
+    opener = TableOpener(remarks, settings.encoding)
     overrides = settings.columns.model_dump(exclude_none=True)
     parts, lists, partly = [], [], False
     headings: dict[str, None] = {}
@@ -110,7 +110,7 @@ def _parse_files(
     return parts, lists
 
 
-def _report_skipped(opener: Opener, lists: Sequence[Stations], remarks: Remarks) -> None:
+def _report_skipped(opener: TableOpener, lists: Sequence[Stations], remarks: Remarks) -> None:
     if lists:
         remarks.note(f"Station lists, and not trips: {some([s.source for s in lists])}.")
     for stations in lists:
@@ -151,7 +151,7 @@ def _keep_operator(
                 "one fleet. Set trips.operator (--operator) to keep one."
             )
         return
-    kept = np.array([plain(name) == plain(wanted) for name in operators])
+    kept = np.array([normal_label(name) == normal_label(wanted) for name in operators])
     if not kept.any():
         hint = suggestion(wanted, operators[1:]) if operators[1:] else "See trips.columns.operator."
         raise InputError(f"trips.operator: the log has no operator '{wanted}'. {hint}")

@@ -87,7 +87,7 @@ def local_times(batch: Arrays, timing: TimeFormat) -> tuple[Ints, Ints, Floats]:
 
 
 def _seconds(batch: Arrays, side: str, timing: TimeFormat) -> tuple[Ints, Bools]:
-    stamps = times.Stamps(batch[side], batch[f"{side}_flags"])
+    stamps = times.Timestamps(batch[side], batch[f"{side}_flags"])
     return stamps.seconds, stamps.has(times.UTC) | timing.all_utc
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from fleetsweep.inputs.tables.sources import is_url, public_name
+from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.reports.formats import exact
 from fleetsweep.reports.page import grids, plotting, words
 from fleetsweep.reports.page.parts import Grid, PageSection, Panel, Plot
@@ -32,7 +32,7 @@ def background(cases: Sequence[CaseResults], shown: CaseResults) -> PageSection:
 
 def file_name(path: str) -> str:
     """Return a path without its folders, or a URL without its secrets, as pages get forwarded."""
-    return public_name(path) if is_url(path) else PureWindowsPath(path).name or path
+    return public_name(path) if is_web_url(path) else PureWindowsPath(path).name or path
 
 
 def _trip_log(case: CaseResults, cases: Sequence[CaseResults]) -> list[Panel]:
@@ -116,7 +116,7 @@ def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
-    if isinstance(value, str) and (is_url(value) or _is_outside_study(value)):
+    if isinstance(value, str) and (is_web_url(value) or _is_outside_study(value)):
         return file_name(value)
     return exact(value)
 

@@ -8,7 +8,7 @@ import numpy as np
 from fleetsweep.core.arrays import Floats
 from fleetsweep.reports.formats import Row, tail_share
 from fleetsweep.reports.page import grids, plotting, words
-from fleetsweep.reports.page.histograms import Histogram, Spread
+from fleetsweep.reports.page.histograms import Histogram, MetricSpread
 from fleetsweep.reports.page.parts import Grid, LegendEntry, Panel, Plot, Spec
 from fleetsweep.reports.page.plotting import INK, axis, faded, label, layout, tip
 from fleetsweep.reports.page.results import CaseResults
@@ -23,7 +23,7 @@ _MARKS = (
 """The vertical lines on a histogram: the statistic, its name, its dashes and its height."""
 
 
-def comparison_panels(case: CaseResults, spread: Spread | None) -> list[Panel]:
+def comparison_panels(case: CaseResults, spread: MetricSpread | None) -> list[Panel]:
     if spread is None:
         return []
     charts = [_distributions(case, spread.outcomes)]
@@ -135,7 +135,7 @@ def _risk_labels(case: CaseResults, row: Row, peak: float) -> list[Spec]:
     ]
 
 
-def _paired_gains(case: CaseResults, spread: Spread) -> Panel:
+def _paired_gains(case: CaseResults, spread: MetricSpread) -> Panel:
     chosen, baseline = map(words.quoted, (case.record.recommended, case.record.baseline))
     good, bad = faded(plotting.BLUE, 0.75), plotting.VERMILION
     colors = [good if case.direction * middle > 0 else bad for middle in spread.gains.middles]

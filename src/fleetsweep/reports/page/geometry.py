@@ -9,7 +9,7 @@ from fleetsweep.core import geo
 from fleetsweep.core.arrays import Floats
 
 
-class Projection(geo.Projection):
+class CellProjection(geo.Projection):
     """Also projects H3 cells."""
 
     def hexagon(self, cell: str) -> Floats:

@@ -6,7 +6,7 @@ No figure here comes from the solve, whose objective is optimistic.
 from fleetsweep.inputs.remarks import counted
 from fleetsweep.reports.formats import Row, tail_share
 from fleetsweep.reports.page import words
-from fleetsweep.reports.page.histograms import Spread
+from fleetsweep.reports.page.histograms import MetricSpread
 from fleetsweep.reports.page.parts import Headline, Tile
 from fleetsweep.reports.page.results import CaseResults
 from fleetsweep.reports.page.words import amount, quoted
@@ -16,7 +16,7 @@ _WAIT_AND_SEE = "wait-and-see"
 _UNSOLVED = {"pending": "There is no plan yet.", "failed": "The solve failed, so there is no plan."}
 
 
-def case_headline(case: CaseResults, spread: Spread | None) -> Headline:
+def case_headline(case: CaseResults, spread: MetricSpread | None) -> Headline:
     title = _UNSOLVED.get(case.solve["status"]) or _title(case)
     if spread is None:
         lead = "No test scenario has been evaluated, so nothing is known of what a plan is worth."
@@ -141,7 +141,7 @@ def _compared_tile(case: CaseResults, label: str, field: str, alone: str = "") -
     return Tile(label, own, f"{other} under {quoted(case.record.baseline)}")
 
 
-def _wins_tile(case: CaseResults, spread: Spread) -> Tile:
+def _wins_tile(case: CaseResults, spread: MetricSpread) -> Tile:
     return Tile(
         f"Beats {quoted(case.record.baseline)} on", words.percent(spread.better), f"of {case.noun}s"
     )

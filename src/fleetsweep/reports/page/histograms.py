@@ -25,7 +25,7 @@ class Histogram:
 
 
 @dataclass(frozen=True)
-class Spread:
+class MetricSpread:
     """How a case's main metric varies over the test scenarios."""
 
     outcomes: Histogram
@@ -37,7 +37,7 @@ class Spread:
     worse: float
 
 
-def spread_of(case: CaseResults) -> Spread | None:
+def spread_of(case: CaseResults) -> MetricSpread | None:
     """Bin the outcomes in two passes: one to find their range, and one to count them."""
     if not case.chosen["n"]:
         return None
@@ -53,7 +53,7 @@ def spread_of(case: CaseResults) -> Spread | None:
         better += weights[case.direction * gains > 0].sum()
         worse += weights[case.direction * gains < 0].sum()
     total = float(gain_counts.sum())
-    return Spread(
+    return MetricSpread(
         Histogram(edges, counts / total),
         Histogram(gain_edges, gain_counts / total),
         float(better) / total,

@@ -18,8 +18,8 @@ from fleetsweep.reports.page.parts import LegendEntry, Panel, Plot, Spec
 from fleetsweep.reports.page.plotting import MUTED, area, label, tip
 from fleetsweep.reports.page.results import CaseResults
 from fleetsweep.reports.page.shading import Shading
+from fleetsweep.zones.cells import edge_km
 from fleetsweep.zones.groups import cells_by_zone
-from fleetsweep.zones.zoning import edge_km
 
 _ARROW = "#12406b"
 _MOST_ARROWS = 120
@@ -36,8 +36,8 @@ class _City:
     """The H3 cells of each."""
 
     @cached_property
-    def projection(self) -> geometry.Projection:
-        return geometry.Projection.around(*self.zones[["lat", "lon"]].to_numpy().T)
+    def projection(self) -> geometry.CellProjection:
+        return geometry.CellProjection.around(*self.zones[["lat", "lon"]].to_numpy().T)
 
     @cached_property
     def outlines(self) -> list[list[Floats]]:

@@ -9,7 +9,7 @@ import warnings
 from fleetsweep.core.moments import Moments, paired_scenarios
 from fleetsweep.runs.coroutines import result_of
 from fleetsweep.runs.driver_case import DriverCase
-from fleetsweep.runs.keys import describe
+from fleetsweep.runs.keys import describe_swept
 from fleetsweep.runs.preparation import has_sampled_gains
 from fleetsweep.storage.manifest import CaseRecord
 from fleetsweep.storage.store import Store
@@ -32,8 +32,9 @@ async def next_target(case: DriverCase, store: Store) -> int:
     ratio = _MOST_GROWTH if math.isnan(half_width) else half_width / asked.gain_precision
     growth = min(_MARGIN * min(ratio, _MOST_GROWTH) ** 2, _MOST_GROWTH)
     if target >= asked.max_test:
+        where = f"{describe_swept(record.swept)}: " if record.swept else ""
         warnings.warn(
-            f"{describe(record.swept) + ': ' if record.swept else ''}scenarios.max_test stopped "
+            f"{where}scenarios.max_test stopped "
             f"the run at {target:,} test scenarios, with a gain known to within {half_width:.3g} "
             f"rather than {asked.gain_precision:g}. Raise it and run again to add more.",
             stacklevel=1,

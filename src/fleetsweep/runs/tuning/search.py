@@ -16,7 +16,7 @@ from fleetsweep.core.files import InputFiles
 from fleetsweep.runs.coroutines import CoroutineGroup
 from fleetsweep.runs.failures import error_text
 from fleetsweep.runs.keys import show, with_value
-from fleetsweep.runs.preparation import naming, study_of
+from fleetsweep.runs.preparation import errors_naming_case, study_of
 from fleetsweep.runs.study_file import StudyFile
 from fleetsweep.runs.tuning.sampler import Sampler
 from fleetsweep.runs.tuning.space import dotted, search_space, value_at
@@ -57,7 +57,7 @@ class SettingsSearch:
     ) -> None:
         self.trials: list[TuningTrial] = []
         self._files = files
-        with naming(source, {}):
+        with errors_naming_case(source, {}):
             self._study = study = study_of(source)
             present = validate(study.settings, source.settings)
             usual = study.tuning(present)

@@ -12,7 +12,7 @@ from fleetsweep.solvers.benders.oracle import Oracle
 from fleetsweep.solvers.benders.phases import solve_concave
 from fleetsweep.solvers.benders.value_at_risk import solve_value_at_risk
 from fleetsweep.solvers.task import SolveTask
-from fleetsweep.solvers.two_stage import Deadline, Solved, TwoStage
+from fleetsweep.solvers.two_stage import Deadline, TwoStage, TwoStageResult
 
 
 def evaluate(problem: TwoStage, solution: Floats, workers: Workers) -> Floats:
@@ -29,7 +29,7 @@ def decompose(
     settings: SolveSettings,
     context: Context,
     deadline: Deadline | None = None,
-) -> Solved:
+) -> TwoStageResult:
     """Solve a two-stage program whose second stage is continuous.
 
     Even when time runs out, one integer solution is still evaluated on every scenario.

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
-from fleetsweep.core.workers import Residents, Workers
+from fleetsweep.core.workers import ResidentCache, Workers
 from fleetsweep.solvers.two_stage import Cuts, Recourse, Subproblems, TwoStage
 
 # More groups mean fewer passes over the scenarios, and a slower master.
@@ -111,7 +111,7 @@ class _CutJob:
     shares: Floats
     """Each scenario's probability within its group."""
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         group = residents.fetch(
             block, lambda: _Group(self.recourse.subproblems(self.members[block]))
         )

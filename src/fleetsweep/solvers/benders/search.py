@@ -17,7 +17,7 @@ from fleetsweep.solvers.linear import ProgramBuilder
 from fleetsweep.solvers.linear_recourse import scenario_error, with_links_fixed
 from fleetsweep.solvers.risk import risk_adjusted
 from fleetsweep.solvers.task import SolveTask
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, Solved, relative_gap, status_of
+from fleetsweep.solvers.two_stage import SMALLEST_GAP, TwoStageResult, relative_gap, status_of
 
 # The integer master takes over once the relaxation's gap is this share of the target gap.
 _RELAXATION_SHARE = 0.1
@@ -153,7 +153,7 @@ class BendersSearch:
     def update_bound(self) -> None:
         self._tighten_bound(self.master.relax().bound)
 
-    def result(self) -> Solved:
+    def result(self) -> TwoStageResult:
         """Return the incumbent and its bound, or raise a `SolverError` if there is none."""
         if self.best is None:
             raise SolverError("Time ran out before any plan was found. Raise solve.time_limit.")
@@ -162,7 +162,7 @@ class BendersSearch:
         status = status_of(objective, bound, self.gap, self.deadline)
         values = self.problem.first.value(solution) + self.best.evaluation.values
         history = [*self._history, (objective, bound)]
-        return Solved(status, solution, objective, bound, values, history)
+        return TwoStageResult(status, solution, objective, bound, values, history)
 
     def _tighten_bound(self, bound: float) -> None:
         self.bound = min(self.bound, bound)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Bools, Floats, Ints
 from fleetsweep.core.settings import RiskSettings
-from fleetsweep.core.workers import Progress, Residents
+from fleetsweep.core.workers import Progress, ResidentCache
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.benders.master import Master
 from fleetsweep.solvers.benders.objectives import MeanObjective
@@ -23,7 +23,7 @@ from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep.solvers.risk import value_at_risk
 from fleetsweep.solvers.risk_program import add_tail_budget
 from fleetsweep.solvers.task import SolveTask
-from fleetsweep.solvers.two_stage import Recourse, Solved, TwoStage
+from fleetsweep.solvers.two_stage import Recourse, TwoStage, TwoStageResult
 
 MOST_SCENARIOS_FOR_EXACT = 100
 _CUTS_NEAR_THE_LEVEL = 30
@@ -31,7 +31,7 @@ _BOUNDS_PER_ROUND = 32
 _WARM_UP_GAP = 5e-4
 
 
-def solve_value_at_risk(task: SolveTask) -> Solved:
+def solve_value_at_risk(task: SolveTask) -> TwoStageResult:
     """Start from the plan that is best for CVaR, improve it locally, and bound the optimum."""
     problem, settings = task.problem, task.settings
     loose_gap = max(settings.gap, _WARM_UP_GAP)
@@ -181,7 +181,7 @@ class _BestCaseJob:
     weight: float
     solver: str
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         builder = ProgramBuilder()
         builder.include(self.mean)
         builder.include(self.recourse.program(block), self.weight, shared=self.links)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.errors import FleetsweepError, ScenarioError
-from fleetsweep.core.workers import Progress, Residents
+from fleetsweep.core.workers import Progress, ResidentCache
 from fleetsweep.solvers.backends import Solution, load_model
 from fleetsweep.solvers.backends.highs import mps_text
 from fleetsweep.solvers.general.incumbent import clean_solution, plan_values
@@ -71,7 +71,7 @@ class _AloneJob:
     solver: str
     outcome: str
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         program = self.problem.alone(block)
         if self.outcome == "infeasible":
             found = _any_solution(program, self.solver)

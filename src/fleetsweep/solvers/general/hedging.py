@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.settings import RiskSettings
-from fleetsweep.core.workers import Residents
+from fleetsweep.core.workers import ResidentCache
 from fleetsweep.solvers.backends import NoOptimumError, load_model
 from fleetsweep.solvers.general.consensus import Consensus
 from fleetsweep.solvers.general.extensive import ExtensiveForm, solve_extensive
@@ -165,7 +165,7 @@ class _BundleJob:
     gap: float
     deadline: Deadline
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         if self.deadline.passed:
             return _answer(np.inf, request["prices"][block], -np.inf)
         bundle = residents.fetch(block, lambda: self._bundle(block))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.settings import SolveSettings
-from fleetsweep.core.workers import Progress, Residents, Workers
+from fleetsweep.core.workers import Progress, ResidentCache, Workers
 from fleetsweep.solvers.backends import Model, Solution, SolverError, load_model
 from fleetsweep.solvers.benders import evaluate
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
@@ -20,8 +20,8 @@ from fleetsweep.solvers.task import SolveTask
 from fleetsweep.solvers.two_stage import (
     Deadline,
     Recourse,
-    Solved,
     TwoStage,
+    TwoStageResult,
     relative_gap,
     status_of,
 )
@@ -71,7 +71,7 @@ class _SecondStageJob:
             values[block::_BLOCKS], bounds[block::_BLOCKS] = answer["values"], answer["bounds"]
         return values, bounds
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         members = range(block, self.scenarios, _BLOCKS)
         found = [self._solve_one(each, request["point"], residents) for each in members]
         return {
@@ -79,7 +79,7 @@ class _SecondStageJob:
             "bounds": np.array([each.bound for each in found]),
         }
 
-    def _solve_one(self, scenario: int, point: Floats, residents: Residents) -> Solution:
+    def _solve_one(self, scenario: int, point: Floats, residents: ResidentCache) -> Solution:
         program = residents.fetch(scenario, lambda: self.recourse.program(scenario))
         program = with_links_fixed(program, point)
         found = solve_scenario(load_model(program, self.solver), program, self.deadline)
@@ -161,7 +161,7 @@ class Incumbent:
         known = (figure if np.isfinite(figure) else None for figure in figures)
         self.task.context.report(Progress("solving", *known))
 
-    def result(self) -> Solved:
+    def result(self) -> TwoStageResult:
         """Return the best plan and its bound, or raise a `SolverError` if there is none."""
         self.task.context.workers.release(self._job)
         if self.solution is None:
@@ -169,7 +169,7 @@ class Incumbent:
         objective, bound = self.objective, max(self.bound, self.objective)
         status = status_of(objective, bound, self.task.gap, self.task.deadline)
         history = [*self._history, (objective, bound)]
-        return Solved(status, self.solution, objective, bound, self._values, history)
+        return TwoStageResult(status, self.solution, objective, bound, self._values, history)
 
     def _objective_of(self, values: Floats) -> float:
         if np.isinf(values).any():

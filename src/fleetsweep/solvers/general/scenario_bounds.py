@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
-from fleetsweep.core.workers import Progress, Residents
+from fleetsweep.core.workers import Progress, ResidentCache
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram
 from fleetsweep.solvers.risk import value_at_risk, weighted_sum
@@ -71,7 +71,7 @@ class _RangeJob:
     gap: float
     deadline: Deadline
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         scenarios = range(block, len(self.problem.probabilities), _BLOCKS)
         return {"ends": np.array([self._ends(self.problem.alone(each)) for each in scenarios])}
 

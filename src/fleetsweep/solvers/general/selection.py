@@ -17,7 +17,7 @@ from fleetsweep.solvers.general.scenario_bounds import value_range
 from fleetsweep.solvers.linear_recourse import InfeasibleScenarioError
 from fleetsweep.solvers.risk import value_at_risk
 from fleetsweep.solvers.task import SolveTask
-from fleetsweep.solvers.two_stage import Deadline, Solved, TwoStage
+from fleetsweep.solvers.two_stage import Deadline, TwoStage, TwoStageResult
 
 _MOST_EXTENSIVE_INTEGERS = 10_000
 """A problem with at most this many second-stage integer columns suits the extensive form."""
@@ -34,7 +34,7 @@ def solve_general(
     settings: SolveSettings,
     context: Context,
     deadline: Deadline | None = None,
-) -> Solved:
+) -> TwoStageResult:
     """Solve a two-stage program that may have integer variables in either stage.
 
     docs/own-models.md says which algorithm each kind of problem gets. An infeasible or unbounded
@@ -49,7 +49,7 @@ def solve_general(
         raise diagnose(task, "infeasible") from None
 
 
-def _solve(task: SolveTask) -> Solved:
+def _solve(task: SolveTask) -> TwoStageResult:
     """Run the algorithms that suit the problem's size and its integer variables."""
     problem = task.problem
     is_extensive = task.settings.method == "extensive" or len(task.scenarios) == 1

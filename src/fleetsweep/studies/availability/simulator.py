@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fleetsweep.core.arrays import Bools, Floats, Ints, compiled
+from fleetsweep.core.arrays import Bools, Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.core.streams import Stream, scenario_rng
 from fleetsweep.studies.availability.chain import arrivals_cdf, shortfall
 from fleetsweep.studies.availability.settings import Station

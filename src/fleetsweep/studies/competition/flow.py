@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.competition.model import (
     OWN,
     RIVAL,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.competition.flow import PeriodSubproblem, best_moves
 from fleetsweep.studies.competition.model import (
     OWN,

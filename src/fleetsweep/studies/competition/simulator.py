@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from fleetsweep.core.arrays import Bools, Floats, Ints, compiled
+from fleetsweep.core.arrays import Bools, Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.competition.forecasts import FlowForecast
 from fleetsweep.studies.competition.market.demand import WeekScenario
 from fleetsweep.studies.competition.model import OWN, RIVAL

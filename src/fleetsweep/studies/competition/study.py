@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from fleetsweep.core.files import InputFiles
     from fleetsweep.forecasting.series import Series
-    from fleetsweep.scenarios.settings import TripSettings
+    from fleetsweep.inputs.trips.settings import TripSettings
 
 
 class Competition(Study[CompetitionSettings]):

@@ -4,7 +4,7 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.inputs.feeds.snapshots import Snapshots
 from fleetsweep.inputs.fleet import has_lasting_ids
 from fleetsweep.inputs.remarks import Remarks, counted, some
-from fleetsweep.scenarios.settings import TripSettings
+from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.scenarios.survey import survey, usual_cells
 from fleetsweep.studies import template_tables as tables
 from fleetsweep.studies.competition.market.history import own_first

@@ -15,7 +15,7 @@ from fleetsweep.studies.dynamic_pricing.market import LogitMarket
 from fleetsweep.studies.dynamic_pricing.policies import BASELINE, MEANINGS, RECOMMENDED, policy_of
 from fleetsweep.studies.dynamic_pricing.settings import DynamicPricingSettings
 from fleetsweep.studies.dynamic_pricing.simulator import OUT_OF_REACH, DaySimulator
-from fleetsweep.studies.dynamic_pricing.training import TRAINING_DAYS, learn, tabulate_prices
+from fleetsweep.studies.dynamic_pricing.training import TRAINING_DAYS, learn_values, tabulate_prices
 from fleetsweep.studies.dynamic_pricing.values import KernelSmoother
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.service import service_metrics
@@ -88,7 +88,7 @@ class DynamicPricingCase(Case):
             )
         if kernel or "average-value" in policies:
             context.report(Progress("valuing vehicles"))
-            learned |= learn(market, days, kernel, context.workers)
+            learned |= learn_values(market, days, kernel, context.workers)
         context.report(Progress("tabulating prices"))
         tabulated = tabulate_prices(market, days, policies, learned, context.workers)
         return as_decision(market, self.layout, learned, tabulated)

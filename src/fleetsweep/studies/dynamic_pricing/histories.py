@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.studies.dynamic_pricing.market import DayScenario
 from fleetsweep.studies.dynamic_pricing.simulator import CustomerOutcomes
 

@@ -7,12 +7,12 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.inputs.days import DAY, seconds_of
 from fleetsweep.inputs.fleet import Stays, stays_between_trips
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.studies.dynamic_pricing.grid import SpotGrid
 from fleetsweep.studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
 
 
-def logged_history(sample: Sample, grid: SpotGrid, profit: Floats) -> VehicleHistory:
+def logged_history(sample: TripSample, grid: SpotGrid, profit: Floats) -> VehicleHistory:
     """Return the vehicles' history on the days that demand is fitted on.
 
     `profit` has one entry for each trip in the log.
@@ -34,7 +34,7 @@ def logged_history(sample: Sample, grid: SpotGrid, profit: Floats) -> VehicleHis
     return VehicleHistory(_idle(sample, stays, grid, earnings), departing)
 
 
-def _idle(sample: Sample, stays: Stays, grid: SpotGrid, earnings: "_Earnings") -> VehicleVisits:
+def _idle(sample: TripSample, stays: Stays, grid: SpotGrid, earnings: "_Earnings") -> VehicleVisits:
     """Return an observation for each stay between two trips, split at midnight."""
     trips = sample.trips
     stay, midnight = _days_of_each(stays, sample.days)

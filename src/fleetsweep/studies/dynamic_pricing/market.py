@@ -10,8 +10,8 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.streams import scenario_rng
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.scenarios.city import City
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
 from fleetsweep.studies.dynamic_pricing.choice import LogitTariff
 from fleetsweep.studies.dynamic_pricing.grid import SpotGrid
 from fleetsweep.studies.dynamic_pricing.settings import CustomerPricingSettings

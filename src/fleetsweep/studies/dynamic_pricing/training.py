@@ -6,8 +6,8 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Residents, Workers
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.core.workers import ResidentCache, Workers
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.studies.dynamic_pricing.histories import simulated_history
 from fleetsweep.studies.dynamic_pricing.market import LogitMarket
 from fleetsweep.studies.dynamic_pricing.policies import BASELINE, policy_of
@@ -24,7 +24,7 @@ A block's answer has about 3 kB a spot, which the driver holds and journals.
 """
 
 
-def learn(
+def learn_values(
     market: LogitMarket, days: int, kernel: KernelSmoother | None, workers: Workers
 ) -> Arrays:
     """Return the profit per vehicle and minute at the base price.
@@ -55,7 +55,7 @@ class _LearningJob:
     blocks: tuple[range, ...]
     kernel: KernelSmoother | None
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         market, kernel, profit = self.market, self.kernel, np.zeros(())
         policy = policy_of(BASELINE, market, {})
         sums = kernel.zero_sums() if kernel else np.zeros(0)
@@ -76,7 +76,7 @@ class _TabulationJob:
     blocks: tuple[range, ...]
     policies: tuple[str, ...]
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         market, profit = self.market, np.zeros(len(self.policies))
         policies = [policy_of(name, market, request) for name in self.policies]
         trips, prices = np.zeros((2, len(policies), market.periods, len(market.city.zones)))

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetsweep.core.arrays import Arrays, Floats, Ints, compiled
+from fleetsweep.core.arrays import Arrays, Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
 from fleetsweep.studies.dynamic_pricing.market import SLOT_MINUTES, SLOTS
 

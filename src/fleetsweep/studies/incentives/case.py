@@ -10,11 +10,11 @@ from fleetsweep.core.blocks import block_size
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.results import Decision, Layout, Outcome
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, Progress, Residents
+from fleetsweep.core.workers import Context, Progress, ResidentCache
 from fleetsweep.scenarios.city import City
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.incentives.day import OfferTerms
-from fleetsweep.studies.incentives.metrics import METRICS, measure, profiles
+from fleetsweep.studies.incentives.metrics import METRICS, day_profiles, measure
 from fleetsweep.studies.incentives.policies import BASELINE, MIXED, POLICIES, dispatch_under
 from fleetsweep.studies.incentives.sampling import DaySampler
 from fleetsweep.studies.incentives.settings import IncentivesSettings
@@ -40,7 +40,7 @@ class TrainingDays:
     policy: str
     gap: float
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         day = self.days.day(Stream.TRAIN, block)
         dispatch, bound = dispatch_under(self.policy, day, self.terms, self.gap)
         taken = dispatch.taken
@@ -67,7 +67,7 @@ class IncentivesCase(Case):
             BASELINE,
             max(policies, key=list(POLICIES).index),
             METRICS,
-            profiles=profiles(city.zones, periods),
+            profiles=day_profiles(city.zones, periods),
             block_size=block_size(work, _OFFERS_PER_BLOCK, range(1, 51)),
             notes=(_CEILING_NOTE, *city.notes),
             warnings=(*city.warnings, *_walk_warning(days, terms)),

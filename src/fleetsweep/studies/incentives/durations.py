@@ -12,10 +12,10 @@ from fleetsweep.core.arrays import Floats, Ints
 if TYPE_CHECKING:
     import xarray as xr
 
-    from fleetsweep.scenarios.sample import Sample
+    from fleetsweep.scenarios.sample import TripSample
 
 
-def with_durations(city: xr.Dataset, sample: Sample) -> xr.Dataset:
+def with_durations(city: xr.Dataset, sample: TripSample) -> xr.Dataset:
     """Add each trip's minutes, sorted by route and period. Its date is not kept."""
     periods, _, zones, _ = sample.shape
     period, route = np.divmod(sample.cells().astype(np.int64), zones * zones)

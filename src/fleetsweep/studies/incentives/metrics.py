@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Ints
 from fleetsweep.core.results import Metric, Profile
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.solvers.two_stage import relative_gap
 from fleetsweep.studies.incentives.day import RequestDay
 from fleetsweep.studies.incentives.flow import Dispatch
@@ -24,7 +24,7 @@ METRICS = (
 )
 
 
-def profiles(zones: tuple[str, ...], periods: range) -> tuple[Profile, ...]:
+def day_profiles(zones: tuple[str, ...], periods: range) -> tuple[Profile, ...]:
     labels = tuple(map(str, periods))
     return (
         Profile("rented_by_period", "period", labels, "Vehicles on a trip"),

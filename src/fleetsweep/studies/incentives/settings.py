@@ -5,15 +5,11 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from fleetsweep.core.settings import MAX_SCENARIOS, ScenarioSettings, Section
-from fleetsweep.scenarios.settings import (
-    MINUTES_PER_DAY,
-    CitySettings,
-    DemandSettings,
-    VehicleSettings,
-    ZoneSettings,
-)
+from fleetsweep.inputs.days import MINUTES_PER_DAY
+from fleetsweep.scenarios.settings import CitySettings, DemandSettings, VehicleSettings
 from fleetsweep.studies.checks import require_trips_and_fleet
 from fleetsweep.studies.fares import Fares
+from fleetsweep.zones.settings import ZoneSettings
 
 PAPER_FARE_PER_MINUTE = 0.32
 _MAX_FARE = 1e9

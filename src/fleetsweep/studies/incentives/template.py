@@ -12,7 +12,8 @@ from fleetsweep.studies.incentives.settings import (
     SmallZones,
 )
 from fleetsweep.studies.template_tables import ASSUMPTION, comment, setting
-from fleetsweep.zones.zoning import edge_km, trip_cells, warn_if_coarse
+from fleetsweep.zones.cells import edge_km, trip_cells
+from fleetsweep.zones.zoning import warn_if_coarse
 
 _MOST_ZONES = 2000
 # The fare, the fare per minute and the highest speed.

@@ -9,12 +9,13 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats
 from fleetsweep.core.errors import InputError
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.scenarios.city import MAX_REQUESTS_PER_DAY, build_city
-from fleetsweep.scenarios.demand import Cells, Demand, PoissonDemand
-from fleetsweep.scenarios.matching import walk_reach, zone_areas_km2
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.scenarios.demand import Demand, DemandCells, PoissonDemand
+from fleetsweep.scenarios.matching import walk_reach
 from fleetsweep.studies.pricing import paper_city
 from fleetsweep.studies.pricing.market import PriceMenu, PricingMarket
+from fleetsweep.zones.groups import zone_areas_km2
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,7 +65,7 @@ def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
     _check_routes(zones, demand.period_minutes, "pricing.paper_zones")
     rates = paper_city.request_rates(zones, demand.period_minutes) * demand.scale
     period, origin, destination = np.indices(rates.shape, np.int32).reshape(3, -1)
-    cells = Cells(len(rates), period, origin, destination, np.zeros_like(period))
+    cells = DemandCells(len(rates), period, origin, destination, np.zeros_like(period))
     spread = demand.day_spread if demand.distribution == "day-factor" else None
     vehicles = paper_city.VEHICLES_PER_ZONE * settings.fleet.scale
     if model.noise is None and vehicles % 1:

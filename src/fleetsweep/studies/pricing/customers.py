@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.pricing.market import PricingMarket
 
 
@@ -22,7 +23,7 @@ class Customers(NamedTuple):
     """The vehicles that the zone must still have for one to be within the customer's walk."""
 
 
-class Served(NamedTuple):
+class ServedTrips(NamedTuple):
     """A day's requests, trips and rented minutes, each by period and zone."""
 
     requests: Floats
@@ -41,8 +42,8 @@ class CustomerDay:
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self.customers)
 
-    def serve(self, prices: Ints) -> Served:
-        return Served(*_serve(self.customers, prices, self.market.initial)[1])
+    def serve(self, prices: Ints) -> ServedTrips:
+        return ServedTrips(*_serve(self.customers, prices, self.market.initial)[1])
 
     def single_gains(self, prices: Ints) -> Floats:
         """Return, by period, zone and price, the gain from changing only that entry."""
@@ -55,7 +56,7 @@ class CustomerDay:
 
 @compiled
 def _serve(day: Customers, prices: Ints, initial: Floats) -> tuple[Floats, Floats]:
-    """Return the stock at the start of each period, and the three arrays of `Served`."""
+    """Return the stock at the start of each period, and the three arrays of `ServedTrips`."""
     starts, destination, minutes, highest_price, least_stock = day
     periods, zones = prices.shape
     stock, served = np.zeros((periods + 1, zones)), np.zeros((3, periods, zones))

@@ -9,7 +9,7 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.streams import scenario_rng
 from fleetsweep.scenarios.demand import PoissonDemand
 from fleetsweep.studies.pricing import fluid
-from fleetsweep.studies.pricing.customers import CustomerDay, Customers, Served
+from fleetsweep.studies.pricing.customers import CustomerDay, Customers, ServedTrips
 from fleetsweep.studies.pricing.market import PriceMenu, PricingMarket
 
 
@@ -24,9 +24,11 @@ class NoisyFluidDay:
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self.day)
 
-    def serve(self, prices: Ints) -> Served:
+    def serve(self, prices: Ints) -> ServedTrips:
         trips = fluid.run_day(self.day, prices, self.market.initial).rentals
-        return Served(fluid.at_prices(self.day.customers, prices), trips, trips * self.day.minutes)
+        return ServedTrips(
+            fluid.at_prices(self.day.customers, prices), trips, trips * self.day.minutes
+        )
 
     def single_gains(self, prices: Ints) -> Floats:
         """Return, by period, zone and price, the gain from changing only that entry."""
@@ -104,7 +106,7 @@ class PricingDays:
         return replace(demand, rates=demand.rates * self.market.tariff.demand_factors[0])
 
 
-def revenue_and_profit(tariff: PriceMenu, prices: Ints, served: Served) -> tuple[float, float]:
+def revenue_and_profit(tariff: PriceMenu, prices: Ints, served: ServedTrips) -> tuple[float, float]:
     """Return a day's fares under this price table, and the same less the cost of its minutes."""
     revenue = tariff.fare * served.trips.sum()
     revenue += (tariff.fare_per_minute[prices] * served.minutes).sum()

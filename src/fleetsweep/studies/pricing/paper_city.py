@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 
 VEHICLES_PER_ZONE = 2
 TRIP_MINUTES = 15.0

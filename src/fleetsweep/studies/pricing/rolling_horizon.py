@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
-from fleetsweep.core.workers import Progress, Residents
+from fleetsweep.core.workers import Progress, ResidentCache
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.two_stage import Deadline, relative_gap
 from fleetsweep.studies.pricing.fluid import run_day
@@ -29,7 +29,7 @@ class _WindowJob:
     values: dict[int, StockValue]
     deadline: Deadline
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         problem, prices = self.problem, request["prices"]
         end, windows_left = block + len(prices), problem.market.shape[0] - block
         day = problem.market.mean_day.during(block, end)

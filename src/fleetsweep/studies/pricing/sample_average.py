@@ -7,7 +7,7 @@ import numpy as np
 from fleetsweep.core.arrays import Arrays, Bools, Floats, Ints
 from fleetsweep.core.blocks import block_size
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Progress, Residents
+from fleetsweep.core.workers import Progress, ResidentCache
 from fleetsweep.studies.pricing.days import PricingDays, SampledDay, revenue_and_profit
 from fleetsweep.studies.pricing.fluid import at_prices
 from fleetsweep.studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
@@ -59,7 +59,7 @@ class _TrainingJob:
             return np.asarray(requests == 0)
         return np.asarray(self.count * requests < _FEWEST_CUSTOMERS)
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         numbers = range(self.count)[block * self.block_size : (block + 1) * self.block_size]
         days = residents.fetch(
             block, lambda: _DayBlock([self.days.draw(Stream.TRAIN, number) for number in numbers])

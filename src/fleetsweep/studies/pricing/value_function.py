@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.streams import Stream, scenario_rng
-from fleetsweep.core.workers import Residents
+from fleetsweep.core.workers import ResidentCache
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies.pricing.fluid import run_day
 from fleetsweep.studies.pricing.problem import PricingProblem
@@ -55,7 +55,7 @@ class ValueFittingJob:
     def width(self) -> float:
         return float(self.problem.market.initial.mean())
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         if self.deadline.passed:
             return {}
         market, model = self.problem.market, self.problem.model

@@ -10,7 +10,7 @@ from fleetsweep.core.workers import Context, InProcess, Workers
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.certificate import Candidate
 from fleetsweep.solvers.general import plan_values, solve_general
-from fleetsweep.solvers.two_stage import Solved, TwoStage
+from fleetsweep.solvers.two_stage import TwoStage, TwoStageResult
 from fleetsweep.studies.programs.problem import average_problem, sampled_problem
 from fleetsweep.studies.programs.source import ScenarioSource
 from fleetsweep.studies.programs.stages import ProgramRecourse, is_feasible_in
@@ -28,7 +28,7 @@ class ProgramCandidate(Candidate):
     def average(self) -> TwoStage | None:
         return average_problem(self.source, self.settings.solver)
 
-    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> Solved:
+    def solve(self, problem: TwoStage, risk: RiskSettings, context: Context) -> TwoStageResult:
         tighter = self.settings.model_copy(update={"gap": self.settings.gap / 2})
         return solve_general(problem, risk, tighter, context)
 

@@ -13,7 +13,7 @@ from fleetsweep.core.workers import Context, InProcess, Progress
 from fleetsweep.solvers.backends import require_solver
 from fleetsweep.solvers.general import solve_general
 from fleetsweep.solvers.risk import thin_tail_warning
-from fleetsweep.solvers.two_stage import Deadline, Solved
+from fleetsweep.solvers.two_stage import Deadline, TwoStageResult
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.programs.candidate import ProgramCandidate
 from fleetsweep.studies.programs.evaluation import PolicyEvaluator, named_mps, with_plan_fixed
@@ -110,7 +110,7 @@ class ProgramCase(Case):
             plan, self._risk, self._solve, self.layout.exact, minimises, self.source
         )
 
-    def _optimize(self, context: Context, deadline: Deadline) -> Solved:
+    def _optimize(self, context: Context, deadline: Deadline) -> TwoStageResult:
         """Solve the stochastic program, and report its progress in the user's own sense."""
 
         def report(progress: Progress) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.figures import Bars, Column, Figure
 from fleetsweep.core.results import Decision
-from fleetsweep.solvers.two_stage import Solved
+from fleetsweep.solvers.two_stage import TwoStageResult
 from fleetsweep.studies.programs.source import ModelOutline
 
 _NAMED_IN_SUMMARY = 8
@@ -14,7 +14,7 @@ _ZERO = 1e-9
 
 
 def as_decision(
-    outline: ModelOutline, plan: Floats | None, solved: Solved | None, state: Arrays
+    outline: ModelOutline, plan: Floats | None, solved: TwoStageResult | None, state: Arrays
 ) -> Decision:
     """Return the plan with its tables and charts, and its figures in the user's own sense."""
     names = [] if plan is None else list(outline.first_stage)

@@ -31,17 +31,19 @@ def mps_lines(
     yield from _column_lines(program, columns, rows)
     yield "RHS"
     if program.offset:
-        yield f"    RHS {objective} {number(program.offset)}"
-    yield from (f"    RHS {rows[row]} {number(rhs[row])}" for row in np.flatnonzero(rhs))
+        yield f"    RHS {objective} {mps_number(program.offset)}"
+    yield from (f"    RHS {rows[row]} {mps_number(rhs[row])}" for row in np.flatnonzero(rhs))
     if len(ranged := np.flatnonzero(has_lower & has_upper & (lower != upper))):
         yield "RANGES"
-        yield from (f"    RANGE {rows[row]} {number(upper[row] - lower[row])}" for row in ranged)
+        yield from (
+            f"    RANGE {rows[row]} {mps_number(upper[row] - lower[row])}" for row in ranged
+        )
     yield "BOUNDS"
     yield from _bound_lines(program, columns)
     yield "ENDATA"
 
 
-def number(value: float) -> str:
+def mps_number(value: float) -> str:
     """Return the shortest text that reads back as the same number."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
@@ -65,9 +67,9 @@ def _column_lines(program: LinearProgram, columns: list[str], rows: list[str]) -
             yield f"    MARKER 'MARKER' '{'INTORG' if are_integer else 'INTEND'}'"
         span = slice(*matrix.indptr[column : column + 2])
         if program.profit[column] or span.start == span.stop:
-            yield f"    {name} {OBJECTIVE} {number(-program.profit[column])}"
+            yield f"    {name} {OBJECTIVE} {mps_number(-program.profit[column])}"
         for row, value in zip(matrix.indices[span], matrix.data[span], strict=True):
-            yield f"    {name} {rows[row]} {number(value)}"
+            yield f"    {name} {rows[row]} {mps_number(value)}"
     if are_integer:
         yield "    MARKER 'MARKER' 'INTEND'"
 
@@ -76,13 +78,13 @@ def _bound_lines(program: LinearProgram, columns: list[str]) -> Iterator[str]:
     limits = zip(columns, program.lower, program.upper, program.integer, strict=True)
     for name, lower, upper, is_integer in limits:
         if lower == upper:
-            yield f" FX BOUND {name} {number(lower)}"
+            yield f" FX BOUND {name} {mps_number(lower)}"
             continue
         if lower == -np.inf:
             yield f" {'FR' if upper == np.inf else 'MI'} BOUND {name}"
         elif lower or upper < 0:
-            yield f" LO BOUND {name} {number(lower)}"
+            yield f" LO BOUND {name} {mps_number(lower)}"
         if upper < np.inf:
-            yield f" UP BOUND {name} {number(upper)}"
+            yield f" UP BOUND {name} {mps_number(upper)}"
         elif is_integer and lower > -np.inf:
             yield f" PL BOUND {name}"

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
-from fleetsweep.core.workers import InProcess, Residents, Workers
+from fleetsweep.core.workers import InProcess, ResidentCache, Workers
 from fleetsweep.solvers.benders.oracle import group_edges
 from fleetsweep.solvers.linear import LinearProgram
 from fleetsweep.solvers.two_stage import TwoStage
@@ -70,7 +70,7 @@ class _SurveyJob:
     edges: Ints
     returns_programs: bool
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         programs = [self.full(index) for index in range(*self.edges[block : block + 2])]
         linked = np.any([linked_columns(each, self.first) for each in programs], axis=0)
         integers = sum(each.integer[self.first.columns :].sum() for each in programs)

@@ -9,9 +9,9 @@ import xarray as xr
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError, suggestion
 from fleetsweep.scenarios.city import NO_LIMIT, City, build_city
-from fleetsweep.scenarios.demand import Cells, Days, ListedDemand
+from fleetsweep.scenarios.demand import DailyRequests, DemandCells, ListedDemand
 from fleetsweep.studies.fleet_size import check_fleet
-from fleetsweep.studies.relocation.problem import Names, OperatorLimits, RelocationProblem
+from fleetsweep.studies.relocation.problem import OperatorLimits, ProblemNames, RelocationProblem
 from fleetsweep.studies.relocation.settings import (
     PricedVehicle,
     RelocationModelSettings,
@@ -21,7 +21,7 @@ from fleetsweep.studies.relocation.settings import (
 
 class RelocationInputs(NamedTuple):
     problem: RelocationProblem
-    names: Names
+    names: ProblemNames
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -33,7 +33,7 @@ def build_problem(settings: RelocationSettings, inputs: xr.Dataset) -> Relocatio
     check_fleet(city.initial)
     priced = list(settings.vehicles.values())
     labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
-    names = Names(
+    names = ProblemNames(
         city.zones, city.vehicles, city.places, city.lat, city.lon, city.distance_km, labels
     )
     problem = RelocationProblem(
@@ -66,7 +66,7 @@ def _move_cost(prices: PricedVehicle, distance_km: Floats) -> Floats:
 
 def _from_instance(model: RelocationModelSettings, inputs: xr.Dataset) -> RelocationInputs:
     zones = tuple(inputs.attrs["zones"])
-    names = Names(zones, tuple(inputs.attrs["vehicles"]))
+    names = ProblemNames(zones, tuple(inputs.attrs["vehicles"]))
     periods = int(inputs.attrs["periods"])
     initial = inputs["initial"].to_numpy().astype(np.int64)
     check_fleet(initial, "Lower `initial` in the instance file.")
@@ -87,10 +87,12 @@ def _from_instance(model: RelocationModelSettings, inputs: xr.Dataset) -> Reloca
 def listed_demand(periods: int, rows: Ints, probabilities: Floats) -> ListedDemand:
     """Build the demand from sorted rows of (scenario, period, origin, destination, type, count)."""
     kinds, cell = np.unique(rows[:, 1:5], axis=0, return_inverse=True)
-    cells = Cells(periods, *(np.ascontiguousarray(column) for column in kinds.T))
+    cells = DemandCells(periods, *(np.ascontiguousarray(column) for column in kinds.T))
     per_scenario = np.bincount(rows[:, 0], rows[:, 5], len(probabilities)).astype(np.int64)
     requests = np.repeat(cell.ravel(), rows[:, 5]).astype(np.int32)
-    return ListedDemand(cells, Days(np.append(0, per_scenario.cumsum()), requests), probabilities)
+    return ListedDemand(
+        cells, DailyRequests(np.append(0, per_scenario.cumsum()), requests), probabilities
+    )
 
 
 def _move_periods(model: RelocationModelSettings, periods: int) -> tuple[int, ...]:
@@ -104,7 +106,7 @@ def _move_periods(model: RelocationModelSettings, periods: int) -> tuple[int, ..
 
 
 def _limits(
-    model: RelocationModelSettings, names: Names, initial: Ints, capacity: Ints | None
+    model: RelocationModelSettings, names: ProblemNames, initial: Ints, capacity: Ints | None
 ) -> OperatorLimits:
     most = _per_zone("max_per_zone", model.max_per_zone, names, np.inf)
     if capacity is not None:
@@ -119,7 +121,7 @@ def _limits(
 
 
 def _per_zone(
-    setting: str, given: int | Mapping[str, int] | None, names: Names, default: float
+    setting: str, given: int | Mapping[str, int] | None, names: ProblemNames, default: float
 ) -> Floats:
     if not isinstance(given, Mapping):
         return np.full(len(names.zones), default if given is None else float(given))
@@ -137,7 +139,7 @@ def _per_zone(
     return values
 
 
-def check_reachable(limits: OperatorLimits, names: Names, now: Ints, may_move: bool) -> None:
+def check_reachable(limits: OperatorLimits, names: ProblemNames, now: Ints, may_move: bool) -> None:
     """Raise `InputError` unless moves can bring the stock `now`, by zone, within the limits."""
     fewest, most, fleet = limits.min_per_zone, limits.max_per_zone, int(now.sum())
     for zone in np.flatnonzero(fewest > most)[:1]:

@@ -13,7 +13,7 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.results import Decision, Layout, Metric, Outcome
 from fleetsweep.core.streams import Stream, scenario_rng
 from fleetsweep.core.workers import Context
-from fleetsweep.scenarios.demand import Days, ListedDemand, draw_days
+from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies import service
 from fleetsweep.studies.interface import Case
@@ -26,7 +26,7 @@ from fleetsweep.studies.relocation.policies import (
     plan_optimized,
     rule_of,
 )
-from fleetsweep.studies.relocation.problem import Names
+from fleetsweep.studies.relocation.problem import ProblemNames
 from fleetsweep.studies.relocation.simulator import RelocationSimulation
 from fleetsweep.studies.relocation.walks import NO_WALKS, Walks, walks_within
 
@@ -49,7 +49,7 @@ class RelocationCase(Case):
     def __init__(
         self,
         task: RelocationTask,
-        names: Names,
+        names: ProblemNames,
         policies: tuple[str, ...],
         notes: tuple[str, ...],
         warnings: tuple[str, ...],
@@ -152,13 +152,13 @@ class RelocationCase(Case):
         walk_km = self.task.model.walk_km
         return NO_WALKS if walk_km is None else walks_within(self.names.zones, walk_km)
 
-    def _walk_draws(self, scenarios: range, days: Days) -> Floats:
+    def _walk_draws(self, scenarios: range, days: DailyRequests) -> Floats:
         """Draw one uniform number for each request, which settles where its customer can walk."""
         sizes = zip(scenarios, np.diff(days.starts), strict=True)
         seed = self.task.seed
         return np.concatenate([scenario_rng(seed, Stream.WALKS, n).random(k) for n, k in sizes])
 
-    def _test_days(self, scenarios: range) -> Days:
+    def _test_days(self, scenarios: range) -> DailyRequests:
         return draw_days(self.task.problem.demand, self.task.seed, Stream.TEST, scenarios)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Bools, Floats, Ints, compiled
+from fleetsweep.core.arrays import Bools, Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.solvers.linear import ProgramBuilder
 from fleetsweep.solvers.network import Network
 from fleetsweep.studies.relocation.problem import RelocationProblem

@@ -11,7 +11,7 @@ from fleetsweep.solvers.two_stage import relative_gap
 from fleetsweep.studies.relocation.figures import report_figures
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
-from fleetsweep.studies.relocation.problem import Names
+from fleetsweep.studies.relocation.problem import ProblemNames
 from fleetsweep.studies.relocation.tables import (
     describe_tonight,
     moves_table,
@@ -23,7 +23,7 @@ from fleetsweep.studies.relocation.tree.rule import TreeRule
 
 def as_decision(
     task: RelocationTask,
-    names: Names,
+    names: ProblemNames,
     plan: RelocationPlan | None,
     recommended: Arrays,
     state: Arrays,

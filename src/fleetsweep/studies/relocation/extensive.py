@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.settings import RiskSettings
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.backends import SolverError
 from fleetsweep.solvers.pyomo_models import solve_pyomo
 from fleetsweep.solvers.two_stage import Deadline
@@ -27,7 +27,7 @@ def solve_two_stage(task: RelocationTask, deadline: Deadline) -> tuple[Ints | No
 
 def solve_one_day(task: RelocationTask, requests: Ints, integer: bool) -> tuple[float, float]:
     """Return the value of a day that is known in advance, and its bound."""
-    path = tree_of(task.problem.demand.cells, Days.of([requests]), np.ones(1))
+    path = tree_of(task.problem.demand.cells, DailyRequests.of([requests]), np.ones(1))
     model = relocation_model(task.problem, path, RiskSettings(), integer_moves=integer)
     objective, bound = solve_pyomo(model, task.solve, np.inf)
     if objective is None:

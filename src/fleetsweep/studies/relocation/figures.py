@@ -12,7 +12,7 @@ from fleetsweep.core.figures import (
     ZoneMap,
     clock_column,
 )
-from fleetsweep.studies.relocation.problem import Names, RelocationProblem
+from fleetsweep.studies.relocation.problem import ProblemNames, RelocationProblem
 from fleetsweep.studies.service import LOSSES_BY_ZONE, loss_chart
 
 _TONIGHT: dict[str, int | float | str] = {"period": 0}
@@ -51,7 +51,7 @@ _LOSS_BARS = Bars(
 
 
 def report_figures(
-    problem: RelocationProblem, names: Names, moves: pd.DataFrame
+    problem: RelocationProblem, names: ProblemNames, moves: pd.DataFrame
 ) -> tuple[Figure, ...]:
     """Return the figures. An instance file has no map or clock, so it gets grids and bars."""
     move_list = _move_list(problem, moves)

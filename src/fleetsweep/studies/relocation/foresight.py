@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Bools, Floats, Ints
-from fleetsweep.core.workers import Context, Progress, Residents
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.core.workers import Context, Progress, ResidentCache
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep.solvers.network import Network, NetworkSimplex
@@ -19,7 +19,7 @@ from fleetsweep.studies.relocation.moves import NEAR_ORIGINS, are_integers
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep.studies.relocation.problem import RelocationProblem
 from fleetsweep.studies.relocation.proportional import cheapest_moves_towards
-from fleetsweep.studies.relocation.simulator import Overnight, RelocationSimulation
+from fleetsweep.studies.relocation.simulator import OvernightRule, RelocationSimulation
 
 _BLOCK = 10
 _BLOCKS_PER_ROUND = 20
@@ -70,10 +70,10 @@ class _KnownDaysJob:
     task: RelocationTask
     integer: bool
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         problem, days = self.task.problem, self.task.days(self.task.block(block, _BLOCK))
         if request["rough"]:
-            least = Overnight(cheapest_moves_towards(problem, problem.initial))
+            least = OvernightRule(cheapest_moves_towards(problem, problem.initial))
             values = RelocationSimulation(problem, days).run(least).profit
             return {
                 "values": values,
@@ -99,11 +99,11 @@ class PerfectInformationRule:
     schedules: list[Ints]
 
     @classmethod
-    def for_days(cls, task: RelocationTask, days: Days) -> "PerfectInformationRule":
+    def for_days(cls, task: RelocationTask, days: DailyRequests) -> "PerfectInformationRule":
         schedules = [solve_known_day(task, requests, integer=True).moves for requests in days]
         return cls(task.problem.move_before, schedules)
 
-    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+    def moves(self, period: int, stock: Ints, seen: Callable[[], DailyRequests]) -> Ints:
         due = [schedule[schedule[:, 0] == period, 1:] for schedule in self.schedules]
         days = np.repeat(np.arange(len(due)), [len(moves) for moves in due])
         return np.column_stack([days, np.concatenate(due)])

@@ -11,7 +11,7 @@ from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.benders import decompose, evaluate
 from fleetsweep.solvers.benders.oracle import Oracle
 from fleetsweep.solvers.risk import risk_adjusted, value_at_risk, weighted_sum
-from fleetsweep.solvers.two_stage import Deadline, Solved, TwoStage, status_of
+from fleetsweep.solvers.two_stage import Deadline, TwoStage, TwoStageResult, status_of
 from fleetsweep.studies.relocation.moves import MoveRound, as_solution, first_stage
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep.studies.relocation.proportional import cheapest_moves_towards, morning_shares
@@ -98,7 +98,7 @@ def _solve_extensive(
     round_: MoveRound,
     context: Context,
     deadline: Deadline,
-) -> Solved:
+) -> TwoStageResult:
     from fleetsweep.studies.relocation.extensive import solve_two_stage
 
     moves, bound = solve_two_stage(task, deadline)
@@ -111,4 +111,4 @@ def _solve_extensive(
     objective = risk_adjusted(values, task.probabilities, task.risk)
     bound = max(bound, objective)
     status = status_of(objective, bound, task.solve.gap, deadline)
-    return Solved(status, solution, objective, bound, values)
+    return TwoStageResult(status, solution, objective, bound, values)

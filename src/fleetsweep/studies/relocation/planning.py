@@ -8,7 +8,7 @@ from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.results import Status
 from fleetsweep.core.settings import RiskSettings, SolveSettings
 from fleetsweep.core.streams import Stream
-from fleetsweep.scenarios.demand import Days, ListedDemand, draw_days
+from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
 from fleetsweep.studies.relocation.problem import RelocationProblem
 from fleetsweep.studies.relocation.settings import RelocationModelSettings
 
@@ -38,7 +38,7 @@ class RelocationTask:
         tonight = tuple(period for period in self.problem.move_before if period == 0)
         return replace(self, problem=replace(self.problem, move_before=tonight))
 
-    def days(self, scenarios: range | None = None) -> Days:
+    def days(self, scenarios: range | None = None) -> DailyRequests:
         chosen = range(self.scenarios) if scenarios is None else scenarios
         return draw_days(self.problem.demand, self.seed, self.stream, chosen)
 

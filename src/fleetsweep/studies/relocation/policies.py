@@ -2,12 +2,12 @@
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.workers import Context
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
-from fleetsweep.studies.relocation.simulator import Overnight, Rule
+from fleetsweep.studies.relocation.simulator import MoveRule, OvernightRule
 
 # The planners are imported where they are used, so that a worker loads only what its model needs.
 
@@ -76,7 +76,7 @@ def plan_comparison(
     return type_by_type.overnight_type_by_type(task, context, deadline)
 
 
-def rule_of(task: RelocationTask, state: Arrays, days: Days | None = None) -> Rule:
+def rule_of(task: RelocationTask, state: Arrays, days: DailyRequests | None = None) -> MoveRule:
     """Build the rule for a policy's stored state, whose keys tell which model made it.
 
     With foresight there is no state, and the rule is solved from `days`.
@@ -90,7 +90,7 @@ def rule_of(task: RelocationTask, state: Arrays, days: Days | None = None) -> Ru
 
         return TreeRule.of(task.problem, state)
     if "tonight" in state:
-        return Overnight(state["tonight"])
+        return OvernightRule(state["tonight"])
     from fleetsweep.studies.relocation.foresight import PerfectInformationRule
 
     assert days is not None

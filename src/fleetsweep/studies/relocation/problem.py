@@ -10,7 +10,7 @@ from fleetsweep.scenarios.demand import Demand
 
 
 @dataclass(frozen=True)
-class Names:
+class ProblemNames:
     """The names of zones and vehicle types, and where the zones are, if that is known."""
 
     zones: tuple[str, ...]

@@ -6,20 +6,21 @@ from typing import Protocol
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.studies.relocation.problem import RelocationProblem
 from fleetsweep.studies.relocation.walks import NO_WALKS, Walks
 
 
-class Rule(Protocol):
+class MoveRule(Protocol):
     """A policy. It sees the current stock and the requests so far, but never the future."""
 
     @property
     def periods(self) -> tuple[int, ...]:
         """The periods before which it may move vehicles."""
 
-    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+    def moves(self, period: int, stock: Ints, seen: Callable[[], DailyRequests]) -> Ints:
         """Return rows of (day, type, origin, destination, count), given stock[day, type, zone].
 
         `seen` returns each day's requests so far. If a move asks for more vehicles than stand at
@@ -28,13 +29,13 @@ class Rule(Protocol):
 
 
 @dataclass(frozen=True)
-class Overnight:
+class OvernightRule:
     """The same moves before period 0, whatever the day."""
 
     listed: Ints
     periods: tuple[int, ...] = (0,)
 
-    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+    def moves(self, period: int, stock: Ints, seen: Callable[[], DailyRequests]) -> Ints:
         days = np.repeat(np.arange(len(stock)), len(self.listed))
         return np.column_stack([days, np.tile(self.listed, (len(stock), 1))])
 
@@ -45,7 +46,7 @@ class RelocationSimulation:
     def __init__(
         self,
         problem: RelocationProblem,
-        days: Days,
+        days: DailyRequests,
         weights: Floats | None = None,
         walks: Walks = NO_WALKS,
         walk_draws: Floats | None = None,
@@ -78,14 +79,14 @@ class RelocationSimulation:
     def trips(self) -> Ints:
         return np.asarray(self._next - self._days.starts[:-1] - self.lost)
 
-    def run(self, rule: Rule) -> "RelocationSimulation":
+    def run(self, rule: MoveRule) -> "RelocationSimulation":
         for period in rule.periods:
             self.serve_until(period)
             self.move(rule)
         self.serve_until(self._problem.periods)
         return self
 
-    def move(self, rule: Rule) -> None:
+    def move(self, rule: MoveRule) -> None:
         moves = rule.moves(self.period, self.stock, self._seen).astype(np.int64, copy=False)
         _move(moves, self._problem.move_cost, self.stock, self.profit, self.moves)
 
@@ -105,9 +106,9 @@ class RelocationSimulation:
         )
         self.period = end
 
-    def _seen(self) -> Days:
+    def _seen(self) -> DailyRequests:
         spans = zip(self._days.starts, self._next, strict=False)
-        return Days.of(self._days.requests[start:end] for start, end in spans)
+        return DailyRequests.of(self._days.requests[start:end] for start, end in spans)
 
 
 @compiled

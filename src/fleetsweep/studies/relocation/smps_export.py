@@ -12,7 +12,7 @@ import numpy as np
 from fleetsweep.core.arrays import Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
-from fleetsweep.studies.programs.mps import mps_lines, number
+from fleetsweep.studies.programs.mps import mps_lines, mps_number
 from fleetsweep.studies.relocation.moves import first_stage
 from fleetsweep.studies.relocation.planning import RelocationTask
 from fleetsweep.studies.relocation.problem import RelocationProblem
@@ -110,7 +110,7 @@ def _scenario_lines(task: RelocationTask, routes: _Routes) -> Iterator[str]:
     for scenario, (day, probability) in enumerate(
         zip(task.days(), task.probabilities, strict=True)
     ):
-        yield f" SC day_{scenario} ROOT {number(probability)} DAY"
+        yield f" SC day_{scenario} ROOT {mps_number(probability)} DAY"
         asked, position = np.unique(routes.of_cell[day], return_inverse=True)
         counts = np.zeros((len(asked), problem.types), np.int64)
         np.add.at(counts, (position, problem.demand.cells.vehicle[day]), 1)

@@ -7,13 +7,15 @@ from fleetsweep.core.arrays import Ints
 from fleetsweep.inputs.remarks import counted
 from fleetsweep.studies.places import route_columns, route_words, text_column, zone_columns
 from fleetsweep.studies.relocation.moves import COUNT, cost_of, stock_after
-from fleetsweep.studies.relocation.problem import Names, RelocationProblem
+from fleetsweep.studies.relocation.problem import ProblemNames, RelocationProblem
 from fleetsweep.studies.relocation.tree.rule import TreeRule
 
 _MOVES_SPELLED_OUT = 3
 
 
-def moves_table(problem: RelocationProblem, names: Names, moves: Ints, period: int) -> pd.DataFrame:
+def moves_table(
+    problem: RelocationProblem, names: ProblemNames, moves: Ints, period: int
+) -> pd.DataFrame:
     """Tabulate a list of moves, with one row for each route and the largest first."""
     routes, route = np.unique(moves[:, :COUNT], axis=0, return_inverse=True)
     counts = np.bincount(route.ravel(), moves[:, COUNT], len(routes)).astype(np.int64)
@@ -29,7 +31,7 @@ def moves_table(problem: RelocationProblem, names: Names, moves: Ints, period: i
     return pd.DataFrame(columns)
 
 
-def tree_moves_table(names: Names, rule: TreeRule) -> pd.DataFrame:
+def tree_moves_table(names: ProblemNames, rule: TreeRule) -> pd.DataFrame:
     """Tabulate a tree's moves, each with the scenarios it applies in and their probability."""
     tree, moves = rule.tree, rule.node_moves
     everywhere = np.arange(len(tree.paths))
@@ -46,7 +48,7 @@ def tree_moves_table(names: Names, rule: TreeRule) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def zones_table(problem: RelocationProblem, names: Names, tonight: Ints) -> pd.DataFrame:
+def zones_table(problem: RelocationProblem, names: ProblemNames, tonight: Ints) -> pd.DataFrame:
     """By zone and type: the vehicles now, those after tonight's moves, and a day's requests."""
     zone, vehicle = np.divmod(np.arange(problem.initial.size), problem.types)
     columns = {
@@ -59,7 +61,7 @@ def zones_table(problem: RelocationProblem, names: Names, tonight: Ints) -> pd.D
     return pd.DataFrame(columns)
 
 
-def describe_tonight(problem: RelocationProblem, names: Names, tonight: Ints) -> list[str]:
+def describe_tonight(problem: RelocationProblem, names: ProblemNames, tonight: Ints) -> list[str]:
     if not len(tonight):
         return ["Move nothing tonight."]
     table = moves_table(problem, names, tonight, 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.workers import Context
-from fleetsweep.scenarios.demand import Cells, Days, Demand
+from fleetsweep.scenarios.demand import DailyRequests, Demand, DemandCells
 from fleetsweep.solvers.benders import decompose
 from fleetsweep.solvers.network import NetworkSimplex
 from fleetsweep.solvers.two_stage import Deadline
@@ -55,7 +55,7 @@ def tree_type_by_type(task: RelocationTask, context: Context, deadline: Deadline
     all_moves = []
     for vehicle in range(task.problem.types):
         own = [requests[wanted[requests] == vehicle] for requests in tree.requests]
-        requests = Days.of(map(np.concatenate, zip(own, passed_on, strict=True)))
+        requests = DailyRequests.of(map(np.concatenate, zip(own, passed_on, strict=True)))
         alone = replace(task, problem=_one_type(task.problem, vehicle))
         share = Deadline(deadline.left / (task.problem.types - vehicle))
         solved = solve_tree(alone, replace(tree, requests=requests), context, share)
@@ -81,7 +81,7 @@ def _one_type(problem: RelocationProblem, vehicle: int) -> RelocationProblem:
 class _UntypedDemand:
     """The same demand, with every request open to one type."""
 
-    cells: Cells
+    cells: DemandCells
     typed: Demand
 
     @property

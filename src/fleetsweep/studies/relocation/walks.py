@@ -30,7 +30,7 @@ NO_WALKS = Walks(np.empty((0, 0, 2), np.int64), np.empty(0, np.int64), np.empty(
 
 def walks_within(zones: Sequence[str], walk_km: float) -> Walks:
     """Estimate, from sample points in each zone, the share of every zone within `walk_km`."""
-    from fleetsweep.scenarios.matching import zone_areas_km2
+    from fleetsweep.zones.groups import zone_areas_km2
     from fleetsweep.zones.zoning import locate
 
     areas, circle = zone_areas_km2(zones), np.pi * walk_km**2

@@ -13,16 +13,16 @@ from fleetsweep.core.results import Decision, Layout, Metric, Outcome
 from fleetsweep.core.streams import Stream
 from fleetsweep.core.workers import Context, Progress
 from fleetsweep.scenarios.city import City
-from fleetsweep.scenarios.demand import Days, draw_days
+from fleetsweep.scenarios.demand import DailyRequests, draw_days
 from fleetsweep.studies import service
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.staff.marginal_value import MarginalValue
-from fleetsweep.studies.staff.predictors import Predictor, learn
+from fleetsweep.studies.staff.predictors import DemandPredictor, fit_predictor
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
-from fleetsweep.studies.staff.ranking import Ranking, Scores
+from fleetsweep.studies.staff.ranking import Ranking, ZoneScores
 from fleetsweep.studies.staff.settings import StaffSettings
-from fleetsweep.studies.staff.simulator import StaffPolicy, Tally, Trace, simulate
+from fleetsweep.studies.staff.simulator import DayTotals, StaffPolicy, Trace, simulate
 from fleetsweep.studies.staff.value_learning import learn_marginal_values
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class StaffCase(Case):
             return MarginalValue(self.problem, state["worth"], self._min_gain)
         if name in ("none", "foresight"):
             return None
-        scores = Scores.of(self.problem, self.settings.staff, self._predictor(state))
+        scores = ZoneScores.of(self.problem, self.settings.staff, self._predictor(state))
         if name == "ranking":
             return Ranking(scores)
         from fleetsweep.studies.staff.local_mip import LocalMip
@@ -130,29 +130,29 @@ class StaffCase(Case):
     def _min_gain(self) -> float:
         return self.settings.staff.min_gain_minutes / 60
 
-    def _simulate(self, name: str, state: Arrays, days: Days) -> Tally:
+    def _simulate(self, name: str, state: Arrays, days: DailyRequests) -> DayTotals:
         if name == "foresight":
             from fleetsweep.studies.staff.foresight import evaluate_foresight
 
             return evaluate_foresight(self.problem, days, self.settings.solve)
         return simulate(self.problem, days, self.policy(name, state))
 
-    def _training_days(self, count: int) -> Days:
+    def _training_days(self, count: int) -> DailyRequests:
         return draw_days(self.problem.demand, self.settings.seed, Stream.TRAIN, range(count))
 
-    def _train_predictor(self, days: Days) -> tuple[Arrays, dict[str, float]]:
+    def _train_predictor(self, days: DailyRequests) -> tuple[Arrays, dict[str, float]]:
         """Fit the predictor on days without staff, and score it on the last 30% of them."""
         staffing, trace = self.settings.staff, Trace(self.problem, len(days))
         simulate(self.problem, days, None, trace)
         fitted, unseen = np.split(trace.idle, [max(7 * len(days) // 10, 1)], axis=1)
-        learned = learn(staffing.predictor, staffing.horizon, fitted)
-        score = Predictor(staffing.predictor, staffing.horizon, learned).r_squared(unseen)
+        learned = fit_predictor(staffing.predictor, staffing.horizon, fitted)
+        score = DemandPredictor(staffing.predictor, staffing.horizon, learned).r_squared(unseen)
         state = {_PREDICTOR + name: array for name, array in learned.items()}
         return state, {} if score is None else {"predictor_r2": score}
 
-    def _predictor(self, state: Arrays) -> Predictor:
+    def _predictor(self, state: Arrays) -> DemandPredictor:
         learned = {name.removeprefix(_PREDICTOR): array for name, array in state.items()}
-        return Predictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
+        return DemandPredictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
 
 
 def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:
@@ -163,7 +163,7 @@ def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:
     )
 
 
-def _metrics(tallies: list[Tally], requests: Floats) -> dict[str, Floats]:
+def _metrics(tallies: list[DayTotals], requests: Floats) -> dict[str, Floats]:
     journeys = np.stack([tally.journeys for tally in tallies], axis=1)
     hours = np.stack([tally.hours for tally in tallies], axis=1)
     return {

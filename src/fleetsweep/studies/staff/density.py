@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetsweep.core.arrays import Floats
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 
 
 def smoothed(by_period: Floats, kernel_minutes: float) -> Floats:

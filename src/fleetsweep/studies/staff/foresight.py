@@ -13,12 +13,12 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.settings import SolveSettings
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep.solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
-from fleetsweep.studies.staff.simulator import Tally
+from fleetsweep.studies.staff.simulator import DayTotals
 
 _ORDER_COST = 1e-6
 """What an order costs, in hours, so that staff make no idle journeys."""
@@ -35,9 +35,11 @@ class ForesightSolution:
     """How many make each journey in the best solution found. They may be fractions."""
 
 
-def evaluate_foresight(problem: StaffProblem, days: Days, solve: SolveSettings) -> Tally:
+def evaluate_foresight(
+    problem: StaffProblem, days: DailyRequests, solve: SolveSettings
+) -> DayTotals:
     """Solve each day's relaxation, and report its bound as the day's trip hours."""
-    tally = Tally.empty(problem, len(days))
+    tally = DayTotals.empty(problem, len(days))
     for day, requests in enumerate(days):
         found = solve_day_relaxation(problem, requests, solve)
         kind, period, origin, _ = found.journeys.T

@@ -11,8 +11,8 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.inputs.feeds.snapshots import Place, read_snapshots
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.inputs.tables.headings import words
-from fleetsweep.inputs.tables.opening import Opener
-from fleetsweep.inputs.tables.profile import coordinate_columns, profiles
+from fleetsweep.inputs.tables.opening import TableOpener
+from fleetsweep.inputs.tables.profile import column_samples, coordinate_columns
 from fleetsweep.inputs.tables.sources import public_name
 from fleetsweep.inputs.vehicle_types import Labels
 from fleetsweep.scenarios.city import City
@@ -117,8 +117,8 @@ def _staff(given: str, city: City, remarks: Remarks) -> Ints:
 def _lists_nobody(place: Place) -> bool:
     """Return whether the file has headings but no rows. Raise if a column is ambiguous."""
     empty = []
-    for table in Opener(Remarks()).tables([place]):
-        columns = {" ".join(words(column.name)): column for column in profiles(table)}
+    for table in TableOpener(Remarks()).tables([place]):
+        columns = {" ".join(words(column.name)): column for column in column_samples(table)}
         unclear = [columns[name] for name in _UNCLEAR_HEADINGS if name in columns]
         if "zone" in columns and "count" not in columns and any(c.is_number for c in unclear):
             raise InputError(

@@ -10,7 +10,7 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT
-from fleetsweep.studies.staff.ranking import Scores
+from fleetsweep.studies.staff.ranking import ZoneScores
 from fleetsweep.studies.staff.simulator import DispatchState
 
 _TOLERANCE = 1e-7
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class LocalMip:
-    scores: Scores
+    scores: ZoneScores
     solver: str
 
     def orders(self, period: int, now: DispatchState) -> Ints:

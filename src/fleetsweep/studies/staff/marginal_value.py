@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
 from fleetsweep.studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, DispatchState
 

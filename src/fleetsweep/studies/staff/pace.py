@@ -8,7 +8,7 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.inputs.days import DAY, seconds_of
 from fleetsweep.inputs.vehicle_types import Labels, type_numbers
 from fleetsweep.studies.staff.density import smoothed
-from fleetsweep.zones.zoning import trip_cells
+from fleetsweep.zones.cells import trip_cells
 
 _MOST_TRIPS = 500_000
 _ENOUGH_TRIPS = 5

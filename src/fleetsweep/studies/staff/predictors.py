@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Arrays, Floats, Ints, compiled
+from fleetsweep.core.arrays import Arrays, Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.staff.settings import PredictorName
 from fleetsweep.studies.staff.simulator import MAX_LAGS
 
@@ -22,7 +23,7 @@ _TREES, _DEPTH, _TREE_ROWS = 30, 3, 30_000
 
 
 @dataclass(frozen=True)
-class Predictor:
+class DemandPredictor:
     name: PredictorName
     horizon: int
     learned: Arrays
@@ -64,8 +65,8 @@ class Predictor:
         return float(1 - unexplained.mean()) if varies.any() else None
 
 
-def learn(name: PredictorName, horizon: int, idle: Ints) -> Arrays:
-    """Fit a `Predictor`'s arrays to the idle vehicles by period, day and zone."""
+def fit_predictor(name: PredictorName, horizon: int, idle: Ints) -> Arrays:
+    """Fit a `DemandPredictor`'s arrays to the idle vehicles by period, day and zone."""
     if name in WINDOWS:
         return {}
     usual, idle = idle.mean(axis=1), idle[:, :_MOST_DAYS]

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.scenarios.city import City, apportion
 from fleetsweep.scenarios.demand import Demand
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
 from fleetsweep.studies.staff.settings import StaffingSettings
 
 TRIP, RELOCATION, TRANSIT = range(3)

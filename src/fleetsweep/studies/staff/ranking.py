@@ -6,27 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.staff.density import demand_density
-from fleetsweep.studies.staff.predictors import Predictor
+from fleetsweep.studies.staff.predictors import DemandPredictor
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
 from fleetsweep.studies.staff.settings import StaffingSettings
 from fleetsweep.studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, DispatchState
 
 
 @dataclass(frozen=True)
-class Scores:
+class ZoneScores:
     """The imbalances and travel penalties by which `ranking` and `local-mip` compare zones."""
 
     problem: StaffProblem
-    predictor: Predictor
+    predictor: DemandPredictor
     wanted: Floats
     """Vehicles by period and zone."""
     travel_weight: float
     threshold: float
 
     @classmethod
-    def of(cls, problem: StaffProblem, staffing: StaffingSettings, predictor: Predictor) -> Scores:
+    def of(
+        cls, problem: StaffProblem, staffing: StaffingSettings, predictor: DemandPredictor
+    ) -> ZoneScores:
         weight = (
             problem.vehicles.sum() if staffing.demand_weight is None else staffing.demand_weight
         )
@@ -44,7 +47,7 @@ class Scores:
 
 @dataclass(frozen=True)
 class Ranking:
-    scores: Scores
+    scores: ZoneScores
 
     def orders(self, period: int, now: DispatchState) -> Ints:
         scores, orders = self.scores, now.empty_orders()

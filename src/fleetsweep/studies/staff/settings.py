@@ -5,12 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from fleetsweep.core.settings import Section
-from fleetsweep.scenarios.settings import (
-    MINUTES_PER_DAY,
-    CitySettings,
-    DemandSettings,
-    VehicleSettings,
-)
+from fleetsweep.inputs.days import MINUTES_PER_DAY
+from fleetsweep.scenarios.settings import CitySettings, DemandSettings, VehicleSettings
 from fleetsweep.studies.checks import require_trips_and_fleet
 
 PredictorName = Literal["last", "ma4", "ma6", "lasso", "ridge", "boosted-trees"]

@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 
 DAY, KIND, ORIGIN, DESTINATION = range(4)
@@ -43,7 +44,7 @@ class StaffPolicy(Protocol):
 
 
 @dataclass(frozen=True)
-class Tally:
+class DayTotals:
     """The totals of simulated days."""
 
     journeys: Floats
@@ -55,7 +56,7 @@ class Tally:
     """Lost requests by period and zone, summed over the days."""
 
     @classmethod
-    def empty(cls, problem: StaffProblem, days: int) -> Tally:
+    def empty(cls, problem: StaffProblem, days: int) -> DayTotals:
         lost = np.zeros((problem.periods, problem.zones))
         return cls(np.zeros((3, days)), np.zeros((3, days)), np.zeros(days), lost)
 
@@ -73,11 +74,14 @@ class Trace:
 
 
 def simulate(
-    problem: StaffProblem, days: Days, policy: StaffPolicy | None, trace: Trace | None = None
-) -> Tally:
+    problem: StaffProblem,
+    days: DailyRequests,
+    policy: StaffPolicy | None,
+    trace: Trace | None = None,
+) -> DayTotals:
     """Simulate the days under a policy, or with no orders, and fill in `trace` if it is given."""
     cells, count = problem.demand.cells, len(days)
-    tally, now = Tally.empty(problem, count), _at_midnight(problem, count)
+    tally, now = DayTotals.empty(problem, count), _at_midnight(problem, count)
     longest = problem.steps(problem.usual_minutes.max() * problem.pace.max(keepdims=True)).item()
     due = np.zeros((longest + 1, 3, count, problem.zones), np.int32)
     next_request = days.starts[:-1].copy()

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.studies.staff.marginal_value import MarginalValue
 from fleetsweep.studies.staff.problem import RELOCATION, TRIP, StaffProblem
 from fleetsweep.studies.staff.simulator import Trace, simulate
@@ -19,7 +20,7 @@ _PASSES = 4
 _MOST_ENTRIES = 20_000_000
 
 
-def learn_marginal_values(problem: StaffProblem, days: Days, min_gain: float) -> Floats:
+def learn_marginal_values(problem: StaffProblem, days: DailyRequests, min_gain: float) -> Floats:
     """Run approximate policy iteration, and return the values that did best on `days`."""
     trace = Trace(problem, len(days))
     simulate(problem, days, None, trace)

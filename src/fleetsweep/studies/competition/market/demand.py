@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.inputs.days import is_of_kind
-from fleetsweep.scenarios.demand import Cells, PoissonDemand
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY
+from fleetsweep.inputs.days import MINUTES_PER_DAY, is_of_kind
+from fleetsweep.scenarios.demand import DemandCells, PoissonDemand
 
 DAYS_PER_WEEK = 7
 _BALANCING_ROUNDS = 30
@@ -106,7 +105,7 @@ class MarketDemand:
         for departures, arrivals in zip(self.departures, self.arrivals, strict=True):
             rates = route_rates(self.routes, departures, arrivals)
             period, origin, destination = (part.astype(np.int32) for part in np.nonzero(rates))
-            cells = Cells(len(rates), period, origin, destination, np.zeros_like(period))
+            cells = DemandCells(len(rates), period, origin, destination, np.zeros_like(period))
             demands.append(PoissonDemand(cells, rates[rates > 0], self.day_spread))
         return demands
 

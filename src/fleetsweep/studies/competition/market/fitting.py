@@ -9,11 +9,11 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.forecasting.reading import read_covariates
-from fleetsweep.inputs.days import day_spread, is_of_kind
+from fleetsweep.inputs.days import MINUTES_PER_DAY, day_spread, is_of_kind
+from fleetsweep.inputs.loading import file_or_url, without_folder
 from fleetsweep.inputs.remarks import Remarks, counted
-from fleetsweep.scenarios.loading import file_or_url, without_folder
 from fleetsweep.scenarios.positions import read_capacity
-from fleetsweep.scenarios.settings import MINUTES_PER_DAY, CitySettings, DemandSettings
+from fleetsweep.scenarios.settings import CitySettings, DemandSettings
 from fleetsweep.scenarios.simple_forecast import day_weights
 from fleetsweep.studies.competition.market.history import MarketHistory
 from fleetsweep.studies.competition.market.sources import read_history, read_source, with_positions

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError, suggestion
 from fleetsweep.inputs.remarks import some
-from fleetsweep.inputs.vehicle_types import plain
+from fleetsweep.inputs.vehicle_types import normal_label
 from fleetsweep.zones.zoning import Zoning
 
 MOST_COUNTS = 20_000_000
@@ -48,7 +48,7 @@ def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
         raise InputError(
             f"The files have the operators {some(names, 8)}. Name yours in trips.operator."
         )
-    own = [name for name in operators if plain(name) == plain(wanted)]
+    own = [name for name in operators if normal_label(name) == normal_label(wanted)]
     if not own:
         raise InputError(
             f"trips.operator: the files have no operator '{wanted}'. {suggestion(wanted, names)}"
@@ -56,7 +56,7 @@ def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
     return own[0], *sorted(name for name in operators if name != own[0])
 
 
-def check_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
+def check_history_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
     """Raise `InputError` if the market's routes or counts would take too much memory."""
     fix = "Lower zones.resolution, or raise demand.period_minutes"
     if (routes := periods_per_day * zones**2) > MOST_ROUTES:

@@ -9,11 +9,15 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.geo import distance_km
 from fleetsweep.inputs.days import DAY, seconds_of
-from fleetsweep.inputs.feeds.flows import placed_series, zone_flows
-from fleetsweep.inputs.feeds.snapshots import Snapshots
+from fleetsweep.inputs.feeds.flows import zone_flows
+from fleetsweep.inputs.feeds.snapshots import Snapshots, placed_series
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.scenarios.settings import CitySettings
-from fleetsweep.studies.competition.market.history import MarketHistory, check_size, own_first
+from fleetsweep.studies.competition.market.history import (
+    MarketHistory,
+    check_history_size,
+    own_first,
+)
 from fleetsweep.zones.zoning import cell_centre, locate, zone_trips
 
 LONGEST_GAP = 4 * 3600
@@ -68,7 +72,7 @@ def history_of_snapshots(
     flows["clock"] = seconds_of(flows["time"].dt.tz_localize(None))
     length, zones = 60 * settings.demand.period_minutes, len(zoning.zones)
     first, last = int(flows["clock"].min()) // length, int(flows["clock"].max()) // length
-    check_size(len(operators), last + 1 - first, DAY // length, zones)
+    check_history_size(len(operators), last + 1 - first, DAY // length, zones)
     edges = np.arange(first, last + 2) * length
     found = [_by_period(name, flows[flows["operator"] == name], edges, zones) for name in operators]
     remarks.note(

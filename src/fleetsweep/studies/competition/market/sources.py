@@ -8,18 +8,16 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.inputs.clock import to_local
 from fleetsweep.inputs.feeds.snapshots import Snapshots
+from fleetsweep.inputs.loading import load_snapshots, read_log_or_snapshots
 from fleetsweep.inputs.remarks import Remarks, counted, some
-from fleetsweep.inputs.tables.sources import is_url, public_name
+from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.trips.log import TripLog
-from fleetsweep.inputs.vehicle_types import plain
-from fleetsweep.scenarios.loading import (
-    load_snapshots,
-    read_log_or_snapshots,
-    study_grouping,
-)
+from fleetsweep.inputs.trips.settings import TripSettings
+from fleetsweep.inputs.vehicle_types import normal_label
+from fleetsweep.scenarios.loading import study_grouping
 from fleetsweep.scenarios.positions import count_positions
 from fleetsweep.scenarios.sample import sample_of
-from fleetsweep.scenarios.settings import CitySettings, TripSettings
+from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.zone_remarks import describe_zones
 from fleetsweep.studies.competition.market.demo import OPERATORS, synthetic_market
 from fleetsweep.studies.competition.market.history import MarketHistory
@@ -70,11 +68,11 @@ def with_positions(
     Operators that the file lacks keep their positions.
     """
     start, name = settings.fleet.start, public_name(settings.fleet.start)
-    places = [start] if is_url(start) else files.expand([start], "fleet.start")
+    places = [start] if is_web_url(start) else files.expand([start], "fleet.start")
     everyone = settings.trips.model_copy(update={"operator": None})
     snapshots = load_snapshots(places, everyone, files, remarks)
-    rows, known = snapshots.rows, [plain(operator) for operator in history.operators]
-    owners = {str(found): plain(found) for found in rows["operator"].unique()}
+    rows, known = snapshots.rows, [normal_label(operator) for operator in history.operators]
+    owners = {str(found): normal_label(found) for found in rows["operator"].unique()}
     if len(owners) == 1 and not set(owners.values()) & set(known):
         owners = dict.fromkeys(owners, known[0])
     if known[0] not in owners.values() or set(owners.values()) - set(known):

@@ -12,9 +12,13 @@ from fleetsweep.inputs.days import DAY, dates_of, seconds_of
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.scenarios.city import apportion
-from fleetsweep.scenarios.sample import Sample
+from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.scenarios.survey import fleet_survey
-from fleetsweep.studies.competition.market.history import MarketHistory, check_size, own_first
+from fleetsweep.studies.competition.market.history import (
+    MarketHistory,
+    check_history_size,
+    own_first,
+)
 from fleetsweep.zones.zoning import Zoning
 
 LONGEST_RENTAL_MINUTES = 180
@@ -29,7 +33,7 @@ def operators_of(log: TripLog) -> list[str]:
 
 
 def history_of_trips(
-    log: TripLog, sample: Sample, operator: str | None, remarks: Remarks
+    log: TripLog, sample: TripSample, operator: str | None, remarks: Remarks
 ) -> MarketHistory:
     """Return the history of a log.
 
@@ -40,7 +44,9 @@ def history_of_trips(
     start, end = seconds_of(log.trips["start"]), seconds_of(log.trips["end"])
     zoning, days = sample.zoning, sample.days
     length, zones = DAY // sample.shape[0], len(zoning.zones)
-    check_size(len(operators), (days[-1] + 1 - days[0]) * DAY // length, DAY // length, zones)
+    check_history_size(
+        len(operators), (days[-1] + 1 - days[0]) * DAY // length, DAY // length, zones
+    )
     edges = np.arange(days[0] * DAY, (days[-1] + 1) * DAY + 1, length)
     counts = np.empty((3, len(operators), len(edges) - 1, zones))
     standing, followed = [], True

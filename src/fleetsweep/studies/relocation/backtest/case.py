@@ -11,7 +11,7 @@ import xarray as xr
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.results import COVERED, Decision, Outcome, Status
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, Progress, Residents
+from fleetsweep.core.workers import Context, Progress, ResidentCache
 from fleetsweep.scenarios.demand import draw_days
 from fleetsweep.scenarios.holdout import HeldOutDay, held_out_day
 from fleetsweep.solvers.two_stage import Deadline
@@ -160,7 +160,7 @@ class _PredictionJob:
     tasks: list[RelocationTask]
     states: list[Arrays]
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         task = self.tasks[block]
         days = draw_days(task.problem.demand, task.seed, Stream.TEST, range(_PREDICTED_DAYS))
         rule = policies.rule_of(task, self.states[block])

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Ints, compiled
+from fleetsweep.core.arrays import Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.inputs.days import DAY
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.scenarios.holdout import RealTrips
 from fleetsweep.studies.relocation.moves import COUNT, cost_of, stock_after
 from fleetsweep.studies.relocation.problem import RelocationProblem
-from fleetsweep.studies.relocation.simulator import Rule
+from fleetsweep.studies.relocation.simulator import MoveRule
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class ReplayedDay:
     """Where the vehicles stand once the day's last trip has ended."""
 
 
-def replay(problem: RelocationProblem, trips: RealTrips, rule: Rule) -> ReplayedDay:
+def replay(problem: RelocationProblem, trips: RealTrips, rule: MoveRule) -> ReplayedDay:
     """Serve the trips first come, first served, with the rule's moves made in between.
 
     Args:
@@ -38,7 +39,7 @@ def replay(problem: RelocationProblem, trips: RealTrips, rule: Rule) -> Replayed
     profit, moved = 0.0, 0
     for period in rule.periods:
         _advance(period * length, columns, by_end, problem.substitution, progress, stock, served_by)
-        moves = rule.moves(period, stock[None], lambda: Days.of([]))[:, 1:]
+        moves = rule.moves(period, stock[None], lambda: DailyRequests.of([]))[:, 1:]
         stock = stock_after(stock, moves)
         profit, moved = profit - cost_of(problem, moves), moved + int(moves[:, COUNT].sum())
     last = int(trips.end.max(initial=DAY))

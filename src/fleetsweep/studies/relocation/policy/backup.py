@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsweep.core.arrays import Floats, Ints, compiled
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.relocation.policy.rule import marginal_value
 
 
@@ -19,7 +20,7 @@ class Prices(NamedTuple):
     substitution: bool
 
 
-class Period(NamedTuple):
+class PeriodRecord(NamedTuple):
     """What happened in one period of one day."""
 
     origin: Ints
@@ -48,7 +49,7 @@ class NextValues(NamedTuple):
 def add_period(
     totals: Floats,
     weight: float,
-    period: Period,
+    period: PeriodRecord,
     prices: Prices,
     next_worth: Floats,
     zone_slots: Ints,
@@ -77,7 +78,12 @@ def add_period(
 
 @compiled
 def _add_trips(
-    totals: Floats, weight: float, period: Period, prices: Prices, ahead: NextValues, spare: Ints
+    totals: Floats,
+    weight: float,
+    period: PeriodRecord,
+    prices: Prices,
+    ahead: NextValues,
+    spare: Ints,
 ) -> Ints:
     """Credit the vehicles that would make a trip, and count the requests offered to each type."""
     offered = np.zeros_like(spare)
@@ -104,7 +110,7 @@ def _add_trips(
 
 @compiled
 def _trip_value(
-    period: Period, prices: Prices, ahead: NextValues, request: int, vehicle: int
+    period: PeriodRecord, prices: Prices, ahead: NextValues, request: int, vehicle: int
 ) -> float:
     """Return a trip's profit plus the vehicle's marginal value at its destination."""
     origin, destination = period.origin[request], period.destination[request]

@@ -13,13 +13,13 @@ from scipy.optimize import isotonic_regression
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, Progress, Residents
-from fleetsweep.scenarios.demand import Days, ListedDemand, draw_days
+from fleetsweep.core.workers import Context, Progress, ResidentCache
+from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
 from fleetsweep.solvers.risk import weighted_sum
 from fleetsweep.solvers.two_stage import Deadline, status_of
 from fleetsweep.studies.relocation.foresight import wait_and_see_values
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
-from fleetsweep.studies.relocation.policy.backup import Period, Prices, add_period
+from fleetsweep.studies.relocation.policy.backup import PeriodRecord, Prices, add_period
 from fleetsweep.studies.relocation.policy.rule import TonightModel, ValueRule
 from fleetsweep.studies.relocation.problem import RelocationProblem
 from fleetsweep.studies.relocation.simulator import RelocationSimulation
@@ -99,7 +99,7 @@ class _PassJob:
 
     task: RelocationTask
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         problem = self.task.problem
         rule = ValueRule.of(problem, request)
         days = self._days(int(request["pass"]) * _BLOCKS_PER_PASS + block)
@@ -132,7 +132,7 @@ class _PassJob:
                 add_period(
                     worth[period],
                     step / len(days),
-                    Period(origin, destination, wanted, served_by, start[day], end[day]),
+                    PeriodRecord(origin, destination, wanted, served_by, start[day], end[day]),
                     prices,
                     worth[period + 1],
                     rule.zone_slots,
@@ -141,7 +141,7 @@ class _PassJob:
                 )
         return {"worth": worth[:-1].astype(np.float32)}
 
-    def _days(self, number: int) -> Days:
+    def _days(self, number: int) -> DailyRequests:
         demand = self.task.problem.demand
         if isinstance(demand, ListedDemand):
             demand = replace(demand, at_random=True)
@@ -153,7 +153,7 @@ class _PassJob:
 class _ScoringJob:
     task: RelocationTask
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         problem, days = self.task.problem, self.task.days(self.task.block(block, _SCORING_BLOCK))
         return {
             "profit": RelocationSimulation(problem, days).run(ValueRule.of(problem, request)).profit

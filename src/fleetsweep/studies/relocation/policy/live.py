@@ -7,17 +7,17 @@ import pandas as pd
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.errors import InputError
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.scenarios.positions import given_place, read_positions
 from fleetsweep.studies.fleet_size import check_fleet
 from fleetsweep.studies.relocation.building import check_reachable
 from fleetsweep.studies.relocation.policy.rule import TonightModel, ValueRule
-from fleetsweep.studies.relocation.problem import Names, RelocationProblem
+from fleetsweep.studies.relocation.problem import ProblemNames, RelocationProblem
 from fleetsweep.studies.relocation.tables import moves_table
 
 
 def moves_now(
-    problem: RelocationProblem, names: Names, state: Arrays, period: int, positions: str
+    problem: RelocationProblem, names: ProblemNames, state: Arrays, period: int, positions: str
 ) -> pd.DataFrame:
     """Return the moves that a learned policy makes before `period`, from these positions."""
     if "worth" not in state:
@@ -40,5 +40,5 @@ def moves_now(
         check_reachable(problem.limits, names, stock.sum(axis=0), may_move=True)
         moves = TonightModel(problem, rule.zone_slots).moves(rule.worth)
     else:
-        moves = rule.moves(period, stock[None], lambda: Days.of([]))[:, 1:]
+        moves = rule.moves(period, stock[None], lambda: DailyRequests.of([]))[:, 1:]
     return moves_table(problem, names, moves, period)

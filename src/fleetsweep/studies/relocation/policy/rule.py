@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetsweep.core.arrays import Arrays, Floats, Ints, compiled
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.core.arrays import Arrays, Floats, Ints
+from fleetsweep.core.compilation import compiled
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import ProgramBuilder
 from fleetsweep.studies.relocation.moves import add_move_round
 from fleetsweep.studies.relocation.problem import RelocationProblem
-from fleetsweep.studies.relocation.simulator import Overnight
+from fleetsweep.studies.relocation.simulator import OvernightRule
 
 _LEAST_GAIN = 1e-9
 
@@ -36,9 +37,9 @@ class ValueRule:
     def periods(self) -> tuple[int, ...]:
         return self.problem.move_before
 
-    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+    def moves(self, period: int, stock: Ints, seen: Callable[[], DailyRequests]) -> Ints:
         if period == 0:
-            return Overnight(self.tonight).moves(period, stock, seen)
+            return OvernightRule(self.tonight).moves(period, stock, seen)
         budget = int(min(self.problem.limits.max_moves, stock[0].sum()))
         return _greedy_moves(
             self.worth[period], self.zone_slots, self.problem.move_cost, stock, budget

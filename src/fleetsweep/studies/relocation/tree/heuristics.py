@@ -18,7 +18,7 @@ _BATCH_SHARE = 1 / 8
 _COMPLETION_NODES = 200
 
 
-def simulate(model: TreeProgram, guide: Floats, solver: str) -> Solution:
+def round_by_simulation(model: TreeProgram, guide: Floats, solver: str) -> Solution:
     """Round a solution by simulation: go down the tree, and serve every request that can be.
 
     Where there is a choice of moves or customers, it follows `guide`, which has a value for each
@@ -78,7 +78,7 @@ def _follow_moves(model: TreeProgram, node: int, stock: Ints, guide: Floats) -> 
 
 def complete(model: TreeProgram, relaxed: Floats, solver: str, deadline: Deadline) -> Solution:
     """Find an integer solution near one that has integer indicators but fractional flows."""
-    simulated = simulate(model, relaxed, solver)
+    simulated = round_by_simulation(model, relaxed, solver)
     fixed = load_model(model.program, solver)
     short = np.round(relaxed[model.indicators])
     fixed.set_bounds(model.indicators, short, short)
@@ -138,7 +138,7 @@ class DivingHeuristic:
             else:
                 batch = violated[: 1 + int(_BATCH_SHARE * len(violated))]
                 self._solution = self._fix(batch, idle[batch] < unserved[batch])
-        return simulate(self._model, guide, self._solver)
+        return round_by_simulation(self._model, guide, self._solver)
 
     def _fix_var_tail(self, solution: Floats) -> None:
         """Under value at risk, fix which scenarios may fall below it: this solution's worst."""

@@ -7,13 +7,17 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.settings import RiskSettings
-from fleetsweep.core.workers import Context, InProcess, Progress, Residents
+from fleetsweep.core.workers import Context, InProcess, Progress, ResidentCache
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import Solution, load_model
 from fleetsweep.solvers.risk import risk_adjusted, weighted_sum
 from fleetsweep.solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap, status_of
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
-from fleetsweep.studies.relocation.tree.heuristics import DivingHeuristic, complete, simulate
+from fleetsweep.studies.relocation.tree.heuristics import (
+    DivingHeuristic,
+    complete,
+    round_by_simulation,
+)
 from fleetsweep.studies.relocation.tree.program import TreeProgram
 from fleetsweep.studies.relocation.tree.rule import tree_state
 from fleetsweep.studies.relocation.tree.scenario_tree import DemandTree, sample_tree, tree_of
@@ -63,7 +67,7 @@ def solve_tree(
 ) -> SolvedTree:
     model = TreeProgram(task.problem, tree, task.risk)
     job = _TreeJob(model, task, deadline)
-    best = simulate(model, np.zeros(model.program.columns), task.solve.solver)
+    best = round_by_simulation(model, np.zeros(model.program.columns), task.solve.solver)
     solution, objective = best.require("The tree with no moves"), best.objective
     bound = risk_adjusted(model.values.highest, tree.probabilities, task.risk)
     stages = [(_Strategy.PYOMO,)] if task.solve.method == "extensive" else _STAGES
@@ -115,7 +119,7 @@ class _TreeJob:
     task: RelocationTask
     deadline: Deadline
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         found, bound = self._run(_Strategy(block), request["start"])
         solution = request["start"] if found.values is None else found.values
         objective = np.array(found.objective)
@@ -130,7 +134,7 @@ class _TreeJob:
             from fleetsweep.studies.relocation.extensive import solve_tree_form
 
             guide, bound = solve_tree_form(self.task, model, self.deadline)
-            return simulate(model, guide, solve.solver), bound
+            return round_by_simulation(model, guide, solve.solver), bound
         seconds = _SEARCH_SHARE_OF_TIME * self.deadline.left
         if strategy == _Strategy.FULL_SEARCH:
             found = load_model(model.program, solve.solver).search(solve.gap, seconds, start)
@@ -155,7 +159,7 @@ class _OwnTreeJob:
     tree: DemandTree
     deadline: Deadline
 
-    def run(self, block: int, request: Arrays, residents: Residents) -> Arrays:
+    def run(self, block: int, request: Arrays, residents: ResidentCache) -> Arrays:
         alone, task = self.tree.alone(block), replace(self.task, risk=RiskSettings())
         share = Deadline(self.deadline.left / (len(self.tree.paths) - block))
         solved = solve_tree(task, alone, Context(InProcess()), share)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Ints
-from fleetsweep.scenarios.demand import Days
+from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.studies.relocation.problem import RelocationProblem
-from fleetsweep.studies.relocation.simulator import Overnight
+from fleetsweep.studies.relocation.simulator import OvernightRule
 from fleetsweep.studies.relocation.tree.reduction import distances
 from fleetsweep.studies.relocation.tree.scenario_tree import DemandTree, features
 
@@ -34,7 +34,7 @@ class TreeRule:
 
     @classmethod
     def of(cls, problem: RelocationProblem, state: Arrays) -> "TreeRule":
-        requests = Days(state["node_starts"], state["node_requests"])
+        requests = DailyRequests(state["node_starts"], state["node_requests"])
         tree = DemandTree(state["paths"], state["probabilities"], requests)
         return cls(problem, tree, state["tonight"], state["node_moves"])
 
@@ -42,9 +42,9 @@ class TreeRule:
     def periods(self) -> tuple[int, ...]:
         return self.problem.move_before
 
-    def moves(self, period: int, stock: Ints, seen: Callable[[], Days]) -> Ints:
+    def moves(self, period: int, stock: Ints, seen: Callable[[], DailyRequests]) -> Ints:
         if period == 0:
-            return Overnight(self.tonight).moves(period, stock, seen)
+            return OvernightRule(self.tonight).moves(period, stock, seen)
         cells = self.problem.demand.cells
         between = distances(features(cells, seen()), features(cells, self.tree.days(period)))
         nodes = self.tree.paths[between.argmin(axis=1), period - 1]

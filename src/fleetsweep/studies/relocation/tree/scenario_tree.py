@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.streams import Stream, scenario_rng
-from fleetsweep.scenarios.demand import Cells, Days, Demand, PoissonDemand
+from fleetsweep.scenarios.demand import DailyRequests, Demand, DemandCells, PoissonDemand
 from fleetsweep.studies.relocation.tree.reduction import reduce_scenarios
 
 MOST_LEAVES = 2048
@@ -22,7 +22,7 @@ class DemandTree:
     """[scenario, period]: the node."""
     probabilities: Floats
     """By scenario."""
-    requests: Days
+    requests: DailyRequests
     """By node."""
 
     @cached_property
@@ -43,19 +43,22 @@ class DemandTree:
         weights = np.repeat(self.probabilities, self.paths.shape[1])
         return np.bincount(self.paths.ravel(), weights).astype(np.float64)
 
-    def days(self, periods: int | None = None) -> Days:
+    def days(self, periods: int | None = None) -> DailyRequests:
         """Each scenario's requests, in all periods or the first so many."""
-        return Days.of(
-            Days.of(self.requests[node] for node in path[:periods]).requests for path in self.paths
+        return DailyRequests.of(
+            DailyRequests.of(self.requests[node] for node in path[:periods]).requests
+            for path in self.paths
         )
 
     def alone(self, scenario: int) -> "DemandTree":
         """Return the tree that has only this scenario."""
-        requests = Days.of(self.requests[node] for node in self.paths[scenario])
+        requests = DailyRequests.of(self.requests[node] for node in self.paths[scenario])
         return DemandTree(np.arange(len(requests))[None], np.ones(1), requests)
 
 
-def tree_of(cells: Cells, days: Days, probabilities: Floats, shared: bool = True) -> DemandTree:
+def tree_of(
+    cells: DemandCells, days: DailyRequests, probabilities: Floats, shared: bool = True
+) -> DemandTree:
     """Build a tree in which days share their nodes for as long as their requests are the same.
 
     With `shared` False each day keeps its own nodes, as if it were known from the start.
@@ -72,7 +75,7 @@ def tree_of(cells: Cells, days: Days, probabilities: Floats, shared: bool = True
                 nodes[key] = len(requests)
                 requests.append(own)
             paths[scenario, period] = nodes[key]
-    return DemandTree(paths, probabilities, Days.of(requests))
+    return DemandTree(paths, probabilities, DailyRequests.of(requests))
 
 
 def sample_tree(demand: Demand, seed: int, branching: int, scenarios: int) -> DemandTree:
@@ -92,12 +95,12 @@ def sample_tree(demand: Demand, seed: int, branching: int, scenarios: int) -> De
         parents, _ = np.nonzero(shares)
         days = [_next_period(demand, rng, period, days[parent]) for parent in parents]
         paths = shares[shares > 0]
-    leaves = Days.of(days)
+    leaves = DailyRequests.of(days)
     kept, probabilities = reduce_scenarios(features(cells, leaves), paths / paths.sum(), scenarios)
-    return tree_of(cells, Days.of(leaves[leaf] for leaf in kept), probabilities)
+    return tree_of(cells, DailyRequests.of(leaves[leaf] for leaf in kept), probabilities)
 
 
-def features(cells: Cells, days: Days) -> sparse.csr_array:
+def features(cells: DemandCells, days: DailyRequests) -> sparse.csr_array:
     """Return the counts that days are compared by: by cell, and by period, type and each end."""
     ones = np.ones(len(days.requests))
     counts = sparse.csr_array((ones, days.requests, days.starts), shape=(len(days), len(cells)))
