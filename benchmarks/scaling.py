@@ -136,7 +136,7 @@ def work_costs(folder):
     from fleetsweep.runs.extension import new_manifest
     from fleetsweep.storage.blocks import encode_block
     from fleetsweep.storage.layout import encode_decision, encode_profile_group
-    from fleetsweep.storage.objects import open_objects
+    from fleetsweep.storage.locations import open_objects
 
     run = demo_run({})
     case = run.study.case(run.cases[0].settings, *run.inputs.values())

@@ -10,7 +10,7 @@ import fleetsweep
 from fleetsweep import FleetsweepError, InputError
 from fleetsweep.results.cases import stored_cases
 from fleetsweep.storage.checks import StorageError
-from fleetsweep.storage.objects import open_objects
+from fleetsweep.storage.locations import open_objects
 from tests.support.runs import files_of
 
 FEW = {"scenarios.test": 60}

@@ -7,7 +7,7 @@ import pytest
 from moto.s3.responses import S3Response
 
 from fleetsweep.storage.checks import StorageError
-from fleetsweep.storage.objects import open_objects
+from fleetsweep.storage.locations import open_objects
 
 
 def watch(monkeypatch, handler, errors=()):

@@ -18,7 +18,7 @@ from fleetsweep import InputError
 from fleetsweep.storage import groups, lock
 from fleetsweep.storage.checks import StorageError
 from fleetsweep.storage.ledger import CaseLedger
-from fleetsweep.storage.objects import open_objects
+from fleetsweep.storage.locations import open_objects
 from fleetsweep.storage.writer import open_writer
 from tests.support.runs import files_of, wait_until
 

@@ -9,7 +9,8 @@ from typing import Any
 from fleetsweep.cluster.jobs import JobClient, SubmittedJob
 from fleetsweep.core.errors import FleetsweepError, InputError
 from fleetsweep.core.files import Location
-from fleetsweep.storage.objects import is_url, without_secrets
+from fleetsweep.storage.locations import is_url
+from fleetsweep.storage.remote import without_secrets
 
 STARTED = "The store is open and the run has begun."
 """A job prints this once it is its store's writer."""

@@ -14,7 +14,7 @@ from fleetsweep.core.files import Location
 from fleetsweep.reports.progress import progress_display
 from fleetsweep.reports.status import failure_lines
 from fleetsweep.runs.study_file import StudyFile, assemble, read_study_file
-from fleetsweep.storage.objects import open_objects
+from fleetsweep.storage.locations import open_objects
 from fleetsweep.studies.registry import find_study, worker_modules
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from fleetsweep.runs.execution import execute
 from fleetsweep.runs.preparation import PreparedRun, prepare
 from fleetsweep.runs.study_file import read_study_file
 from fleetsweep.runs.tracker import RunProgress
-from fleetsweep.storage.objects import is_s3, server_variables
+from fleetsweep.storage.remote import is_s3, server_variables
 from fleetsweep.storage.store import Store
 from fleetsweep.studies.registry import find_study
 

@@ -4,7 +4,8 @@ import time
 from dataclasses import dataclass
 
 from fleetsweep.core.errors import FleetsweepError
-from fleetsweep.storage.objects import Blobs, open_objects
+from fleetsweep.storage.locations import open_objects
+from fleetsweep.storage.objects import Blobs
 
 _SECONDS_BETWEEN_TRIES = 60.0
 _failed_at: dict[str, float] = {}

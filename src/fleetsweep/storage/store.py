@@ -22,9 +22,10 @@ from fleetsweep.storage.chunks import PROBABILITY, read_chunks
 from fleetsweep.storage.groups import METADATA, parse_document
 from fleetsweep.storage.layout import CASE_POLICY, CASE_SCENARIO
 from fleetsweep.storage.ledger import LEDGER, CaseLedger, Ledger
+from fleetsweep.storage.locations import open_objects
 from fleetsweep.storage.lock import has_live_writer
 from fleetsweep.storage.manifest import FORMAT_VERSION, CaseRecord, Manifest
-from fleetsweep.storage.objects import Blobs, Objects, open_objects
+from fleetsweep.storage.objects import Blobs, Objects
 from fleetsweep.storage.views import open_view
 
 MANIFEST = "run/manifest.json"

@@ -17,16 +17,11 @@ from fleetsweep.storage.delivery import Destination
 from fleetsweep.storage.groups import METADATA, group_metadata, parse_document, under
 from fleetsweep.storage.inventory import has_results, take_inventory
 from fleetsweep.storage.ledger import LEDGER, Ledger
+from fleetsweep.storage.locations import open_objects
 from fleetsweep.storage.lock import Lock
 from fleetsweep.storage.manifest import CaseRecord, Manifest
-from fleetsweep.storage.objects import (
-    DRAFTS,
-    Blobs,
-    Objects,
-    RemoteObjects,
-    open_objects,
-    server_variables,
-)
+from fleetsweep.storage.objects import DRAFTS, Blobs, Objects
+from fleetsweep.storage.remote import RemoteObjects, server_variables
 from fleetsweep.storage.store import (
     LEDGER_JSON,
     MANIFEST,
