@@ -23,6 +23,7 @@ from fleetsweep.studies.relocation.instance import MAX_INSTANCE_PERIODS, MAX_INS
 from fleetsweep.studies.relocation.study import MAX_ROUTES as MAX_RELOCATION_ROUTES
 from fleetsweep.studies.relocation.study import MAX_ZONES as MAX_RELOCATION_ZONES
 from fleetsweep.studies.staff.study import MAX_ZONES as MAX_STAFF_ZONES
+from fleetsweep.zones.road_file import MAX_BYTES as MAX_ROAD_BYTES
 from fleetsweep.zones.zoning import MAX_ZONES
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -33,9 +34,9 @@ section from the code. A study's own limit holds where it is lower, and its page
 
 {studies}
 
-Tables, feeds, study files and instance files are measured before they are parsed. Several limits
-grow with a file's size on disk, so that a small compressed file cannot fill the memory. If a real
-file passes one of those, unpack it first.
+Tables, feeds, roads, study and instance files, the values of `--set` and `--sweep`, and a store's
+JSON are measured before they are parsed. Several limits grow with a file's size on disk, so that a
+small compressed file cannot fill the memory. If a real file passes one of those, unpack it first.
 
 {files}
 
@@ -93,7 +94,9 @@ def file_limits() -> dict[str, str]:
         "XML tags in a workbook": per_byte(ALWAYS_ALLOWED_TAGS),
         "A download, a JSON document, or a line of JSON Lines": size(limits.MAX_IN_MEMORY_BYTES),
         "Values in a JSON document": f"{values}, and at most {figure(limits.MAX_JSON_VALUES)}",
-        "Nesting of JSON and TOML": f"{limits.MAX_DEPTH} levels",
+        "Nesting of JSON and TOML": f"{limits.MAX_DEPTH} levels, and "
+        f"{limits.MAX_STORED_DEPTH} in a store",
+        "A file of roads": size(MAX_ROAD_BYTES),
         "A study file": f"{MAX_STUDY_FILE_BYTES // 10**6} MB, {figure(limits.MAX_TOML_VALUES)} "
         f"keys and values, and {figure(limits.MAX_TOML_DIGITS)} digits in a number",
         "A `relocation` instance file": f"{figure(MAX_INSTANCE_PERIODS)} periods and "

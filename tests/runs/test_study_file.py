@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+import fleetsweep
 from fleetsweep import InputError
 from fleetsweep.runs.keys import parse_assignments
 from fleetsweep.runs.study_file import read_study_file
@@ -111,6 +112,36 @@ def test_a_value_that_contains_itself_is_refused(tmp_path, argument):
     endless += [endless, endless]
     with pytest.raises(InputError, match=DEPTH):
         read_study_file(tmp_path / "s.toml", **{argument: {"seed": endless}})
+
+
+OVERSIZED_FLAGS = {
+    "lists": ("seed=" + "[" * 5000 + "]" * 5000, DEPTH),
+    "tables": ("seed=" + "{a=" * 5000 + "1" + "}" * 5000, DEPTH),
+    "lists-of-bare-text": ("seed=" + "[#," * 2000 + "]" * 2000, DEPTH),
+    "key": ("a." * 5000 + "a=1", DEPTH),
+    "key-that-is-not-toml": ("a!." * 5000 + "a=1", DEPTH),
+    "key-and-value-together": ("a." * 60 + "a=" + "[" * 60 + "]" * 60, DEPTH),
+    "digits": ("seed=" + "9" * 5000, "limit of 1,000 digits"),
+}
+
+
+@pytest.mark.parametrize("flag", ["--set", "--sweep"])
+@pytest.mark.parametrize("name", OVERSIZED_FLAGS)
+def test_flags_have_the_limits_of_a_study_file(shop, cli, flag, name):
+    text, limit = OVERSIZED_FLAGS[name]
+    refused = cli("run", shop.file, "--out", shop.store, "--workers", 0, flag, text)
+
+    assert refused.status == 2
+    assert limit in refused.err
+    assert len(refused.err) < 300
+
+
+def test_a_condition_that_contains_itself_is_refused(shop):
+    shop.run(set={"scenarios.test": 10})
+    endless = []
+    endless.append(endless)
+    with pytest.raises(InputError, match=DEPTH):
+        fleetsweep.plan(shop.store, where={"seed": endless})
 
 
 def test_sweeps_multiply_and_flags_overrule_the_file(tmp_path):

@@ -14,21 +14,12 @@ from numcodecs import Zstd
 
 import fleetsweep
 from fleetsweep import FleetsweepError, InputError
+from fleetsweep.core import limits
 from fleetsweep.storage.store import open_store
+from tests.storage.harms import HARMS, assert_right_or_named, harm
 from tests.support.runs import files_of, results
 
 SMALL = {"control": None, "shop.probabilities": [0.4, 0.3, 0.2, 0.1], "shop.block_size": 2}
-HARMS = ("delete", "cut", "empty", "link")
-
-
-def harm(file, how, outside):
-    content = file.read_bytes()
-    file.unlink()
-    if how == "link":
-        outside.write_bytes(content)
-        file.symlink_to(outside)
-    elif how != "delete":
-        file.write_bytes({"cut": content[: len(content) // 2], "empty": b"", "{}": b"{}"}[how])
 
 
 def edit(file, change):
@@ -81,14 +72,7 @@ def test_any_one_damaged_file_gives_the_right_answer_or_a_clear_error(shop, how)
         key, content = file.relative_to(shop.store).as_posix(), file.read_bytes()
         harm(file, how, outside)
         before = files_of(shop.store)
-        for name, command in COMMANDS.items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    is_right = command(shop.store) == right[name]
-                except FleetsweepError as error:
-                    is_right = f"{key} is " in str(error)
-            assert is_right or any(f"{key} is " in str(w.message) for w in caught), (key, name)
+        assert_right_or_named(COMMANDS, shop.store, right, key)
         assert files_of(shop.store) == before
 
         if key == "run/manifest.json":
@@ -243,6 +227,44 @@ def test_an_array_too_large_for_memory_names_the_limit(shop):
     (lat / "c/0").write_bytes(b"\x28\xb5\x2f\xfd\xe4" + (8 * rows).to_bytes(8, "little"))
     with pytest.raises(FleetsweepError, match=r"80,000\.0 GB, and the limit is half"):
         fleetsweep.plan(shop.store)
+
+
+JSON_FILES = [
+    "zarr.json",
+    "run/manifest.json",
+    "run/ledger.json",
+    "cases/0/zarr.json",
+    "cases/0/profiles/zarr.json",
+    "cases/0/state/zarr.json",
+    "cases/0/state/order/zarr.json",
+]
+
+
+@pytest.mark.parametrize("name", JSON_FILES)
+@pytest.mark.parametrize(
+    ("extra", "limit"),
+    [("[" * 150 + "]" * 150, "more than 120 levels deep"), (str([0] * 30_000), "20,000 values")],
+    ids=["deep", "large"],
+)
+def test_json_past_a_limit_is_refused_by_name(shop, monkeypatch, name, extra, limit):
+    shop.run(set=SMALL)
+    monkeypatch.setattr(limits, "MAX_JSON_VALUES", 20_000)
+    edit(shop.store / name, lambda d: d.update(extra=json.loads(extra)))
+    with pytest.raises(FleetsweepError, match=f"{name} is damaged: it .*{limit}"):
+        read_everything(shop.store)
+
+
+def test_the_deepest_settings_that_are_allowed_give_a_readable_store(tmp_path):
+    model = "from fleetsweep.studies.pyomo.demo.farmer import scenario as farmer\n"
+    (tmp_path / "model.py").write_text(f"{model}def scenario(rng, deep): return farmer(rng)")
+    file, store = tmp_path / "study.toml", tmp_path / "out.zarr"
+    file.write_text("study = 'pyomo'\npyomo.file = 'model.py'\nscenarios = {train = 2, test = 2}")
+    levels = limits.MAX_DEPTH - 3
+    deepest = json.loads("[" * levels + "]" * levels)
+    with pytest.raises(InputError, match="levels deep"):
+        fleetsweep.run(file, store, set={"pyomo.parameters.deep": [deepest]}, workers=0)
+    fleetsweep.run(file, store, set={"pyomo.parameters.deep": deepest}, workers=0)
+    assert fleetsweep.status(store)["state"] == "complete"
 
 
 def test_the_dataset_of_a_run_is_lazy_checked_and_picklable(shop):

@@ -89,3 +89,17 @@ def test_a_bad_road_file_is_explained(tmp_path, text, message):
     (tmp_path / "roads").write_text(text)
     with pytest.raises(InputError, match=f"zones.roads: .*{message}"):
         grouped(round_trips(NORTH), tmp_path, roads="roads")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (b'{"features": [' * 60 + b"]}" * 60, "nested more than 100 levels deep"),
+        (b'{"features": [' + b"{}," * 3_000_000, "more than 5,000,000 JSON values, the limit"),
+    ],
+    ids=["deep", "many values"],
+)
+def test_a_road_file_past_the_limits_on_json_is_refused(tmp_path, text, message):
+    (tmp_path / "roads").write_bytes(gzip.compress(text))
+    with pytest.raises(InputError, match=f"zones.roads: .*roads.* {message}"):
+        read_roads(tmp_path / "roads")

@@ -16,6 +16,8 @@ from fleetsweep.core.errors import InputError
 
 MAX_DEPTH = 100
 """Levels of nesting. Real files have about ten, and Python's stack overflows near a thousand."""
+MAX_STORED_DEPTH = MAX_DEPTH + 20
+"""A store's documents hold the settings a few levels down."""
 
 MAX_EXPANSION = 200
 """How many times its size a file may expand. Real logs expand 5 to 20 times."""
@@ -70,7 +72,7 @@ def check_count(
         )
 
 
-def json_text(name: str, blocks: Iterable[str], disk_bytes: int) -> str:
+def json_text(name: str, blocks: Iterable[str], disk_bytes: int, max_depth: int = MAX_DEPTH) -> str:
     """Join the blocks of a JSON text, and refuse it as soon as it passes a limit.
 
     Values are counted by their commas and opening brackets, which is quick and errs on the high
@@ -88,8 +90,8 @@ def json_text(name: str, blocks: Iterable[str], disk_bytes: int) -> str:
                 f"{MAX_JSON_VALUES:,} values. Split it, or write it as JSON Lines."
             )
     text = "".join(parts)
-    if values > MAX_DEPTH:
-        _check_brackets(name, text)
+    if values > max_depth:
+        _check_brackets(name, text, max_depth)
     return text
 
 
@@ -112,7 +114,7 @@ def parse_toml(name: str, text: str) -> dict[str, Any]:
         raise InputError(f"{name} has a number past the limit of {MAX_TOML_DIGITS:,} digits.")
     # tomllib takes time and memory in the square of the number of a key's parts.
     if _LONG_DOTTED_KEY.search(structure):
-        raise _too_deep(name)
+        raise too_deep(name)
     _check_brackets(name, structure)
     content = tomllib.loads(text)
     check_depth(name, content)
@@ -129,17 +131,17 @@ def check_depth(name: str, value: object) -> None:
         level = []
         for item in nested.values():
             level += item.values() if isinstance(item, Mapping) else item
-    raise _too_deep(name)
+    raise too_deep(name)
 
 
-def _check_brackets(name: str, text: str) -> None:
+def _check_brackets(name: str, text: str, max_depth: int = MAX_DEPTH) -> None:
     """Refuse text whose brackets nest too deeply. Those within double quotes do not count."""
     unescaped = text.encode("ascii", "ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = unescaped.translate(_DEPTH_STEPS, _NOT_STRUCTURE).replace(b'""', b"")
     steps = memoryview(re.sub(b'"[^"]*"?', b"", marks)).cast("b")
-    if any(map(MAX_DEPTH.__lt__, accumulate(steps))):
-        raise _too_deep(name)
+    if any(map(max_depth.__lt__, accumulate(steps))):
+        raise too_deep(name, max_depth)
 
 
-def _too_deep(name: str) -> InputError:
-    return InputError(f"{name} is nested more than {MAX_DEPTH} levels deep, which is the limit.")
+def too_deep(name: str, max_depth: int = MAX_DEPTH) -> InputError:
+    return InputError(f"{name} is nested more than {max_depth} levels deep, which is the limit.")

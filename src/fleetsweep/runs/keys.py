@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from fleetsweep.core.errors import InputError
+from fleetsweep.core.limits import MAX_DEPTH, check_depth, parse_toml, too_deep
 
 
 def split_key(key: str) -> list[str]:
     """Split a dotted key. A part with a dot in it is quoted as in TOML: vehicles."e.bike".count."""
     try:
-        table: Any = tomllib.loads(f"{key} = 0")
+        table: Any = parse_toml(_named("key", key), f"{key} = 0")
     except tomllib.TOMLDecodeError:
         return [part.strip() for part in key.split(".")]
     parts = []
@@ -44,6 +45,7 @@ def with_value(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]
         inner[part] = dict(below)
         inner = inner[part]
     inner[last] = value
+    check_depth(_named("setting", key), top)
     return top
 
 
@@ -55,6 +57,7 @@ def as_plain(value: Any) -> Any:
             return list(item)
         return item.tolist() if hasattr(item, "tolist") else str(item)
 
+    check_depth("A value", value)
     return json.loads(json.dumps(value, default=convert))
 
 
@@ -80,21 +83,27 @@ def parse_assignments(texts: Iterable[str], flag: str, *, lists: bool = False) -
     return parsed
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str, depth: int = 0) -> Any:
     """Parse a TOML value. Text needs no quotes, even in a list, since shells remove them."""
     text = text.strip()
+    if depth > MAX_DEPTH:
+        raise too_deep(_named("value", text))
     try:
-        return as_plain(tomllib.loads(f"value = {text}")["value"])
+        return as_plain(parse_toml(_named("value", text), f"value = {text}")["value"])
     except tomllib.TOMLDecodeError:
         pass
     if text.startswith("[") and text.endswith("]"):
-        return [parse_value(item) for item in _items(text[1:-1])]
+        return [parse_value(item, depth + 1) for item in _items(text[1:-1])]
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     try:
         return float(text) if "." in text else text
     except ValueError:
         return text
+
+
+def _named(kind: str, text: str) -> str:
+    return f"The {kind} {text[:40]}{'...' * (len(text) > 40)}"
 
 
 def _items(text: str) -> list[str]:

@@ -7,7 +7,6 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,7 +75,7 @@ def assemble(
         raise InputError(f'{name}: sweep must be a table: [sweep], then "fleet.scale" = [1, 2].')
     axes, added = dict(_axes(in_file)), dict(_axes(as_plain(sweep or {})))
     for typed, value in as_plain(changes or {}).items():
-        key = join_key(_key_parts(typed))
+        key = join_key(split_key(typed))
         if key in added:
             raise InputError(f"{key} is both set and swept. Keep one.")
         axes.pop(key, None)
@@ -86,17 +85,10 @@ def assemble(
     return StudyFile(name, folder, settings, axes)
 
 
-def _key_parts(key: str) -> list[str]:
-    """Split a dotted key, which is parsed as TOML once more and so must keep to its limits."""
-    with suppress(tomllib.TOMLDecodeError):
-        parse_toml(f"The key {key[:40]}", f"{key} = 0")
-    return split_key(key)
-
-
 def _axes(table: Mapping[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
     """Yield each swept key with its values. TOML reads an unquoted dotted key as nested tables."""
     for key, values in table.items():
-        parts = (*above, *([key] if above else _key_parts(key)))
+        parts = (*above, *([key] if above else split_key(key)))
         if isinstance(values, dict) and values:
             yield from _axes(values, parts)
         else:

@@ -1,10 +1,12 @@
 """The store's errors, and the checks that make a stranger's store safe to read."""
 
+import json
 import os
 from functools import cache
 from pathlib import PurePath
 
 from fleetsweep.core.errors import FleetsweepError
+from fleetsweep.core.limits import MAX_STORED_DEPTH, json_text
 
 RUN_AGAIN = "Run the study again into this store, which computes only what is lost."
 DECODING_ERRORS = (
@@ -36,6 +38,16 @@ def check_size(size: int) -> None:
         raise MemoryError(
             f"it needs {size / 1e9:,.1f} GB, and the limit is half of this machine's memory"
         )
+
+
+def checked_json(blob: bytes | None) -> str:
+    """Return the text of a store's JSON file, ready to be parsed.
+
+    Raises:
+        InputError: The text passes a limit on JSON. This is one of `DECODING_ERRORS`.
+    """
+    blob = blob or b""
+    return json_text("it", [blob.decode(json.detect_encoding(blob))], len(blob), MAX_STORED_DEPTH)
 
 
 def check_key(key: str) -> str:

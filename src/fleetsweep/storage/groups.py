@@ -22,7 +22,7 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from fleetsweep.core.arrays import Arrays
-from fleetsweep.storage.checks import DECODING_ERRORS, MemberError, check_size
+from fleetsweep.storage.checks import DECODING_ERRORS, MemberError, check_size, checked_json
 from fleetsweep.storage.chunks import declared_size, decompress
 from fleetsweep.storage.objects import Blobs
 
@@ -40,8 +40,8 @@ def to_json(value: Any) -> bytes:
 def parse_document(blob: bytes | None) -> dict[str, Any]:
     """Return a file's JSON object, which is empty if the file is missing or holds none."""
     try:
-        document = json.loads(blob or b"")
-    except (RecursionError, ValueError):
+        document = json.loads(checked_json(blob))
+    except ValueError:
         return {}
     return document if isinstance(document, dict) else {}
 
@@ -145,7 +145,7 @@ def decode_array(blobs: Mapping[str, bytes], name: str, held: int = 0) -> xr.Var
     """
     key = f"{name}/{METADATA}"
     try:
-        document = json.loads(blobs[key])
+        document = json.loads(checked_json(blobs[key]))
         shape, dtype = _shape_and_type(document)
         dimensions, attributes = document.get("dimension_names") or (), document["attributes"]
         if len(dimensions) != len(shape):
@@ -161,7 +161,7 @@ def decode_array(blobs: Mapping[str, bytes], name: str, held: int = 0) -> xr.Var
 
 
 def decode_dataset(blobs: Mapping[str, bytes]) -> xr.Dataset:
-    attributes, held = json.loads(blobs[METADATA])["attributes"], 0
+    attributes, held = parse_document(blobs[METADATA])["attributes"], 0
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
     for entry in attributes.pop(INDEX):
@@ -193,7 +193,7 @@ def encode_table(table: pd.DataFrame) -> Blobs:
 
 def decode_table(blobs: Mapping[str, bytes]) -> pd.DataFrame:
     dataset = decode_dataset(blobs)
-    names = [entry["name"] for entry in json.loads(blobs[METADATA])["attributes"][INDEX]]
+    names = [entry["name"] for entry in parse_document(blobs[METADATA])["attributes"][INDEX]]
     return pd.DataFrame({name: dataset[name].to_numpy() for name in names})
 
 

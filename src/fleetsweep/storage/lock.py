@@ -17,10 +17,10 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+from pydantic import BaseModel, Field, FiniteFloat
 
 from fleetsweep.core.errors import InputError
-from fleetsweep.storage.checks import StorageError
+from fleetsweep.storage.checks import StorageError, checked_json
 from fleetsweep.storage.objects import Objects
 
 CLAIMS = "run/writers"
@@ -121,8 +121,8 @@ def _claims(objects: Objects, *, remove_damaged: bool = False) -> dict[str, _Cla
         if not name.endswith(".json") or (blob := objects.read(key)) is None:
             continue
         try:
-            claims[key] = _Claim.model_validate_json(blob)
-        except ValidationError:
+            claims[key] = _Claim.model_validate_json(checked_json(blob))
+        except ValueError:
             if remove_damaged and re.fullmatch(r"[0-9a-f]{32}\.json", name):
                 objects.delete(key)
             else:

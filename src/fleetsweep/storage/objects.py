@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
+from fleetsweep.core.errors import InputError
 from fleetsweep.storage.checks import (
     DECODING_ERRORS,
     RUN_AGAIN,
@@ -21,6 +22,7 @@ from fleetsweep.storage.checks import (
     MemberError,
     StorageError,
     check_key,
+    checked_json,
 )
 
 Blobs = dict[str, bytes]
@@ -102,7 +104,16 @@ class Objects(ABC):
         """Return the error that says what is wrong with a file that could not be decoded."""
         if link := self.link_on(key):
             return DamagedError(f"{self.name}/{link} is a link, which is not followed. {remedy}")
-        state = "missing" if self.read(key) is None else "damaged"
+        blob = self.read(key)
+        state = "missing" if blob is None else "damaged"
+        if key.endswith(".json"):
+            try:
+                checked_json(blob)
+            except InputError as error:
+                # The rest of the message is advice for input files.
+                state += f": {str(error).partition('. ')[0].rstrip('.')}"
+            except UnicodeDecodeError:
+                state += ": it is not text"
         return DamagedError(f"{self.name}/{key} is {state}. {remedy}")
 
     @contextmanager

@@ -1,6 +1,5 @@
 """Reading a store, with a check on every file. docs/store.md describes the layout."""
 
-import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import fields
@@ -17,7 +16,7 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.figures import decode_figures
 from fleetsweep.core.results import Decision, Profile
 from fleetsweep.storage import groups, layout
-from fleetsweep.storage.checks import RUN_AGAIN, StorageError, check_key, check_size
+from fleetsweep.storage.checks import RUN_AGAIN, StorageError, check_key, check_size, checked_json
 from fleetsweep.storage.chunks import PROBABILITY, read_chunks
 from fleetsweep.storage.groups import METADATA, parse_document
 from fleetsweep.storage.layout import CASE_POLICY, CASE_SCENARIO
@@ -99,7 +98,7 @@ class Store:
     @cached_property
     def manifest(self) -> Manifest:
         with self.objects.decoding(MANIFEST, _RESTORE):
-            manifest = MANIFEST_JSON.validate_json(self.objects.read(MANIFEST) or b"")
+            manifest = MANIFEST_JSON.validate_json(checked_json(self.objects.read(MANIFEST)))
             layout.check_names(manifest)
             manifest.check()
         return manifest
@@ -110,7 +109,7 @@ class Store:
         # In this order, a run that ends between the two reads is not taken for interrupted.
         live = has_live_writer(self.objects)
         with self.objects.decoding(LEDGER):
-            ledger = LEDGER_JSON.validate_json(self.objects.read(LEDGER) or b"")
+            ledger = LEDGER_JSON.validate_json(checked_json(self.objects.read(LEDGER)))
             ledger.check()
         if ledger.state == "running" and not live:
             ledger.state = "interrupted"
@@ -143,7 +142,7 @@ class Store:
         if (blob := self.objects.read(key)) is None and not is_solved:
             return None
         with self.objects.decoding(key):
-            record: dict[str, Any] = json.loads(blob or b"")["attributes"]
+            record: dict[str, Any] = parse_document(blob)["attributes"]
             for name in _SolveRecord.model_validate(record, strict=True).tables:
                 check_key(name)
             decode_figures(record.get("charts", ()))

@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats
 from fleetsweep.core.errors import InputError
+from fleetsweep.core.limits import json_text
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.inputs.stations import is_on_globe
 from fleetsweep.inputs.tables.sources import Source, open_sources
@@ -50,21 +51,25 @@ def read_roads(path: Path) -> Roads:
     return Roads(np.vstack([line[:-1] for line in lines]), np.vstack([line[1:] for line in lines]))
 
 
-def _documents(source: Source) -> Iterator[Any]:
-    parts, size = [], 0
+def _blocks(source: Source) -> Iterator[str]:
+    size = 0
     # Only numbers are read, so a guess at the code page needs no warning.
     for block in text_blocks(source, None, Remarks()):
-        parts.append(block)
         if (size := size + len(block)) > MAX_BYTES:
             raise InputError(
                 f"zones.roads: {source.name} has over {MAX_BYTES >> 20:,} MB. Cut it to the city, "
                 "and leave out the roads' properties."
             )
-    text, decoder, position = "".join(parts), json.JSONDecoder(), 0
+        yield block
+
+
+def _documents(source: Source) -> Iterator[Any]:
+    text = json_text(f"zones.roads: {source.name}", _blocks(source), source.disk.size)
+    decoder, position = json.JSONDecoder(), 0
     while (gap := _BETWEEN_DOCUMENTS.match(text, position)) and gap.end() < len(text):
         try:
             document, position = decoder.raw_decode(text, gap.end())
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise UnreadableError(f"is not valid JSON ({error})") from None
         yield document
 

@@ -15,6 +15,7 @@ from contextlib import suppress
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays
+from fleetsweep.core.limits import parse_json
 from fleetsweep.core.workers import Job, Workers
 from fleetsweep.storage.checks import DECODING_ERRORS
 from fleetsweep.storage.chunks import compress, decompress
@@ -59,7 +60,7 @@ class Journal:
     def map(self, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
         self._key = self._next_key(job, blocks, request)
         if (entry := self._recorded.pop(self._key, None)) is not None:
-            with suppress(struct.error, *DECODING_ERRORS):
+            with suppress(StopIteration, struct.error, *DECODING_ERRORS):
                 replayed = _unpack(entry[_SECONDS.size :])
                 self._began = min(self._began, time.monotonic() - _SECONDS.unpack_from(entry)[0])
                 return replayed
@@ -126,9 +127,11 @@ def _pack(answers: Sequence[Arrays]) -> bytes:
 
 def _unpack(packed: bytes) -> list[Arrays]:
     parts = iter(_split(packed))
+    # Segments are compressed, so a header's own size says nothing of its size on disk.
+    header = parse_json("A journal", next(parts).decode(), disk_bytes=0)
     return [
         {name: np.frombuffer(next(parts), kind).reshape(shape).copy() for name, kind, shape in one}
-        for one in json.loads(next(parts))
+        for one in header
     ]
 
 

@@ -1,0 +1,29 @@
+"""Ways to damage a file of a store, and what a command may do when it meets one."""
+
+import warnings
+
+from fleetsweep import FleetsweepError
+
+HARMS = ("delete", "cut", "empty", "link")
+
+
+def harm(file, how, outside):
+    content = file.read_bytes()
+    file.unlink()
+    if how == "link":
+        outside.write_bytes(content)
+        file.symlink_to(outside)
+    elif how != "delete":
+        file.write_bytes({"cut": content[: len(content) // 2], "empty": b"", "{}": b"{}"}[how])
+
+
+def assert_right_or_named(commands, store, right, key):
+    """Each command gives its right answer, or an error or warning that names the damaged file."""
+    for name, command in commands.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                is_right = command(store) == right[name]
+            except FleetsweepError as error:
+                is_right = f"{key} is " in str(error)
+        assert is_right or any(f"{key} is " in str(w.message) for w in caught), (key, name)
