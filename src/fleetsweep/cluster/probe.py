@@ -51,7 +51,7 @@ def _versions_by_node(packages: "list[str]") -> "list[dict[str, str | None]]":
     ray.init("auto", log_to_driver=False)
     # The task needs no CPU, so that a busy node answers too.
     task = ray.remote(num_cpus=0)(_versions)
-    nodes = [node["NodeID"] for node in ray.nodes() if node["Alive"]]
+    nodes = [node["NodeID"] for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
     places = [NodeAffinitySchedulingStrategy(node, soft=False) for node in nodes]
     calls = [task.options(scheduling_strategy=place).remote(packages) for place in places]
     answers = [_versions(packages)]
