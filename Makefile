@@ -40,5 +40,5 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 
 $(LOWEST_VENV)/.lowest: pyproject.toml .ci/lowest_versions.py | $(LOWEST_VENV)/bin/pip
 	$(@D)/bin/python .ci/lowest_versions.py > $(@D)/constraints.txt
-	$(@D)/bin/pip install --quiet --constraint $(@D)/constraints.txt --editable '.[dev]'
+	$(@D)/bin/pip install --quiet --constraint $(@D)/constraints.txt --editable '.[test]'
 	touch $@

@@ -40,7 +40,7 @@ def test_the_installed_versions_run_a_study_without_a_warning(shop):
 
 def test_the_lowest_versions_cover_dependencies_and_extras_but_not_tools():
     constraints = runpy.run_path(str(ROOT / ".ci/lowest_versions.py"))["constraints"]
-    extras = {"x": ["b>=2"], "all": ["own[x]"], "dev": ["tool>=3"]}
+    extras = {"x": ["b>=2"], "all": ["own[x]"], "dev": ["tool>=3"], "test": ["aid>=4"]}
     project = {"name": "own", "dependencies": ["a[more]>=1.5,<2"], "optional-dependencies": extras}
 
     assert constraints(project) == ["a==1.5", "b==2"]
