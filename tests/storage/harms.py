@@ -1,8 +1,10 @@
 """Ways to damage a file of a store, and what a command may do when it meets one."""
 
 import warnings
+from collections import defaultdict
 
 from fleetsweep import FleetsweepError
+from tests.support.runs import files_of
 
 HARMS = ("delete", "cut", "empty", "link")
 
@@ -15,6 +17,16 @@ def harm(file, how, outside):
         file.symlink_to(outside)
     elif how != "delete":
         file.write_bytes({"cut": content[: len(content) // 2], "empty": b"", "{}": b"{}"}[how])
+
+
+def one_file_of_each_kind(store, rng):
+    """Draw a document and a chunk from the root, the inputs, and each group of each case."""
+    kinds = defaultdict(list)
+    for file in sorted(files_of(store)):
+        parts = file.relative_to(store).parts
+        group = {"cases": parts[:3], "inputs": parts[:1], "run": parts}.get(parts[0], ())
+        kinds[group, file.suffix].append(file)
+    return [rng.choice(files) for files in kinds.values()]
 
 
 def assert_right_or_named(commands, store, right, key):

@@ -3,14 +3,13 @@
 import random
 import shutil
 import warnings
-from collections import defaultdict
 
 import pandas as pd
 import pytest
 
 import fleetsweep
 from fleetsweep import FleetsweepError
-from tests.storage.harms import HARMS, assert_right_or_named, harm
+from tests.storage.harms import HARMS, assert_right_or_named, harm, one_file_of_each_kind
 from tests.support.runs import files_of
 
 STUDY = """study = "relocation"
@@ -33,16 +32,6 @@ def certify(store):
 def extend(file, store):
     with warnings.catch_warnings(action="ignore"):
         return fleetsweep.run(file, store, set={"scenarios.test": 6}, workers=0).load()
-
-
-def one_file_of_each_kind(store, rng):
-    """Draw a document and a chunk from the root, the inputs, and each group of each case."""
-    kinds = defaultdict(list)
-    for file in sorted(files_of(store)):
-        parts = file.relative_to(store).parts
-        group = {"cases": parts[:3], "inputs": parts[:1], "run": parts}.get(parts[0], ())
-        kinds[group, file.suffix].append(file)
-    return [rng.choice(files) for files in kinds.values()]
 
 
 @pytest.mark.parametrize("how", HARMS)
