@@ -106,10 +106,10 @@ def test_stored_cases_are_rebuilt_and_keep_further_tables(shop):
     again = stored.case.evaluate(stored.decision, range(5, 9)).metrics["profit"]
     np.testing.assert_array_equal(again, profit.sel(shop_price=3)[:, 5:9])
 
-    assert stored.saved_table("certificate") is None
+    assert "certificate" not in stored.store.table_names(stored.record)
     stored.save_table("certificate", pd.DataFrame({"old": [1, 2]}))
     stored.save_table("certificate", table := pd.DataFrame({"gap": [0.5]}))
-    pd.testing.assert_frame_equal(stored.saved_table("certificate"), table)
+    pd.testing.assert_frame_equal(stored.store.table(stored.record, "certificate"), table)
     assert [len(each) for each in fleetsweep.plan(shop.store, table="certificate").decisions] == [
         0,
         1,

@@ -290,4 +290,4 @@ def test_a_damaged_saved_table_is_dropped_aloud(shop):
     (shop.store / "cases/0/tables/certificate/gap/c/0").write_bytes(b"")
     with pytest.warns(UserWarning, match="certificate was damaged"):
         shop.run(set=SMALL)
-    assert stored.saved_table("certificate") is None
+    assert "certificate" not in stored.store.table_names(stored.record)

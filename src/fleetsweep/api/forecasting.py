@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,13 +24,6 @@ from fleetsweep.scenarios.forecast_inputs import comparisons_of
 from fleetsweep.scenarios.settings import CitySettings
 
 _Row = dict[str, Any]
-
-
-class Forecasts(NamedTuple):
-    """The rows of `forecast`, and what a reader should know of the data behind them."""
-
-    rows: list[_Row]
-    notes: list[str]
 
 
 def forecast(
@@ -59,7 +52,7 @@ def forecast(
     Raises:
         InputError: The study has no trips or too few days, or a model's extra is not installed.
     """
-    return pd.DataFrame(make_forecasts(study, next, set, workers, address).rows)
+    return pd.DataFrame(make_forecasts(study, next, set, workers, address)[0])
 
 
 def make_forecasts(
@@ -68,8 +61,8 @@ def make_forecasts(
     changes: Mapping[str, Any] | None,
     workers: int | None,
     address: str | None,
-) -> Forecasts:
-    """Do as `forecast` does, and also return the notes. `coming` is its argument `next`."""
+) -> tuple[list[_Row], list[str]]:
+    """Return the rows of `forecast` and the notes on its data. `coming` is its argument `next`."""
     source, remarks = read_study_file(study, changes), Remarks()
     with errors_naming_case(source, {}):
         comparisons = _comparisons(source, remarks)
@@ -80,7 +73,7 @@ def make_forecasts(
     rows_of = _coming_rows if coming else _comparison_rows
     with connect(workers, address) as pool:
         rows = [row for comparison in comparisons for row in rows_of(comparison, pool)]
-    return Forecasts(rows, remarks.notes)
+    return rows, remarks.notes
 
 
 def _comparisons(source: StudyFile, remarks: Remarks) -> list[ModelComparison]:
@@ -135,18 +128,11 @@ def _figures(stage: SplitScores, model: ForecastModel, chosen: ForecastModel) ->
 
 
 def _coming_rows(comparison: ModelComparison, workers: Workers) -> Iterator[_Row]:
-    series, model = (
-        comparison.series,
-        comparison.settings.model or comparison.validate(workers).best,
-    )
+    series, covariates, related = comparison.series, comparison.covariates, comparison.related
+    model = comparison.settings.model or comparison.validate(workers).best
     settings = comparison.settings.model_copy(update={"model": model})
     counts = forecast_next(
-        series,
-        settings,
-        comparison.covariates,
-        settings.horizon,
-        related=comparison.related,
-        workers=workers,
+        series, settings, covariates, settings.horizon, related=related, workers=workers
     )
     starts = series.seconds(len(series.values) + np.arange(settings.horizon))
     for (step, zone), count in np.ndenumerate(counts):

@@ -10,12 +10,12 @@ from fleetsweep.cluster.jobs import JobClient
 from fleetsweep.cluster.upload import read_parts
 from fleetsweep.core.errors import FleetsweepError, InputError
 from fleetsweep.core.files import Location
+from fleetsweep.core.progress import RunProgress
 from fleetsweep.reports.progress import progress_display
 from fleetsweep.runs.bundle import decode_bundle, encode_bundle
 from fleetsweep.runs.execution import execute
 from fleetsweep.runs.preparation import PreparedRun, prepare
 from fleetsweep.runs.study_file import read_study_file
-from fleetsweep.runs.tracker import RunProgress
 from fleetsweep.storage.remote import is_s3, server_variables
 from fleetsweep.storage.store import Store
 from fleetsweep.studies.registry import find_study
@@ -74,12 +74,12 @@ def run_submitted(out: str, workers: int | None, *, overwrite: bool) -> Store:
     run, has_begun = decode_bundle(read_parts()), False
     with connect(workers, "auto") as pool, progress_display(shown=True) as display:
 
-        def show(standing: RunProgress) -> None:
+        def show(progress: RunProgress) -> None:
             nonlocal has_begun
             if not has_begun:
                 has_begun = True
                 print(STARTED, flush=True)
-            display(standing)
+            display(progress)
 
         return execute(run, out, pool, overwrite=overwrite, show=show)
 

@@ -12,9 +12,10 @@ from fleetsweep.core.errors import FleetsweepError, InputError
 from fleetsweep.core.extras import require_extra
 from fleetsweep.core.files import Location
 from fleetsweep.core.intervals import t_margin
+from fleetsweep.core.progress import RunProgress
 from fleetsweep.reports.formats import number
 from fleetsweep.reports.progress import progress_display
-from fleetsweep.reports.trials import SearchProgress, TuningResult
+from fleetsweep.reports.trials import TuningResult
 from fleetsweep.runs.study_file import read_study_file
 from fleetsweep.runs.tuning.tuned_file import RecordingFiles, TunedFile
 
@@ -145,13 +146,13 @@ def _check_size(trials: int, scenarios: int) -> None:
         raise InputError(f"--scenarios is {scenarios}. With {trials:,} trials, give 2 to {most:,}.")
 
 
-def _progress(search: SettingsSearch, trials: int, workers: int, began: float) -> SearchProgress:
+def _progress(search: SettingsSearch, trials: int, workers: int, began: float) -> RunProgress:
     ranked = search.ranked()
     stage = f"{len(ranked):,} of {trials:,} trials"
     if not ranked or ranked[0].score is None:
-        return SearchProgress(stage, workers, None)
+        return RunProgress(stage, workers, None)
     seconds_left = (time.monotonic() - began) * (trials / len(ranked) - 1)
-    return SearchProgress(f"{stage} | best score {number(ranked[0].score)}", workers, seconds_left)
+    return RunProgress(f"{stage} | best score {number(ranked[0].score)}", workers, seconds_left)
 
 
 def _result(search: SettingsSearch, trials: int) -> TuningResult:

@@ -3,16 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from fleetsweep.reports.formats import (
-    Format,
-    Row,
-    number,
-    print_csv,
-    print_json,
-    print_table,
-    print_text,
-)
-from fleetsweep.reports.statistics import with_case_columns
+from fleetsweep.reports.formats import Format, Row, number, print_table, print_text
+from fleetsweep.reports.statistics import print_case_rows
 
 _FIGURES = {
     "plan": "The plan's objective",
@@ -24,18 +16,16 @@ _FIGURES = {
 
 
 def print_certificates(rows: Sequence[Row], format: Format) -> None:
-    if format is Format.JSON:
-        print_json(rows)
-    elif format is Format.CSV:
-        print_csv(with_case_columns(row["case"], row) for row in rows)
-    else:
-        for row in rows:
-            _print_for_people(row)
-        print_text(
-            "These are the model's values, not simulated earnings.\n"
-            "Perfect information: what knowing each scenario in advance would add.\n"
-            "Stochastic solution: what this plan adds to one made for the average scenario."
-        )
+    if format is not Format.TABLE:
+        print_case_rows(rows, format)
+        return
+    for row in rows:
+        _print_for_people(row)
+    print_text(
+        "These are the model's values, not simulated earnings.\n"
+        "Perfect information: what knowing each scenario in advance would add.\n"
+        "Stochastic solution: what this plan adds to one made for the average scenario."
+    )
 
 
 def _print_for_people(row: Row) -> None:

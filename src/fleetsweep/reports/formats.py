@@ -121,14 +121,20 @@ def print_table(
     _write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))
 
 
+def print_data(format: Format, document: Any, rows: Iterable[Row]) -> None:
+    """Print a result for programs: `document` as JSON, or else its flat `rows` as CSV."""
+    if format is Format.JSON:
+        print_json(document)
+    else:
+        print_csv(rows)
+
+
 def print_rows(rows: Iterable[Row], format: Format, columns: Sequence[str] | None = None) -> None:
     """Print flat rows in the format that the user chose."""
     if format is Format.JSON:
         print_json(list(rows))
-    elif format is Format.CSV:
-        print_csv(rows, columns)
     else:
-        print_table(rows, columns)
+        (print_csv if format is Format.CSV else print_table)(rows, columns)
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:

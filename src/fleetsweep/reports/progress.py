@@ -4,33 +4,14 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Protocol
 
+from fleetsweep.core.progress import RunProgress
 from fleetsweep.reports.formats import printable
 
 _LINE_SECONDS = 10.0
 
 
-class WorkCounts(Protocol):
-    """What the display needs to know of a run, or of a search by `tune`."""
-
-    @property
-    def stage(self) -> str: ...
-    @property
-    def solved(self) -> int: ...
-    @property
-    def cases(self) -> int: ...
-    @property
-    def done(self) -> int: ...
-    @property
-    def total(self) -> int: ...
-    @property
-    def workers(self) -> int: ...
-    @property
-    def seconds_left(self) -> float | None: ...
-
-
-Display = Callable[[WorkCounts], None]
+Display = Callable[[RunProgress], None]
 
 
 def duration(seconds: float) -> str:
@@ -49,7 +30,7 @@ def progress_display(*, shown: bool) -> Iterator[Display]:
         yield _LogLines()
 
 
-def _text(counts: WorkCounts) -> str:
+def _text(counts: RunProgress) -> str:
     parts = [printable(counts.stage)]
     if counts.cases > 1:
         parts.append(f"{counts.solved:,} of {counts.cases:,} cases solved")
@@ -72,7 +53,7 @@ def _bar() -> Iterator[Display]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("reading the input", total=None)
 
-        def show(counts: WorkCounts) -> None:
+        def show(counts: RunProgress) -> None:
             total = counts.total if counts.solved else None
             bar.update(task, description=_text(counts), completed=counts.done, total=total)
 
@@ -83,7 +64,7 @@ class _LogLines:
     def __init__(self) -> None:
         self._printed_at = time.monotonic()
 
-    def __call__(self, counts: WorkCounts) -> None:
+    def __call__(self, counts: RunProgress) -> None:
         if time.monotonic() - self._printed_at >= _LINE_SECONDS:
             self._printed_at = time.monotonic()
             print(_text(counts), file=sys.stderr, flush=True)

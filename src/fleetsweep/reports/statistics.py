@@ -7,8 +7,7 @@ from fleetsweep.reports.formats import (
     Format,
     Row,
     number,
-    print_csv,
-    print_json,
+    print_data,
     print_table,
     print_text,
     tail_share,
@@ -23,14 +22,17 @@ def with_case_columns(swept: Row, row: Row) -> dict[str, Any]:
     return {(f"case.{key}" if key in rest else key): value for key, value in swept.items()} | rest
 
 
+def print_case_rows(rows: Sequence[Row], format: Format) -> None:
+    """Print rows that have their swept values under `case`, as JSON or CSV."""
+    print_data(format, rows, (with_case_columns(row["case"], row) for row in rows))
+
+
 def print_statistics(rows: Sequence[Row], format: Format, notes: Sequence[str] = ()) -> None:
-    if format is Format.JSON:
-        print_json(rows)
-    elif format is Format.CSV:
-        print_csv(with_case_columns(row["case"], row) for row in rows)
-    else:
+    if format is Format.TABLE:
         print_statistics_table(rows)
         print_text("\n".join(["", _legend(rows), *notes]))
+    else:
+        print_case_rows(rows, format)
 
 
 def print_statistics_table(rows: Sequence[Row]) -> None:

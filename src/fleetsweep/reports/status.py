@@ -8,8 +8,7 @@ from fleetsweep.reports.formats import (
     Format,
     Row,
     cell,
-    print_csv,
-    print_json,
+    print_data,
     print_message,
     print_text,
     printable,
@@ -63,12 +62,10 @@ def failure_lines(status: Row) -> list[str]:
 
 
 def _print_record(record: Row, format: Format, text: str) -> None:
-    if format is Format.JSON:
-        print_json(record)
-    elif format is Format.CSV:
-        print_csv([record])
-    else:
+    if format is Format.TABLE:
         print_text(text)
+    else:
+        print_data(format, record, [record])
 
 
 def _lines(status: Row) -> list[str]:

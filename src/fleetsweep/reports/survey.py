@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from fleetsweep.inputs.remarks import counted
 from fleetsweep.reports.formats import (
     Format,
     Row,
-    print_csv,
-    print_json,
+    print_data,
     print_rows,
     print_table,
     print_text,
@@ -23,12 +23,10 @@ _ABOUT_THE_FILES = ("columns", "notes", "warnings")
 
 def print_inspection(summary: Row, format: Format) -> None:
     counts = {key: value for key, value in summary.items() if key not in _ABOUT_THE_FILES}
-    if format is Format.JSON:
-        print_json(counts)
-    elif format is Format.CSV:
-        print_csv({"key": key, "value": value} for key, value in _flat("", counts))
-    else:
+    if format is Format.TABLE:
         _print_for_people(summary)
+    else:
+        print_data(format, counts, ({"key": k, "value": v} for k, v in _flat("", counts)))
 
 
 def print_flows(flows: pd.DataFrame, format: Format) -> None:
@@ -45,7 +43,7 @@ def print_flows(flows: pd.DataFrame, format: Format) -> None:
 
 
 def _print_for_people(summary: Row) -> None:
-    days = f"{summary['days']:,} day{'s' * (summary['days'] > 1)}"
+    days = counted(summary["days"], "day")
     print_text(
         f"Kept {summary['trips']:,} trips of {summary['rows']:,} rows, on {days} from "
         f"{summary['first_day']} to {summary['last_day']} ({summary['timezone']}).\n"

@@ -9,8 +9,7 @@ from fleetsweep.reports.formats import (
     Format,
     Row,
     number,
-    print_csv,
-    print_json,
+    print_data,
     print_message,
     print_table,
     print_text,
@@ -42,27 +41,13 @@ class TuningResult:
         ]
 
 
-@dataclass(frozen=True)
-class SearchProgress:
-    """Where a search stands, in the form that the progress display takes."""
-
-    stage: str
-    workers: int
-    seconds_left: float | None
-    solved: int = 0
-    cases: int = 1
-    done: int = 0
-    total: int = 0
-
-
 def print_trials(tuned: TuningResult, format: Format) -> None:
-    if format is Format.JSON:
-        print_json(vars(tuned))
-    elif format is Format.CSV:
-        print_csv(tuned.rows())
-        print_message("\n".join([tuned.caveat, *tuned.notes]))
-    else:
+    if format is Format.TABLE:
         _print_for_people(tuned)
+    else:
+        print_data(format, vars(tuned), tuned.rows())
+    if format is Format.CSV:
+        print_message("\n".join([tuned.caveat, *tuned.notes]))
 
 
 def _print_for_people(tuned: TuningResult) -> None:

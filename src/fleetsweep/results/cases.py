@@ -38,10 +38,6 @@ class StoredCase:
         with open_writer(self.store.objects.location) as writer:
             writer.save_table(self.record, name, table)
 
-    def saved_table(self, name: str) -> pd.DataFrame | None:
-        saved = name in self.store.table_names(self.record)
-        return self.store.table(self.record, name) if saved else None
-
 
 def stored_cases(
     store: str | os.PathLike[str], where: Mapping[str, Any] | None = None

@@ -6,12 +6,13 @@ from contextlib import suppress
 
 from fleetsweep.cluster.pool import Pool
 from fleetsweep.core.errors import InputError
+from fleetsweep.core.progress import RunProgress
 from fleetsweep.runs.extension import extend, new_manifest, with_new_defaults
 from fleetsweep.runs.failures import FAILURES, error_text
 from fleetsweep.runs.preparation import PreparedRun
 from fleetsweep.runs.scheduler import Scheduler
 from fleetsweep.runs.solving.journal import JOURNALS
-from fleetsweep.runs.tracker import RunProgress, Tracker
+from fleetsweep.runs.tracker import Tracker
 from fleetsweep.storage.checks import StorageError
 from fleetsweep.storage.layout import check_names
 from fleetsweep.storage.manifest import Manifest

@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any
 
+from fleetsweep.core.progress import RunProgress
 from fleetsweep.core.workers import Progress
 from fleetsweep.storage.ledger import Ledger
 from fleetsweep.storage.writer import Writer, encode_ledger
@@ -15,19 +15,6 @@ _SAVE_SECONDS = 0.5
 _SHOW_SECONDS = 0.2
 # Showing and saving take time for each case, so a large sweep does them less often.
 _SECONDS_PER_CASE = 5e-4
-
-
-@dataclass(frozen=True)
-class RunProgress:
-    """How far a run has come. `done` and `total` count test scenarios."""
-
-    stage: str
-    solved: int
-    cases: int
-    done: int
-    total: int
-    workers: int
-    seconds_left: float | None
 
 
 class _MeanCost:

@@ -135,7 +135,7 @@ def _coverage(replay: _Replay) -> Panel:
     return Panel(
         "Did the prediction hold?",
         "Mean profit a day. A sound 90% interval holds about nine days in ten.",
-        grid=grids.text_grid(grids.by_row(columns), highlighted=chosen),
+        grid=grids.text_grid(columns, highlighted=chosen),
         half=True,
     )
 

@@ -33,14 +33,8 @@ def comparison_panels(case: CaseResults, spread: MetricSpread | None) -> list[Pa
 
 
 def _statistics(case: CaseResults) -> Panel:
-    rows, baseline = list(case.rows.values()), words.quoted(case.record.baseline)
-    columns = {
-        "Policy": list(case.rows),
-        f"Mean {words.spaced(case.metric.name)}": grids.estimates(rows, "mean"),
-        f"Against {baseline}": grids.estimates(rows, "gain"),
-        "VaR": words.amounts([row["var"] for row in rows]),
-        "CVaR": words.amounts([row["cvar"] for row in rows]),
-    }
+    rows = list(case.rows.values())
+    columns = grids.statistics_columns(rows, case.metric.name, case.record.baseline)
     caption = words.sentences(
         f"{case.metric.description}." if case.metric.description else "",
         f"Every policy meets the same {case.noun}s.",
@@ -49,7 +43,7 @@ def _statistics(case: CaseResults) -> Panel:
         "and CVaR is their average.",
     )
     chosen = case.record.policies.index(case.record.recommended)
-    grid = grids.text_grid(grids.by_row(columns), highlighted=chosen)
+    grid = grids.text_grid({"Policy": list(case.rows), **columns}, highlighted=chosen)
     return Panel(words.with_unit(case.metric), caption, grid=grid)
 
 

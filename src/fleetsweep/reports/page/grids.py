@@ -15,13 +15,22 @@ MOST_ROWS = 300
 
 
 def text_grid(
-    rows: Sequence[Mapping[str, str]], text_columns: int = 1, highlighted: int | None = None
+    columns: Mapping[str, Sequence[str]], text_columns: int = 1, highlighted: int | None = None
 ) -> Grid:
-    """Make a table from rows of text, leaving out the columns that are empty throughout."""
-    names = [name for name in rows[0] if any(r[name] not in ("", words.UNKNOWN) for r in rows)]
-    text = list(rows[0])[:text_columns]
-    cells = [[row[name] for name in names] for row in rows]
-    return Grid(names, cells, [name not in text for name in names], highlighted)
+    """Make a table from columns of text, leaving out those that are empty throughout."""
+    kept = {name: cells for name, cells in columns.items() if set(cells) - {"", words.UNKNOWN}}
+    numeric = [name not in list(columns)[:text_columns] for name in kept]
+    return Grid(list(kept), list(zip(*kept.values(), strict=True)), numeric, highlighted)
+
+
+def statistics_columns(rows: Sequence[Row], metric: str, baseline: str) -> dict[str, list[str]]:
+    """Return the mean, the gain and the two risk measures of each row, by heading."""
+    return {
+        f"Mean {words.spaced(metric)}": estimates(rows, "mean"),
+        f"Against {words.quoted(baseline)}": estimates(rows, "gain"),
+        "VaR": words.amounts([row["var"] for row in rows]),
+        "CVaR": words.amounts([row["cvar"] for row in rows]),
+    }
 
 
 def table_grid(table: pd.DataFrame, columns: Sequence[Column] | None = None) -> Grid:
@@ -54,10 +63,6 @@ def estimates(rows: Sequence[Row], field: str) -> list[str]:
         + (f" ± {words.amount(half, decimals)}" if half and round(half, decimals) else "")
         for row, half in zip(rows, halves, strict=True)
     ]
-
-
-def by_row(columns: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _cells(values: "pd.Series[Any]", column: Column) -> list[str]:

@@ -94,12 +94,9 @@ def _certificate(row: Row) -> Panel:
         if samples
         else f"The {size:,} scenarios are the whole distribution, and {claim}."
     )
-    rows = [
-        {
-            "Model value, not earnings": meaning,
-            "Estimate": words.amount(row[name]),
-            "95% interval": words.span(row[f"{name}_ci_low"], row[f"{name}_ci_high"]),
-        }
-        for name, meaning in _CERTIFIED.items()
-    ]
-    return Panel("Certificate", caption, grid=grids.text_grid(rows))
+    columns = {
+        "Model value, not earnings": list(_CERTIFIED.values()),
+        "Estimate": [words.amount(row[name]) for name in _CERTIFIED],
+        "95% interval": [words.span(row[f"{n}_ci_low"], row[f"{n}_ci_high"]) for n in _CERTIFIED],
+    }
+    return Panel("Certificate", caption, grid=grids.text_grid(columns))

@@ -96,14 +96,11 @@ def cases_panel(sweep: Sweep) -> Panel:
     rows = [case.chosen for case in cases]
     columns = {key: [exact(case.record.swept[key]) for case in cases] for key in sweep.axes}
     columns |= {
-        f"Mean {words.spaced(first.metric.name)}": grids.estimates(rows, "mean"),
-        f"Against {quoted(first.record.baseline)}": grids.estimates(rows, "gain"),
-        "VaR": words.amounts([row["var"] for row in rows]),
-        "CVaR": words.amounts([row["cvar"] for row in rows]),
+        **grids.statistics_columns(rows, first.metric.name, first.record.baseline),
         "Proven gap": [words.gap(case.solve["gap"]) for case in cases],
         "Missing scenarios": [f"{row['missing']:,}" if row["partial"] else "" for row in rows],
     }
-    grid = grids.text_grid(grids.by_row(columns), text_columns=len(sweep.axes))
+    grid = grids.text_grid(columns, text_columns=len(sweep.axes))
     caption = f"Under {quoted(first.record.recommended)}. ± is a 95% interval."
     return Panel("Every case", caption, grid=grids.cut_short(grid, len(sweep.cases), "aggregate"))
 

@@ -1,6 +1,5 @@
 """The lines of an SMPS file, as sections of records that know where they came from."""
 
-import codecs
 import gzip
 import re
 import zlib
@@ -12,15 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from fleetsweep.core.errors import InputError, suggestion
+from fleetsweep.core.files import marked_encoding
 from fleetsweep.core.limits import allowed_bytes, check_count, check_expansion
 from fleetsweep.studies.programs.source import INFINITE_BOUND, LARGEST_COEFFICIENT
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.I | re.A)
 _TRAILING_COMMENT = re.compile(r"\s[$*](\s.*)?$")
@@ -104,7 +98,7 @@ class SmpsText:
     @classmethod
     def decode(cls, file: str, data: bytes) -> "SmpsText":
         """Decode UTF-8, UTF-16, UTF-32 or a one-byte code page, with any line ending."""
-        marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+        marked = marked_encoding(data)
         if marked is None and b"\0" in data[:2]:
             marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
         try:
