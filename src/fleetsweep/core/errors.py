@@ -32,3 +32,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
         return f"Did you mean '{nearest[0]}'?"
     more = f" and {len(known) - 20} more" if len(known) > 20 else ""
     return f"Choose from: {', '.join(known[:20])}{more}."
+
+
+def check_limit(size: float, limit: int, what: str, fix: str) -> None:
+    """Raise `InputError` if a model's size is above its limit.
+
+    Args:
+        size: The number to check.
+        limit: The most that is allowed.
+        what: The start of the message, with `{}` where the size goes.
+        fix: A sentence on which settings to change.
+    """
+    if size > limit:
+        raise InputError(f"{what.format(f'{size:,.0f}')}, and the limit is {limit:,}. {fix}")

@@ -55,6 +55,13 @@ class Workers(Protocol):
         """Free what the workers hold for a job that is finished."""
 
 
+def map_once(workers: Workers, job: Job, blocks: Sequence[int], request: Arrays) -> list[Arrays]:
+    """Run a job that will not be needed again, and free what the workers hold for it."""
+    answers = workers.map(job, blocks, request)
+    workers.release(job)
+    return answers
+
+
 class InProcess:
     """Runs every job in this process, one block after another."""
 

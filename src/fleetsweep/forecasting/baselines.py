@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import known_mean
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.forecasting.arithmetic import known_mean
 from fleetsweep.forecasting.fold import FittedModel, Fold
 from fleetsweep.forecasting.lags import observable_lags, values_at
 

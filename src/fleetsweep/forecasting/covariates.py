@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.geo import distance_km
-from fleetsweep.forecasting.arithmetic import ratio
 
 if TYPE_CHECKING:
     import xarray as xr

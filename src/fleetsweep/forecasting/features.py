@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import known_mean
 from fleetsweep.core.arrays import Bools, Floats, Ints
 from fleetsweep.forecasting import lags
-from fleetsweep.forecasting.arithmetic import known_mean
 from fleetsweep.forecasting.fold import Fold
 from fleetsweep.forecasting.lags import values_at
 from fleetsweep.forecasting.usual import usual_counts

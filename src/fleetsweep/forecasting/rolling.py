@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import check_limit
 from fleetsweep.core.workers import InProcess, ResidentCache, Workers
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.forecaster import (
@@ -98,11 +98,8 @@ def forecast_each(
 
 def _check_size(series: Series, settings: ForecastSettings, forecasts: int) -> None:
     history = series.values[-days_used(settings) * series.periods_per_day :].size
-    if max(history, forecasts) > MOST_VALUES:
-        raise InputError(
-            f"The forecast would hold {max(history, forecasts):,} counts, and the limit is "
-            f"{MOST_VALUES:,}. Use longer periods, fewer zones, a shorter horizon or fewer days."
-        )
+    fix = "Use longer periods, fewer zones, a shorter horizon or fewer days."
+    check_limit(max(history, forecasts), MOST_VALUES, "The forecast would hold {} counts", fix)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from fleetsweep.core.arithmetic import known_mean
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.forecasting.arithmetic import known_mean
 from fleetsweep.forecasting.fold import FittedModel, Fold
 from fleetsweep.inputs.days import WEEK
 

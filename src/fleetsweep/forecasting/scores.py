@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import known_mean, ratio
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.forecasting.arithmetic import known_mean, ratio
 
 
 @dataclass(frozen=True)

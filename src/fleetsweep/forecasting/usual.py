@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Bools, Floats
-from fleetsweep.forecasting.arithmetic import ratio
 
 _KEPT_PER_DAY = 0.5 ** (1 / 21)
 _OTHER_KIND_WEIGHT = 0.03

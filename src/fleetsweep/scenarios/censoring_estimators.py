@@ -5,8 +5,8 @@ One kind measures how long each zone had a vehicle. The other scales trips up to
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.forecasting.arithmetic import ratio
 from fleetsweep.inputs.days import DAY
 from fleetsweep.inputs.fleet import Stays
 

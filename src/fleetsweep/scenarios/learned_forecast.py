@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
-from fleetsweep.forecasting.arithmetic import ratio
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.forecaster import days_needed, days_used
 from fleetsweep.forecasting.rolling import forecast_each

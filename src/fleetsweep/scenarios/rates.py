@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.forecasting.arithmetic import ratio
 
 MAX_UNSEEN_CELLS = 200_000
 """Smoothing gives a rate to at most this many cells that saw no trip, the likeliest ones."""

@@ -15,7 +15,7 @@ from fleetsweep.core.errors import InputError, ScenarioError
 from fleetsweep.core.intervals import t_margin
 from fleetsweep.core.settings import RiskSettings, SolveSettings
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, InProcess, ResidentCache, Workers
+from fleetsweep.core.workers import Context, InProcess, ResidentCache, Workers, map_once
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.benders import decompose, evaluate
 from fleetsweep.solvers.risk import risk_adjusted, value_at_risk, weighted_sum
@@ -127,8 +127,7 @@ def certify(
         return _certify_exactly(candidate, context)
     level = _cvar_level(candidate, scenarios, context.workers)
     job = _ReplicationJob(candidate, _mean_value_solution(candidate), scenarios, level)
-    answers = context.workers.map(job, range(replications), {})
-    context.workers.release(job)
+    answers = map_once(context.workers, job, range(replications), {})
     figures = {name: np.array([a[name] for a in answers]) for name in answers[0]}
     return _summarise(candidate, figures, replications, scenarios)
 
@@ -138,8 +137,7 @@ def _certify_exactly(candidate: Candidate, context: Context) -> Certificate:
     problem = candidate.sample(Stream.TRAIN, 0)
     count = len(problem.probabilities)
     job = _WaitAndSeeJob(candidate, problem)
-    known = np.array([a["value"] for a in context.workers.map(job, range(count), {})])
-    context.workers.release(job)
+    known = np.array([a["value"] for a in map_once(context.workers, job, range(count), {})])
     figures = _compare(candidate, problem, _mean_value_solution(candidate), known, None, context)
     return _summarise(candidate, {k: v[None] for k, v in figures.items()}, 0, count)
 

@@ -117,6 +117,11 @@ def relative_gap(objective: float, bound: float) -> float:
     return (bound - objective) / max(abs(objective), _SMALLEST_DIFFERENCE)
 
 
+def is_within_gap(objective: float, bound: float, gap: float) -> bool:
+    """Return whether the bound proves the objective to be within this relative gap of the best."""
+    return relative_gap(objective, bound) <= max(gap, SMALLEST_GAP)
+
+
 class Deadline:
     """A time limit. It uses the wall clock, so that it means the same on another node."""
 
@@ -134,6 +139,6 @@ class Deadline:
 
 def status_of(objective: float, bound: float, gap: float, deadline: Deadline) -> Status:
     """Return "optimal" if the gap is met, and otherwise whether the time limit was the cause."""
-    if relative_gap(objective, bound) <= max(gap, SMALLEST_GAP):
+    if is_within_gap(objective, bound, gap):
         return "optimal"
     return "time_limit" if deadline.passed else "feasible"

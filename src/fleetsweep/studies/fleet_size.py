@@ -1,7 +1,7 @@
 """The largest fleet for which the studies' answers can be trusted."""
 
 from fleetsweep.core.arrays import Ints
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import check_limit
 
 MAX_FLEET = 10_000_000
 """The most vehicles, all types together, in the relocation and staff studies.
@@ -16,5 +16,4 @@ def check_fleet(
     counts: Ints, fix: str = "Lower its count or fleet.scale.", limit: int = MAX_FLEET
 ) -> None:
     """Raise `InputError`, ending in the advice `fix`, if the counts add up to more than `limit`."""
-    if (fleet := int(counts.sum())) > limit:
-        raise InputError(f"The fleet has {fleet:,} vehicles, and the limit is {limit:,}. {fix}")
+    check_limit(int(counts.sum()), limit, "The fleet has {} vehicles", fix)

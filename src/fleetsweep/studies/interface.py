@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.settings import StudySettings
@@ -86,6 +87,8 @@ class Study(ABC, Generic[SettingsT]):
     """A decision problem: its settings, how its inputs are loaded, and how a case is built."""
 
     settings: type[SettingsT]
+    template_module: ClassVar[str | None] = None
+    """The module whose `study_file` serves `init`. Workers have no need to import it."""
 
     @abstractmethod
     def load(self, settings: SettingsT, files: InputFiles) -> xr.Dataset:
@@ -120,7 +123,11 @@ class Study(ABC, Generic[SettingsT]):
 
     def template(self, survey: Survey) -> str:
         """Return the study file that `init` writes for the surveyed trip log."""
-        raise InputError("This study does not start from a trip log. Write its study file by hand.")
+        if self.template_module is None:
+            raise InputError(
+                "This study does not start from a trip log. Write its study file by hand."
+            )
+        return str(import_module(self.template_module).study_file(survey))
 
     def template_from_files(
         self, trips: TripSettings, written: TripSettings, files: InputFiles, remarks: Remarks

@@ -39,15 +39,10 @@ def zone_columns(city: ZoneLabels, zones: Ints, prefix: str = "") -> dict[str, A
     return {prefix + name: column for name, column in columns.items()}
 
 
-def end_columns(city: ZoneLabels, origin: Ints, destination: Ints) -> dict[str, Any]:
-    """Return `zone_columns` for both ends of each route, prefixed with `from_` and `to_`."""
-    return zone_columns(city, origin, "from_") | zone_columns(city, destination, "to_")
-
-
 def route_columns(city: ZoneDistances, origin: Ints, destination: Ints) -> dict[str, Any]:
-    """Return `end_columns`, and each route's length in `km` if the city has distances."""
+    """Return `zone_columns` of both ends after `from_` and `to_`, and any length in `km`."""
     km = {} if city.distance_km is None else {"km": city.distance_km[origin, destination].round(3)}
-    return end_columns(city, origin, destination) | km
+    return zone_columns(city, origin, "from_") | zone_columns(city, destination, "to_") | km
 
 
 def text_column(labels: Sequence[str], indices: Ints) -> Any:
@@ -56,10 +51,10 @@ def text_column(labels: Sequence[str], indices: Ints) -> Any:
 
 
 def route_words(row: Mapping[Hashable, Any]) -> str:
-    """Describe a row that has `end_columns` as "from A to B"."""
+    """Describe a row that has `route_columns` as "from A to B"."""
     return "from {} to {}".format(*end_names(row))
 
 
 def end_names(row: Mapping[Hashable, Any]) -> list[str]:
-    """Return what to call the two ends of a row with `end_columns`: a place, or else a zone."""
+    """Return what to call the ends of a row with `route_columns`: a place, or else a zone."""
     return [row.get(f"{side}_place") or row[f"{side}_zone"] for side in ("from", "to")]

@@ -1,10 +1,10 @@
 """Requests served and lost, as most studies report them."""
 
-import numpy as np
-
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats
 from fleetsweep.core.figures import Column, Lines
 from fleetsweep.core.results import Metric, Profile
+from fleetsweep.studies.charts import profile_chart
 
 TRIPS = Metric("trips", "per day", "Requests served")
 LOST_REQUESTS = Metric("lost_requests", "per day", "Requests that found no vehicle", False)
@@ -17,7 +17,7 @@ def service_metrics(trips: Floats, requests: Floats) -> dict[str, Floats]:
     return {
         TRIPS.name: trips,
         LOST_REQUESTS.name: requests - trips,
-        SERVICE_LEVEL.name: np.where(requests > 0, trips / np.where(requests > 0, requests, 1), 1),
+        SERVICE_LEVEL.name: ratio(trips, requests, 1.0),
     }
 
 
@@ -35,10 +35,5 @@ def summed_losses(lost: Floats) -> dict[str, Floats]:
 
 
 def loss_chart(periods: Column) -> Lines:
-    return Lines(
-        title="When requests find no vehicle",
-        source="lost_by_period",
-        x=periods,
-        y=Column("lost_by_period", "Lost requests in the period"),
-        series="policy",
-    )
+    title = "When requests find no vehicle"
+    return profile_chart(title, "lost_by_period", periods, "Lost requests in the period")

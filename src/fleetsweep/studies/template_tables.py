@@ -22,6 +22,10 @@ _GUESSES = {
 }
 
 
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def setting(key: str, value: object, remark: str = "") -> str:
     """Return one line of TOML, escaped so that no value or remark can add another line."""
     item = tomlkit.item(value)
@@ -31,6 +35,10 @@ def setting(key: str, value: object, remark: str = "") -> str:
     text = re.sub(r"\\(.)", lambda m: "\\u001b" if m[1] == "e" else m[0], item.as_string())
     line = f"{key} = {text}"
     return f"{line:<{_COMMENT_COLUMN - 1}} # {_one_line(remark)}" if remark else line
+
+
+SCALE = setting("scale", 1.0, "multiplies every rate")
+"""The usual line for `demand.scale`."""
 
 
 def comment(text: str) -> list[str]:
@@ -47,6 +55,11 @@ def opening(study: str, title: str) -> list[str]:
         setting("seed", 1),
         "",
     ]
+
+
+def file_text(lines: Sequence[str], sweep: str) -> str:
+    """Return the whole file, which ends with this example of a sweep in a comment."""
+    return "\n".join([*lines, "", "# [sweep]", f"# {sweep}", ""])
 
 
 def extent(log: TripLog) -> str:
@@ -91,16 +104,15 @@ def is_car(label: str) -> bool:
     return bool(re.search(CAR_WORDS, words_of(label)))
 
 
-def trips_tables(survey: Survey) -> list[str]:
+def trips_tables(survey: Survey, *, with_days: bool = True) -> list[str]:
+    """Return `[trips]` and its columns. A study of whole weeks leaves out the kind of `days`."""
     log, given = survey.log, survey.trips.model_dump(exclude_defaults=True)
     inferred = "" if survey.trips.timezone else "from the coordinates"
     lines = ["[trips]", setting("files", given["files"])]
     lines += [setting(k, v) for k, v in given.items() if k not in ("files", "timezone", "columns")]
     lines += [setting(k, v, f"{ASSUMPTION} {_GUESSES[k]}") for k, v in log.guesses.items()]
-    lines += [
-        setting("timezone", log.timezone, inferred),
-        setting("days", survey.days, "all | weekdays | weekends"),
-    ]
+    lines += [setting("timezone", log.timezone, inferred)]
+    lines += [setting("days", survey.days, "all | weekdays | weekends")] * with_days
     return [*lines, "", *_columns_table(survey, given.get("columns", {}))]
 
 
@@ -155,7 +167,3 @@ def _columns_table(survey: Survey, given: dict[str, str]) -> list[str]:
         lines += comment(f"Guessed for {Path(name).name} and files like it:")
         lines += [f"#   {_one_line(setting(role, column))}" for role, column in pairs]
     return [*lines, ""]
-
-
-def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)

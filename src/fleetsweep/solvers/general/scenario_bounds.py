@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
-from fleetsweep.core.workers import Progress, ResidentCache
+from fleetsweep.core.workers import Progress, ResidentCache, map_once
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram
 from fleetsweep.solvers.risk import value_at_risk, weighted_sum
@@ -32,9 +32,8 @@ def value_range(task: SolveTask) -> tuple[Floats, Floats]:
     job = _RangeJob(task.problem, task.settings.solver, task.gap, task.deadline)
     blocks = range(min(_BLOCKS, len(task.scenarios)))
     ends = np.empty((len(task.scenarios), 2))
-    for block, answer in zip(blocks, task.context.workers.map(job, blocks, {}), strict=True):
+    for block, answer in zip(blocks, map_once(task.context.workers, job, blocks, {}), strict=True):
         ends[block::_BLOCKS] = answer["ends"]
-    task.context.workers.release(job)
     return ends[:, 0], ends[:, 1]
 
 

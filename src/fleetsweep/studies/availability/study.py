@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.studies.availability.case import AvailabilityCase
 from fleetsweep.studies.availability.chain import most_arrivals
 from fleetsweep.studies.availability.policies import RULES
@@ -48,18 +48,12 @@ class Availability(Study[AvailabilitySettings]):
 def _check_size(station: Station) -> None:
     stocks = station.fleet + 1
     transitions = stocks * (most_arrivals(station) + 1)
-    fewer = "availability.periods or availability.fleet"
-    rarer = "availability.fleet or availability.arrival_probability"
-    _require_at_most(_MOST_STATES, station.periods * stocks, "states", fewer)
-    _require_at_most(_MOST_TRANSITIONS, transitions, "transitions in a period", rarer)
-    _require_at_most(_MOST_STEPS, station.periods * transitions, "transitions in all", fewer)
-
-
-def _require_at_most(most: int, size: int, what: str, keys: str) -> None:
-    if size > most:
-        raise InputError(
-            f"The model would have {size:,} {what}, and the limit is {most:,}. Lower {keys}."
-        )
+    fewer = "Lower availability.periods or availability.fleet."
+    rarer = "Lower availability.fleet or availability.arrival_probability."
+    what = "The model would have {} "
+    check_limit(station.periods * stocks, _MOST_STATES, what + "states", fewer)
+    check_limit(transitions, _MOST_TRANSITIONS, what + "transitions in a period", rarer)
+    check_limit(station.periods * transitions, _MOST_STEPS, what + "transitions in all", fewer)
 
 
 def _check_static_size(station: Station) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.blocks import block_size
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import check_limit
 from fleetsweep.core.results import Decision, Layout, Metric, Outcome, Profile
 from fleetsweep.core.streams import Stream, scenario_rng
 from fleetsweep.core.workers import Context
@@ -52,11 +52,8 @@ class CompetitionCase(Case):
         periods = tuple(map(str, range(setup.market.periods_per_week)))
         self.training_weeks = settings.scenarios.train or _TRAINING_WEEKS
         counts = self.training_weeks * len(periods) * len(setup.zones)
-        if counts > _MOST_TRAINING_COUNTS:
-            raise InputError(
-                f"The forecasts would learn from {counts:,} counts, and the limit is "
-                f"{_MOST_TRAINING_COUNTS:,}. Lower scenarios.train, or raise demand.period_minutes."
-            )
+        fix = "Lower scenarios.train, or raise demand.period_minutes."
+        check_limit(counts, _MOST_TRAINING_COUNTS, "The forecasts would learn from {} counts", fix)
         self.layout = Layout(
             policies,
             BASELINE,

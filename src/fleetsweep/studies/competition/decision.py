@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep.core.arrays import Arrays, Ints
-from fleetsweep.core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap
+from fleetsweep.core.figures import Column, Figure, Glossary, ZoneMap
 from fleetsweep.core.results import Decision
 from fleetsweep.inputs.remarks import counted
+from fleetsweep.studies.charts import profile_chart, route_table
 from fleetsweep.studies.competition.forecasts import FlowForecast
 from fleetsweep.studies.competition.model import OWN, RIVAL
 from fleetsweep.studies.competition.policies import BASELINE, MEANINGS, problem_for
 from fleetsweep.studies.competition.search import no_moves, plan_moves
 from fleetsweep.studies.competition.setup import MarketSetup
-from fleetsweep.studies.places import end_columns, route_words, zone_columns
+from fleetsweep.studies.places import route_columns, route_words, zone_columns
 
 _MOVES_SPELLED_OUT = 3
 
@@ -54,8 +55,7 @@ def _moves_table(setup: MarketSetup, moves: Ints) -> pd.DataFrame:
         "period": np.zeros(len(count), np.int64),
         "vehicle": pd.array([setup.vehicle] * len(count), dtype="str"),
         "count": count,
-        **end_columns(setup, origin, destination),
-        "km": setup.km[origin, destination].round(3),
+        **route_columns(setup, origin, destination),
         "cost": (count * setup.move_cost[origin, destination]).round(6),
     }
     return pd.DataFrame(columns)
@@ -95,9 +95,10 @@ def _start(setup: MarketSetup, period: int) -> pd.Timestamp:
 
 
 def _charts(setup: MarketSetup) -> tuple[Figure, ...]:
-    where = "place" if all(setup.places) else "zone"
-    columns = {f"from_{where}": "From", f"to_{where}": "To", "count": "Vehicles", "km": "km"}
+    labels = {"from": "From", "to": "To", "count": "Vehicles", "km": "km", "cost": "Cost"}
+    caption = "One row for each route, largest first. Plan again before the next period."
     clock = {str(n): f"{_start(setup, n):%a %H:%M}" for n in range(setup.market.periods_per_week)}
+    x = Column("period", "Start of the period (local time)", clock)
     return (
         Glossary(meanings=MEANINGS),
         ZoneMap(
@@ -106,18 +107,9 @@ def _charts(setup: MarketSetup) -> tuple[Figure, ...]:
             shade=Column("share", "Your share of the vehicles"),
             moves="decisions",
         ),
-        Table(
-            title="The next moves",
-            source="decisions",
-            caption="One row for each route, largest first. Plan again before the next period.",
-            columns=tuple(Column(*pair) for pair in (columns | {"cost": "Cost"}).items()),
-        ),
-        Lines(
-            title="Your rentals through the week",
-            source="trips_by_period",
-            x=Column("period", "Start of the period (local time)", clock),
-            y=Column("trips_by_period", "Rentals in the period"),
-            series="policy",
+        route_table("The next moves", caption, labels, named=all(setup.places)),
+        profile_chart(
+            "Your rentals through the week", "trips_by_period", x, "Rentals in the period"
         ),
         ZoneMap(
             title="Where you win your rentals",

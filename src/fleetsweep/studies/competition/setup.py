@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.core.geo import distance_km
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.inputs.remarks import Remarks, counted, some
@@ -41,7 +41,7 @@ class MarketSetup:
     places: tuple[str, ...]
     lat: Floats
     lon: Floats
-    km: Floats
+    distance_km: Floats
     vehicle: str
     standing: Ints
     """Vehicles by operator (own, then all rivals) and zone, now and at the start of every week."""
@@ -78,7 +78,7 @@ def build_setup(settings: CompetitionSettings, inputs: xr.Dataset, remarks: Rema
         places=tuple(inputs.attrs["places"]),
         lat=lat,
         lon=lon,
-        km=km,
+        distance_km=km,
         vehicle=name,
         standing=_standing(settings, vehicle, inputs, remarks),
         fare=fare,
@@ -188,11 +188,8 @@ def _market(
         day_spread=spread if demand.distribution == "day-factor" else 0.0,
     )
     requests = market.usual(market.departures, market.periods_per_week).sum()
-    if requests > _MOST_REQUESTS_A_WEEK:
-        raise InputError(
-            f"demand.scale = {demand.scale:g} gives {requests:,.0f} requests a week, and the limit "
-            f"is {_MOST_REQUESTS_A_WEEK:,}. Lower it."
-        )
+    what = f"demand.scale = {demand.scale:g} gives {{}} requests a week"
+    check_limit(requests, _MOST_REQUESTS_A_WEEK, what, "Lower it.")
     return market
 
 

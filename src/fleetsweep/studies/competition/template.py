@@ -51,7 +51,7 @@ def study_file(source: MarketSource, trips: TripSettings, remarks: Remarks) -> s
         *_vehicle_table(source),
         *_model_tables(isinstance(source, Snapshots), bool(rivals)),
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep='"competition.rival_scale" = [1.0, 1.25, 1.5]')
 
 
 def _extent(source: MarketSource) -> str:
@@ -65,8 +65,7 @@ def _extent(source: MarketSource) -> str:
 
 def _trips_tables(source: MarketSource, trips: TripSettings) -> list[str]:
     if not isinstance(source, Snapshots):
-        lines = tables.trips_tables(survey(source, trips))
-        return [line for line in lines if not line.startswith("days = ")]
+        return tables.trips_tables(survey(source, trips), with_days=False)
     given = trips.model_dump(exclude_defaults=True, exclude={"timezone", "columns"})
     return [
         "[trips]",
@@ -155,7 +154,4 @@ def _model_tables(is_feed: bool, has_rivals: bool) -> list[str]:
         "",
         "[scenarios]",
         setting("test", 200, "weeks drawn to judge the policies on"),
-        "",
-        "# [sweep]",
-        '# "competition.rival_scale" = [1.0, 1.25, 1.5]',
     ]

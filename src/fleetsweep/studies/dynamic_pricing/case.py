@@ -25,12 +25,7 @@ METRICS = (
     Metric("revenue", "per day", "Fares"),
     Metric("trips", "per day", "Customers who rented"),
     Metric("lost_requests", "per day", "Customers who did not rent", higher_is_better=False),
-    Metric(
-        "out_of_reach",
-        "per day",
-        "Lost requests with no vehicle within a walk",
-        higher_is_better=False,
-    ),
+    Metric("out_of_reach", "per day", "Lost requests with no vehicle within a walk", False),
     Metric("service_level", "share", "Customers who rented, as a share of all customers"),
 )
 _EVENTS_PER_BLOCK = 500_000

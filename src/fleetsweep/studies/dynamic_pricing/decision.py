@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Arrays, Floats
 from fleetsweep.core.figures import clock_column
 from fleetsweep.core.results import Decision, Layout
@@ -72,7 +73,7 @@ def _periods(market: LogitMarket, policies: tuple[str, ...], tabulated: Arrays) 
 
 def _price_columns(market: LogitMarket, trips: Floats, prices: Floats) -> Arrays:
     """Return the columns of trips and mean price, from trips and the sum of their prices."""
-    mean = np.divide(prices, trips, np.full_like(trips, np.nan), where=trips > 0)
+    mean = ratio(prices, trips, np.nan)
     above_base = mean - market.tariff.prices[market.tariff.base]
     columns = {"trips": trips, "fare_per_minute": mean, "above_base": above_base}
     # Adding zero turns a rounded -0 into 0.

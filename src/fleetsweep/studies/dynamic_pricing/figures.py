@@ -10,6 +10,7 @@ from fleetsweep.core.figures import (
     ZoneMap,
     clock_column,
 )
+from fleetsweep.studies.charts import profile_chart
 from fleetsweep.studies.dynamic_pricing.policies import MEANINGS
 
 _PAID = "Mean price paid a minute"
@@ -34,13 +35,7 @@ def report_figures(periods: int, policy: str, *, named: bool) -> tuple[Figure, .
             y=Column("above_base", f"{_PAID}, less the base price"),
             series="policy",
         ),
-        Lines(
-            title="Trips through the day",
-            source="trips_by_period",
-            x=clock,
-            y=Column("trips_by_period", "Trips in the period"),
-            series="policy",
-        ),
+        profile_chart("Trips through the day", "trips_by_period", clock, "Trips in the period"),
         Heatmap(
             title=f"Prices under '{policy}', by zone and time",
             source="decisions",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.streams import scenario_rng
 from fleetsweep.inputs.days import MINUTES_PER_DAY
@@ -75,8 +76,7 @@ class LogitMarket:
         totals, weights = np.zeros((2, self.periods, len(self.city.zones)))
         np.add.at(totals, (cells.period, cells.origin), rates * minutes)
         np.add.at(weights, (cells.period, cells.origin), rates)
-        usual = np.full_like(totals, np.average(minutes, weights=rates))
-        return np.asarray(np.divide(totals, weights, out=usual, where=weights > 0))
+        return ratio(totals, weights, np.average(minutes, weights=rates))
 
     def day(self, stream: int, index: int) -> DayScenario:
         """Draw the day with this index in a random stream."""

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep.core.files import InputFiles
-    from fleetsweep.scenarios.survey import Survey
 
 
 class DynamicPricing(Study[DynamicPricingSettings]):
     """Prices the vehicles that each customer sees, at the moment when they open the app."""
 
     settings = DynamicPricingSettings
+    template_module = "fleetsweep.studies.dynamic_pricing.template"
 
     def load(self, settings: DynamicPricingSettings, files: InputFiles) -> xr.Dataset:
         from fleetsweep.studies.dynamic_pricing.inputs import load_inputs
@@ -35,11 +35,6 @@ class DynamicPricing(Study[DynamicPricingSettings]):
         market = LogitMarket(city, SpotGrid.stored_in(inputs), tariff_of(model), settings.seed)
         logged = {name: inputs[name].to_numpy() for name in VALUES if name in inputs}
         return DynamicPricingCase(settings, market, logged)
-
-    def template(self, survey: Survey) -> str:
-        from fleetsweep.studies.dynamic_pricing.template import study_file
-
-        return study_file(survey)
 
     def demo(self) -> dict[str, Any]:
         # About the paper's two cars a km², and a customer for each in the busiest hour.

@@ -34,8 +34,5 @@ def study_file(survey: Survey) -> str:
         "[scenarios]",
         setting("train", TRAINING_DAYS, "days drawn to learn from"),
         setting("test", 1000, "fresh days drawn to judge the policies on"),
-        "",
-        "# [sweep]",
-        f"# {setting('dynamic_pricing.preset', list(PRESETS))}",
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep=setting("dynamic_pricing.preset", list(PRESETS)))

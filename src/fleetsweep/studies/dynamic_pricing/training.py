@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import ResidentCache, Workers
+from fleetsweep.core.workers import ResidentCache, Workers, map_once
 from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.studies.dynamic_pricing.histories import simulated_history
 from fleetsweep.studies.dynamic_pricing.market import LogitMarket
@@ -100,6 +100,5 @@ def _blocks(market: LogitMarket, days: int) -> tuple[range, ...]:
 
 def _total(job: _LearningJob | _TabulationJob, request: Arrays, workers: Workers) -> Arrays:
     """Run the job on all its blocks, and return the sum of the answers."""
-    answers = workers.map(job, range(len(job.blocks)), request)
-    workers.release(job)
+    answers = map_once(workers, job, range(len(job.blocks)), request)
     return {name: np.asarray(sum(answer[name] for answer in answers)) for name in answers[0]}

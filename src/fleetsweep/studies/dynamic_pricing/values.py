@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.dynamic_pricing.histories import VehicleHistory, VehicleVisits
@@ -44,17 +45,11 @@ class KernelSmoother:
 def vehicle_values(sums: Floats) -> Arrays:
     """Return each of `VALUES` by point and slot, from the kernel's sums."""
     profits, weights = sums[:, 0], sums[:, 1]
-    idle = _city_mean(profits[0], weights[0], np.zeros(SLOTS))
+    idle = ratio(profits[0].sum(axis=0), weights[0].sum(axis=0))
     # When no vehicle ever left, nothing says that leaving is better or worse than staying.
-    city = np.stack([idle, _city_mean(profits[1], weights[1], idle)])[:, None]
+    city = np.stack([idle, ratio(profits[1].sum(axis=0), weights[1].sum(axis=0), idle)])[:, None]
     values = (profits + _CITY_WEIGHT * city) / (weights + _CITY_WEIGHT)
     return dict(zip(VALUES, values, strict=True))
-
-
-def _city_mean(profits: Floats, weights: Floats, otherwise: Floats) -> Floats:
-    """Return the mean over all points by slot, or `otherwise` in slots with no weight."""
-    weight = weights.sum(axis=0)
-    return np.asarray(np.divide(profits.sum(axis=0), weight, otherwise.copy(), where=weight > 0))
 
 
 @compiled

@@ -7,10 +7,10 @@ import xarray as xr
 
 from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.blocks import block_size
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.core.results import Decision, Layout, Outcome
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, Progress, ResidentCache
+from fleetsweep.core.workers import Context, Progress, ResidentCache, map_once
 from fleetsweep.scenarios.city import City
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.incentives.day import OfferTerms
@@ -79,8 +79,7 @@ class IncentivesCase(Case):
 
         job = TrainingDays(self.days, self.terms, self.layout.recommended, self._gap)
         context.report(Progress(f"solving {self._training_days:,} training days"))
-        answers = context.workers.map(job, range(self._training_days), {})
-        context.workers.release(job)
+        answers = map_once(context.workers, job, range(self._training_days), {})
         return as_decision(self.days, job.policy, answers, self._gap)
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
@@ -121,11 +120,9 @@ def _checked_offers(days: DaySampler, terms: OfferTerms) -> float:
         )
     requests = settings.requests or rates.sum()
     offers = requests * (2 + 2 * np.average(terms.neighbours.sum(axis=1), weights=rates))
-    if offers > MAX_OFFERS:
-        raise InputError(
-            f"{requests:,.0f} requests a day make about {offers:,.0f} possible offers, and the "
-            f"limit is {MAX_OFFERS:,}. Lower incentives.walk_km, zones.resolution or the demand."
-        )
+    fix = "Lower incentives.walk_km, zones.resolution or the demand."
+    what = f"{requests:,.0f} requests a day make about {{}} possible offers"
+    check_limit(offers, MAX_OFFERS, what, fix)
     return float(offers)
 
 

@@ -9,7 +9,7 @@ from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.results import Decision, Status
 from fleetsweep.inputs.remarks import counted
 from fleetsweep.scenarios.city import City
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, relative_gap
+from fleetsweep.solvers.two_stage import is_within_gap, relative_gap
 from fleetsweep.studies.incentives.day import CHANGES
 from fleetsweep.studies.incentives.figures import report_figures
 from fleetsweep.studies.incentives.policies import BASELINE
@@ -36,7 +36,7 @@ def as_decision(days: DaySampler, policy: str, answers: Sequence[Arrays], gap: f
         "zones": pd.DataFrame(zone_columns(city, np.arange(len(city.zones)))),
     }
     proven = relative_gap(profit, bound)
-    status: Status = "optimal" if proven <= max(gap, SMALLEST_GAP) else "feasible"
+    status: Status = "optimal" if is_within_gap(profit, bound, gap) else "feasible"
     summary = _summary(offers, policy, days.settings.discount, trips, len(answers))
     count, cost = float(offers["count"].sum()), float(offers["cost"].sum())
     figures = {"relocations": count, "discounts": cost}

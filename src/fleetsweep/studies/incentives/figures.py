@@ -1,7 +1,8 @@
 """What an incentives report shows. The charts over the day are the paper's Figures 9 to 11."""
 
-from fleetsweep.core.figures import Column, Figure, Glossary, Lines, Table, ZoneMap, clock_column
+from fleetsweep.core.figures import Figure, Glossary, Table, ZoneMap, clock_column
 from fleetsweep.scenarios.city import City
+from fleetsweep.studies.charts import profile_chart, route_table
 from fleetsweep.studies.service import LOSSES_BY_ZONE
 
 _GLOSSARY = Glossary(
@@ -23,27 +24,19 @@ _OVER_THE_DAY = (
 
 def report_figures(city: City) -> tuple[Figure, ...]:
     clock = clock_column(city.demand.cells.periods)
-    lines = (
-        Lines(title=title, source=name, x=clock, y=Column(name, label), series="policy")
-        for name, title, label in _OVER_THE_DAY
-    )
+    lines = (profile_chart(title, name, clock, label) for name, title, label in _OVER_THE_DAY)
     where = ZoneMap(title="Where requests are lost", source="zones", shade=LOSSES_BY_ZONE)
     return _GLOSSARY, where, *lines, _offers(city)
 
 
 def _offers(city: City) -> Table:
-    where = "place" if all(city.places) else "zone"
     labels = {
         "change": "Change",
-        f"from_{where}": "Asked for",
-        f"to_{where}": "Offered",
+        "from": "Asked for",
+        "to": "Offered",
         "km": "Walk (km)",
         "count": "Times a day",
         "cost": "Discounts a day",
     }
-    return Table(
-        title="The most frequent offers",
-        source="decisions",
-        caption="Means over the training days. A change of time keeps its zone.",
-        columns=tuple(Column(name, label) for name, label in labels.items()),
-    )
+    caption = "Means over the training days. A change of time keeps its zone."
+    return route_table("The most frequent offers", caption, labels, named=all(city.places))

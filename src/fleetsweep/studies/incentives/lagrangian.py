@@ -8,7 +8,7 @@ multipliers, with Polyak's step length, narrow the gap between the two.
 
 import numpy as np
 
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, relative_gap
+from fleetsweep.solvers.two_stage import is_within_gap
 from fleetsweep.studies.incentives.day import Offers, RequestDay
 from fleetsweep.studies.incentives.flow import Dispatch, best_dispatch
 
@@ -43,7 +43,7 @@ def mixed_dispatch(day: RequestDay, offers: Offers, gap: float) -> tuple[Dispatc
             at_start = np.where(votes == 0, (np.arange(len(day)) + step) % 2 == 0, votes > 0)
             one_end = offers.only(offers.at_start == at_start[offers.request])
             best = better(best, best_dispatch(day, one_end))
-        if relative_gap(best.profit(day), bound) <= max(gap, SMALLEST_GAP):
+        if is_within_gap(best.profit(day), bound, gap):
             break
         direction = _MOMENTUM * direction + excess
         direction[(multipliers == 0) & (direction < 0)] = 0

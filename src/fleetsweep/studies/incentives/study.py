@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep.core.files import InputFiles
-    from fleetsweep.scenarios.survey import Survey
 
 MAX_VEHICLES = 1_000_000
 
 
 class Incentives(Study[IncentivesSettings]):
     settings = IncentivesSettings
+    template_module = "fleetsweep.studies.incentives.template"
 
     def load(self, settings: IncentivesSettings, files: InputFiles) -> xr.Dataset:
         from fleetsweep.inputs.remarks import Remarks
@@ -43,11 +43,6 @@ class Incentives(Study[IncentivesSettings]):
         city = build_city(settings, settings.vehicles, inputs)
         check_fleet(city.initial, limit=MAX_VEHICLES)
         return IncentivesCase(settings, city, inputs)
-
-    def template(self, survey: Survey) -> str:
-        from fleetsweep.studies.incentives.template import study_file
-
-        return study_file(survey)
 
     def demo(self) -> dict[str, Any]:
         return {

@@ -6,12 +6,8 @@ from dataclasses import replace
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.scenarios.survey import Survey
 from fleetsweep.studies import template_tables as tables
-from fleetsweep.studies.incentives.settings import (
-    PAPER_FARE_PER_MINUTE,
-    OfferSettings,
-    SmallZones,
-)
-from fleetsweep.studies.template_tables import ASSUMPTION, comment, setting
+from fleetsweep.studies.incentives.settings import PAPER_FARE_PER_MINUTE, OfferSettings, SmallZones
+from fleetsweep.studies.template_tables import ASSUMPTION, SCALE, comment, setting
 from fleetsweep.zones.cells import edge_km, trip_cells
 from fleetsweep.zones.zoning import warn_if_coarse
 
@@ -22,22 +18,16 @@ _CAR_FIGURES, _BIKE_FIGURES = (0.0, PAPER_FARE_PER_MINUTE, 50.0), (1.0, 0.15, 20
 
 def study_file(survey: Survey) -> str:
     survey = _with_small_zones(survey)
-    demand = (
-        setting("period_minutes", 10, "also how much later a trip may start, or earlier end"),
-        setting("scale", 1.0, "multiplies every rate"),
-    )
+    period = setting("period_minutes", 10, "also how much later a trip may start, or earlier end")
     lines = [
-        *tables.city_tables(survey, "incentives", "Discounts for changed trips", *demand),
+        *tables.city_tables(survey, "incentives", "Discounts for changed trips", period, SCALE),
         *_vehicle_table(survey),
         *_offer_table(survey),
         "[scenarios]",
         setting("train", 40, "days from which `plan` lists the usual offers"),
         setting("test", 200, "fresh days, each solved under every policy"),
-        "",
-        "# [sweep]",
-        '# "incentives.acceptance" = [0.25, 0.5, 1.0]',
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep='"incentives.acceptance" = [0.25, 0.5, 1.0]')
 
 
 def _with_small_zones(survey: Survey) -> Survey:

@@ -1,6 +1,7 @@
 """One pricing case: plan a price table for each policy, then try them on random days."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,18 +23,19 @@ from fleetsweep.studies.pricing.policies import (
 )
 from fleetsweep.studies.pricing.problem import PricingProblem
 from fleetsweep.studies.pricing.settings import PricingSettings
-from fleetsweep.studies.service import TRIPS, loss_profiles, service_metrics, summed_losses
+from fleetsweep.studies.service import (
+    LOST_REQUESTS,
+    TRIPS,
+    loss_profiles,
+    service_metrics,
+    summed_losses,
+)
 
 METRICS = (
     Metric("profit", "per day", "Fares less the cost of the minutes rented"),
     Metric("revenue", "per day", "Fares"),
     TRIPS,
-    Metric(
-        "lost_requests",
-        "per day",
-        "Customers who accepted the price and found no vehicle",
-        higher_is_better=False,
-    ),
+    replace(LOST_REQUESTS, description="Customers who accepted the price and found no vehicle"),
     Metric("service_level", "share", "Trips, as a share of the customers who accepted the price"),
 )
 _NUMBERS_PER_BLOCK = 20_000_000

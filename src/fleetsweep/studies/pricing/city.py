@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetsweep.core.arrays import Floats
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.scenarios.city import MAX_REQUESTS_PER_DAY, build_city
 from fleetsweep.scenarios.demand import Demand, DemandCells, PoissonDemand
@@ -82,11 +82,9 @@ def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
 
 def _check_routes(zones: int, period_minutes: int, key: str) -> None:
     periods = MINUTES_PER_DAY // period_minutes
-    if (routes := periods * zones**2) > _MOST_ROUTES:
-        raise InputError(
-            f"{zones:,} zones and {periods} periods make {routes:,} routes in all, and the limit "
-            f"is {_MOST_ROUTES:,}. Lower {key} or raise demand.period_minutes."
-        )
+    what = f"{zones:,} zones and {periods} periods make {{}} routes in all"
+    fix = f"Lower {key} or raise demand.period_minutes."
+    check_limit(periods * zones**2, _MOST_ROUTES, what, fix)
 
 
 def _market(
@@ -96,11 +94,8 @@ def _market(
     fares, factors = np.array(model.fare_per_minute), np.array(model.demand_factors)
     if not initial.any():
         raise InputError("The fleet has no vehicles. Raise vehicles.NAME.count or fleet.scale.")
-    if (requests := demand.rates.sum() * factors[0]) > MAX_REQUESTS_PER_DAY:
-        raise InputError(
-            f"The lowest price brings {requests:,.0f} requests a day, and the limit is "
-            f"{MAX_REQUESTS_PER_DAY:,}. Lower demand.scale or pricing.demand_factors."
-        )
+    requests, fix = demand.rates.sum() * factors[0], "Lower demand.scale or pricing.demand_factors."
+    check_limit(requests, MAX_REQUESTS_PER_DAY, "The lowest price brings {} requests a day", fix)
     tariff = PriceMenu(fares, factors, model.fare, model.cost_per_minute)
     reach = walk_reach(model.walk_km, zone_km2) if model.walk_km else np.ones(len(initial))
     return PricingMarket(tariff, initial, demand, minutes, reach)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Ints
 from fleetsweep.core.results import Decision, Status
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, relative_gap
+from fleetsweep.solvers.two_stage import is_within_gap, relative_gap
 from fleetsweep.studies.pricing.city import PricingCity
 from fleetsweep.studies.pricing.figures import report_figures
 from fleetsweep.studies.pricing.policies import BASELINE
@@ -51,14 +51,9 @@ def as_decision(
 
     gap = relative_gap(objective, bound)
     limit, proven = (bound, gap) if np.isfinite(gap) else (None, None)
-    status = _status(problem, plan, gap)
+    unfinished: Status = "time_limit" if plan.out_of_time else "feasible"
+    status = "optimal" if is_within_gap(objective, bound, problem.solve.gap) else unfinished
     return Decision(status, objective, limit, proven, state, tables, tuple(summary), {}, charts)
-
-
-def _status(problem: PricingProblem, plan: PricePlan, gap: float) -> Status:
-    if gap <= max(problem.solve.gap, SMALLEST_GAP):
-        return "optimal"
-    return "time_limit" if plan.out_of_time else "feasible"
 
 
 def _mean_day_sentence(problem: PricingProblem, prices: Ints) -> str:

@@ -10,7 +10,7 @@ from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.workers import Progress
 from fleetsweep.solvers.backends import Solution, load_model
 from fleetsweep.solvers.linear import ProgramBuilder
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, relative_gap
+from fleetsweep.solvers.two_stage import is_within_gap, relative_gap
 from fleetsweep.studies.pricing.market import PricingMarket
 from fleetsweep.studies.pricing.problem import PricePlan, PricingProblem, SolveBudget
 
@@ -100,7 +100,7 @@ def solve_relaxed(
     rounded = model.relax(budget.deadline.left)
     if rounded.values is None:
         return rounded
-    if relative_gap(rounded.objective, root.bound) <= max(problem.solve.gap, SMALLEST_GAP):
+    if is_within_gap(rounded.objective, root.bound, problem.solve.gap):
         return Solution("optimal", rounded.values, rounded.objective, root.bound)
     model.set_bounds(chosen.ravel(), 0, 1)
     found = model.search(

@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep.core.files import InputFiles
-    from fleetsweep.scenarios.survey import Survey
 
 
 class Pricing(Study[PricingSettings]):
     """Sets a price per minute for each zone and period, before the day begins."""
 
     settings = PricingSettings
+    template_module = "fleetsweep.studies.pricing.template"
 
     def load(self, settings: PricingSettings, files: InputFiles) -> xr.Dataset:
         import xarray as xr
@@ -34,11 +34,6 @@ class Pricing(Study[PricingSettings]):
     def case(self, settings: PricingSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         return PricingCase(settings, build_pricing_city(settings, inputs))
-
-    def template(self, survey: Survey) -> str:
-        from fleetsweep.studies.pricing.template import study_file
-
-        return study_file(survey)
 
     def demo(self) -> dict[str, Any]:
         return {

@@ -3,7 +3,7 @@
 from fleetsweep.scenarios.survey import Survey
 from fleetsweep.studies import template_tables as tables
 from fleetsweep.studies.pricing.settings import PriceTableSettings
-from fleetsweep.studies.template_tables import ASSUMPTION, comment, setting
+from fleetsweep.studies.template_tables import ASSUMPTION, SCALE, comment, setting
 
 _PRICES = (
     ("fare_per_minute", "the prices to choose from"),
@@ -15,12 +15,9 @@ _PRICES = (
 
 def study_file(survey: Survey) -> str:
     defaults = PriceTableSettings()
-    demand = (
-        setting("period_minutes", 60, "a price holds this long, and a vehicle makes one trip"),
-        setting("scale", 1.0, "multiplies every rate"),
-    )
+    period = setting("period_minutes", 60, "a price holds this long, and a vehicle makes one trip")
     lines = [
-        *tables.city_tables(survey, "pricing", "A price table", *demand),
+        *tables.city_tables(survey, "pricing", "A price table", period, SCALE),
         *tables.one_fleet_table(survey),
         "",
         "[pricing]",
@@ -35,8 +32,5 @@ def study_file(survey: Survey) -> str:
         "[scenarios]",
         setting("train", 2000, "days drawn for local-search. Left out, it plans on the mean day"),
         setting("test", 10_000, "fresh days drawn to judge the tables on"),
-        "",
-        "# [sweep]",
-        '# "fleet.scale" = [0.8, 1.0, 1.2]',
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep='"fleet.scale" = [0.8, 1.0, 1.2]')

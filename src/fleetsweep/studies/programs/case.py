@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats
-from fleetsweep.core.errors import InputError, ScenarioError, suggestion
+from fleetsweep.core.errors import InputError, ScenarioError
 from fleetsweep.core.results import Decision, Layout, Metric, Outcome, Profile
 from fleetsweep.core.settings import RiskSettings, StudySettings
 from fleetsweep.core.streams import Stream
@@ -14,6 +14,7 @@ from fleetsweep.solvers.backends import require_solver
 from fleetsweep.solvers.general import solve_general
 from fleetsweep.solvers.risk import thin_tail_warning
 from fleetsweep.solvers.two_stage import Deadline, TwoStageResult
+from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.programs.candidate import ProgramCandidate
 from fleetsweep.studies.programs.evaluation import PolicyEvaluator, named_mps, with_plan_fixed
@@ -153,7 +154,5 @@ class ProgramCase(Case):
 
 
 def _chosen_policies(asked: list[str] | None) -> tuple[str, ...]:
-    for name in asked or []:
-        if name not in POLICIES:
-            raise InputError(f"policies: there is no policy '{name}'. {suggestion(name, POLICIES)}")
-    return tuple(name for name in POLICIES if name in (asked or [OPTIMIZED]))
+    chosen = choose_policies(asked, dict.fromkeys(POLICIES, ""), (MEAN_VALUE, WAIT_AND_SEE))
+    return tuple(name for name in POLICIES if name in chosen)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
-from fleetsweep.core.workers import InProcess, ResidentCache, Workers
+from fleetsweep.core.workers import InProcess, ResidentCache, Workers, map_once
 from fleetsweep.solvers.benders.oracle import group_edges
 from fleetsweep.solvers.linear import LinearProgram
 from fleetsweep.solvers.two_stage import TwoStage
@@ -47,8 +47,7 @@ def _problem(
     edges = group_edges(len(probabilities))
     fits = reference.nbytes * len(probabilities) <= _MOST_BYTES_SHIPPED
     job = _SurveyJob(full, first, edges, source.is_slow and fits)
-    answers = workers.map(job, range(len(edges) - 1), {})
-    workers.release(job)
+    answers = map_once(workers, job, range(len(edges) - 1), {})
     if job.returns_programs:
         full = PackedPrograms(answers, edges).program
     linked = np.any([answer["linked"] for answer in answers], axis=0)

@@ -14,9 +14,11 @@ from fleetsweep.core.results import Decision, Layout, Metric, Outcome
 from fleetsweep.core.streams import Stream, scenario_rng
 from fleetsweep.core.workers import Context
 from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
+from fleetsweep.solvers.risk import thin_tail_warning
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies import service
 from fleetsweep.studies.interface import Case
+from fleetsweep.studies.relocation.building import RelocationInputs
 from fleetsweep.studies.relocation.decision import as_decision
 from fleetsweep.studies.relocation.planning import RelocationTask
 from fleetsweep.studies.relocation.policies import (
@@ -26,7 +28,6 @@ from fleetsweep.studies.relocation.policies import (
     plan_optimized,
     rule_of,
 )
-from fleetsweep.studies.relocation.problem import ProblemNames
 from fleetsweep.studies.relocation.simulator import RelocationSimulation
 from fleetsweep.studies.relocation.walks import NO_WALKS, Walks, walks_within
 
@@ -49,24 +50,22 @@ class RelocationCase(Case):
     def __init__(
         self,
         task: RelocationTask,
-        names: ProblemNames,
+        inputs: RelocationInputs,
         policies: tuple[str, ...],
-        notes: tuple[str, ...],
-        warnings: tuple[str, ...],
         synthetic: bool,
     ) -> None:
-        self.task, self.names = task, names
+        self.task, self.names = task, inputs.names
         demand = task.problem.demand
         self.layout = Layout(
             policies,
             BASELINE,
             RECOMMENDED if RECOMMENDED in policies else policies[-1],
             METRICS,
-            profiles=service.loss_profiles(names.zones, task.problem.periods),
+            profiles=service.loss_profiles(self.names.zones, task.problem.periods),
             probabilities=demand.probabilities if isinstance(demand, ListedDemand) else None,
             block_size=_block_size(task),
-            notes=notes + model_notes(task),
-            warnings=warnings,
+            notes=inputs.notes + model_notes(task),
+            warnings=inputs.warnings + thin_tail_warning(task.risk, task.scenarios),
             synthetic=synthetic,
         )
 

@@ -24,7 +24,6 @@ class DayNetwork:
     """[period, type, zone]: the node that a vehicle standing there reaches next."""
     trip_route: Ints
     """The trip arcs come first. For each, its (period, origin, destination), as a number."""
-    trip_type: Ints
 
     def add_to(self, builder: ProgramBuilder, supplies: Ints) -> Ints:
         """Add the day to a program, and return the arcs' columns."""
@@ -91,7 +90,7 @@ def day_network(
         np.concatenate([counts, np.full(len(idle_tail), np.inf)]),
         np.concatenate([profit, waiting]),
     )
-    return DayNetwork(network, node, route, vehicle)
+    return DayNetwork(network, node, route)
 
 
 def day_parking(problem: RelocationProblem) -> Floats:

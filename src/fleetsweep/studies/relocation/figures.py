@@ -12,6 +12,7 @@ from fleetsweep.core.figures import (
     ZoneMap,
     clock_column,
 )
+from fleetsweep.studies.charts import route_table
 from fleetsweep.studies.relocation.problem import ProblemNames, RelocationProblem
 from fleetsweep.studies.service import LOSSES_BY_ZONE, loss_chart
 
@@ -64,21 +65,16 @@ def report_figures(
 def _move_list(problem: RelocationProblem, moves: pd.DataFrame) -> Table:
     is_tree = "probability" in moves
     is_named = "from_place" in moves and moves[["from_place", "to_place"]].ne("").all(axis=None)
-    where = "place" if is_named else "zone"
     labels = {
         **({"period": "Before period", "probability": "Probability"} if is_tree else {}),
-        f"from_{where}": "From",
-        f"to_{where}": "To",
+        "from": "From",
+        "to": "To",
         **({"vehicle": "Type"} if problem.types > 1 else {}),
         "count": "Vehicles",
         **({"km": "km"} if "km" in moves else {}),
         "cost": "Cost",
     }
-    return Table(
-        title="The moves",
-        source="decisions",
-        caption="A move applies only in the scenarios that `fleetsweep plan` lists with it."
-        if is_tree
-        else "One row for each route, largest first.",
-        columns=tuple(Column(name, label) for name, label in labels.items()),
-    )
+    caption = "One row for each route, largest first."
+    if is_tree:
+        caption = "A move applies only in the scenarios that `fleetsweep plan` lists with it."
+    return route_table("The moves", caption, labels, named=bool(is_named))

@@ -6,10 +6,9 @@ from functools import partial
 from math import isqrt
 from typing import TYPE_CHECKING, Any
 
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import require_solver
-from fleetsweep.solvers.risk import thin_tail_warning
 from fleetsweep.studies.interface import Case, Study
 from fleetsweep.studies.relocation.backtest.case import BacktestCase
 from fleetsweep.studies.relocation.building import build_problem
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep.core.files import InputFiles
-    from fleetsweep.scenarios.survey import Survey
 
 _TRAINING_DAYS = 2000
 MAX_ROUTES = 5_000_000
@@ -36,6 +34,7 @@ MAX_VARIABLES = 5_000_000
 
 class Relocation(Study[RelocationSettings]):
     settings = RelocationSettings
+    template_module = "fleetsweep.studies.relocation.template"
 
     def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
         # Workers import this module, and never read a file.
@@ -55,11 +54,6 @@ class Relocation(Study[RelocationSettings]):
             return BacktestCase(inputs, partial(_build_case, settings))
         return _build_case(settings, inputs)
 
-    def template(self, survey: Survey) -> str:
-        from fleetsweep.studies.relocation.template import study_file
-
-        return study_file(survey)
-
     def demo(self) -> dict[str, Any]:
         prices = {"fare": 1.0, "fare_per_km": 0.9, "move_cost": 0.3, "move_cost_per_km": 0.25}
         return {
@@ -73,8 +67,8 @@ class Relocation(Study[RelocationSettings]):
 
 def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationCase:
     """Build the case for one fitted city or instance file. A backtest builds one for each day."""
-    problem, names, notes, warnings = build_problem(settings, inputs)
-    model, demand = settings.relocation, problem.demand
+    built = build_problem(settings, inputs)
+    problem, model, demand = built.problem, settings.relocation, built.problem.demand
     scenarios = settings.scenarios.train or _TRAINING_DAYS
     if isinstance(demand, ListedDemand):
         scenarios = len(demand.days)
@@ -88,8 +82,7 @@ def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationC
     if settings.backtest.days and settings.policies is None:
         # It would double the time of every day.
         policies = tuple(policy for policy in policies if policy != "type-by-type")
-    warnings += thin_tail_warning(settings.risk, scenarios)
-    return RelocationCase(task, names, policies, notes, warnings, settings.trips.synthetic)
+    return RelocationCase(task, built, policies, settings.trips.synthetic)
 
 
 def _check_size(task: RelocationTask) -> None:
@@ -104,11 +97,9 @@ def _check_size(task: RelocationTask) -> None:
     per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
     per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size
     is_one_program = not task.model.foresight and (is_tree or task.solve.method == "extensive")
-    if is_one_program and (variables := per_day * task.scenarios) > MAX_VARIABLES:
+    if is_one_program:
         fix = 'Lower scenarios.train, or set solve.method = "decomposed".'
         if is_tree:
             fix = 'Use fewer scenarios, zones or move periods, or set relocation.model = "policy".'
-        raise InputError(
-            f"The {'tree' if is_tree else 'extensive form'} would have about {variables:,.0f} "
-            f"variables, and the limit is {MAX_VARIABLES:,}. {fix}"
-        )
+        what = f"The {'tree' if is_tree else 'extensive form'} would have about {{}} variables"
+        check_limit(per_day * task.scenarios, MAX_VARIABLES, what, fix)

@@ -68,11 +68,9 @@ def describe_tonight(problem: RelocationProblem, names: ProblemNames, tonight: I
     moved, fleet, cost = table["count"].sum(), problem.fleet.sum(), cost_of(problem, tonight)
     routes = counted(len(table), "route")
     largest = [
-        f"{row['count']} {row['vehicle']} {route_words(row)}"
+        f"{row['count']} " + f"{row['vehicle']} " * (problem.types > 1) + route_words(row)
         for row in table.head(_MOVES_SPELLED_OUT).to_dict("records")
     ]
-    if problem.types == 1:
-        largest = [move.replace(f" {names.vehicles[0]} from", " from", 1) for move in largest]
     return [
         f"Move {moved:,} of {fleet:,} vehicles tonight, on {routes}, at a cost of {cost:,.2f}.",
         f"Largest moves: {'; '.join(largest)}.",

@@ -4,7 +4,7 @@ import re
 
 from fleetsweep.scenarios.survey import Survey, TypeSurvey
 from fleetsweep.studies import template_tables as tables
-from fleetsweep.studies.template_tables import ASSUMPTION, comment, setting
+from fleetsweep.studies.template_tables import ASSUMPTION, SCALE, comment, setting
 
 _PRICES = (
     ("fare", "earned by each trip"),
@@ -28,7 +28,7 @@ _KINDS = (
 def study_file(survey: Survey) -> str:
     demand = (
         setting("period_minutes", 30, "a vehicle makes at most one trip in a period"),
-        setting("scale", 1.0, "multiplies every rate"),
+        SCALE,
         setting("half_life_days", 28, "recent days count more. Leave it out to count all alike"),
         setting("weekday", "next", "the day to plan for: next | any | monday | tuesday | ..."),
     )
@@ -45,11 +45,8 @@ def study_file(survey: Survey) -> str:
         "",
         "[risk]",
         setting("weight", 0.0, "above 0, give up mean profit for better bad days"),
-        "",
-        "# [sweep]",
-        '# "fleet.scale" = [0.8, 1.0, 1.2]',
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep='"fleet.scale" = [0.8, 1.0, 1.2]')
 
 
 def _vehicle_tables(survey: Survey) -> list[str]:

@@ -1,7 +1,8 @@
 """What a staff report shows beside the statistics that every study has."""
 
-from fleetsweep.core.figures import Column, Figure, Glossary, Table, ZoneMap, clock_column
+from fleetsweep.core.figures import Figure, Glossary, ZoneMap, clock_column
 from fleetsweep.scenarios.city import City
+from fleetsweep.studies.charts import route_table
 from fleetsweep.studies.service import LOSSES_BY_ZONE, loss_chart
 
 _GLOSSARY = Glossary(
@@ -16,8 +17,8 @@ _GLOSSARY = Glossary(
 
 
 def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
-    where = "place" if all(city.places) else "zone"
-    labels = {f"from_{where}": "From", f"to_{where}": "To", "count": "Vehicles a day", "km": "km"}
+    labels = {"from": "From", "to": "To", "count": "Vehicles a day", "km": "km"}
+    caption = "Means over the training days. Each day's orders follow what happens on it."
     return (
         _GLOSSARY,
         ZoneMap(
@@ -27,10 +28,5 @@ def report_figures(city: City, periods: int) -> tuple[Figure, ...]:
             moves="decisions",
         ),
         loss_chart(clock_column(periods)),
-        Table(
-            title="The staff's busiest routes",
-            source="decisions",
-            caption="Means over the training days. Each day's orders follow what happens on it.",
-            columns=tuple(Column(name, label) for name, label in labels.items()),
-        ),
+        route_table("The staff's busiest routes", caption, labels, named=all(city.places)),
     )

@@ -16,7 +16,7 @@ from fleetsweep.core.settings import SolveSettings
 from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap
+from fleetsweep.solvers.two_stage import Deadline, is_within_gap
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 from fleetsweep.studies.staff.simulator import DayTotals
 
@@ -78,7 +78,7 @@ def solve_day_relaxation(
         new = [
             order for order in _orders_of(problem, choices, journeys, flows) if order not in known
         ]
-        is_close = relative_gap(solution.objective, bound) <= max(solve.gap, SMALLEST_GAP)
+        is_close = is_within_gap(solution.objective, bound, solve.gap)
         if is_close or not new or deadline.passed:
             return ForesightSolution(
                 bound + _ORDER_COST * problem.staff.sum() * periods, journeys, flows

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from fleetsweep.core.files import InputFiles
-    from fleetsweep.scenarios.survey import Survey
 
 MAX_ZONES = 1000
 MAX_TRAINING_ENTRIES = 50_000_000
@@ -34,6 +33,7 @@ _HOURS_PER_UNMATCHED_ORDER = 10.0
 
 class Staff(Study[StaffSettings]):
     settings = StaffSettings
+    template_module = "fleetsweep.studies.staff.template"
 
     def load(self, settings: StaffSettings, files: InputFiles) -> xr.Dataset:
         from fleetsweep.scenarios.loading import fit_city, study_log
@@ -61,11 +61,6 @@ class Staff(Study[StaffSettings]):
         _check_size(city, settings.scenarios.train or TRAINING_DAYS)
         travel = inputs["pace"].to_numpy(), inputs.attrs["mean_trip_minutes"]
         return StaffCase(settings, city, build_problem(city, settings.staff, *travel))
-
-    def template(self, survey: Survey) -> str:
-        from fleetsweep.studies.staff.template import study_file
-
-        return study_file(survey)
 
     def demo(self) -> dict[str, Any]:
         """Use the paper's size: 300 cars, 7 staff and about 1,000 trips a day."""

@@ -4,17 +4,14 @@ from fleetsweep.scenarios.survey import Survey
 from fleetsweep.studies import template_tables as tables
 from fleetsweep.studies.staff.case import TRAINING_DAYS
 from fleetsweep.studies.staff.settings import StaffingSettings
-from fleetsweep.studies.template_tables import ASSUMPTION, comment, setting
+from fleetsweep.studies.template_tables import ASSUMPTION, SCALE, comment, setting
 
 
 def study_file(survey: Survey) -> str:
     usual = StaffingSettings()
-    demand = (
-        setting("period_minutes", 15, "staff get orders once in a period"),
-        setting("scale", 1.0, "multiplies every rate"),
-    )
+    period = setting("period_minutes", 15, "staff get orders once in a period")
     lines = [
-        *tables.city_tables(survey, "staff", "Relocation by staff", *demand),
+        *tables.city_tables(survey, "staff", "Relocation by staff", period, SCALE),
         *tables.one_fleet_table(survey),
         "",
         "[staff]",
@@ -28,8 +25,5 @@ def study_file(survey: Survey) -> str:
         "[scenarios]",
         setting("train", TRAINING_DAYS, "days drawn to train the policies on"),
         setting("test", 2000, "fresh days drawn to judge them on"),
-        "",
-        "# [sweep]",
-        '# "staff.count" = [0, 2, 4, 6, 8, 10]',
     ]
-    return "\n".join(lines) + "\n"
+    return tables.file_text(lines, sweep='"staff.count" = [0, 2, 4, 6, 8, 10]')

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
@@ -116,11 +117,11 @@ class _Calendar:
         """
         totals, seen = self._sums(counts)
         shape = self._daily_shape(uncensored)[..., None]
-        level = np.zeros(counts.shape[1])
+        level: Floats = np.zeros(counts.shape[1])
         # A zone that was never seen with a vehicle keeps the trips that it was seen to have.
         for total, weight in (self._sums(uncensored), (totals, seen)):
             exposure = (weight * shape).sum(axis=(0, 1))
-            np.divide(total.sum(axis=(0, 1)), exposure, out=level, where=exposure > 0)
+            level = ratio(total.sum(axis=(0, 1)), exposure, level)
         return np.asarray((totals + level * shape) / (seen + 1))
 
     def spread(self, outflow: Floats) -> float:
@@ -159,4 +160,4 @@ class _Calendar:
         known = seen.any(axis=0)
         either = totals.sum(axis=0)[known] / seen.sum(axis=0)[known]
         shape = np.tile(np.interp(every, every[known], either, period=self.per_day), (2, 1))
-        return np.asarray(np.divide(totals, seen, out=shape, where=seen > 0))
+        return ratio(totals, seen, shape)

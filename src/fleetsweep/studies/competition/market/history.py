@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.core.errors import InputError, suggestion
+from fleetsweep.core.errors import InputError, check_limit, suggestion
 from fleetsweep.inputs.remarks import some
 from fleetsweep.inputs.vehicle_types import normal_label
 from fleetsweep.zones.zoning import Zoning
@@ -59,13 +59,7 @@ def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
 def check_history_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
     """Raise `InputError` if the market's routes or counts would take too much memory."""
     fix = "Lower zones.resolution, or raise demand.period_minutes"
-    if (routes := periods_per_day * zones**2) > MOST_ROUTES:
-        raise InputError(
-            f"{zones:,} zones in {periods_per_day} periods a day make {routes:,} routes, and the "
-            f"limit is {MOST_ROUTES:,}. {fix}."
-        )
-    if (counts := operators * periods * zones) > MOST_COUNTS:
-        raise InputError(
-            f"{operators:,} operators, {periods:,} periods and {zones:,} zones make {counts:,} "
-            f"counts, and the limit is {MOST_COUNTS:,}. {fix}, or give fewer days."
-        )
+    what = f"{zones:,} zones in {periods_per_day} periods a day make {{}} routes"
+    check_limit(periods_per_day * zones**2, MOST_ROUTES, what, f"{fix}.")
+    what = f"{operators:,} operators, {periods:,} periods and {zones:,} zones make {{}} counts"
+    check_limit(operators * periods * zones, MOST_COUNTS, what, f"{fix}, or give fewer days.")

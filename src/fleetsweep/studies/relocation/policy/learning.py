@@ -13,7 +13,7 @@ from scipy.optimize import isotonic_regression
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.streams import Stream
-from fleetsweep.core.workers import Context, Progress, ResidentCache
+from fleetsweep.core.workers import Context, Progress, ResidentCache, map_once
 from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
 from fleetsweep.solvers.risk import weighted_sum
 from fleetsweep.solvers.two_stage import Deadline, status_of
@@ -38,8 +38,7 @@ def plan_policy(task: RelocationTask, context: Context, deadline: Deadline) -> R
     if task.problem.types_compete and not isinstance(task.problem.demand, ListedDemand):
         task = replace(task, scenarios=min(task.scenarios, _MAX_BOUND_PROGRAMS))
     job = _ScoringJob(task)
-    answers = context.workers.map(job, task.blocks(_SCORING_BLOCK), state)
-    context.workers.release(job)
+    answers = map_once(context.workers, job, task.blocks(_SCORING_BLOCK), state)
     objective = weighted_sum(np.concatenate([a["profit"] for a in answers]), task.probabilities)
     _, bounds = wait_and_see_values(task, context, deadline, integer=False)
     bound = max(weighted_sum(bounds, task.probabilities), objective)

@@ -7,11 +7,11 @@ import numpy as np
 
 from fleetsweep.core.arrays import Arrays, Floats, Ints
 from fleetsweep.core.settings import RiskSettings
-from fleetsweep.core.workers import Context, InProcess, Progress, ResidentCache
+from fleetsweep.core.workers import Context, InProcess, Progress, ResidentCache, map_once
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import Solution, load_model
 from fleetsweep.solvers.risk import risk_adjusted, weighted_sum
-from fleetsweep.solvers.two_stage import SMALLEST_GAP, Deadline, relative_gap, status_of
+from fleetsweep.solvers.two_stage import Deadline, is_within_gap, relative_gap, status_of
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
 from fleetsweep.studies.relocation.tree.heuristics import (
     DivingHeuristic,
@@ -48,8 +48,7 @@ def plan_tree(task: RelocationTask, context: Context, deadline: Deadline) -> Rel
     tree = demand_tree(task)
     if task.model.foresight:
         job = _OwnTreeJob(task, tree, deadline)
-        answers = context.workers.map(job, range(len(tree.paths)), {})
-        context.workers.release(job)
+        answers = map_once(context.workers, job, range(len(tree.paths)), {})
         values, bounds = (np.array([a[name] for a in answers]) for name in ("value", "bound"))
         bound, state = risk_adjusted(bounds, tree.probabilities, task.risk), {}
     else:
@@ -74,7 +73,7 @@ def solve_tree(
     for strategies in stages:
         gap = relative_gap(objective, bound)
         context.report(Progress("searching the tree", objective, bound, gap))
-        if deadline.passed or gap <= max(task.solve.gap, SMALLEST_GAP):
+        if deadline.passed or is_within_gap(objective, bound, task.solve.gap):
             break
         for answer in context.workers.map(
             job, [int(strategy) for strategy in strategies], {"start": solution}
