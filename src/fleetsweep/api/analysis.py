@@ -75,7 +75,7 @@ def certificate_rows(
                 _await_workers(pool, replications)
             row = _flat(certificate.certify(candidate, replications, scenarios, Context(pool)))
             _keep(stored, row)
-            rows.append({"case": stored.swept, **row})
+            rows.append({"case": stored.record.swept, **row})
     return rows
 
 

@@ -42,7 +42,7 @@ def moves(
     cases = stored_cases(store, where)
     stored = next(cases)
     if next(cases, None) is not None:
-        keys = ", ".join(stored.swept)
+        keys = ", ".join(stored.record.swept)
         raise InputError(f"{store} has several cases. Pick one with --where, by {keys}.")
     with tempfile.TemporaryDirectory() as folder:
         vehicles = _as_file(positions, Path(folder, "positions.csv"))

@@ -108,6 +108,13 @@ def marked_encoding(data: bytes) -> str | None:
     return next((name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
 
 
+def unicode_encoding(data: bytes) -> str | None:
+    """Like `marked_encoding`, but also tell unmarked UTF-16 by a first letter that is ASCII."""
+    if (marked := marked_encoding(data)) or b"\0" not in data[:2]:
+        return marked
+    return "utf-16-be" if data[0] == 0 else "utf-16-le"
+
+
 def _files_under(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]

@@ -24,7 +24,6 @@ from fleetsweep.studies.registry import find_study
 class StoredCase:
     """A solved case, with the model and the decision to evaluate it further."""
 
-    swept: dict[str, Any]
     settings: StudySettings
     case: Case
     decision: Decision
@@ -74,4 +73,4 @@ def _rebuild(store: Store, record: CaseRecord) -> StoredCase:
     settings = validate(study.settings, record.settings)
     case, decision = study.case(settings, store.inputs(record)), store.decision(record)
     assert decision is not None
-    return StoredCase(record.swept, settings, case, decision, record, store)
+    return StoredCase(settings, case, decision, record, store)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fleetsweep.core.errors import InputError
-from fleetsweep.core.files import marked_encoding
+from fleetsweep.core.files import unicode_encoding
 from fleetsweep.core.limits import check_depth, parse_toml
 from fleetsweep.runs.keys import as_plain, join_key, show, split_key, with_value
 
@@ -138,11 +138,9 @@ def _read_bytes(name: str, file: Path) -> bytes:
 
 def study_text(data: bytes) -> str:
     """Decode a study file's bytes, whatever their encoding and line ending."""
-    marked = marked_encoding(data)
-    if marked is None and b"\0" in data[:2]:
-        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = unicode_encoding(data) or "utf-8"
     # An unknown code page does no harm in comments, so it is refused only in settings.
-    text = data.decode(marked or "utf-8", errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     return re.sub("\r+\n?", "\n", text) if "\n" in text else text.replace("\r", "\n")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.scenarios.demand import Demand
 from fleetsweep.scenarios.matching import constant_coverage, coverage_slope
@@ -68,7 +69,7 @@ class PricingMarket:
     @cached_property
     def route_minutes(self) -> Floats:
         """Return a trip's mean duration by period, origin and destination, over all types."""
-        return _ratio(self._by_route(self.demand.rates * self.minutes), self.rates)
+        return ratio(self._by_route(self.demand.rates * self.minutes), self.rates)
 
     @cached_property
     def mean_day(self) -> FluidDay:
@@ -77,7 +78,7 @@ class PricingMarket:
     def fluid_day(self, rates: Floats) -> FluidDay:
         """Return the fluid day with these requests by period, origin and destination."""
         requests = rates.sum(axis=2)
-        minutes = _ratio(np.einsum("tij,tij->ti", rates, self.route_minutes), requests)
+        minutes = ratio(np.einsum("tij,tij->ti", rates, self.route_minutes), requests)
         customers = requests[..., None] * self.tariff.demand_factors
         vehicles, usual = (typical[..., None] for typical in self._linearisation_point)
         return FluidDay(
@@ -85,7 +86,7 @@ class PricingMarket:
             coverage_slope(customers, self.reach[:, None], vehicles, usual),
             self.tariff.fare + minutes[..., None] * self.tariff.margin_per_minute,
             minutes,
-            _ratio(rates, requests[..., None]),
+            ratio(rates, requests[..., None]),
         )
 
     def mean_profit(self, prices: Ints) -> float:
@@ -104,7 +105,7 @@ class PricingMarket:
             vehicles[period] = stock
             slope = coverage_slope(asking, self.reach, stock, asking)
             rentals = constant_coverage(stock, asking, slope)
-            stock = stock - rentals + np.einsum("i,ij->j", _ratio(rentals, asking), rates)
+            stock = stock - rentals + np.einsum("i,ij->j", ratio(rentals, asking), rates)
         return vehicles, customers
 
     def _by_route(self, amounts: Floats) -> Floats:
@@ -113,7 +114,3 @@ class PricingMarket:
         shape = (periods, zones, zones)
         route = np.ravel_multi_index((cells.period, cells.origin, cells.destination), shape)
         return np.bincount(route, amounts, periods * zones**2).astype(np.float64).reshape(shape)
-
-
-def _ratio(part: Floats, whole: Floats) -> Floats:
-    return part / np.where(whole > 0, whole, 1.0)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fleetsweep.core.errors import InputError, suggestion
-from fleetsweep.core.files import marked_encoding
+from fleetsweep.core.files import unicode_encoding
 from fleetsweep.core.limits import allowed_bytes, check_count, check_expansion
 from fleetsweep.studies.programs.source import INFINITE_BOUND, LARGEST_COEFFICIENT
 
@@ -98,14 +98,12 @@ class SmpsText:
     @classmethod
     def decode(cls, file: str, data: bytes) -> "SmpsText":
         """Decode UTF-8, UTF-16, UTF-32 or a one-byte code page, with any line ending."""
-        marked = marked_encoding(data)
-        if marked is None and b"\0" in data[:2]:
-            marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        encoding = unicode_encoding(data)
         try:
-            text = data.decode(marked or "utf-8")
+            text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
             # Names only have to match each other, which they do in any one-byte code page.
-            text = data.decode(marked or "latin-1", errors="replace")
+            text = data.decode(encoding or "latin-1", errors="replace")
         text = text.lstrip("\ufeff").rstrip("\x1a\0")
         return cls(file, re.split(r"\r*\n|\r", text))
 
