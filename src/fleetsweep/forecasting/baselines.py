@@ -13,7 +13,7 @@ _AVERAGED_LAGS = 3
 
 
 def persistence(fold: Fold) -> Floats:
-    """Each zone's last observed value, or 0 where it has none."""
+    """Forecast each zone's last observed value, or 0 where it has none."""
     values = fold.series.values
     observed = np.where(np.isnan(values), -1, np.arange(len(values))[:, None])
     latest = np.maximum.accumulate(observed, axis=0)[fold.origins - 1]
@@ -22,7 +22,7 @@ def persistence(fold: Fold) -> Floats:
 
 
 def fit_historical_average(fold: Fold) -> FittedModel:
-    """The mean of the three known lags that correlate best with the series in the window."""
+    """Fit a model that averages the three known lags which correlate best with the series."""
     means = known_mean(fold.training, 0.0)
     deviations = fold.training - means
     lags = observable_lags(fold.steps[-1], fold.series.periods_per_day)
@@ -41,7 +41,7 @@ def _average(lags: Ints, means: Floats, fold: Fold) -> Floats:
 
 
 def _correlation(deviations: Floats, lag: int) -> float:
-    """Over all zones together."""
+    """Return the autocorrelation at this lag, pooled over all zones, or -1 if it is undefined."""
     later, earlier = deviations[lag:], deviations[:-lag]
     both = ~np.isnan(later + earlier)
     later, earlier = later[both], earlier[both]

@@ -62,7 +62,7 @@ class Covariates:
         return cls(**{name: inputs[f"forecast_{name}"].to_numpy() for name in stored})
 
     def weather_during(self, starts: Ints, seconds: int) -> Floats:
-        """By period and measure, the mean of the readings that overlap it, or NaN."""
+        """Return each measure's mean over the readings that overlap each period, or else NaN."""
         first = np.searchsorted(self.weather_ends, starts, side="right")
         end = np.searchsorted(self.weather_starts, starts + seconds)
         totals, counts = (

@@ -54,7 +54,7 @@ class Features:
 
     @property
     def usual(self) -> Floats:
-        """By period and zone."""
+        """The usual count in each period and zone, from the days before it."""
         return self._lagged[0].usual
 
     def rows(self, periods: Ints, zones: Ints, ahead: Ints) -> FeatureRows:

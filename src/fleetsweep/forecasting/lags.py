@@ -13,7 +13,7 @@ _RECENT = (1, 2, 3)
 
 
 def observable_lags(ahead: int, periods_per_day: int) -> list[int]:
-    """Of the last three periods and the same time on the last seven days, those that are known."""
+    """Return the lags known `ahead` periods early, of the last three periods and seven days."""
     lags = {*_RECENT, *(day * periods_per_day for day in range(1, WEEK + 1))}
     return sorted(lag for lag in lags if lag >= ahead)
 

@@ -1,6 +1,8 @@
 """Takes every case from its solve to its last block, with a bounded amount of work in flight.
 
 `Scheduler._run_case` is the path of one case. The rest decides when a case or a batch may start.
+Cases are coroutines that the worker pool resumes. asyncio cannot do that, because it does not start
+inside a notebook's own event loop, and on a second thread it would miss Ctrl-C. See `coroutines`.
 """
 
 import math

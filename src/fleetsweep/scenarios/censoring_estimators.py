@@ -15,7 +15,7 @@ _BUSY = 0.25
 
 
 def availability_from_stays(stays: Stays, days: Ints, periods: int, zones: int) -> Floats:
-    """By period and zone, the share of time on these days in which the zone had a vehicle."""
+    """Return, by period and zone, the share of time on these days with a vehicle in the zone."""
     edges = days[:, None] * DAY + np.arange(periods + 1) * (DAY // periods)
     order = np.argsort(stays.zone, kind="stable")
     bounds = np.searchsorted(stays.zone[order], np.arange(zones + 1))

@@ -3,7 +3,7 @@ import pytest
 
 from fleetsweep.studies.staff.density import demand_density
 from fleetsweep.studies.staff.pace import fit_pace
-from fleetsweep.studies.staff.predictors import DemandPredictor, fit_predictor
+from fleetsweep.studies.staff.predictors import StockPredictor, fit_predictor
 
 
 def test_the_density_is_a_gaussian_kernel_that_wraps_around_midnight():
@@ -33,7 +33,7 @@ def test_pace_finds_the_rush_hour_and_not_the_longer_routes_of_the_evening():
 def test_a_moving_average_repeats_the_earliest_count_that_it_has():
     recent = [np.array([[count]]) for count in (8, 4, 2)]
     predicted = [
-        DemandPredictor(name, 2, {}).predict(2, recent).item() for name in ("last", "ma4", "ma6")
+        StockPredictor(name, 2, {}).predict(2, recent).item() for name in ("last", "ma4", "ma6")
     ]
     assert predicted == pytest.approx([8, 16 / 4, 20 / 6])
 
@@ -44,6 +44,6 @@ def test_learned_predictors_foresee_a_daily_tide_that_the_last_count_misses(name
     rng = np.random.default_rng(1)
     tide = 20 + 8 * np.sin(np.arange(24)[:, None, None] / 2 + np.arange(2))
     seen, unseen = (tide + rng.integers(-3, 4, (2, 1, 15, 2))).round().astype(np.int32)
-    learned = DemandPredictor(name, 2, fit_predictor(name, 2, seen))
+    learned = StockPredictor(name, 2, fit_predictor(name, 2, seen))
     assert learned.r_squared(unseen) > 0.97
-    assert DemandPredictor("last", 2, {}).r_squared(unseen) < 0.4
+    assert StockPredictor("last", 2, {}).r_squared(unseen) < 0.4

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetsweep.scenarios.demand import DailyRequests, DemandCells, PoissonDemand
-from fleetsweep.studies.staff.predictors import DemandPredictor
+from fleetsweep.studies.staff.predictors import StockPredictor
 from fleetsweep.studies.staff.problem import StaffProblem
 from fleetsweep.studies.staff.ranking import ZoneScores
 from fleetsweep.studies.staff.settings import StaffingSettings
@@ -41,4 +41,4 @@ def day_of(problem, *requests):
 
 def scores_of(problem, **settings):
     crew = StaffingSettings(**settings)
-    return ZoneScores.of(problem, crew, DemandPredictor(crew.predictor, crew.horizon, {}))
+    return ZoneScores.of(problem, crew, StockPredictor(crew.predictor, crew.horizon, {}))

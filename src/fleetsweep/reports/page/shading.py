@@ -32,7 +32,7 @@ class Shading:
 
     @property
     def colors(self) -> list[str]:
-        """One a class, and last the colour for no value."""
+        """The colour of each class, followed by the colour for a zone with no value."""
         places = np.linspace(0, len(_RAMP) - 1, len(self.breaks) + 1).round().astype(int)
         return [*(_RAMP[place] for place in places), _NO_VALUE]
 

@@ -133,6 +133,7 @@ class _CutJob:
         return {
             "values": np.where(cuts.feasible, values, -np.inf),
             "mean": (shares * planes).sum(axis=0, keepdims=True),
+            # The feasibility cuts, under the key that stored journals have.
             "barriers": planes[most_violated[~cuts.feasible[most_violated]]],
         }
 

@@ -38,14 +38,14 @@ def warm_started_search(task: SolveTask) -> BendersSearch:
     start, radius = task.problem.start, 1.0
     for scenarios in _samples(task.problem.probabilities):
         search = BendersSearch(task, scenarios, objective)
-        search.region.radius = radius
+        search.trust_region.radius = radius
         search.initialize(start)
         if scenarios.step > 1:
             # A sample can be unbounded where the whole is not.
             with suppress(NoOptimumError):
                 search.improve_locally(_SAMPLE_GAP)
                 assert search.center is not None
-                start, radius = search.center.solution, search.region.radius
+                start, radius = search.center.solution, search.trust_region.radius
             search.oracle.release()
     return search
 

@@ -49,7 +49,7 @@ class BendersSearch:
         builder.include(problem.first)
         self.objective = objective(builder, self.oracle, task.risk)
         self.master = Master(problem, builder, task.settings.solver)
-        self.region = TrustRegion(problem)
+        self.trust_region = TrustRegion(problem)
         self.bound = np.inf
         self.center: Iterate | None = None
         """The best solution so far, integer or not. The trust region lies around it."""
@@ -122,14 +122,14 @@ class BendersSearch:
             if self._step(min(self.gap, left) / 2):
                 continue
             if outside.values is None:
-                self.region.widen(2.0)
+                self.trust_region.widen(2.0)
                 continue
             # Nothing better is left in the trust region, so only cuts from outside it can lower
             # the bound. As in in-out separation, they are taken part of the way out.
             inside = self.center.solution
             between = inside + _OUTWARD_SHARE * (outside.values[: len(inside)] - inside)
             if self.try_solution(between) is self.center:
-                self.region.regrow()
+                self.trust_region.regrow()
 
     def find_integer_solution(self) -> None:
         """Dive for integer solutions next to the center. It tries once even with no time left."""
@@ -185,7 +185,7 @@ class BendersSearch:
         ratio = (trial.objective - center.objective) / (step.objective - center.objective)
         if ratio > 0:
             self.master.drop_inactive_cuts()
-        self.region.update(ratio)
+        self.trust_region.update(ratio)
         return True
 
     def _round_once(self) -> bool:
@@ -208,13 +208,13 @@ class BendersSearch:
 
     def _step_from(self, solution: Floats) -> Solution:
         """Solve the master in the trust region, which grows until it holds a feasible point."""
-        step = self.master.relax_within(solution[self.problem.links], self.region.half_widths)
+        step = self.master.relax_within(solution[self.problem.links], self.trust_region.half_widths)
         if step.outcome != "infeasible":
             return step
         anywhere = self.master.relax()
-        if anywhere.outcome == "infeasible" or self.region.is_at_maximum:
+        if anywhere.outcome == "infeasible" or self.trust_region.is_at_maximum:
             return anywhere
-        self.region.widen(4.0)
+        self.trust_region.widen(4.0)
         return self._step_from(solution)
 
     def _require_feasible(self, found: Solution) -> Floats:

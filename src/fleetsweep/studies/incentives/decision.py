@@ -45,7 +45,10 @@ def as_decision(days: DaySampler, policy: str, answers: Sequence[Arrays], gap: f
 
 
 def _offers_table(city: City, answers: Sequence[Arrays]) -> pd.DataFrame:
-    """`from` is the zone asked for and `to` the one offered. Counts and costs are daily means."""
+    """Return a row for each kind of offer, with its mean count and cost a day.
+
+    `from` is the zone that the customer asked for, and `to` is the one offered.
+    """
     shape = (len(CHANGES), len(city.zones), len(city.zones))
     made = np.ravel_multi_index(tuple(np.hstack([answer["offers"] for answer in answers])), shape)
     kinds, kind, counts = np.unique(made, return_inverse=True, return_counts=True)

@@ -64,7 +64,7 @@ def relocation_model(
 def _add_trips(
     node: Any, problem: RelocationProblem, stock: dict[Any, Any], requests: Any, serve_all: bool
 ) -> tuple[dict[Any, Any], Any]:
-    """One period of requests. Returns the stock at its end, and its profit."""
+    """Add one period's trips to a node, and return the stock at its end and its profit."""
     cells, types = problem.demand.cells, range(problem.types)
     columns = (
         column[requests].tolist() for column in (cells.vehicle, cells.origin, cells.destination)
@@ -108,7 +108,7 @@ def _forbid_refusals(node: Any, problem: RelocationProblem, wanted: Counter[Any]
 def _add_moves(
     node: Any, problem: RelocationProblem, stock: dict[Any, Any], period: int, integer: bool
 ) -> tuple[dict[Any, Any], Any]:
-    """Moves before a period. Returns the stock after them, and their cost."""
+    """Add the moves before a period to a node, and return the stock after them and their cost."""
     zones, limits = range(problem.zones), problem.limits
     node.moves = pyo.Var(
         [(*place, zone) for place in stock for zone in zones],

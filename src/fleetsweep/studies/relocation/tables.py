@@ -49,7 +49,7 @@ def tree_moves_table(names: ProblemNames, rule: TreeRule) -> pd.DataFrame:
 
 
 def zones_table(problem: RelocationProblem, names: ProblemNames, tonight: Ints) -> pd.DataFrame:
-    """By zone and type: the vehicles now, those after tonight's moves, and a day's requests."""
+    """Tabulate by zone and type the vehicles before and after the moves, and a day's requests."""
     zone, vehicle = np.divmod(np.arange(problem.initial.size), problem.types)
     columns = {
         **zone_columns(names, zone),

@@ -18,7 +18,7 @@ from fleetsweep.studies import service
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.staff.marginal_value import MarginalValue
-from fleetsweep.studies.staff.predictors import DemandPredictor, fit_predictor
+from fleetsweep.studies.staff.predictors import StockPredictor, fit_predictor
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, TRIP, StaffProblem
 from fleetsweep.studies.staff.ranking import Ranking, ZoneScores
 from fleetsweep.studies.staff.settings import StaffSettings
@@ -146,13 +146,13 @@ class StaffCase(Case):
         simulate(self.problem, days, None, trace)
         fitted, unseen = np.split(trace.idle, [max(7 * len(days) // 10, 1)], axis=1)
         learned = fit_predictor(staffing.predictor, staffing.horizon, fitted)
-        score = DemandPredictor(staffing.predictor, staffing.horizon, learned).r_squared(unseen)
+        score = StockPredictor(staffing.predictor, staffing.horizon, learned).r_squared(unseen)
         state = {_PREDICTOR + name: array for name, array in learned.items()}
         return state, {} if score is None else {"predictor_r2": score}
 
-    def _predictor(self, state: Arrays) -> DemandPredictor:
+    def _predictor(self, state: Arrays) -> StockPredictor:
         learned = {name.removeprefix(_PREDICTOR): array for name, array in state.items()}
-        return DemandPredictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
+        return StockPredictor(self.settings.staff.predictor, self.settings.staff.horizon, learned)
 
 
 def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:

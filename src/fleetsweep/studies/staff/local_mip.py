@@ -44,7 +44,7 @@ class LocalMip:
 def best_relocations(
     imbalance: Floats, drivers: Ints, travel: Floats, threshold: float, solver: str
 ) -> Ints:
-    """Equation 13: the imbalance left in zones below the threshold, less the travel, is maximised.
+    """Choose the drives that most reduce the zones' shortages, net of travel (equation 13).
 
     Returns an origin and a destination for each of the `drivers` who leaves.
     """

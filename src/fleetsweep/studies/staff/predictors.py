@@ -23,7 +23,7 @@ _TREES, _DEPTH, _TREE_ROWS = 30, 3, 30_000
 
 
 @dataclass(frozen=True)
-class DemandPredictor:
+class StockPredictor:
     name: PredictorName
     horizon: int
     learned: Arrays
@@ -66,7 +66,7 @@ class DemandPredictor:
 
 
 def fit_predictor(name: PredictorName, horizon: int, idle: Ints) -> Arrays:
-    """Fit a `DemandPredictor`'s arrays to the idle vehicles by period, day and zone."""
+    """Fit a `StockPredictor`'s arrays to the idle vehicles by period, day and zone."""
     if name in WINDOWS:
         return {}
     usual, idle = idle.mean(axis=1), idle[:, :_MOST_DAYS]

@@ -9,7 +9,7 @@ import numpy as np
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.compilation import compiled
 from fleetsweep.studies.staff.density import demand_density
-from fleetsweep.studies.staff.predictors import DemandPredictor
+from fleetsweep.studies.staff.predictors import StockPredictor
 from fleetsweep.studies.staff.problem import RELOCATION, TRANSIT, StaffProblem
 from fleetsweep.studies.staff.settings import StaffingSettings
 from fleetsweep.studies.staff.simulator import DAY, DESTINATION, KIND, ORIGIN, DispatchState
@@ -20,7 +20,7 @@ class ZoneScores:
     """The imbalances and travel penalties by which `ranking` and `local-mip` compare zones."""
 
     problem: StaffProblem
-    predictor: DemandPredictor
+    predictor: StockPredictor
     wanted: Floats
     """Vehicles by period and zone."""
     travel_weight: float
@@ -28,7 +28,7 @@ class ZoneScores:
 
     @classmethod
     def of(
-        cls, problem: StaffProblem, staffing: StaffingSettings, predictor: DemandPredictor
+        cls, problem: StaffProblem, staffing: StaffingSettings, predictor: StockPredictor
     ) -> ZoneScores:
         weight = (
             problem.vehicles.sum() if staffing.demand_weight is None else staffing.demand_weight

@@ -45,7 +45,7 @@ def round_by_simulation(model: TreeProgram, guide: Floats, solver: str) -> Solut
 def _serve(
     model: TreeProgram, columns: NodeColumns, stock: Ints, guide: Floats
 ) -> tuple[Ints, Ints]:
-    """The trips by type and route, and the stock that they leave."""
+    """Serve one node's requests. Return the trips by type and route, and the stock after them."""
     problem, demand = model.problem, columns.demand
     trips = np.zeros_like(demand.requests)
     left = np.zeros(len(demand.origin), np.int64)

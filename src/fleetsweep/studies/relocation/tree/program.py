@@ -62,7 +62,7 @@ class TreeProgram:
         return np.concatenate([node.short.ravel() for node in self.nodes])
 
     def moves(self, solution: Floats) -> Ints:
-        """Rows of (node, type, origin, destination, count)."""
+        """Return a solution's moves as rows of (node, type, origin, destination, count)."""
         tables = [np.empty((0, 5), np.int64)]
         for node, round_ in self.rounds.items():
             listed = round_.listed(solution)

@@ -27,7 +27,7 @@ class DemandTree:
 
     @cached_property
     def parent(self) -> Ints:
-        """By node, with -1 for the first period."""
+        """Each node's parent, which is -1 for a node of the first period."""
         parent = np.full(len(self.requests), -1)
         parent[self.paths[:, 1:]] = self.paths[:, :-1]
         return parent
@@ -44,7 +44,7 @@ class DemandTree:
         return np.bincount(self.paths.ravel(), weights).astype(np.float64)
 
     def days(self, periods: int | None = None) -> DailyRequests:
-        """Each scenario's requests, in all periods or the first so many."""
+        """Return each scenario's requests in its first `periods` periods, or in all of them."""
         return DailyRequests.of(
             DailyRequests.of(self.requests[node] for node in path[:periods]).requests
             for path in self.paths
