@@ -19,7 +19,7 @@ LAST_WORDS = "Add --out STORE to keep the results.\n"
 KERNEL = """
 import os
 import numpy as np
-from fleetsweep.core.arrays import compiled
+from fleetsweep.core.compilation import compiled
 
 @compiled
 def double(number):
