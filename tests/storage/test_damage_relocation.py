@@ -58,8 +58,9 @@ def test_certify_moves_and_extending_give_the_right_answer_or_a_clear_error(tmp_
         harm(store / key, how, outside)
         before = files_of(store)
         assert_right_or_named(commands, store, right, key)
-        # `certify` adds its table, and lists it in the root document.
-        kept = {path: blob for path, blob in before.items() if path != store / "zarr.json"}
+        # `certify` adds its table and lists it in the root document. It may mend the damaged file.
+        rewritten = store / "zarr.json", store / key
+        kept = {path: blob for path, blob in before.items() if path not in rewritten}
         assert kept.items() <= files_of(store).items(), key
 
         if key == "run/manifest.json":
