@@ -4,10 +4,14 @@ BIN := $(VENV)/bin
 LOWEST_VENV ?= .venv-lowest
 PYTEST := pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test test-lowest lint install install-lowest
+.PHONY: demo check test test-lowest lint install install-lowest
 
 demo: $(VENV)/.runtime
 	$(BIN)/fleetsweep demo --out demo.zarr --overwrite
+
+# For use while working. tests/support/slow.py says which tests are slow.
+check: lint
+	$(BIN)/$(PYTEST) -m 'not slow'
 
 test: $(VENV)/.dev
 	$(BIN)/$(PYTEST)

@@ -10,6 +10,8 @@ import pytest
 import fleetsweep
 from fleetsweep.cluster import jobs, sessions
 
+pytestmark = pytest.mark.slow
+
 JOB = "fleetsweep-0123abcd"
 
 
