@@ -21,9 +21,22 @@ def compiled(function: _Function) -> _Function:
     none of them, the cache goes to a private temporary folder. If there is no such folder either,
     each process compiles for itself.
     """
+    return _compile(function)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile like `compiled`, for a function of an inner loop that allocates no array.
+
+    Numba otherwise counts references to every array of every argument on every call, which can
+    cost more than the function's own work.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
     import numba
 
-    with_cache = numba.njit(cache=True, nogil=True)
+    with_cache = numba.njit(cache=True, nogil=True, **options)
     with _NUMBA_CONFIG_LOCK:
         # Numba raises RuntimeError when it has nowhere to write.
         with suppress(RuntimeError):
@@ -34,7 +47,7 @@ def compiled(function: _Function) -> _Function:
             numba.config.CACHE_DIR = str(_private_cache_folder())
             return cast(_Function, with_cache(function))
         except (OSError, RuntimeError):
-            return cast(_Function, numba.njit(nogil=True)(function))
+            return cast(_Function, numba.njit(nogil=True, **options)(function))
         finally:
             numba.config.CACHE_DIR = users_choice
 
