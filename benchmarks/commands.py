@@ -38,16 +38,16 @@ def measured(*arguments: object) -> dict:
 
 
 class Bench:
-    def __init__(self, data: Path, folder: Path) -> None:
+    def __init__(self, data: Path, folder: Path, demo: str = "relocation") -> None:
         self.data, self.folder = data.resolve(), folder
         self.study, self.store = folder / "study.toml", folder / "out.zarr"
         # Numba compiles once per installation, which is no part of any figure.
         few = ("--set", "scenarios.train=5", "--set", "scenarios.test=5")
-        fleetsweep("demo", "--workers", 0, *few)
+        fleetsweep("demo", demo, "--workers", 0, *few)
 
-    def init(self, pattern: str) -> None:
+    def init(self, pattern: str, *options: object) -> None:
         self.study.unlink(missing_ok=True)
-        fleetsweep("init", *sorted(self.data.glob(pattern)), "--out", self.study)
+        fleetsweep("init", *sorted(self.data.glob(pattern)), "--out", self.study, *options)
 
     def timed(self, name: str, *settings: str, command: tuple[object, ...] = ()) -> dict:
         changes = [part for setting in settings for part in ("--set", setting)]

@@ -19,9 +19,12 @@ FLOWS = (
 )
 
 
-def write_log(path: Path, zones: int, trips_per_day: int, days: int = 21) -> None:
+def write_log(
+    path: Path, zones: int, trips_per_day: int, days: int = 21, resolution: int = 8
+) -> pd.DataFrame:
+    """Write trips between the centres of H3 cells, and return those with their shares of trips."""
     rng = np.random.default_rng(0)
-    disk = sorted(h3.grid_disk(h3.latlng_to_cell(*CENTRE, 8), int(zones**0.5)))
+    disk = sorted(h3.grid_disk(h3.latlng_to_cell(*CENTRE, resolution), int(zones**0.5)))
     points = np.array([h3.cell_to_latlng(cell) for cell in disk])
     lat, lon = points[np.argsort(distance_km(*points.T, *CENTRE))[:zones]].T
     km = distance_km(lat[:, None], lon[:, None], lat, lon)
@@ -47,3 +50,5 @@ def write_log(path: Path, zones: int, trips_per_day: int, days: int = 21) -> Non
         "end_lon": lon[destination],
     }
     pd.DataFrame(trips).to_parquet(path)
+    share = np.bincount(destination, minlength=zones) / len(destination)
+    return pd.DataFrame({"station_id": range(zones), "lat": lat, "lon": lon, "share": share})

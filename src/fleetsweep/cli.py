@@ -5,6 +5,7 @@ The API is imported on first use, which keeps `--help` quick.
 
 import atexit
 import gc
+import logging
 import os
 import shlex
 import signal
@@ -485,6 +486,9 @@ def main() -> None:
     An error of known cause becomes a message and an exit status. A bug keeps its traceback.
     """
     warnings.showwarning = lambda message, *where, **named: print_message(f"Warning: {message}")
+    advice = logging.getLogger("fleetsweep")
+    advice.setLevel(logging.INFO)
+    advice.handlers, advice.propagate = [logging.StreamHandler()], False
     try:
         app(args=sys.argv[1:], prog_name="fleetsweep")
     except FleetsweepError as error:

@@ -1,8 +1,10 @@
 """`inspect`, `init` and `flows`: a first look at an operator's files."""
 
+import logging
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +14,18 @@ from fleetsweep.api.writing import write_files
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles, Location
 from fleetsweep.inputs.feeds.flows import zone_flows
-from fleetsweep.inputs.loading import load_log, load_snapshots
+from fleetsweep.inputs.loading import file_or_url, load_log, load_snapshots
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.stations import Stations
 from fleetsweep.inputs.tables.sources import is_web_url
+from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.runs.validation import validate
+from fleetsweep.scenarios.positions import read_docks
 from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.survey import describe_log, survey
 from fleetsweep.studies.registry import find_study
+from fleetsweep.zones.stations import serves
 
 
 def inspect(
@@ -103,7 +109,14 @@ def init(
     text = chosen.template_from_files(trips, written, inputs, remarks)
     if text is None:
         log = load_log(trips, inputs)
-        text, remarks = chosen.template(survey(log, written)), log.remarks
+        found = survey(log, written, _find_docks(target.parent, trips, log, inputs))
+        text, remarks = chosen.template(found), log.remarks
+        if found.stations and study == "relocation":
+            logging.getLogger("fleetsweep").info(
+                "These trips run between %s stations. `relocation` pools them into cells, and "
+                "plans no vans. For routes that a crew can drive, add --study routes.",
+                f"{found.stations:,}",
+            )
     if target.exists() and any(target.samefile(path) for path in inputs.used):
         raise InputError(f"{target} is one of the input files. Choose another --out.")
     write_files({target: [text]})
@@ -162,19 +175,36 @@ def _settings(
     return validate(CitySettings, {"study": "", "trips": given, **tables})
 
 
+def _find_docks(
+    folder: Path, trips: TripSettings, log: TripLog, inputs: InputFiles
+) -> tuple[str, Stations] | None:
+    """Return the first station list with docks, from `trips.stations` or among the trip files."""
+    paths = inputs.expand(trips.files, "trips.files")
+    others = [path for path in paths if not any(path.name in name for name in log.columns)]
+    given = [file_or_url(trips.stations, "trips.stations", inputs)] if trips.stations else []
+    # A feed's snapshots are too many to read again.
+    for place in [*given, *(() if log.in_feed else others)]:
+        with suppress(InputError):
+            docks = read_docks(place, Remarks())
+            if serves(docks, log.trips):
+                return _relative(folder, str(place)), docks
+    return None
+
+
 def _relative_to(folder: Path, trips: TripSettings) -> TripSettings:
     """Rewrite the paths relative to `folder`, as a study file there must give them."""
-
-    def relative(name: str) -> str:
-        if is_web_url(name):
-            return name
-        path, base = Path(name).expanduser(), folder.resolve()
-        path = path.parent.resolve() / path.name
-        related = path.parts[:2] == base.parts[:2]
-        return Path(os.path.relpath(path, base) if related else path).as_posix()
-
-    files, stations = list(map(relative, trips.files)), trips.stations and relative(trips.stations)
+    files = [_relative(folder, name) for name in trips.files]
+    stations = trips.stations and _relative(folder, trips.stations)
     return trips.model_copy(update={"files": files, "stations": stations})
+
+
+def _relative(folder: Path, name: str) -> str:
+    if is_web_url(name):
+        return name
+    path, base = Path(name).expanduser(), folder.resolve()
+    path = path.parent.resolve() / path.name
+    related = path.parts[:2] == base.parts[:2]
+    return Path(os.path.relpath(path, base) if related else path).as_posix()
 
 
 def _check_target(target: Path, overwrite: bool) -> None:

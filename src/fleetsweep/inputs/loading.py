@@ -46,10 +46,15 @@ def read_log_or_snapshots(
 
 
 def load_snapshots(
-    places: Sequence[Place], settings: TripSettings, files: InputFiles, remarks: Remarks
+    places: Sequence[Place],
+    settings: TripSettings,
+    files: InputFiles,
+    remarks: Remarks,
+    fallback: Stations | None = None,
 ) -> Snapshots:
     """Read the snapshots of `trips.operator`, and record the other files that they drew on."""
-    snapshots = read_snapshots(places, remarks, settings, load_stations(settings, files, remarks))
+    stations = load_stations(settings, files, remarks)
+    snapshots = read_snapshots(places, remarks, settings, stations, fallback)
     files.used.update(dict.fromkeys(snapshots.companions))
     return snapshots.of_operator(settings.operator)
 

@@ -34,6 +34,7 @@ NO_LIMIT = 1_000_000_000
 MAX_REQUESTS_PER_DAY = 20_000_000
 FEW_DAYS = 14
 """A fit on fewer days than this comes with a warning."""
+_DAYS_UNSEEN = 14
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,9 @@ def _initial(
     settings: CitySettings, vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset
 ) -> Ints:
     """Return the starting vehicles by type and zone, as `fleet.start` places them."""
-    from_file = settings.fleet.positions is not None
-    standing = inputs["positions" if from_file else "overnight"].to_numpy().astype(np.float64)
+    positions = _positions(vehicles, inputs)
+    from_file = positions is not None
+    standing = (inputs["overnight"].to_numpy() if positions is None else positions).astype(float)
     if settings.fleet.start == "even":
         standing = np.ones_like(standing)
     rows = []
@@ -125,11 +127,27 @@ def _initial(
     return np.stack(rows)
 
 
+def _positions(vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset) -> Ints | None:
+    """Return tonight's vehicles by type and zone, where a file or the log's end gives them.
+
+    A log also holds vehicles that have since left the streets. So a type is its `count` most
+    recently seen vehicles or, with no count, those that were seen lately.
+    """
+    if "last_zone" not in inputs:
+        return inputs["positions"].to_numpy() if "positions" in inputs else None
+    zone, kind, age = (inputs[f"last_{name}"].to_numpy() for name in ("zone", "type", "age_days"))
+    rows = []
+    for number, vehicle in enumerate(vehicles.values()):
+        is_present = (kind == number) & ((age <= _DAYS_UNSEEN) | (vehicle.count is not None))
+        rows.append(np.bincount(zone[is_present][: vehicle.count], minlength=inputs.sizes["zone"]))
+    return np.array(rows)
+
+
 def _unused_counts(vehicles: Mapping[str, VehicleSettings], inputs: xr.Dataset) -> tuple[str, ...]:
     """Warn of counts that today's positions overrule: only vehicles that exist can be moved."""
-    if "positions" not in inputs:
+    if (positions := _positions(vehicles, inputs)) is None:
         return ()
-    totals = inputs["positions"].to_numpy().sum(axis=1)
+    totals = positions.sum(axis=1)
     return tuple(
         f"vehicles.{name}.count is {vehicle.count:,}, but fleet.start has {total:,} vehicles of "
         "that type, and those are used. Remove the count, or change the fleet with fleet.scale."

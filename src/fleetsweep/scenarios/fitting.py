@@ -6,9 +6,15 @@ import numpy as np
 import xarray as xr
 
 from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.errors import InputError
 from fleetsweep.forecasting.covariates import Covariates
-from fleetsweep.inputs.days import dates_of
-from fleetsweep.inputs.fleet import left_by_each_day, standing_at_midnight, stays_between_trips
+from fleetsweep.inputs.days import DAY, dates_of, seconds_of
+from fleetsweep.inputs.fleet import (
+    has_lasting_ids,
+    left_by_each_day,
+    standing_at_midnight,
+    stays_between_trips,
+)
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.vehicle_types import Labels
@@ -18,11 +24,17 @@ from fleetsweep.scenarios.durations import fit_durations
 from fleetsweep.scenarios.learned_forecast import forecast_planned_day
 from fleetsweep.scenarios.rates import CellCounts, departure_rates, spread_over_destinations
 from fleetsweep.scenarios.sample import TripSample, sample_of
-from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.scenarios.settings import LATEST, CitySettings
 from fleetsweep.scenarios.simple_forecast import day_weights, forecast_total
+from fleetsweep.scenarios.station_lifetimes import allow_for_openings
 from fleetsweep.scenarios.zone_remarks import describe_zones
 from fleetsweep.zones.groups import Grouping, zone_attributes
 
+NO_LASTING_IDS = (
+    'fleet.start = "latest" follows each vehicle by its id, and this log has no ids that last from '
+    "trip to trip. Name their column in trips.columns.vehicle_id, or set fleet.start to a file of "
+    'positions, a GBFS URL, or "history".'
+)
 _CELL_VARIABLES = ("cell_period", "cell_vehicle", "cell_origin", "cell_destination")
 
 
@@ -62,6 +74,11 @@ def fit_log(
     city.update(fit_durations(sample))
     city["lat"], city["lon"] = ("zone", sample.zoning.lat), ("zone", sample.zoning.lon)
     city["overnight"] = ("vehicle", "zone"), overnight
+    if settings.zones.method == "stations":
+        is_open, factors = allow_for_openings(sample, city, settings.demand, remarks)
+        city["is_open"], city["rate"] = ("zone", is_open), city["rate"] * factors
+    if settings.fleet.start == LATEST:
+        city.update(_last_seen(sample))
     return city.assign_attrs(
         **zone_attributes(sample.zoning.zones),
         places=list(sample.zoning.places),
@@ -72,6 +89,21 @@ def fit_log(
         notes=remarks.notes,
         warnings=remarks.warnings,
     )
+
+
+def _last_seen(sample: TripSample) -> xr.Dataset:
+    """Return where each vehicle's last trip ended, the most recent first, without its id."""
+    vehicle, end = sample.trips["vehicle"].to_numpy(), seconds_of(sample.trips["end"])
+    if not has_lasting_ids(vehicle):
+        raise InputError(NO_LASTING_IDS)
+    last = np.flatnonzero(~sample.trips["vehicle"].duplicated(keep="last") & (vehicle >= 0))
+    last = last[np.argsort(-end[last], kind="stable")]
+    columns = {
+        "last_zone": sample.zoning.destination[last],
+        "last_type": sample.kind[last],
+        "last_age_days": (end[last[0]] - end[last]) // DAY,
+    }
+    return xr.Dataset({name: ("seen_vehicle", column) for name, column in columns.items()})
 
 
 def _overnight_and_availability(sample: TripSample) -> tuple[Floats, Floats | None]:

@@ -1,7 +1,7 @@
 """Held-out days for a backtest, each with a city that is fitted on the days before it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from fleetsweep.core.files import InputFiles
 from fleetsweep.inputs.days import DAY, dates_of, fitting_days, seconds_of
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.inputs.vehicle_types import type_numbers
+from fleetsweep.scenarios.events import Trips
 from fleetsweep.scenarios.loading import fit_city, study_grouping, study_log
 from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
 from fleetsweep.zones.groups import Grouping, zones_of
@@ -22,35 +23,32 @@ FEWEST_EARLIER_DAYS = 5
 
 
 @dataclass(frozen=True)
-class RealTrips:
-    """One day's trips in order of their start. Times are seconds after its midnight."""
-
-    start: Ints
-    end: Ints
-    origin: Ints
-    destination: Ints
-    vehicle: Ints
-
-
-_TRIP_FIELDS = [field.name for field in fields(RealTrips)]
-
-
-@dataclass(frozen=True)
 class HeldOutDay:
     date: str
     city: xr.Dataset
     """As `fit_city` gives it."""
-    trips: RealTrips
+    trips: Trips
     from_yesterday: Ints
     """For each zone of the day before, its number today. Zones change as more trips are seen."""
 
+    def in_todays_zones(self, stock: Ints) -> Ints:
+        """Return a stock by type and zone of the day before, counted by today's zones."""
+        carried = np.zeros((len(stock), self.city.sizes["zone"]), np.int64)
+        np.add.at(carried.T, self.from_yesterday, stock.T)
+        return carried
+
 
 def hold_out(
-    settings: CitySettings, vehicles: Mapping[str, VehicleSettings], files: InputFiles, count: int
+    settings: CitySettings,
+    vehicles: Mapping[str, VehicleSettings],
+    files: InputFiles,
+    count: int,
+    extend: Callable[[xr.Dataset], xr.Dataset] = lambda city: city,
 ) -> xr.Dataset:
     """Fit a city for each of the last `count` days, and return the fits and those days' trips.
 
     Only days of the kind in `trips.days` count. `held_out_day` takes one out of the dataset.
+    `extend` adds to each day's city what a study reads for itself.
 
     Raises:
         InputError: The log has too few days before the first of them.
@@ -70,7 +68,7 @@ def hold_out(
         earlier = replace(log, trips=log.trips.iloc[:first])
         # Groups stay as on the first day. A new border would move vehicles at no cost.
         grouping = grouping or study_grouping(settings, earlier, files)
-        city = fit_city(_for_replay(settings), vehicles, files, earlier, grouping, int(day))
+        city = extend(fit_city(_for_replay(settings), vehicles, files, earlier, grouping, int(day)))
         replayed = _without_outlying(log.trips.iloc[first:end], grouping)
         today = _real_trips(replayed, int(day), city, vehicles)
         yesterday = city if yesterday is None else yesterday
@@ -91,7 +89,7 @@ def held_out_day(inputs: xr.Dataset, number: int) -> HeldOutDay:
     part = inputs[[name for name in inputs if str(name).startswith(prefix)]]
     part = part.rename({name: str(name).removeprefix(prefix) for name in [*part, *part.dims]})
     part.attrs = inputs.attrs["fits"][number]
-    trips = RealTrips(*(part[f"real_{name}"].to_numpy() for name in _TRIP_FIELDS))
+    trips = Trips(*(part[f"real_{name}"].to_numpy().astype(np.int64) for name in Trips._fields))
     return HeldOutDay(inputs.attrs["dates"][number], part, trips, part["from_yesterday"].to_numpy())
 
 
@@ -126,7 +124,7 @@ def _real_trips(
     origin = _nearest(trips["start_lat"], trips["start_lon"], city)
     destination = _nearest(trips["end_lat"], trips["end_lon"], city)
     columns = (start, start + seconds, origin, destination, vehicle)
-    return {name: column[vehicle >= 0] for name, column in zip(_TRIP_FIELDS, columns, strict=True)}
+    return {name: column[vehicle >= 0] for name, column in zip(Trips._fields, columns, strict=True)}
 
 
 def _nearest(lat: object, lon: object, city: xr.Dataset) -> Ints:

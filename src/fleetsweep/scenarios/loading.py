@@ -17,18 +17,21 @@ from fleetsweep.inputs.loading import (
     file_or_url,
     load_log,
     load_snapshots,
+    load_stations,
     without_folder,
 )
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.stations import Stations
 from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.scenarios.censoring import CensoringEvidence
 from fleetsweep.scenarios.fitting import fit_log
-from fleetsweep.scenarios.positions import count_positions, read_capacity
-from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.scenarios.positions import count_positions, read_capacity, read_docks
+from fleetsweep.scenarios.settings import LATEST, CitySettings, VehicleSettings
 from fleetsweep.scenarios.synthetic import synthetic_log
 from fleetsweep.zones.groups import Grouping, cells_in
+from fleetsweep.zones.stations import as_station_list
 from fleetsweep.zones.zoning import group_trips
 
 
@@ -63,6 +66,7 @@ def fit_city(
             'demand.distribution = "history" draws real days, which forecast.model cannot move. '
             "Remove one of them."
         )
+    settings = with_start_resolved(settings, files)
     log = study_log(settings.trips, list(vehicles), files) if earlier is None else earlier
     grouping = grouping or study_grouping(settings, log, files)
     labels = {name: tuple(vehicle.labels) for name, vehicle in vehicles.items()}
@@ -74,11 +78,22 @@ def fit_city(
         settings.forecast.model_dump_json(exclude={"compare", "horizon", "test_days"}),
         day,
         tuple(labels.items()),
-        settings.fleet.positions,
+        settings.fleet.positions or settings.fleet.start == LATEST,
         len(log.trips),
         grouping and tuple(map(cells_in, grouping.zones)),
     )
     return files.shared(key, lambda: _read_and_fit(log, settings, labels, grouping, day, files))
+
+
+def with_start_resolved(settings: CitySettings, files: InputFiles) -> CitySettings:
+    """Return the settings with `fleet.start = "latest"` as a path, if a file has that name.
+
+    Study files that name such a file keep their meaning.
+    """
+    if settings.fleet.start != LATEST or not (files.folder / LATEST).exists():
+        return settings
+    fleet = settings.fleet.model_copy(update={"start": f"./{LATEST}"})
+    return settings.model_copy(update={"fleet": fleet})
 
 
 def study_grouping(settings: CitySettings, log: TripLog, files: InputFiles) -> Grouping | None:
@@ -88,7 +103,9 @@ def study_grouping(settings: CitySettings, log: TripLog, files: InputFiles) -> G
     """
     given = settings.trips.model_dump_json(exclude={"days"}), settings.zones.model_dump_json()
     key = ("grouping", *given, len(log.trips))
-    return files.shared(key, lambda: group_trips(log.trips, settings.zones, files))
+    return files.shared(
+        key, lambda: group_trips(log.trips, settings.zones, files, _station_list(settings, files))
+    )
 
 
 def study_log(settings: TripSettings, types: list[str], files: InputFiles) -> TripLog:
@@ -98,6 +115,15 @@ def study_log(settings: TripSettings, types: list[str], files: InputFiles) -> Tr
     if settings.synthetic:
         return files.shared(("synthetic", *types), lambda: synthetic_log(types))
     return load_log(settings, files)
+
+
+def _station_list(settings: CitySettings, files: InputFiles) -> Stations | None:
+    """Return the list that gives stations as zones. Its other readers report on its faults."""
+    if settings.zones.method != "stations":
+        return None
+    if given := settings.zones.capacity:
+        return read_docks(file_or_url(given, "zones.capacity", files), Remarks())
+    return load_stations(settings.trips, files, Remarks())
 
 
 def _read_and_fit(
@@ -114,8 +140,8 @@ def _read_and_fit(
     city = fit_log(log, settings, labels, evidence, grouping, covariates, day)
     zones = city.attrs["zones"]
     if positions := settings.fleet.positions:
-        places = _start_places(positions, files)
-        snapshots = load_snapshots(places, settings.trips, files, remarks)
+        places = start_places(positions, files)
+        snapshots = load_snapshots(places, settings.trips, files, remarks, as_station_list(zones))
         standing = count_positions(public_name(positions), snapshots, zones, labels, remarks)
         city["positions"] = ("vehicle", "zone"), standing
     if settings.zones.capacity:
@@ -159,10 +185,10 @@ def _read_evidence(
     return CensoringEvidence(snapshots=rentable)
 
 
-def _start_places(start: str, files: InputFiles) -> Sequence[Place]:
+def start_places(start: str, files: InputFiles) -> Sequence[Place]:
     if is_web_url(start):
         return [start]
     try:
         return files.expand([start], "fleet.start")
     except InputError as error:
-        raise InputError(f'{error}. Give "history", "even", or a file or URL.') from None
+        raise InputError(f'{error}. Give "history", "even", "latest", or a file or URL.') from None

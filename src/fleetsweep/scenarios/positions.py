@@ -1,6 +1,7 @@
 """Counting today's vehicles and docks by zone."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from fleetsweep.inputs.tables.opening import TableOpener
 from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.vehicle_types import Labels, type_numbers
 from fleetsweep.scenarios.city import NO_LIMIT
+from fleetsweep.zones.groups import stations_among
+from fleetsweep.zones.stations import as_station_list, without_repeats
 from fleetsweep.zones.zoning import are_cells, cell_centre, locate
 
 NEAR_KM = 1.0
@@ -51,7 +54,7 @@ def read_positions(
         stations: Coordinates for a feed that only names its stations.
     """
     remarks = Remarks()
-    snapshots = read_snapshots([path], remarks, stations=stations)
+    snapshots = read_snapshots([path], remarks, stations=stations, fallback=as_station_list(zones))
     named = {name: (labels or {}).get(name, ()) for name in vehicles}
     positions = count_positions(public_name(path), snapshots, zones, named, remarks)
     for text in remarks.warnings:
@@ -90,14 +93,16 @@ def count_positions(
             f"{name}: left out {outside:,} of {counted(count.sum(), 'vehicle')} that have no "
             f"position, or none within {NEAR_KM:g} km of a zone."
         )
+    if stations_among(zones):
+        _warn_of_strays(name, rows[zone >= 0], zones, remarks)
     positions = np.zeros((len(labels), len(zones)), np.int64)
     known = (zone >= 0) & (kind >= 0)
     np.add.at(positions, (kind[known], zone[known]), count[known])
     return positions
 
 
-def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
-    """Return the docks in each zone: `NO_LIMIT` if it has no station, or one of unknown size."""
+def read_docks(place: Place, remarks: Remarks) -> Stations:
+    """Return the station list that `zones.capacity` names."""
     name, opener = public_name(place), TableOpener(remarks)
     lists = [found for table in opener.tables([place]) if (found := stations_in(table, remarks))]
     if not lists:
@@ -111,7 +116,14 @@ def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
             f"zones.capacity: {name} gives no stations with coordinates and a capacity. "
             "Use a station file with a `capacity` column, or GBFS station_information."
         )
-    stations = lists[0]
+    return lists[0]
+
+
+def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
+    """Return the docks in each zone: `NO_LIMIT` if it has no station, or one of unknown size."""
+    name, stations = public_name(place), read_docks(place, remarks)
+    if stations_among(zones):
+        stations = without_repeats(stations)
     zone = locate(stations.lat, stations.lon, zones)
     if (zone < 0).all():
         raise InputError(f"zones.capacity: no station in {name} is in a zone. Is it the same city?")
@@ -133,11 +145,32 @@ def _latest(name: str, rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     return rows[latest]
 
 
+def _warn_of_strays(name: str, rows: pd.DataFrame, zones: Sequence[str], remarks: Remarks) -> None:
+    """Warn of vehicles that count for a station without standing at it."""
+    lat, lon = rows["lat"].to_numpy(), rows["lon"].to_numpy()
+    placed = is_on_globe(lat, lon) & ~rows["zone"].isin(list(zones)).to_numpy()
+    away = locate(lat[placed], lon[placed], zones) < 0
+    if strays := int(rows["count"].to_numpy()[placed][away].sum()):
+        remarks.warn(
+            f"{name} has {counted(strays, 'vehicle')} at none of the study's stations. Each counts "
+            "for the nearest one, where a crew will not find it. If stations are missing, give a "
+            "newer station list."
+        )
+
+
+def _zone_numbers(zones: Sequence[str]) -> dict[str, int]:
+    """Number the zones by what a table may call them. A station's name serves if it is unique."""
+    places = [station.place.strip().casefold() for station in stations_among(zones)]
+    uses = Counter(places)
+    numbers = {place: number for number, place in enumerate(places) if place and uses[place] == 1}
+    numbers |= {zone.strip().casefold(): number for number, zone in enumerate(zones)}
+    return numbers | {zone: number for number, zone in enumerate(zones)}
+
+
 def _zones_of(name: str, rows: pd.DataFrame, zones: Sequence[str]) -> Ints:
     """Return each row's zone number, from its zone's name or else its coordinates, or -1."""
     lat, lon = rows["lat"].to_numpy().copy(), rows["lon"].to_numpy().copy()
-    numbers = {zone.strip().casefold(): number for number, zone in enumerate(zones)}
-    numbers |= {zone: number for number, zone in enumerate(zones)}
+    numbers = _zone_numbers(zones)
     found = np.full(len(rows), -1)
     by_point = are_cells(zones)
     for row, zone in enumerate(rows["zone"]):

@@ -1,5 +1,6 @@
 """The trips that demand is fitted on, each with its zones and its vehicle type."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from fleetsweep.inputs.days import DAY, MINUTES_PER_DAY, fitting_days, seconds_o
 from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.vehicle_types import Labels, type_numbers
 from fleetsweep.scenarios.settings import CitySettings, DemandSettings
-from fleetsweep.zones.groups import Grouping
+from fleetsweep.zones.groups import Grouping, fewer_zones
 from fleetsweep.zones.zoning import Zoning, warn_if_coarse, zone_trips
 
 MAX_ZONE_PERIODS = 500_000
@@ -72,9 +73,10 @@ def sample_of(
     Raises:
         InputError: No trip is left, or there are too many zones and periods.
     """
-    warn_if_coarse(trips, settings.zones.resolution, remarks)
+    if settings.zones.method != "stations":
+        warn_if_coarse(trips, settings.zones.resolution, remarks)
     zoning, trips = zone_trips(trips, settings.zones, grouping).without_outlying(trips)
-    shape = _shape(settings.demand, len(labels), len(zoning.zones))
+    shape = _shape(settings.demand, len(labels), zoning.zones)
     kind = _trip_types(trips, labels, remarks)
     start, wanted = seconds_of(trips["start"]), settings.trips.days
     days = fitting_days(start, wanted, remarks)
@@ -84,12 +86,12 @@ def sample_of(
     return TripSample(trips, zoning, kind, days, used, shape)
 
 
-def _shape(settings: DemandSettings, types: int, zones: int) -> tuple[int, int, int, int]:
-    periods = MINUTES_PER_DAY // settings.period_minutes
+def _shape(settings: DemandSettings, types: int, names: Sequence[str]) -> tuple[int, int, int, int]:
+    periods, zones = MINUTES_PER_DAY // settings.period_minutes, len(names)
     if periods * zones > MAX_ZONE_PERIODS:
         raise InputError(
             f"{zones:,} zones times {periods} periods is past the limit of {MAX_ZONE_PERIODS:,}. "
-            "Raise demand.period_minutes or lower zones.resolution."
+            f"Raise demand.period_minutes or {fewer_zones(names)}."
         )
     return periods, types, zones, zones
 

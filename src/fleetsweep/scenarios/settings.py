@@ -11,6 +11,7 @@ from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.zones.settings import ZoneSettings
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+LATEST = "latest"
 
 
 class DemandSettings(Section):
@@ -49,12 +50,13 @@ class FleetSettings(Section):
     scale: float = Field(1.0, gt=0, le=10_000)
     """Multiplies every type's count."""
     start: str = "history"
-    """Where vehicles stand before any move: `history`, `even`, or a file or URL of positions."""
+    """Where vehicles stand before any move: `history`, `even`, `latest` (where the log last saw
+    each vehicle), or a file or URL of positions."""
 
     @property
     def positions(self) -> str | None:
         """The file or URL that `start` names, if it names one."""
-        return None if self.start in ("history", "even") else self.start
+        return None if self.start in ("history", "even", LATEST) else self.start
 
 
 class VehicleSettings(Section):

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep.core.arrays import Ints
+from fleetsweep.core.errors import InputError
 from fleetsweep.inputs.days import DAY, dates_of, fitting_days, is_of_kind, is_stray, seconds_of
 from fleetsweep.inputs.fleet import has_lasting_ids, left_by_each_day, vehicles_in_use
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.stations import Stations
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.settings import DayKind, TripSettings
 from fleetsweep.zones.cells import trip_cells
 from fleetsweep.zones.settings import ZoneSettings
-from fleetsweep.zones.zoning import warn_if_coarse
+from fleetsweep.zones.stations import station_zones
+from fleetsweep.zones.zoning import MAX_ZONES, warn_if_coarse
 
 UNTYPED = "vehicle"
 """The type of trips whose log gives none."""
@@ -53,6 +56,10 @@ class Survey:
     zones: int
     types: tuple[TypeSurvey, ...]
     """The most used first."""
+    stations: int = 0
+    """How many there are, or 0 if the fleet is free-floating."""
+    dock_list: str | None = None
+    """The station list that gives their docks, as the study file must spell it."""
 
 
 def describe_log(log: TripLog) -> dict[str, Any]:
@@ -84,8 +91,13 @@ def describe_log(log: TripLog) -> dict[str, Any]:
     }
 
 
-def survey(log: TripLog, settings: TripSettings) -> Survey:
-    """Choose the days, the resolution and the fleet sizes that suit a log."""
+def survey(
+    log: TripLog, settings: TripSettings, docks: tuple[str, Stations] | None = None
+) -> Survey:
+    """Choose the days, the zones and the fleet sizes that suit a log.
+
+    `docks` is a station list that has them, with its path.
+    """
     trips = log.trips
     weekdays = is_of_kind(fitting_days(seconds_of(trips["start"]), "all", Remarks()), "weekdays")
     resolution, cells, ends = usual_cells(trips, _COMFORTABLE_ZONES)
@@ -104,7 +116,19 @@ def survey(log: TripLog, settings: TripSettings) -> Survey:
         resolution,
         len(cells),
         tuple(sorted(types, key=lambda found: -found.trips)),
+        _station_count(trips, docks and docks[1]),
+        docks and docks[0],
     )
+
+
+def _station_count(trips: pd.DataFrame, listed: Stations | None) -> int:
+    """Count the stations. Points that recur with no name and no list may be rounded positions."""
+    if listed is None and (trips["start_name"] == "").mean() > 0.5:
+        return 0
+    try:
+        return len(station_zones(trips, listed, MAX_ZONES).zones)
+    except InputError:
+        return 0
 
 
 def usual_cells(trips: pd.DataFrame, most: int) -> tuple[int, Ints, list[Ints]]:

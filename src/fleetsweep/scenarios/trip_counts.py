@@ -9,6 +9,7 @@ from fleetsweep.forecasting.series import Series
 from fleetsweep.inputs.days import DAY, fitting_days, seconds_of
 from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.scenarios.sample import TripSample
+from fleetsweep.zones.groups import fewer_zones
 
 
 def trip_counts(sample: TripSample, latest_days: int) -> tuple[Series, Series]:
@@ -20,8 +21,8 @@ def trip_counts(sample: TripSample, latest_days: int) -> tuple[Series, Series]:
     if (size := length * periods * zones) > MOST_VALUES:
         raise InputError(
             f"{length:,} days of {zones:,} zones make {size:,} counts to forecast from, and the "
-            f"limit is {MOST_VALUES:,}. Raise demand.period_minutes, lower zones.resolution or "
-            "forecast.window_days, or leave out the oldest files."
+            f"limit is {MOST_VALUES:,}. Raise demand.period_minutes, lower forecast.window_days, "
+            f"leave out the oldest files, or {fewer_zones(sample.zoning.zones)}."
         )
 
     def series_of(name: str, times: Ints, zone: Ints) -> Series:

@@ -28,6 +28,8 @@ def _unused(settings: ZoneSettings) -> list[str]:
     names: tuple[str, ...] = ()
     if settings.method == "h3":
         names = _FOR_GROUPS
+    elif settings.method == "stations":
+        names = ("resolution", *_FOR_GROUPS)
     elif settings.method != "similarity" and settings.count:
         names = _FOR_SIMILARITY
     changed = settings.model_dump(exclude_defaults=True)

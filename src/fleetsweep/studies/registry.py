@@ -11,6 +11,7 @@ ENTRY_POINT_GROUP = "fleetsweep.studies"
 
 _BUILT_IN = {
     "relocation": "fleetsweep.studies.relocation.study:Relocation",
+    "routes": "fleetsweep.studies.routes.study:Routes",
     "staff": "fleetsweep.studies.staff.study:Staff",
     "incentives": "fleetsweep.studies.incentives.study:Incentives",
     "competition": "fleetsweep.studies.competition.study:Competition",

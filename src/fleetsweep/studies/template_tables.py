@@ -68,12 +68,18 @@ def extent(log: TripLog) -> str:
     return f"{len(log.trips):,} trips between {first} and {last}"
 
 
-def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[str]:
-    """Return the file up to the vehicle tables. `demand` adds the study's lines to `[demand]`."""
+def city_tables(
+    survey: Survey, study: str, title: str, *demand: str, zones: Sequence[str] = (), start: str = ""
+) -> list[str]:
+    """Return the file up to the vehicle tables. `demand` adds the study's lines to `[demand]`.
+
+    `zones` replaces the table of H3 cells, and `start` the usual value of `fleet.start`.
+    """
+    choices = "history | latest | even | a file or URL of positions"
     return [
         *opening(study, f"{title}, from {extent(survey.log)}"),
         *trips_tables(survey),
-        *zone_settings_table(survey),
+        *(zones or zone_settings_table(survey)),
         "[demand]",
         *demand,
         setting("distribution", "day-factor", "day-factor | poisson | history"),
@@ -81,7 +87,7 @@ def city_tables(survey: Survey, study: str, title: str, *demand: str) -> list[st
         "",
         "[fleet]",
         setting("scale", 1.0, "multiplies every count"),
-        setting("start", "history", f"{ASSUMPTION} history | even | a file or URL of positions"),
+        setting("start", start or "history", f"{ASSUMPTION} {choices}"),
         "",
     ]
 

@@ -9,6 +9,8 @@ import numpy as np
 from fleetsweep.core.arrays import Floats
 from fleetsweep.inputs.remarks import Remarks
 
+STATION_RESOLUTION = 10
+
 
 class CellGroup(str):
     """The name of a zone of several cells: its busiest cell, `+`, and the number of the others.
@@ -28,9 +30,28 @@ class CellGroup(str):
         return type(self), (self.cells,)
 
 
+class StationZone(str):
+    """The name of a zone that is one station: its id, or else its name.
+
+    Where a study needs an area, the station has the small H3 cell that it stands in.
+    """
+
+    lat: float
+    lon: float
+    place: str
+
+    def __new__(cls, name: str, lat: float, lon: float, place: str) -> Self:
+        station = super().__new__(cls, name)
+        station.lat, station.lon, station.place = lat, lon, place
+        return station
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, float, float, str]]:
+        return type(self), (str(self), self.lat, self.lon, self.place)
+
+
 @dataclass(frozen=True)
 class Grouping:
-    """Which cells make up each zone."""
+    """The zones, where they are groups of cells or stations."""
 
     zones: tuple[str, ...]
     outlying: tuple[str, ...]
@@ -43,18 +64,41 @@ def zone_named(cells: Sequence[str]) -> str:
     return CellGroup(cells) if len(cells) > 1 else cells[0]
 
 
+def stations_among(zones: Sequence[str]) -> list[StationZone]:
+    """Return the zones that are stations, which are all of a city's zones or none."""
+    return [zone for zone in zones if isinstance(zone, StationZone)]
+
+
+def fewer_zones(zones: Sequence[str]) -> str:
+    """Return the way to get fewer zones than these, as the end of a sentence of advice."""
+    if stations_among(zones):
+        return 'pool the stations with zones.method = "h3"'
+    return "lower zones.resolution"
+
+
 def cells_in(zone: str) -> tuple[str, ...]:
+    if isinstance(zone, StationZone):
+        import h3
+
+        return (h3.latlng_to_cell(zone.lat, zone.lon, STATION_RESOLUTION),)
     return zone.cells if isinstance(zone, CellGroup) else (zone,)
 
 
 def zone_attributes(zones: Sequence[str]) -> dict[str, Any]:
     """Return the attributes from which `zones_of` can restore these zones."""
-    groups = {str(zone): list(zone.cells) for zone in zones if isinstance(zone, CellGroup)}
-    return {"zones": list(zones)} | ({"zone_cells": groups} if groups else {})
+    named = [zone for zone in zones if isinstance(zone, CellGroup | StationZone)]
+    more = {
+        "zone_cells": {str(zone): list(cells_in(zone)) for zone in named},
+        "stations": [[each.lat, each.lon, each.place] for each in stations_among(zones)],
+    }
+    return {"zones": list(zones)} | {key: value for key, value in more.items() if value}
 
 
 def zones_of(attributes: Mapping[str, Any]) -> tuple[str, ...]:
     """The zones of a fitted city with their cells, also after it has been stored."""
+    if "stations" in attributes:
+        pairs = zip(attributes["zones"], attributes["stations"], strict=True)
+        return tuple(StationZone(name, *where) for name, where in pairs)
     return tuple(map(zone_named, cells_by_zone(attributes["zones"], attributes)))
 
 

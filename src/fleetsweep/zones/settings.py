@@ -8,6 +8,7 @@ from fleetsweep.core.settings import Section
 
 Method = Literal[
     "h3",
+    "stations",
     "similarity",
     "k-means",
     "bisecting-k-means",
@@ -40,7 +41,8 @@ class ZoneSettings(Section):
     capacity: str | None = None
     """A station file or feed whose docks limit the vehicles in each zone."""
     method: Method = "h3"
-    """With `h3` each cell is a zone. The others group cells, and need the extra `zoning`."""
+    """With `h3` each cell is a zone, and with `stations` each station. The others group cells, and
+    need the extra `zoning`."""
     max_cells: int = Field(6, ge=1, le=10_000)
     """The largest zone that `similarity` makes, apart from zones that it encloses."""
     count: int | None = Field(None, ge=1)

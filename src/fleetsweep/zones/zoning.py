@@ -1,4 +1,4 @@
-"""Dividing a city into zones, and finding a point's zone. A zone is one H3 cell or several."""
+"""Dividing a city into zones, and finding a point's zone. A zone is H3 cells or a station."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +15,17 @@ from fleetsweep.core.files import InputFiles
 from fleetsweep.core.geo import KM_PER_DEGREE, distance_km
 from fleetsweep.inputs.cell_lookup import cells_of
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.stations import Stations
 from fleetsweep.zones.cells import SIDES, centres_of, edge_km, trip_cells, trip_ends_by_cell
-from fleetsweep.zones.groups import Grouping, cells_in
+from fleetsweep.zones.groups import Grouping, cells_in, stations_among
 from fleetsweep.zones.settings import ZoneSettings
+from fleetsweep.zones.stations import (
+    STATION_REACH_KM,
+    coordinates,
+    nearest_stations,
+    nearest_to_ends,
+    station_zones,
+)
 
 MAX_ZONES = 5_000
 
@@ -48,10 +56,17 @@ class Zoning:
         return zoning, trips[kept].reset_index(drop=True)
 
 
-def group_trips(trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles) -> Grouping | None:
-    """Return the groups of cells that `zones.method` makes, or None if each cell is a zone."""
+def group_trips(
+    trips: pd.DataFrame, settings: ZoneSettings, files: InputFiles, listed: Stations | None = None
+) -> Grouping | None:
+    """Return the zones that `zones.method` makes, or None if each cell is a zone.
+
+    `listed` is the operator's station list, for `zones.method = "stations"`.
+    """
     if settings.method == "h3":
         return None
+    if settings.method == "stations":
+        return station_zones(trips, listed, MAX_ZONES)
     require_extra("zoning", f'zones.method = "{settings.method}"')
     from fleetsweep.zones.grouping import group_cells
 
@@ -73,6 +88,10 @@ def zone_trips(
         InputError: There would be more than `MAX_ZONES` zones.
     """
     grouping = grouping or group_trips(trips, settings, InputFiles(Path()))
+    if grouping and (stations := stations_among(grouping.zones)):
+        places = tuple(station.place for station in stations)
+        origin, destination = (ends.astype(np.int32) for ends in nearest_to_ends(trips, stations))
+        return Zoning(grouping.zones, places, *coordinates(stations), origin, destination)
     cells, ends = trip_cells(trips, settings.resolution)
     if grouping is None:
         zones, own = _cell_zones(cells, ends, settings)
@@ -101,6 +120,9 @@ def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.
 
     A point outside all zones is given the nearest one, if that is at most `within_km` away.
     """
+    if stations := stations_among(zones):
+        found, km = nearest_stations(lat, lon, *coordinates(stations))
+        return np.where(km <= STATION_REACH_KM + within_km, found, -1)
     numbers = {
         h3.str_to_int(cell): number for number, zone in enumerate(zones) for cell in cells_in(zone)
     }
@@ -121,7 +143,7 @@ def locate(lat: Floats, lon: Floats, zones: Sequence[str], within_km: float = 0.
 
 
 def are_cells(names: Sequence[str]) -> bool:
-    """Return whether all the names are H3 cells or groups of them, and so lie on the map."""
+    """Return whether all the names lie on the map: H3 cells, groups of them, or stations."""
     try:
         return all(h3.is_valid_cell(h3.str_to_int(cells_in(name)[0])) for name in names)
     except (ValueError, OverflowError):

@@ -9,7 +9,7 @@ import xarray as xr
 
 import fleetsweep
 from fleetsweep.results.estimates import serial_estimate
-from fleetsweep.scenarios.holdout import RealTrips
+from fleetsweep.scenarios.events import Trips, network_of
 from fleetsweep.studies import InputFiles
 from fleetsweep.studies.relocation.backtest.replay import replay
 from fleetsweep.studies.relocation.moves import NO_MOVES
@@ -138,9 +138,9 @@ def test_the_replay_agrees_with_an_event_queue(tmp_path, seed):
     problem = replace(problem, parking_cost=np.zeros(2))
     start = np.sort(rng.integers(0, 48, 60)) * 1800
     end = start + rng.integers(1, 12, 60) * 1800
-    trips = RealTrips(start, end, *rng.integers(0, 3, (2, 60)), rng.integers(0, 2, 60))
+    trips = Trips(start, end, *rng.integers(0, 3, (2, 60)), rng.integers(0, 2, 60))
     stock, riding, profit = problem.initial.copy(), [], 0.0
-    for begins, ends, origin, destination, wanted in zip(*vars(trips).values(), strict=True):
+    for begins, ends, origin, destination, wanted in zip(*trips, strict=True):
         while riding and riding[0][0] <= begins:
             stock[heapq.heappop(riding)[1]] += 1
         for vehicle in [kind for kind in range(wanted, 2) if stock[kind, origin]][:1]:
@@ -149,7 +149,8 @@ def test_the_replay_agrees_with_an_event_queue(tmp_path, seed):
             profit += problem.trip_profit[vehicle, origin, destination]
     for _, place in riding:
         stock[place] += 1
-    found = replay(problem, trips, OvernightRule(NO_MOVES, periods=(0, 2)))
+    no_docks = network_of(np.full(3, 1000), np.ones((3, 3)), substitution=True)
+    found = replay(problem, no_docks, trips, OvernightRule(NO_MOVES, periods=(0, 2)))
     assert found.profit == pytest.approx(profit)
     assert found.stock.tolist() == stock.tolist()
 

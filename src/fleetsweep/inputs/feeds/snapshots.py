@@ -118,11 +118,13 @@ def read_snapshots(
     remarks: Remarks,
     settings: TripSettings | None = None,
     stations: Stations | None = None,
+    fallback: Stations | None = None,
 ) -> Snapshots:
     """Return the vehicle positions in these files or at these URLs.
 
     `stations` gives coordinates to rows that name only a station. Without it, a station list among
-    or beside the files is used. Raises `NoSnapshotError` if no file has positions.
+    or beside the files is used, or else `fallback`. Raises `NoSnapshotError` if no file has
+    positions.
     """
     settings = settings or TripSettings()
     files = FeedFiles(TableOpener(remarks, settings.encoding))
@@ -137,7 +139,7 @@ def read_snapshots(
     if (rows["vehicle_type"] != "").any() and not files.form_factors:
         files.read_beside(places[0], "vehicle_types")
     rows["form_factor"] = rows["vehicle_type"].map(lambda label: files.form_factors.get(label, ""))
-    _locate_stations(rows, files, places[0], stations)
+    _locate_stations(rows, files, places[0], stations, fallback)
     centre = busiest_point(rows["lat"].to_numpy(), rows["lon"].to_numpy())
     timezone = city_timezone(centre, settings.timezone, remarks)
     rows["time"] = np.concatenate([_utc(each, settings, timezone, remarks) for each in found])
@@ -165,7 +167,11 @@ def _pairs(table: InputTable, key: str, value: str) -> dict[str, str]:
 
 
 def _locate_stations(
-    rows: pd.DataFrame, files: FeedFiles, first: Place, given: Stations | None
+    rows: pd.DataFrame,
+    files: FeedFiles,
+    first: Place,
+    given: Stations | None,
+    fallback: Stations | None,
 ) -> None:
     """Fill in the coordinates of rows that name only a station, in place."""
     placed = is_on_globe(rows["lat"].to_numpy(), rows["lon"].to_numpy())
@@ -174,7 +180,7 @@ def _locate_stations(
         return
     if not given and not files.lists:
         files.read_beside(first, "station_information")
-    lists = [given] if given else files.lists
+    lists = [given] if given else files.lists or ([fallback] if fallback else [])
     if not lists and not placed.any():
         raise InputError(
             f"{public_name(first)} names stations but has no coordinates for them. Put "

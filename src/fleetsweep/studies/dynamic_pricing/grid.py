@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.geo import Projection
-from fleetsweep.zones.groups import cells_in
+from fleetsweep.zones.groups import STATION_RESOLUTION, cells_in, stations_among
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,11 +36,16 @@ class SpotGrid:
 
     @classmethod
     def of(cls, zones: Sequence[str]) -> SpotGrid:
-        """Tile the zones with H3 cells of one resolution."""
+        """Tile the zones with H3 cells of one resolution. A station is one spot."""
         import h3
 
+        from fleetsweep.zones.stations import coordinates
         from fleetsweep.zones.zoning import locate
 
+        if stations := stations_among(zones):
+            # Two stations may share a cell, and each must have a spot.
+            area = h3.average_hexagon_area(STATION_RESOLUTION, "km^2")
+            return cls(*coordinates(stations), np.arange(len(zones)), (area / np.pi) ** 0.5)
         cells = [cell for zone in zones for cell in cells_in(zone)]
         levels = np.array([h3.get_resolution(cell) for cell in cells])
         level = max(_RESOLUTION, int(levels.max()))

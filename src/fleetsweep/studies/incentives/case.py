@@ -19,6 +19,7 @@ from fleetsweep.studies.incentives.policies import BASELINE, MIXED, POLICIES, di
 from fleetsweep.studies.incentives.sampling import DaySampler
 from fleetsweep.studies.incentives.settings import IncentivesSettings
 from fleetsweep.studies.interface import Case
+from fleetsweep.zones.groups import fewer_zones, stations_among
 
 MAX_OFFERS = 2_000_000
 """The possible offers in one day, each of which is an arc of its network."""
@@ -120,7 +121,7 @@ def _checked_offers(days: DaySampler, terms: OfferTerms) -> float:
         )
     requests = settings.requests or rates.sum()
     offers = requests * (2 + 2 * np.average(terms.neighbours.sum(axis=1), weights=rates))
-    fix = "Lower incentives.walk_km, zones.resolution or the demand."
+    fix = f"Lower incentives.walk_km or the demand, or {fewer_zones(days.city.zones)}."
     what = f"{requests:,.0f} requests a day make about {{}} possible offers"
     check_limit(offers, MAX_OFFERS, what, fix)
     return float(offers)
@@ -130,8 +131,9 @@ def _walk_warning(days: DaySampler, terms: OfferTerms) -> tuple[str, ...]:
     share = np.average(terms.neighbours.any(axis=1), weights=days.rates_by_zone)
     if share >= 0.5 or not terms.walk_km:
         return ()
+    smaller = "" if stations_among(days.city.zones) else "smaller zones (zones.resolution), or "
     return (
         f"Only {share:.0%} of requests start in a zone that has another within incentives.walk_km "
-        f"= {terms.walk_km:g}, so `origin` and `destination` can change little. Use smaller zones "
-        "(zones.resolution), or a longer walk.",
+        f"= {terms.walk_km:g}, so `origin` and `destination` can change little. Use {smaller}"
+        "a longer walk.",
     )

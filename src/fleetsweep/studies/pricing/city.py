@@ -15,7 +15,7 @@ from fleetsweep.scenarios.demand import Demand, DemandCells, PoissonDemand
 from fleetsweep.scenarios.matching import walk_reach
 from fleetsweep.studies.pricing import paper_city
 from fleetsweep.studies.pricing.market import PriceMenu, PricingMarket
-from fleetsweep.zones.groups import zone_areas_km2
+from fleetsweep.zones.groups import fewer_zones, zone_areas_km2
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ def build_pricing_city(settings: PricingSettings, inputs: xr.Dataset) -> Pricing
     if settings.pricing.paper_zones:
         return _from_paper(settings, settings.pricing.paper_zones)
     city = build_city(settings, settings.vehicles, inputs)
-    _check_routes(len(city.zones), city.period_minutes, "zones.resolution")
+    _check_routes(len(city.zones), city.period_minutes, fewer_zones(city.zones))
     cells, initial = city.demand.cells, city.initial.sum(axis=0).astype(np.float64)
     minutes = city.trip_minutes[cells.vehicle, cells.origin, cells.destination].astype(np.float64)
     market = _market(settings.pricing, initial, city.demand, minutes, zone_areas_km2(city.zones))
@@ -62,7 +62,7 @@ def build_pricing_city(settings: PricingSettings, inputs: xr.Dataset) -> Pricing
 def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
     """Return the generated city of the paper's Appendix B, with this many zones."""
     model, demand = settings.pricing, settings.demand
-    _check_routes(zones, demand.period_minutes, "pricing.paper_zones")
+    _check_routes(zones, demand.period_minutes, "lower pricing.paper_zones")
     rates = paper_city.request_rates(zones, demand.period_minutes) * demand.scale
     period, origin, destination = np.indices(rates.shape, np.int32).reshape(3, -1)
     cells = DemandCells(len(rates), period, origin, destination, np.zeros_like(period))
@@ -80,10 +80,10 @@ def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
     return PricingCity(market, paper_city.zone_names(zones), (note,))
 
 
-def _check_routes(zones: int, period_minutes: int, key: str) -> None:
+def _check_routes(zones: int, period_minutes: int, fix: str) -> None:
     periods = MINUTES_PER_DAY // period_minutes
     what = f"{zones:,} zones and {periods} periods make {{}} routes in all"
-    fix = f"Lower {key} or raise demand.period_minutes."
+    fix = f"{fix.capitalize()} or raise demand.period_minutes."
     check_limit(periods * zones**2, _MOST_ROUTES, what, fix)
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fleetsweep.core.settings import Section
 from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
+from fleetsweep.studies.backtest import BacktestSettings
 from fleetsweep.studies.fares import Fares
 
 _Count = Annotated[int, Field(ge=0)]
@@ -71,13 +72,6 @@ class RelocationModelSettings(Section):
     """For `tree`: the number of scenarios that k-medoids keeps. An instance file keeps its own."""
     passes: int = Field(60, ge=1, le=10_000)
     """For `policy`: rounds of simulating days and updating the value of vehicles."""
-
-
-class BacktestSettings(Section):
-    days: int | None = Field(None, ge=1, le=1000)
-    """Replay this many of the log's last days, in place of sampled ones. `backtest` sets it."""
-    train: int = Field(100, ge=1, le=1_000_000)
-    """The most scenarios that each of those days is planned on."""
 
 
 class RelocationSettings(CitySettings):

@@ -10,13 +10,14 @@ from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import require_solver
 from fleetsweep.studies.interface import Case, Study
-from fleetsweep.studies.relocation.backtest.case import BacktestCase
+from fleetsweep.studies.relocation.backtest.case import RelocationBacktest
 from fleetsweep.studies.relocation.building import build_problem
 from fleetsweep.studies.relocation.case import RelocationCase
 from fleetsweep.studies.relocation.instance import read_instance
 from fleetsweep.studies.relocation.planning import RelocationTask
 from fleetsweep.studies.relocation.policies import chosen_policies
 from fleetsweep.studies.relocation.settings import RelocationSettings
+from fleetsweep.zones.groups import fewer_zones
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,7 +52,7 @@ class Relocation(Study[RelocationSettings]):
     def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            return BacktestCase(inputs, partial(_build_case, settings))
+            return RelocationBacktest(inputs, partial(_build_case, settings))
         return _build_case(settings, inputs)
 
     def demo(self) -> dict[str, Any]:
@@ -77,7 +78,7 @@ def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationC
     elif settings.backtest.days:
         scenarios = min(scenarios, settings.backtest.train)
     task = RelocationTask(problem, model, settings.risk, settings.solve, settings.seed, scenarios)
-    _check_size(task)
+    _check_size(task, names.zones)
     policies = chosen_policies(task, settings.policies)
     if settings.backtest.days and settings.policies is None:
         # It would double the time of every day.
@@ -85,14 +86,14 @@ def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationC
     return RelocationCase(task, built, policies, settings.trips.synthetic)
 
 
-def _check_size(task: RelocationTask) -> None:
+def _check_size(task: RelocationTask, zones: tuple[str, ...]) -> None:
     """Refuse a case that would fill the memory before the solver even starts."""
     problem, is_tree = task.problem, task.model.model == "tree"
     if problem.move_cost.size > MAX_ROUTES:
         raise InputError(
             f"{problem.zones:,} zones make {problem.move_cost.size:,} routes in all, and the "
             f"limit is {MAX_ROUTES:,} ({MAX_ZONES:,} zones with one vehicle type). "
-            "Lower zones.resolution or raise zones.merge_below."
+            f"To get fewer, {fewer_zones(zones)}."
         )
     per_day = problem.types * (2 * problem.demand.rates.sum() + problem.periods * problem.zones)
     per_day += sum(period > 0 for period in problem.move_before) * problem.move_cost.size

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.core.geo import KM_PER_DEGREE
+from fleetsweep.core.geo import KM_PER_DEGREE, distance_km
+from fleetsweep.zones.groups import StationZone, stations_among
 
 _POINTS_PER_ZONE = 24
 _PROBES_PER_ZONE_COVERED = 32
@@ -33,6 +34,8 @@ def walks_within(zones: Sequence[str], walk_km: float) -> Walks:
     from fleetsweep.zones.groups import zone_areas_km2
     from fleetsweep.zones.zoning import locate
 
+    if stations := stations_among(zones):
+        return _between_stations(stations, walk_km)
     areas, circle = zone_areas_km2(zones), np.pi * walk_km**2
     wanted = _PROBES_PER_ZONE_COVERED * circle / areas.min()
     probes = int(np.clip(wanted, _FEWEST_PROBES, _MOST_PROBES))
@@ -52,6 +55,16 @@ def walks_within(zones: Sequence[str], walk_km: float) -> Walks:
     starts = np.column_stack([edges[:-1], edges[1:]]).reshape(len(zones), -1, 2)
     near, miss = (np.concatenate(part) for part in zip(*entries, strict=True))
     return Walks(starts, near.astype(np.int64), miss)
+
+
+def _between_stations(stations: Sequence[StationZone], walk_km: float) -> Walks:
+    """A station is one point, so a customer reaches all of its vehicles or none. Nearest first."""
+    lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
+    km = distance_km(lat[:, None], lon[:, None], lat, lon)
+    home, near = np.nonzero(km <= walk_km)
+    near = near[np.lexsort((km[home, near], home))]
+    edges = np.searchsorted(home, np.arange(len(stations) + 1))
+    return Walks(np.column_stack([edges[:-1], edges[1:]])[:, None], near, np.zeros(len(near)))
 
 
 def _points(zones: Sequence[str]) -> list[tuple[Floats, Floats]]:

@@ -21,6 +21,7 @@ from fleetsweep.studies.fleet_size import check_fleet
 from fleetsweep.studies.places import route_columns, text_column
 from fleetsweep.studies.staff.problem import TRIP, StaffProblem
 from fleetsweep.studies.staff.simulator import KIND, DispatchState, StaffPolicy
+from fleetsweep.zones.stations import as_station_list
 
 _DUTIES = ("free", "relocation", "transit")
 """What a staff member can be doing. The last two are at the indices RELOCATION and TRANSIT."""
@@ -72,7 +73,8 @@ def _recent_vehicles(
     given: str, city: City, labels: Labels, periods: int, remarks: Remarks
 ) -> list[Ints]:
     """Count vehicles by zone, now and in each earlier period that the file has a snapshot of."""
-    snapshots = read_snapshots([given_place(given, "--positions")], remarks)
+    place = given_place(given, "--positions")
+    snapshots = read_snapshots([place], remarks, fallback=as_station_list(city.zones))
     name = public_name(given)
     recent = [count_positions(name, snapshots, city.zones, labels, remarks)]
     rows, seconds = snapshots.rows, 60 * city.period_minutes
@@ -97,7 +99,7 @@ def _staff(given: str, city: City, remarks: Remarks) -> Ints:
     if _lists_nobody(place):
         return np.zeros((len(_DUTIES), len(city.zones)), np.int32)
     try:
-        snapshots = read_snapshots([place], own)
+        snapshots = read_snapshots([place], own, fallback=as_station_list(city.zones))
         rows = snapshots.rows
         rows = rows[(rows["vehicle"] == "") | ~rows["vehicle"].duplicated(keep="last")]
         duty = rows["vehicle_type"].str.lower()

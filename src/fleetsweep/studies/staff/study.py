@@ -19,6 +19,7 @@ from fleetsweep.studies.staff.case import TRAINING_DAYS, StaffCase
 from fleetsweep.studies.staff.predictors import WINDOWS
 from fleetsweep.studies.staff.problem import build_problem
 from fleetsweep.studies.staff.settings import StaffSettings
+from fleetsweep.zones.groups import STATION_RESOLUTION, fewer_zones, zones_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,10 +43,10 @@ class Staff(Study[StaffSettings]):
         city = fit_city(settings, settings.vehicles, files)
         trips = study_log(settings.trips, list(settings.vehicles), files).trips
         labels = {name: vehicle.labels for name, vehicle in settings.vehicles.items()}
+        zones = settings.zones
+        resolution = STATION_RESOLUTION if zones.method == "stations" else zones.resolution
         # `files` keeps the fitted city alive, so its id is a safe key.
-        return files.shared(
-            ("pace", id(city)), lambda: with_pace(city, trips, labels, settings.zones.resolution)
-        )
+        return files.shared(("pace", id(city)), lambda: with_pace(city, trips, labels, resolution))
 
     def case(self, settings: StaffSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
@@ -54,7 +55,7 @@ class Staff(Study[StaffSettings]):
         if inputs.sizes["zone"] > MAX_ZONES:
             raise InputError(
                 f"The staff study takes up to {MAX_ZONES:,} zones, and there are "
-                f"{inputs.sizes['zone']:,}. Lower zones.resolution or raise zones.merge_below."
+                f"{inputs.sizes['zone']:,}. To get fewer, {fewer_zones(zones_of(inputs.attrs))}."
             )
         city = build_city(settings, settings.vehicles, inputs)
         check_fleet(city.initial)

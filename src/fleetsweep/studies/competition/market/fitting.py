@@ -13,6 +13,7 @@ from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.inputs.days import MINUTES_PER_DAY, day_spread, is_of_kind
 from fleetsweep.inputs.loading import file_or_url, without_folder
 from fleetsweep.inputs.remarks import Remarks, counted
+from fleetsweep.scenarios.loading import with_start_resolved
 from fleetsweep.scenarios.positions import read_capacity
 from fleetsweep.scenarios.settings import CitySettings, DemandSettings
 from fleetsweep.scenarios.simple_forecast import day_weights
@@ -27,6 +28,7 @@ _RATE_DIMS = ("weekend", "period_of_day", "zone")
 
 def fit_market(settings: CitySettings, files: InputFiles) -> xr.Dataset:
     """Return the fitted market. Cases that differ only in scales and prices share one dataset."""
+    settings = with_start_resolved(settings, files)
     key = (
         "fitted market",
         *(table.model_dump_json() for table in (settings.trips, settings.zones)),
@@ -41,7 +43,7 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
     remarks = Remarks()
     source = read_source(settings.trips, files, remarks)
     history = read_history(source, settings, files, remarks)
-    if settings.fleet.start not in ("history", "even"):
+    if settings.fleet.positions:
         history = with_positions(history, settings, files, remarks)
     market = fit_history(history, settings.demand, remarks)
     if given := settings.zones.capacity:

@@ -1,11 +1,13 @@
 """What every operator had, gained and lost in each zone and period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError, check_limit, suggestion
 from fleetsweep.inputs.remarks import some
 from fleetsweep.inputs.vehicle_types import normal_label
+from fleetsweep.zones.groups import fewer_zones
 from fleetsweep.zones.zoning import Zoning
 
 MOST_COUNTS = 20_000_000
@@ -56,9 +58,11 @@ def own_first(operators: list[str], wanted: str | None) -> tuple[str, ...]:
     return own[0], *sorted(name for name in operators if name != own[0])
 
 
-def check_history_size(operators: int, periods: int, periods_per_day: int, zones: int) -> None:
+def check_history_size(
+    operators: int, periods: int, periods_per_day: int, names: Sequence[str]
+) -> None:
     """Raise `InputError` if the market's routes or counts would take too much memory."""
-    fix = "Lower zones.resolution, or raise demand.period_minutes"
+    zones, fix = len(names), f"Raise demand.period_minutes, or {fewer_zones(names)}"
     what = f"{zones:,} zones in {periods_per_day} periods a day make {{}} routes"
     check_limit(periods_per_day * zones**2, MOST_ROUTES, what, f"{fix}.")
     what = f"{operators:,} operators, {periods:,} periods and {zones:,} zones make {{}} counts"

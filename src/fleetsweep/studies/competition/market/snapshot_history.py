@@ -72,7 +72,7 @@ def history_of_snapshots(
     flows["clock"] = seconds_of(flows["time"].dt.tz_localize(None))
     length, zones = 60 * settings.demand.period_minutes, len(zoning.zones)
     first, last = int(flows["clock"].min()) // length, int(flows["clock"].max()) // length
-    check_history_size(len(operators), last + 1 - first, DAY // length, zones)
+    check_history_size(len(operators), last + 1 - first, DAY // length, zoning.zones)
     edges = np.arange(first, last + 2) * length
     found = [_by_period(name, flows[flows["operator"] == name], edges, zones) for name in operators]
     remarks.note(

@@ -10,14 +10,14 @@ from fleetsweep.inputs.clock import to_local
 from fleetsweep.inputs.feeds.snapshots import Snapshots
 from fleetsweep.inputs.loading import load_snapshots, read_log_or_snapshots
 from fleetsweep.inputs.remarks import Remarks, counted, some
-from fleetsweep.inputs.tables.sources import is_web_url, public_name
+from fleetsweep.inputs.tables.sources import public_name
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.inputs.vehicle_types import normal_label
-from fleetsweep.scenarios.loading import study_grouping
+from fleetsweep.scenarios.loading import start_places, study_grouping
 from fleetsweep.scenarios.positions import count_positions
 from fleetsweep.scenarios.sample import sample_of
-from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.scenarios.settings import LATEST, CitySettings
 from fleetsweep.scenarios.zone_remarks import describe_zones
 from fleetsweep.studies.competition.market.demo import OPERATORS, synthetic_market
 from fleetsweep.studies.competition.market.history import MarketHistory
@@ -26,7 +26,8 @@ from fleetsweep.studies.competition.market.snapshot_history import (
     nearest_period,
     within_reach,
 )
-from fleetsweep.studies.competition.market.trip_history import history_of_trips
+from fleetsweep.studies.competition.market.trip_history import at_end_of_log, history_of_trips
+from fleetsweep.zones.stations import as_station_list
 
 MarketSource = TripLog | Snapshots
 _ANY_TYPE = {"vehicle": ()}
@@ -57,7 +58,8 @@ def read_history(
     sample = sample_of(source.trips, settings, _ANY_TYPE, remarks, grouping)
     describe_zones(sample, settings.zones, grouping, remarks)
     operator = settings.trips.operator or (OPERATORS[0] if source.synthetic else None)
-    return history_of_trips(replace(source, trips=sample.trips), sample, operator, remarks)
+    history = history_of_trips(replace(source, trips=sample.trips), sample, operator, remarks)
+    return at_end_of_log(history, sample, remarks) if settings.fleet.start == LATEST else history
 
 
 def with_positions(
@@ -68,9 +70,9 @@ def with_positions(
     Operators that the file lacks keep their positions.
     """
     start, name = settings.fleet.start, public_name(settings.fleet.start)
-    places = [start] if is_web_url(start) else files.expand([start], "fleet.start")
+    places, zones = start_places(start, files), history.zoning.zones
     everyone = settings.trips.model_copy(update={"operator": None})
-    snapshots = load_snapshots(places, everyone, files, remarks)
+    snapshots = load_snapshots(places, everyone, files, remarks, as_station_list(zones))
     rows, known = snapshots.rows, [normal_label(operator) for operator in history.operators]
     owners = {str(found): normal_label(found) for found in rows["operator"].unique()}
     if len(owners) == 1 and not set(owners.values()) & set(known):
@@ -80,7 +82,7 @@ def with_positions(
             f"fleet.start: {name} has vehicles of {some(list(owners), 8)}. It must have yours, "
             f"and no operator but those of trips.files: {some(history.operators, 8)}."
         )
-    standing, zones = history.standing.copy(), history.zoning.zones
+    standing = history.standing.copy()
     for found, owner in owners.items():
         own = replace(snapshots, rows=rows[rows["operator"] == found])
         standing[known.index(owner)] = count_positions(name, own, zones, _ANY_TYPE, remarks)[0]

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.errors import InputError
 from fleetsweep.core.geo import distance_km
 from fleetsweep.inputs import fleet
 from fleetsweep.inputs.days import DAY, dates_of, seconds_of
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.scenarios.city import apportion
+from fleetsweep.scenarios.fitting import NO_LASTING_IDS
 from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.scenarios.survey import fleet_survey
 from fleetsweep.studies.competition.market.history import (
@@ -44,9 +46,8 @@ def history_of_trips(
     start, end = seconds_of(log.trips["start"]), seconds_of(log.trips["end"])
     zoning, days = sample.zoning, sample.days
     length, zones = DAY // sample.shape[0], len(zoning.zones)
-    check_history_size(
-        len(operators), (days[-1] + 1 - days[0]) * DAY // length, DAY // length, zones
-    )
+    periods = (days[-1] + 1 - days[0]) * DAY // length
+    check_history_size(len(operators), periods, DAY // length, zoning.zones)
     edges = np.arange(days[0] * DAY, (days[-1] + 1) * DAY + 1, length)
     counts = np.empty((3, len(operators), len(edges) - 1, zones))
     standing, followed = [], True
@@ -82,6 +83,22 @@ def history_of_trips(
         rentals=_rentals(log.trips, zoning),
         hours=np.isfinite(counts.sum(axis=(0, 1, 3))).sum() * length / 3600,
     )
+
+
+def at_end_of_log(history: MarketHistory, sample: TripSample, remarks: Remarks) -> MarketHistory:
+    """Return the history with the positions and the time of the log's last trip."""
+    trips, standing = sample.trips, history.standing.copy()
+    length, end = DAY // sample.shape[0], int(seconds_of(trips["start"])[-1]) + 1
+    for number, name in enumerate(history.operators):
+        rows = np.flatnonzero(trips["operator"] == name)
+        if fleet.has_lasting_ids(trips["vehicle"].to_numpy()[rows]):
+            to = sample.zoning.destination[rows]
+            standing[number] = _last_seen(trips.iloc[rows], to, end, standing.shape[1])
+        elif number:
+            remarks.note(f"'{name}' has no lasting vehicle ids, so its positions are estimated.")
+        else:
+            raise InputError(NO_LASTING_IDS)
+    return replace(history, standing=standing, now=-(-end // length))
 
 
 def _days_covered(operator: str, starts: Ints, days: Ints, remarks: Remarks) -> Ints:

@@ -1,0 +1,175 @@
+"""A rolling-origin backtest as a case, whose scenarios are the held-out days in order."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from fleetsweep.core.arrays import Floats, Ints
+from fleetsweep.core.figures import Glossary
+from fleetsweep.core.results import COVERED, Decision, Metric, Outcome, Status
+from fleetsweep.core.settings import Section
+from fleetsweep.core.workers import Context, Progress
+from fleetsweep.solvers.two_stage import relative_gap
+from fleetsweep.studies.interface import Case
+from fleetsweep.studies.service import service_metrics
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from fleetsweep.scenarios.holdout import HeldOutDay
+
+DayCase = TypeVar("DayCase", bound=Case)
+
+_INTERVAL = (0.05, 0.95)
+_WORST_FIRST: tuple[Status, ...] = ("time_limit", "feasible", "optimal")
+_NOTES = (
+    "A log holds only the requests that were served, from where the real operator had put its "
+    "vehicles. Demand elsewhere is missing from the replay.",
+    "Each day is planned on earlier days only, and each policy keeps its own fleet overnight. "
+    "Intervals allow for dependence between days.",
+)
+
+
+class BacktestSettings(Section):
+    days: int | None = Field(None, ge=1, le=1000)
+    """Replay this many of the log's last days, in place of sampled ones. `backtest` sets it."""
+    train: int = Field(100, ge=1, le=1_000_000)
+    """The most scenarios that each of those days is planned on."""
+
+
+@dataclass(frozen=True)
+class PolicyDay:
+    """How one policy fared on one real day."""
+
+    profit: float
+    predicted: Floats
+    """The profits that the policy expected, one for each sampled day."""
+    metrics: dict[str, float]
+    """`trips`, and the study's other metrics that do not follow from it."""
+    stock: Ints
+    """By type and zone, where its vehicles stand once the day's last trip has ended."""
+
+
+@dataclass(frozen=True)
+class BacktestDay:
+    policies: dict[str, PolicyDay]
+    decisions: pd.DataFrame
+    """The recommended policy's plan for the night before."""
+    solve: tuple[Status, float, float] | None
+    """The optimized plan's status, objective and bound, if the case has that policy."""
+
+
+class BacktestCase(Case, Generic[DayCase]):
+    """Plans each held-out day on the days before it, and replays its real trips under the plan.
+
+    The days run one after another, because each policy starts a day where its fleet ended the last.
+    Only the solves within a day are spread over the workers. All the work happens in `decide`, and
+    `evaluate` reads the results from its table.
+    """
+
+    metrics: tuple[Metric, ...]
+    glossary: Glossary
+
+    def __init__(self, inputs: xr.Dataset, case_of: Callable[[xr.Dataset], DayCase]) -> None:
+        """Take the days from `hold_out`, and a function that builds a case for one day's city."""
+        self._inputs, self._case_of = inputs, case_of
+        self._count = len(inputs.attrs["dates"])
+        city = self._day(0).city
+        first = case_of(city)
+        self.layout = replace(
+            first.layout,
+            metrics=(*self.metrics, COVERED),
+            profiles=(),
+            probabilities=np.full(self._count, 1 / self._count),
+            serial=True,
+            # The first day's notes on its demand do not hold for the other days. Those on the log
+            # and the model do.
+            notes=(*city.attrs["notes"], *self.model_notes(first, city), *_NOTES),
+        )
+
+    @abstractmethod
+    def model_notes(self, case: DayCase, city: xr.Dataset) -> tuple[str, ...]:
+        """Return what a reader must know about the model, on whichever day."""
+
+    @abstractmethod
+    def plan_and_replay(
+        self, case: DayCase, day: HeldOutDay, yesterday: Mapping[str, Ints], context: Context
+    ) -> BacktestDay:
+        """Plan and replay one day. `yesterday` has each policy's final stock, after the first."""
+
+    def decide(self, context: Context) -> Decision:
+        import pandas as pd
+
+        rows, decisions, solves = [], [], []
+        stocks: dict[str, Ints] = {}
+        for number in range(self._count):
+            day = self._day(number)
+            today = _with_stage(context, f"day {number + 1} of {self._count}")
+            done = self.plan_and_replay(self._case_of(day.city), day, stocks, today)
+            stocks = {name: policy.stock for name, policy in done.policies.items()}
+            rows += [_row(day, name, policy) for name, policy in done.policies.items()]
+            done.decisions.insert(0, "day", day.date)
+            decisions.append(done.decisions)
+            solves += [done.solve] if done.solve else []
+        tables = {
+            "decisions": pd.concat(decisions, ignore_index=True),
+            "backtest": pd.DataFrame(rows),
+        }
+        dates = self._inputs.attrs["dates"]
+        summary = (f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",)
+        charts = (self.glossary,)
+        unsolved = Decision("not_solved", None, None, None, {}, tables, summary, {}, charts)
+        return _with_mean_solve(unsolved, solves) if solves else unsolved
+
+    def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
+        table = decision.tables["backtest"].drop(columns=["day", "policy"])
+        by_day = table.to_numpy(np.float64).reshape(self._count, -1, table.shape[1])
+        columns = dict(
+            zip(map(str, table), by_day[scenarios.start : scenarios.stop].T, strict=True)
+        )
+        profit = columns["profit"]
+        covered = (columns["predicted_low"] <= profit) & (profit <= columns["predicted_high"])
+        columns |= service_metrics(columns["trips"], columns["requests"])
+        columns[COVERED.name] = covered.astype(np.float64)
+        return Outcome({metric.name: columns[metric.name] for metric in self.layout.metrics})
+
+    def _day(self, number: int) -> HeldOutDay:
+        # Its module reads files, which most workers never do.
+        from fleetsweep.scenarios.holdout import held_out_day
+
+        return held_out_day(self._inputs, number)
+
+
+def _with_mean_solve(decision: Decision, solves: list[tuple[Status, float, float]]) -> Decision:
+    """Add the days' worst status, their mean objective, and their mean bound if each has one."""
+    statuses, objectives, bounds = zip(*solves, strict=True)
+    objective, bound = float(np.mean(objectives)), float(np.mean(bounds))
+    decision = replace(decision, status=min(statuses, key=_WORST_FIRST.index), objective=objective)
+    gap = relative_gap(objective, bound)
+    return replace(decision, bound=bound, gap=gap) if np.isfinite(gap) else decision
+
+
+def _with_stage(context: Context, stage: str) -> Context:
+    """Return a context that reports this stage in place of each solve's own progress."""
+    return Context(context.workers, lambda progress: context.report(Progress(stage)))
+
+
+def _row(day: HeldOutDay, name: str, policy: PolicyDay) -> dict[str, Any]:
+    low, high = np.quantile(policy.predicted, _INTERVAL)
+    return {
+        "day": day.date,
+        "policy": name,
+        "profit": policy.profit,
+        "predicted_mean": policy.predicted.mean(),
+        "predicted_low": low,
+        "predicted_high": high,
+        "requests": len(day.trips.start),
+        **policy.metrics,
+    }

@@ -1,0 +1,1 @@
+"""Tonight's van routes: which van stops where, and how many vehicles it loads or leaves."""
