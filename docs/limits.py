@@ -22,6 +22,8 @@ from fleetsweep.studies.pricing.city import _MOST_ROUTES as MAX_PRICING_ROUTES
 from fleetsweep.studies.relocation.instance import MAX_INSTANCE_PERIODS, MAX_INSTANCE_REQUESTS
 from fleetsweep.studies.relocation.study import MAX_ROUTES as MAX_RELOCATION_ROUTES
 from fleetsweep.studies.relocation.study import MAX_ZONES as MAX_RELOCATION_ZONES
+from fleetsweep.studies.routes.building import MAX_VEHICLES as MAX_ROUTES_FLEET
+from fleetsweep.studies.routes.settings import MAX_VANS
 from fleetsweep.studies.staff.study import MAX_ZONES as MAX_STAFF_ZONES
 from fleetsweep.zones.road_file import MAX_BYTES as MAX_ROAD_BYTES
 from fleetsweep.zones.zoning import MAX_ZONES
@@ -70,6 +72,7 @@ def study_limits() -> dict[str, str]:
         "Zones times periods": figure(MAX_ZONE_PERIODS),
         "Vehicles in `relocation` and `staff`": figure(MAX_FLEET),
         "Vehicles in `incentives`": figure(MAX_INCENTIVES_FLEET),
+        "Vehicles and vans in `routes`": f"{figure(MAX_ROUTES_FLEET)} and {figure(MAX_VANS)}",
         "Requests a day": figure(MAX_REQUESTS_PER_DAY),
         "Cases in a store": figure(MAX_CASES),
         "Training scenarios": figure(bound(ScenarioSettings, "train", "le")),

@@ -30,9 +30,13 @@ def photograph(report: Path) -> bytes:
         return page.screenshot(clip=clip)
 
 
-if __name__ == "__main__":
-    report, picture = map(Path, sys.argv[1:])
-    full = Image.open(io.BytesIO(photograph(report))).convert("RGB")
+def save(photo: bytes, picture: Path) -> None:
+    full = Image.open(io.BytesIO(photo)).convert("RGB")
     full.quantize(COLORS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         picture, optimize=True
     )
+
+
+if __name__ == "__main__":
+    report, picture = map(Path, sys.argv[1:])
+    save(photograph(report), picture)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import fleetsweep
+from tests.reports.docked_town import write_docked_town
 from tests.reports.reading import Report
 from tests.reports.town import STATIONS, STUDY
 
@@ -64,3 +65,23 @@ def backtest_store(town):
 @pytest.fixture(scope="session")
 def backtest_report(backtest_store):
     return Report(backtest_store)
+
+
+@pytest.fixture(scope="session")
+def night_store(tmp_path_factory):
+    study = write_docked_town(tmp_path_factory.mktemp("night"))
+    fleetsweep.run(study, study.with_suffix(".zarr"), workers=0)
+    return study.with_suffix(".zarr")
+
+
+@pytest.fixture(scope="session")
+def night_report(night_store):
+    return Report(night_store)
+
+
+@pytest.fixture(scope="session")
+def stops(night_store):
+    """The night's plan, as Python gives it: a row for each stop and vehicle type."""
+    table = fleetsweep.plan(night_store).decisions[0]
+    assert table["van"].nunique() == 2 and table["vehicle"].nunique() == 2
+    return table

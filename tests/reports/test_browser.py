@@ -1,9 +1,11 @@
 """Reports in headless Chromium."""
 
+import re
 import shutil
 
 import pytest
 
+from tests.reports.docked_town import DOCKS, IDS
 from tests.reports.reading import Report, tariff_store
 from tests.reports.town import STATIONS
 
@@ -129,3 +131,46 @@ def test_names_stay_text_on_the_axes_of_a_studys_own_figures(show, tmp_path):
         ticks = page.locator(f".plot[aria-label^='{title}'] .ytick text").all_text_contents()
         assert sorted(ticks) == sorted(names)
     assert_nothing_obeyed(page)
+
+
+def test_the_route_map_numbers_every_stop_and_the_stock_is_listed(show, night_report, stops):
+    page = show(night_report)
+    assert_drawn_and_fitting(page, at_least=6)
+    numbers = page.locator(".map").first.locator(".textpoint").all_text_contents()
+    assert numbers == [str(stop) for _, stop in stops.groupby(["van", "stop"]).groups]
+    rows = page.locator(".gauged tbody tr").evaluate_all(
+        "rows => rows.map(row => [...row.querySelectorAll('.n')].map(cell => +cell.textContent))"
+    )
+    moved = stops[stops["zone"] != "depot"].groupby("zone")["count"].sum()
+    assert sorted(docks for *_, docks in rows) == list(DOCKS)
+    assert {docks: before - after for before, after, docks in rows if before != after} == {
+        DOCKS[IDS.index(zone)]: count for zone, count in moved.items() if count
+    }
+    assert page.evaluate("window.obeyed") is None
+    assert page.locator("main a:not(.go), main img, main script, main i").count() == 0
+
+
+def test_a_vans_sheet_reads_on_a_phone(show, night_report, stops):
+    page = show(night_report, PHONE)
+    for sheet, (_, rows) in zip(page.locator(".sheet").all(), stops.groupby("van"), strict=True):
+        sheet.locator("summary").click()
+        tasks = sheet.locator(".tasks b").all_inner_texts()
+        assert tasks == [f"{'Load' if n > 0 else 'Leave'} {abs(n)}" for n in rows["count"]]
+        assert sheet.locator(".sketch circle").count() == rows["stop"].nunique()
+        sheet.get_by_label("Stop 1 is done").check()
+        boxes = [part.bounding_box() for part in sheet.locator(".where b, .tasks b, .go").all()]
+        assert all(0 <= box["x"] <= PHONE["width"] - box["width"] for box in boxes)
+        assert min(box["height"] for box in boxes) >= 16
+        assert sheet.locator(".go").first.bounding_box()["height"] >= 40
+    assert_drawn_and_fitting(page, at_least=6)
+
+
+@pytest.mark.parametrize(("button", "pages"), [("Print all sheets", 2), ("Print this sheet", 1)])
+def test_each_sheet_prints_on_a_page_of_its_own(show, night_report, button, pages):
+    page = show(night_report)
+    # A headless browser has no print dialogue, so the PDF below stands for it.
+    page.evaluate("() => { window.print = () => {}; }")
+    page.locator(".sheet summary").last.click()
+    page.locator("button:visible", has_text=button).click()
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == pages
+    assert page.locator(".sheet[open]").count() == 1

@@ -9,7 +9,12 @@ import pytest
 import fleetsweep
 from tests.studies.relocation.instances import case_of, random_instance, solve
 
-LIMITS = {"relocation": 10_000_000, "staff": 10_000_000, "incentives": 1_000_000}
+LIMITS = {
+    "relocation": 10_000_000,
+    "staff": 10_000_000,
+    "incentives": 1_000_000,
+    "routes": 1_000_000,
+}
 TREE = {"relocation.model": "tree", "relocation.move_before": [0, 1]}
 STUDY = """study = "{study}"
 trips.synthetic = true
@@ -22,7 +27,7 @@ vehicles.bike.count = 10
 
 def run(folder, study, changes):
     (folder / "study.toml").write_text(STUDY.format(study=study))
-    fares = {"vehicles.bike.fare": 1.0} if study == "relocation" else {}
+    fares = {"vehicles.bike.fare": 1.0} if study in ("relocation", "routes") else {}
     return fleetsweep.run(
         folder / "study.toml", folder / "out.zarr", set=fares | changes, workers=0
     )

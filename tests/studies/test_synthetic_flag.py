@@ -12,6 +12,8 @@ from tests.studies.relocation.instances import case_of, random_instance
     [
         ("relocation", {}),
         ("relocation", {"backtest": {"days": 1}}),
+        ("routes", {}),
+        ("routes", {"backtest": {"days": 1}}),
         ("staff", {}),
         ("incentives", {}),
     ],

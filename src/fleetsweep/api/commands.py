@@ -86,7 +86,7 @@ def read_plans(store: str, where: _Keys, table: str) -> _Rows:
     from fleetsweep.results.plans import plan_records
     from fleetsweep.storage.store import open_store
 
-    return plan_records(open_store(store), where, table)
+    return plan_records(open_store(store), where, table, to_print=True)
 
 
 def _summary(store: Store, *, is_kept: bool = True) -> RunSummary:

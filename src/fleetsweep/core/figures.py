@@ -8,6 +8,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+VANS = "vans"
+"""A table of this name makes `decisions` a list of vans' stops: see `VanRoutes`."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -31,6 +34,19 @@ class Glossary(Figure):
 
     meanings: dict[str, str]
     """Policy to what it does, such as "moves nothing". Policies that did not run are left out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundScope(Figure):
+    """Declares that the bound is proven for a simpler model than the one that gives the objective.
+
+    Wherever the gap is quoted, the reader is told so.
+    """
+
+    objective: str
+    """Where the objective comes from, such as "simulated on the training scenarios"."""
+    holds_for: str
+    """The simpler model, such as "the linear approximation"."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +109,26 @@ class ZoneMap(DataFigure):
     moves_where: dict[str, int | float | str] = field(default_factory=dict)
 
 
-_KINDS = {kind.__name__: kind for kind in (Glossary, Table, Lines, Bars, Heatmap, ZoneMap)}
+@dataclass(frozen=True, kw_only=True)
+class VanRoutes(DataFigure):
+    """A map of the vans' routes, and a sheet for each van.
+
+    The source has a row for each stop and vehicle type, in order, with `van`, `stop`, `zone`,
+    `place`, `lat`, `lon`, `vehicle`, `count`, `aboard` and `minute`. The table `vans` has `van`,
+    `minutes`, `cost`, `depot_lat`, `depot_lon` and `depot_place`.
+    """
+
+    zones: str
+    """A table of all the zones, with `zone`, `lat` and `lon`, to draw behind the routes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StockLevels(DataFigure):
+    """Each zone's vehicles, from the columns `zone`, `place`, `before`, `after` and `docks`."""
+
+
+_DRAWN = (Table, Lines, Bars, Heatmap, ZoneMap, VanRoutes, StockLevels)
+_KINDS = {kind.__name__: kind for kind in (Glossary, BoundScope, *_DRAWN)}
 
 
 def encode_figures(figures: Iterable[Figure]) -> list[dict[str, Any]]:
@@ -106,6 +141,16 @@ def decode_figures(records: Iterable[Mapping[str, Any]]) -> tuple[Figure, ...]:
 
     known = [record for record in records if record["kind"] in _KINDS]
     return tuple(TypeAdapter(_KINDS[each["kind"]]).validate_python(each) for each in known)
+
+
+def bound_scope(solve: Mapping[str, Any]) -> BoundScope | None:
+    """Return what a stored solve declared about its bound, if anything."""
+    records = [each for each in solve.get("charts", ()) if each["kind"] == BoundScope.__name__]
+    return (
+        BoundScope(objective=records[0]["objective"], holds_for=records[0]["holds_for"])
+        if records
+        else None
+    )
 
 
 def clock_column(periods: int) -> Column:

@@ -97,9 +97,12 @@ def print_csv(rows: Iterable[Row], columns: Sequence[str] | None = None) -> None
 
 
 def print_table(
-    rows: Iterable[Row], columns: Sequence[str] | None = None, title: str | None = None
+    rows: Iterable[Row],
+    columns: Sequence[str] | None = None,
+    title: str | None = None,
+    width: int = 100_000,
 ) -> None:
-    """Numbers align right. A table wider than the terminal is never cut short."""
+    """Numbers align right. Nothing is cut short: past `width`, text continues on the next line."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -110,12 +113,13 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in columns:
         numeric = all(_looks_numeric(row.get(column)) for row in rows)
-        table.add_column(Text(printable(column)), justify="right" if numeric else "left")
+        heading = Text(printable(column))
+        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(cell(row.get(column))) for column in columns))
     if title:
         print_text(title)
-    console = Console(width=100_000, highlight=False)
+    console = Console(width=width, highlight=False)
     with console.capture() as captured:
         console.print(table)
     _write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))

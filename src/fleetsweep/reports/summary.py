@@ -17,7 +17,7 @@ from fleetsweep.reports.formats import (
     printable,
     tail_share,
 )
-from fleetsweep.reports.plans import gap_percent, solve_sentence
+from fleetsweep.reports.plans import gap_percent, scope_sentence, solve_sentence
 from fleetsweep.reports.statistics import COVERAGE_WORDS, print_statistics, print_statistics_table
 
 if TYPE_CHECKING:
@@ -86,6 +86,7 @@ def _print_sweep(cases: Sequence[CaseSummary]) -> None:
     ]
     if gaps:
         sentences.append(f"The widest proven gap of any plan is {gap_percent(max(gaps))}.")
+        sentences += {scope_sentence(case.plan) for case in cases} - {""}
     if stopped := sum(case.plan["status"] == "time_limit" for case in cases):
         sentences.append(f"solve.time_limit stopped {stopped:,} of the solves.")
     _print_paragraph([" ".join(sentences)])

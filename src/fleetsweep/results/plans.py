@@ -7,16 +7,25 @@ from typing import Any
 import pandas as pd
 
 from fleetsweep.core.errors import InputError, suggestion
+from fleetsweep.core.figures import VANS
 from fleetsweep.results.cases import select_cases
 from fleetsweep.storage.store import Store
 
 DECISIONS = "decisions"
+_STOP_COLUMNS = {"van", "stop", "zone", "vehicle", "count", "aboard", "minute"}
 
 
 def plan_records(
-    store: Store, where: Mapping[str, Any] | None = None, table: str = DECISIONS
+    store: Store,
+    where: Mapping[str, Any] | None = None,
+    table: str = DECISIONS,
+    *,
+    to_print: bool = False,
 ) -> list[dict[str, Any]]:
-    """Return the rows of `fleetsweep.plan`. A case that lacks the table gets an empty one."""
+    """Return the rows of `fleetsweep.plan`. A case that lacks the table gets an empty one.
+
+    With `to_print`, a row also has the solve's `charts`, and its `vans` if the table lists stops.
+    """
     plans, known = [], dict[str, None]({DECISIONS: None})
     for case in select_cases(store, where):
         unsolved_status = "failed" if store.progress(case).failures else "pending"
@@ -30,6 +39,10 @@ def plan_records(
             | {"summary": solve.get("summary", []), "figures": solve.get("figures", {})}
             | {"notes": list(case.notes)}
         )
+        if to_print:
+            plans[-1]["charts"] = solve.get("charts", ())
+            if VANS in names and set(plans[-1][DECISIONS]) >= _STOP_COLUMNS:
+                plans[-1][VANS] = store.table(case, VANS)
     if table not in known:
         raise InputError(f"{store.name} has no table '{table}'. {suggestion(table, known)}")
     if unsolved := sum(plan["status"] in ("pending", "failed") for plan in plans):

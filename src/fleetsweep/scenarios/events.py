@@ -100,7 +100,7 @@ def play(network: Network, trips: Trips, events: Ints, stock: Ints, rides: Rides
 
 @kernel
 def trip_of(event: int) -> int:
-    return event & _TRIP_MASK
+    return int(event & _TRIP_MASK)
 
 
 @kernel

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.core.figures import Glossary
+from fleetsweep.core.figures import Figure, Glossary
 from fleetsweep.core.results import COVERED, Decision, Metric, Outcome, Status
 from fleetsweep.core.settings import Section
 from fleetsweep.core.workers import Context, Progress
@@ -64,6 +64,9 @@ class BacktestDay:
     """The recommended policy's plan for the night before."""
     solve: tuple[Status, float, float] | None
     """The optimized plan's status, objective and bound, if the case has that policy."""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Further tables of the plan. Like the decisions, they are stacked with a column `day`."""
+    charts: tuple[Figure, ...] = ()
 
 
 class BacktestCase(Case, Generic[DayCase]):
@@ -107,7 +110,8 @@ class BacktestCase(Case, Generic[DayCase]):
     def decide(self, context: Context) -> Decision:
         import pandas as pd
 
-        rows, decisions, solves = [], [], []
+        rows, solves = [], []
+        plans: dict[str, list[pd.DataFrame]] = {}
         stocks: dict[str, Ints] = {}
         for number in range(self._count):
             day = self._day(number)
@@ -115,16 +119,15 @@ class BacktestCase(Case, Generic[DayCase]):
             done = self.plan_and_replay(self._case_of(day.city), day, stocks, today)
             stocks = {name: policy.stock for name, policy in done.policies.items()}
             rows += [_row(day, name, policy) for name, policy in done.policies.items()]
-            done.decisions.insert(0, "day", day.date)
-            decisions.append(done.decisions)
+            for name, table in {"decisions": done.decisions, **done.tables}.items():
+                table.insert(0, "day", day.date)
+                plans.setdefault(name, []).append(table)
             solves += [done.solve] if done.solve else []
-        tables = {
-            "decisions": pd.concat(decisions, ignore_index=True),
-            "backtest": pd.DataFrame(rows),
-        }
+        tables = {name: pd.concat(days, ignore_index=True) for name, days in plans.items()}
+        tables["backtest"] = pd.DataFrame(rows)
         dates = self._inputs.attrs["dates"]
         summary = (f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",)
-        charts = (self.glossary,)
+        charts = (self.glossary, *done.charts)
         unsolved = Decision("not_solved", None, None, None, {}, tables, summary, {}, charts)
         return _with_mean_solve(unsolved, solves) if solves else unsolved
 

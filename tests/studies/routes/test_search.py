@@ -87,13 +87,16 @@ def test_a_bound_with_no_time_is_looser_and_still_a_bound():
     assert hasty > full >= search(problem, 2000).value > 0
 
 
-def test_the_loads_of_a_given_order_are_the_best_of_all():
-    problem = random_problem(5, 4, 1)._replace(shift=1000.0, capacity=3)
-    stations, values = np.array([4, 0, 1, 2, 3, 4]), []
+@pytest.mark.parametrize("seed", range(8))
+def test_the_loads_of_a_given_order_are_the_best_of_all(seed):
+    problem = random_problem(seed, 4, 1)._replace(shift=1000.0, capacity=3)
+    # The stations that want vehicles least come first, so that there is something to gain.
+    order = np.argsort(problem.marginal[:4, 0].mean(axis=1))
+    stations, values = np.array([4, *order, 4]), []
     for loads in product(range(-3, 4), repeat=4):
         route = Route(stations, np.array([0, *loads, 0])[:, None])
         aboard = np.cumsum(loads)
-        fits = (-problem.room[:4] <= loads).all() and (loads <= problem.stock[:4, 0]).all()
+        fits = (-problem.room[order] <= loads).all() and (loads <= problem.stock[order, 0]).all()
         if fits and aboard.min() >= 0 and aboard.max() <= 3 and aboard[-1] == 0:
             values.append(driven_value(problem._replace(minute_cost=0.0), [route]))
     problem, idle = problem._replace(minute_cost=0.0), Route(stations, np.zeros((6, 1), np.int64))

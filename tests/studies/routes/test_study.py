@@ -101,11 +101,8 @@ def test_a_drift_that_one_day_cannot_repay_is_cured_over_several(tmp_path):
     town = Town(tmp_path)
     town.trips = town.trips[town.trips["started_at"].dt.hour < 12].iloc[::8]
     town.write()
-    moves = [
-        of(town.run({"routes.days_ahead": days, "crew.cost_per_hour": 60.0}), "moves")[0]
-        for days in (1, 10)
-    ]
-    assert moves[0] == 0 < moves[1]
+    day, ten_days = (of(town.run({"routes.days_ahead": days}), "moves")[0] for days in (1, 10))
+    assert day == 0 < ten_days
 
 
 def test_spares_leave_the_depot_when_the_town_has_too_few(tmp_path):

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fleetsweep.core.figures import Bars, Column, DataFigure, Heatmap, Lines, Table, ZoneMap
+from fleetsweep.core.figures import (
+    Bars,
+    Column,
+    DataFigure,
+    Heatmap,
+    Lines,
+    StockLevels,
+    Table,
+    VanRoutes,
+    ZoneMap,
+)
 from fleetsweep.reports.formats import exact
 from fleetsweep.reports.page import grids, plotting, words
 from fleetsweep.reports.page.heat import heat_plot
@@ -15,6 +25,7 @@ from fleetsweep.reports.page.maps import map_panel
 from fleetsweep.reports.page.parts import LegendEntry, Panel, Plot
 from fleetsweep.reports.page.plotting import LineStyle, axis, layout, named_axis, tip
 from fleetsweep.reports.page.results import CaseResults
+from fleetsweep.reports.page.stock import stock_panel
 
 _DECISIONS = "decisions"
 _MOST_BARS = 15
@@ -24,8 +35,11 @@ _MOST_GRID_LINES = 150
 
 def declared_panels(case: CaseResults) -> list[Panel]:
     """Draw the study's figures, and its table of decisions if it declared no table for them."""
-    panels = [panel for figure in case.figures if (panel := _panel(case, figure))]
-    if any(isinstance(each, Table) and each.source == _DECISIONS for each in case.figures):
+    # Routes have a section of their own.
+    figures = [figure for figure in case.figures if not isinstance(figure, VanRoutes)]
+    panels = [panel for figure in figures if (panel := _panel(case, figure))]
+    listed = [each.source for each in case.figures if isinstance(each, Table | VanRoutes)]
+    if _DECISIONS in listed:
         return panels
     decisions = case.table(_DECISIONS)
     if decisions is None or decisions.empty:
@@ -158,4 +172,5 @@ _DRAW: dict[type[DataFigure], Callable[[CaseResults, Any, pd.DataFrame], Panel]]
     Bars: _bars,
     Heatmap: _heatmap,
     ZoneMap: map_panel,
+    StockLevels: stock_panel,
 }

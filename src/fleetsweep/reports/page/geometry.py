@@ -45,6 +45,28 @@ def arrow(start: Floats, end: Floats, width: float, least_head: float) -> Floats
     return corners
 
 
+def frame_around(points: Floats) -> tuple[Floats, Floats]:
+    """Return the south-west corner and the size of a view that has room for marks at its edge."""
+    margin = max(0.1 * np.ptp(points, axis=0).max(), 0.1)
+    return points.min(axis=0) - margin, np.ptp(points, axis=0) + 2 * margin
+
+
+def spread(points: Floats, distance: float, keep_clear: Floats) -> Floats:
+    """Return places for labels near the points, at least `distance` from each other.
+
+    Each label takes the first free place on a spiral around its point. None covers `keep_clear`.
+    """
+    turns = np.arange(48 * len(points) + 48)
+    angles = turns * np.pi * (3 - 5**0.5)
+    spiral = 0.3 * distance * np.sqrt(turns) * np.exp(1j * angles)
+    taken = [complex(*keep_clear)]
+    for x, y in points:
+        places = complex(x, y) + spiral
+        is_free = np.abs(places[:, None] - np.array(taken)).min(axis=1) >= distance
+        taken.append(places[is_free.argmax()])
+    return np.column_stack([np.real(taken[1:]), np.imag(taken[1:])])
+
+
 def joined(outlines: Iterable[Floats]) -> tuple[list[float | None], list[float | None]]:
     """Return many outlines as the x and y of one trace, rounded to the metre."""
     x, y = list[float | None](), list[float | None]()

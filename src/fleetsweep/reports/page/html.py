@@ -27,6 +27,7 @@ def render(page: Page) -> str:
     library = get_plotlyjs().replace("\r\n", "\n")
     scripts = [library, _asset("page.js")] if plots else [_asset("page.js")]
     environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
         finalize=_printable,
         undefined=jinja2.StrictUndefined,
@@ -34,11 +35,11 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     environment.filters["with_code"] = _with_code
-    return environment.from_string(_asset("page.html")).render(
+    return environment.get_template("page.html").render(
         page=page,
         signature=Markup(SIGNATURE),
         policy=_content_policy(scripts),
-        styles=Markup(_asset("page.css")),
+        styles=Markup(_asset("page.css") + _asset("sheets.css")),
         scripts=[Markup(script) for script in scripts],
         charts=Markup(chart_data(plots)),
         number_of=lambda plot: numbers[id(plot)],

@@ -1,4 +1,4 @@
-"""Zones as outlines and moves as arrows. There are no tiles, so the map works offline."""
+"""Zones as outlines or dots, and moves as arrows. There are no tiles, so the map works offline."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,6 +34,11 @@ class _City:
     """Indexed by name."""
     cells: list[tuple[str, ...]]
     """The H3 cells of each."""
+    are_stations: bool
+
+    @property
+    def noun(self) -> str:
+        return "station" if self.are_stations else "zone"
 
     @cached_property
     def projection(self) -> geometry.CellProjection:
@@ -45,6 +50,8 @@ class _City:
 
     @cached_property
     def centres(self) -> Floats:
+        if self.are_stations:
+            return self.projection.points(self.zones["lat"], self.zones["lon"])
         return np.array([self.projection.middle(cells) for cells in self.cells])
 
     @cached_property
@@ -67,6 +74,8 @@ class _City:
     @cached_property
     def frame(self) -> tuple[Floats, Floats]:
         """The south-west corner of the first view, and its width and height."""
+        if self.are_stations:
+            return geometry.frame_around(self.centres[self.in_view])
         corners = np.vstack(self.rings(np.flatnonzero(self.in_view)))
         size = np.ptp(corners, axis=0)
         margin = 0.02 * size.max()
@@ -82,7 +91,9 @@ class _City:
 
 def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
     zones = table.drop_duplicates("zone").set_index("zone")
-    city = _City(zones, cells_by_zone(zones.index, case.inputs.attrs))
+    city = _City(
+        zones, cells_by_zone(zones.index, case.inputs.attrs), "stations" in case.inputs.attrs
+    )
     layers, routes = _layers(case, figure, table, city), _routes(case, figure)
     shading = Shading.of(np.concatenate(list(layers.values())))
     targets = _cell_tooltips(city, _zone_tips(city, figure, layers, routes))
@@ -90,11 +101,11 @@ def map_panel(case: CaseResults, figure: ZoneMap, table: pd.DataFrame) -> Panel:
     for place, (policy, values) in enumerate(layers.items()):
         # Arrows go on the first map, which shows the shortage that they answer.
         arrows = routes.head(_MOST_ARROWS if place == 0 else 0)
-        traces = [*_zones(city, shading, values), targets]
+        traces = [*(_stations if city.are_stations else _zones)(city, shading, values), targets]
         traces += _arrows(city, arrows)
         labels = _place_labels(city, values) if place or len(layers) == 1 else []
         heading = _heading(case, policy, values, with_moves=len(arrows) > 0)
-        plots.append(_plot(city, traces, labels, heading))
+        plots.append(map_plot(city.frame, traces, labels, heading))
     keys = [LegendEntry(f"{figure.shade.label}:", "", "none"), *shading.keys()]
     if len(routes):
         most = counted(int(routes["count"].max()), "vehicle")
@@ -141,7 +152,7 @@ def _caption(figure: ZoneMap, city: _City, routes: pd.DataFrame) -> str:
         f"The arrows are the {_MOST_ARROWS} largest of {len(routes):,} routes."
         if len(routes) > _MOST_ARROWS
         else "",
-        f"Zoom out to see {counted(hidden, 'distant zone')}." if hidden else "",
+        f"Zoom out to see {counted(hidden, f'distant {city.noun}')}." if hidden else "",
     )
 
 
@@ -156,6 +167,21 @@ def _zones(city: _City, shading: Shading, values: Floats) -> list[Spec]:
         )
         for _, group in groups.groupby(["resolution", "shade"])
     ]
+
+
+def _stations(city: _City, shading: Shading, values: Floats) -> list[Spec]:
+    """Draw a dot for each station. Darker ones are larger, and lie on top."""
+    shades = shading.classes(values)
+    size = float(np.clip(130 / np.sqrt(len(values)), 4, 14))
+    traces = []
+    for shade in np.unique(shades).tolist():
+        x, y = city.centres[shades == shade].round(3).T
+        growth = 1 + 0.12 * shade * (shade <= len(shading.breaks))
+        marker = {"color": shading.colors[shade], "size": round(size * growth, 1)}
+        marker["line"] = {"color": "#8a94a0", "width": 0.6}
+        dots = {"type": "scatter", "x": x, "y": y, "mode": "markers", "hoverinfo": "skip"}
+        traces.append(dots | {"marker": marker} | plotting.SHRINKS)
+    return traces
 
 
 def _zone_tips(
@@ -176,6 +202,8 @@ def _zone_tips(
 
 def _cell_tooltips(city: _City, texts: list[str]) -> Spec:
     """Give each cell of a zone the zone's tooltip."""
+    if city.are_stations:
+        return _tooltip_points(city.centres, texts)
     points = np.vstack([city.projection.centres(cells) for cells in city.cells])
     by_cell = [texts[zone] for zone, cells in enumerate(city.cells) for _ in cells]
     return _tooltip_points(points, by_cell)
@@ -216,7 +244,7 @@ def _place_labels(city: _City, values: Floats) -> list[Spec]:
     chosen: list[int] = []
     for zone in np.argsort(-np.nan_to_num(values), kind="stable"):
         clear = (np.abs(city.centres[chosen] - city.centres[zone]) > room).any(axis=1).all()
-        if clear and city.in_view[zone] and names[zone][0] != names[zone][1]:
+        if clear and city.in_view[zone] and (city.are_stations or names[zone][0] != names[zone][1]):
             chosen.append(int(zone))
         if len(chosen) == _MOST_LABELS:
             break
@@ -237,8 +265,11 @@ def _place_labels(city: _City, values: Floats) -> list[Spec]:
     ]
 
 
-def _plot(city: _City, traces: list[Spec], labels: list[Spec], heading: str) -> Plot:
-    corner, size = city.frame
+def map_plot(
+    frame: tuple[Floats, Floats], traces: list[Spec], labels: list[Spec], heading: str
+) -> Plot:
+    """Return a map with a scale. `frame` is the south-west corner of its view, and its size."""
+    corner, size = frame
     x, y = ({"visible": False, "range": [corner[i], corner[i] + size[i]]} for i in (0, 1))
     length = plotting.round_step(size.max() / 12)
     left, bottom = corner + 0.02 * size.max()

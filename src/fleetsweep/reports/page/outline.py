@@ -18,11 +18,13 @@ from fleetsweep.reports.page.histograms import spread_of
 from fleetsweep.reports.page.html import chart_data
 from fleetsweep.reports.page.parts import Article, Banner, Page, PageSection, Panel
 from fleetsweep.reports.page.results import CaseResults
+from fleetsweep.reports.page.sheets import route_sections
 from fleetsweep.reports.page.solving import solve_panels
 from fleetsweep.reports.page.sweeps import Sweep, cases_panel, sweep_headline, sweep_panels
 
 _MOST_CASES_IN_DETAIL = 12
 _DETAIL_BYTES = 1_500_000
+_BYTES_PER_STOP, _BYTES_PER_GAUGE = 700, 180
 
 
 def outline(cases: Sequence[CaseResults]) -> Page:
@@ -57,7 +59,7 @@ def _case_article(case: CaseResults) -> Article:
         ("What it is worth", comparison_panels(case, spread)),
         ("How close to optimal", solve_panels(case)),
     )
-    return Article(case.name, case_headline(case, spread), sections)
+    return Article(case.name, case_headline(case, spread), [*route_sections(case), *sections])
 
 
 def _sweep_article(sweep: Sweep) -> Article:
@@ -84,10 +86,18 @@ def _paired(panels: list[Panel]) -> list[Panel]:
 def _details(sweep: Sweep) -> list[Article]:
     """Describe the reference case, and an even sample of others while the page stays small."""
     first = _case_article(sweep.reference)
-    room = min(_MOST_CASES_IN_DETAIL, _DETAIL_BYTES // len(chart_data(first.plots))) - 1
+    room = min(_MOST_CASES_IN_DETAIL, _DETAIL_BYTES // _bytes(first)) - 1
     others = [case for case in sweep.evaluated if case is not sweep.reference]
     places = np.linspace(0, len(others) - 1, max(0, min(room, len(others)))).round().astype(int)
     return [first, *(_case_article(others[place]) for place in places)]
+
+
+def _bytes(article: Article) -> int:
+    """Estimate what the parts that grow with the city add to the page."""
+    stops = sum(len(sheet.route.stops) for part in article.sections for sheet in part.sheets)
+    grids = [panel.grid for part in article.sections for panel in part.panels if panel.grid]
+    gauges = sum(len(grid.gauges) for grid in grids)
+    return len(chart_data(article.plots)) + _BYTES_PER_STOP * stops + _BYTES_PER_GAUGE * gauges
 
 
 def _banners(cases: Sequence[CaseResults]) -> list[Banner]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+from fleetsweep.reports.vans import VanRoute
 
 Spec = dict[str, Any]
 """A trace, an axis or a layout as plotly.js takes it. Its text has been through `escaped`."""
@@ -28,6 +30,14 @@ class LegendEntry:
     dash: str = ""
 
 
+class Gauge(NamedTuple):
+    """A bar beside a row of a table. Its lengths are percentages of the room."""
+
+    before: float
+    after: float
+    limit: float
+
+
 @dataclass(frozen=True)
 class Grid:
     """A table, ready to print."""
@@ -39,6 +49,7 @@ class Grid:
     footnote: str = ""
     folded: bool = True
     """A long table shows its first rows until the reader asks for the rest."""
+    gauges: Sequence[Gauge] = ()
 
 
 @dataclass(frozen=True)
@@ -54,9 +65,34 @@ class Panel:
 
 
 @dataclass(frozen=True)
+class Sketch:
+    """One route as a small map in SVG, which shows where no script runs."""
+
+    color: str
+    path: Sequence[Sequence[float]]
+    """The x and y of the depot, of each stop, and of the depot again."""
+    badges: Sequence[Sequence[float]]
+    """Where each stop's number goes."""
+    filled: Sequence[bool]
+    stations: str
+    """Path data with a dot for each station in view."""
+    scale: tuple[float, str]
+    """The length of the scale bar, and its label."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What one van's crew takes along."""
+
+    route: VanRoute
+    sketch: Sketch
+
+
+@dataclass(frozen=True)
 class PageSection:
     title: str
     panels: Sequence[Panel]
+    sheets: Sequence[Sheet] = ()
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ _SYMBOLS = ("diamond", "triangle-up", "cross", "triangle-down", "x", "star")
 _MOST_MARKERS = 40
 _MOST_TICKS = 12
 
+SHRINKS = {"meta": "shrinks"}
+"""Added to a trace, it makes page.js draw its markers and text smaller on a small map."""
+
 Values = Sequence[float | None]
 
 

@@ -13,6 +13,7 @@ from fleetsweep.reports.page.parts import Headline, Panel, Plot, Spec, Tile
 from fleetsweep.reports.page.plotting import LineStyle, axis, layout, named_axis, tip
 from fleetsweep.reports.page.results import CaseResults
 from fleetsweep.reports.page.words import amount, case_name, quoted
+from fleetsweep.reports.plans import scope_sentence
 from fleetsweep.storage.manifest import identity
 
 _MOST_OWN_TICKS = 8
@@ -101,7 +102,8 @@ def cases_panel(sweep: Sweep) -> Panel:
         "Missing scenarios": [f"{row['missing']:,}" if row["partial"] else "" for row in rows],
     }
     grid = grids.text_grid(columns, text_columns=len(sweep.axes))
-    caption = f"Under {quoted(first.record.recommended)}. ± is a 95% interval."
+    about = f"Under {quoted(first.record.recommended)}. ± is a 95% interval."
+    caption = words.sentences(about, scope_sentence(first.solve))
     return Panel("Every case", caption, grid=grids.cut_short(grid, len(sweep.cases), "aggregate"))
 
 

@@ -78,7 +78,7 @@ def _build_case(settings: RelocationSettings, inputs: xr.Dataset) -> RelocationC
     elif settings.backtest.days:
         scenarios = min(scenarios, settings.backtest.train)
     task = RelocationTask(problem, model, settings.risk, settings.solve, settings.seed, scenarios)
-    _check_size(task, names.zones)
+    _check_size(task, built.names.zones)
     policies = chosen_policies(task, settings.policies)
     if settings.backtest.days and settings.policies is None:
         # It would double the time of every day.

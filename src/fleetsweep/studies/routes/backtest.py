@@ -14,9 +14,10 @@ from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies.backtest import BacktestCase, BacktestDay, PolicyDay
 from fleetsweep.studies.routes.case import METRICS, RECOMMENDED, RoutesCase, plan_policy
 from fleetsweep.studies.routes.decision import POLICY_GLOSSARY
+from fleetsweep.studies.routes.figures import scope_of_bound
 from fleetsweep.studies.routes.jobs import ScenarioJob
 from fleetsweep.studies.routes.simulator import Failures
-from fleetsweep.studies.routes.tables import stops_table
+from fleetsweep.studies.routes.tables import stops_table, vans_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,5 +64,6 @@ class RoutesBacktest(BacktestCase[RoutesCase]):
             days[name] = PolicyDay(
                 result.earnings - plan.cost, predicted - plan.cost, metrics, stock
             )
-        stops = stops_table(case.night, case.sites, plans[self.layout.recommended])
-        return BacktestDay(days, stops, solve)
+        shown = case.night, case.sites, plans[self.layout.recommended]
+        vans = {"vans": vans_table(*shown)}
+        return BacktestDay(days, stops_table(*shown), solve, vans, scope_of_bound(case.night))

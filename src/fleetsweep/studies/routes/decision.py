@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 from fleetsweep.core.arrays import Arrays
-from fleetsweep.core.figures import Column, Figure, Glossary, ZoneMap, clock_column
+from fleetsweep.core.figures import Glossary
 from fleetsweep.core.results import Decision
 from fleetsweep.inputs.remarks import counted
 from fleetsweep.solvers.two_stage import relative_gap
 from fleetsweep.studies.routes.building import Sites
+from fleetsweep.studies.routes.figures import night_figures
 from fleetsweep.studies.routes.planning import SolvedNight
 from fleetsweep.studies.routes.problem import Night, VanPlan
-from fleetsweep.studies.routes.simulator import HOURS
 from fleetsweep.studies.routes.tables import stops_table, vans_table, zones_table
-from fleetsweep.studies.service import loss_chart
 
 POLICY_GLOSSARY = Glossary(
     meanings={
@@ -31,8 +30,9 @@ def as_decision(
         "vans": vans_table(night, sites, plan),
         "zones": zones_table(night, sites, plan),
     }
-    summary = (_work(night, plan),)
-    decision = Decision("not_solved", None, None, None, state, tables, summary, charts=_figures())
+    summary = (_work(night, plan) if plan.routes else _no_work(night, solved),)
+    charts = POLICY_GLOSSARY, *night_figures(night, plan)
+    decision = Decision("not_solved", None, None, None, state, tables, summary, charts=charts)
     if solved is None:
         return decision
     gain, most = solved.objective - solved.baseline, solved.bound - solved.baseline
@@ -48,22 +48,29 @@ def as_decision(
 
 
 def _work(night: Night, plan: VanPlan) -> str:
-    if not plan.routes:
-        return "No van goes out: no route was found that is worth the crew's time."
     stops = sum(len(route.stations) - 2 for route in plan.routes)
     return (
         f"Send {len(plan.routes)} of {counted(night.crew.vans, 'van')} to move "
-        f"{counted(plan.moves, 'vehicle')} in {counted(stops, 'stop')}. That takes "
-        f"{plan.minutes:,.0f} minutes in all, and costs {plan.cost:,.2f}."
+        f"{counted(plan.moves, 'vehicle')} in {counted(stops, 'stop')}: "
+        f"{plan.minutes:,.0f} minutes in all, costing {plan.cost:,.2f}."
     )
+
+
+def _no_work(night: Night, solved: SolvedNight | None) -> str:
+    if not night.crew.vans:
+        return "No van goes out, since crew.vans is 0."
+    if solved is None:
+        return "No van goes out under this policy."
+    return "No van goes out: no route was found that is worth the crew's time."
 
 
 def _worth(night: Night, gain: float, most: float, solved: SolvedNight) -> list[str]:
     days = night.simulator.model.days_ahead
     span = f" over {days} days" if days > 1 else ""
+    gained = f"On the training scenarios the plan gains {gain:,.2f}{span} after the crews' cost. "
     sentences = [
-        f"On the training scenarios it gains {gain:,.2f}{span} after that cost. By the stations' "
-        f"curves, no routes could gain more than {most:,.2f}."
+        f"{gained if solved.plan.routes else ''}By the stations' curves, no routes could gain more "
+        f"than {most:,.2f}."
     ]
     if solved.status == "time_limit":
         sentences.append(
@@ -71,12 +78,3 @@ def _worth(night: Night, gain: float, most: float, solved: SolvedNight) -> list[
             "another run may give another."
         )
     return sentences
-
-
-def _figures() -> tuple[Figure, ...]:
-    lost = ZoneMap(
-        title="Where requests find no vehicle",
-        source="zones",
-        shade=Column("lost_by_zone", "Lost requests a day"),
-    )
-    return POLICY_GLOSSARY, lost, loss_chart(clock_column(HOURS))

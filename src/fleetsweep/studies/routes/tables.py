@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from fleetsweep.core.geo import distance_km
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.solvers.routing.problem import departure_minutes
 from fleetsweep.studies.places import text_column, zone_columns
 from fleetsweep.studies.routes.building import Sites
 from fleetsweep.studies.routes.problem import Night, VanPlan
+from fleetsweep.zones.stations import STATION_REACH_KM
 
 
 def stops_table(night: Night, sites: Sites, plan: VanPlan) -> pd.DataFrame:
@@ -49,8 +51,15 @@ def vans_table(night: Night, sites: Sites, plan: VanPlan) -> pd.DataFrame:
             "cost": (minutes * problem.minute_cost).round(2),
             "depot_lat": np.full(len(routes), sites.lat[-1]).round(6),
             "depot_lon": np.full(len(routes), sites.lon[-1]).round(6),
+            "depot_place": text_column([_depot_place(sites)], np.zeros(len(routes), np.int64)),
         }
     )
+
+
+def _depot_place(sites: Sites) -> str:
+    """Return the name of the station at which the depot is, or ""."""
+    km = distance_km(sites.lat[-1], sites.lon[-1], sites.lat[:-1], sites.lon[:-1])
+    return sites.places[km.argmin()] if km.min() <= STATION_REACH_KM else ""
 
 
 def zones_table(night: Night, sites: Sites, plan: VanPlan) -> pd.DataFrame:

@@ -14,6 +14,11 @@ function draw(element) {
   const isMap = element.classList.contains("map");
   Object.assign(layout, { width, height: element.clientHeight });
   layout.font.family = family;
+  const scale = Math.min(1, Math.max(0.65, Math.max(width, element.clientHeight) / 700));
+  for (const trace of data.filter((each) => each.meta === "shrinks")) {
+    trace.marker.size *= scale;
+    if (trace.textfont) trace.textfont.size *= Math.max(scale, 0.75);
+  }
   // A finger on a map must still scroll the page.
   if (isMap && hasMouse) layout.dragmode = "pan";
   return Plotly.react(element, data, layout, {
@@ -38,7 +43,15 @@ async function drawInTurn() {
   document.body.ariaBusy = "false";
 }
 
+let closedSheets = [];
+
 function setPrinting(printing) {
+  if (printing) closedSheets.push(...document.querySelectorAll(".sheet:not([open])"));
+  closedSheets.forEach((sheet) => (sheet.open = printing));
+  if (!printing) {
+    closedSheets = [];
+    document.querySelector(".alone")?.classList.remove("alone");
+  }
   document.body.classList.toggle("printing", printing);
   plots.forEach(draw);
 }
@@ -49,6 +62,24 @@ document.getElementById("case")?.addEventListener("change", ({ target }) => {
   });
   drawInTurn();
 });
+
+for (const button of document.querySelectorAll("[data-print]")) {
+  button.addEventListener("click", () => {
+    document.querySelector(".alone")?.classList.remove("alone");
+    button.closest(button.dataset.print).classList.add("alone");
+    print();
+  });
+}
+
+// The links are written for Apple's Maps, since an iPhone previews a file without running scripts.
+for (const link of document.querySelectorAll("a[data-point]")) {
+  const { point } = link.dataset;
+  const [lat, lon] = point.split(",");
+  if (/Android/.test(navigator.userAgent)) link.href = `geo:${point}?q=${point}`;
+  else if (!/iPhone|iPad|Macintosh/.test(navigator.userAgent)) {
+    link.href = `https://www.openstreetmap.org/?mlat=${lat}&mlon=${lon}#map=18/${lat}/${lon}`;
+  }
+}
 
 let resizing;
 addEventListener("resize", () => {
