@@ -76,6 +76,8 @@ DateOrder = Annotated[str | None, _option("ORDER", "day-first or month-first, if
 Clock = Annotated[str | None, _option("local|utc", "What times without an offset are in.")]
 DurationUnit = Annotated[str | None, _option("UNIT", "Such as seconds or minutes.")]
 Encoding = Annotated[str | None, _option("NAME", "The code page of files that are not Unicode.")]
+MaxKm = Annotated[float | None, _option("KM", "Drop trips this far from the centre: 100.")]
+MaxHours = Annotated[float | None, _option("HOURS", "Drop trips that last longer: 24.")]
 Columns = Annotated[
     list[str] | None, _option("ROLE=NAME", "Override a guess, as in start_time=Begin.", "--column")
 ]
@@ -107,6 +109,8 @@ def inspect(
     encoding: Encoding = None,
     operator: Annotated[str | None, _option("NAME", "Keep this operator's trips only.")] = None,
     columns: Columns = None,
+    max_km: MaxKm = None,
+    max_hours: MaxHours = None,
     format: OutputFormat = Format.TABLE,
 ) -> None:
     """Say what trip files hold, and what was dropped and why."""
@@ -122,6 +126,8 @@ def inspect(
         encoding=encoding,
         operator=operator,
         columns=_roles(columns),
+        max_km=max_km,
+        max_hours=max_hours,
     )
     print_inspection(dict(summary), format)
 
@@ -143,6 +149,8 @@ def init(
         str | None, _option("NAME", "Your fleet. Only `competition` keeps the others, as rivals.")
     ] = None,
     columns: Columns = None,
+    max_km: MaxKm = None,
+    max_hours: MaxHours = None,
     overwrite: Annotated[bool, _flag("--overwrite", "Replace the study file.")] = False,
 ) -> None:
     """Write a study file for trip files, with assumptions marked."""
@@ -159,6 +167,8 @@ def init(
         encoding=encoding,
         operator=operator,
         columns=_roles(columns),
+        max_km=max_km,
+        max_hours=max_hours,
     )
     command = shlex.join(["fleetsweep", "run", str(path), "--out", str(path.with_suffix(".zarr"))])
     print_text(f"Wrote {path}. Check the lines marked ASSUMPTION, then run:\n\n  {command}")
@@ -170,12 +180,25 @@ def flows(
     resolution: Annotated[int, Option(help="H3 resolution of the zones.")] = 8,
     stations: StationFile = None,
     timezone: Timezone = None,
+    date_order: DateOrder = None,
+    clock: Clock = None,
+    encoding: Encoding = None,
+    columns: Columns = None,
     format: OutputFormat = Format.TABLE,
 ) -> None:
     """Count vehicles, inflow and outflow by zone in feed snapshots."""
     from fleetsweep.reports.survey import print_flows
 
-    table = fleetsweep.flows(files, resolution=resolution, stations=stations, timezone=timezone)
+    table = fleetsweep.flows(
+        files,
+        resolution=resolution,
+        stations=stations,
+        timezone=timezone,
+        date_order=date_order,
+        clock=clock,
+        encoding=encoding,
+        columns=_roles(columns),
+    )
     print_flows(table, format)
 
 

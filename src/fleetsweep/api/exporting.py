@@ -7,7 +7,7 @@ from typing import Any
 from fleetsweep.api.writing import write_files
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import Location
-from fleetsweep.runs.preparation import errors_naming_case, prepare
+from fleetsweep.runs.preparation import errors_naming_case, prepare, study_of
 from fleetsweep.runs.study_file import read_study_file
 from fleetsweep.studies.relocation.case import RelocationCase
 from fleetsweep.studies.relocation.smps_export import smps_files
@@ -36,7 +36,8 @@ def export(
         raise InputError(f"--out {core} must name a core file. End it in .cor.")
     source = read_study_file(study, set)
     with errors_naming_case(source, {}):
-        if source.settings.get("study") != "relocation":
+        study_of(source)
+        if source.settings["study"] != "relocation":
             raise InputError('only study = "relocation" can be exported.')
         if source.sweep:
             raise InputError(

@@ -106,21 +106,22 @@ def init(
     trips = _settings(files, stations, timezone, settings).trips
     _check_target(target, overwrite)
     inputs, remarks, written = InputFiles(Path()), Remarks(), _relative_to(target.parent, trips)
-    text = chosen.template_from_files(trips, written, inputs, remarks)
+    text, docked = chosen.template_from_files(trips, written, inputs, remarks), 0
     if text is None:
         log = load_log(trips, inputs)
         found = survey(log, written, _find_docks(target.parent, trips, log, inputs))
         text, remarks = chosen.template(found), log.remarks
-        if found.stations and study == "relocation":
-            logging.getLogger("fleetsweep").info(
-                "These trips run between %s stations. `relocation` pools them into cells, and "
-                "plans no vans. For routes that a crew can drive, add --study routes.",
-                f"{found.stations:,}",
-            )
+        docked = found.stations
     if target.exists() and any(target.samefile(path) for path in inputs.used):
         raise InputError(f"{target} is one of the input files. Choose another --out.")
     write_files({target: [text]})
     _warn(remarks.warnings)
+    if docked and study == "relocation":
+        logging.getLogger("fleetsweep").info(
+            "These trips run between %s stations. `relocation` pools them into cells, and plans no "
+            "vans. For routes that a crew can drive, add --study routes.",
+            f"{docked:,}",
+        )
     return target
 
 
@@ -130,6 +131,7 @@ def flows(
     resolution: int = 8,
     stations: Location | None = None,
     timezone: str | None = None,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Count the vehicles in each zone of a vehicle feed, and those that came and went.
 
@@ -139,6 +141,7 @@ def flows(
         resolution: The H3 resolution of the zones.
         stations: A list of stations with their coordinates, for snapshots that only name them.
         timezone: Such as "Europe/Oslo". By default it is found from the coordinates.
+        **settings: Further keys of a study file's `[trips]`, such as `encoding` or `columns`.
 
     Returns:
         A row for each operator, snapshot and zone, with the vehicles `available`, and the `inflow`
@@ -147,10 +150,10 @@ def flows(
     Raises:
         InputError: A file is missing or cannot be read as a feed, or a setting is wrong.
     """
-    settings = _settings(files, stations, timezone, {}, zones={"resolution": resolution})
+    trips = _settings(files, stations, timezone, settings, zones={"resolution": resolution}).trips
     inputs, remarks = InputFiles(Path()), Remarks()
-    paths = inputs.expand(settings.trips.files, "files")
-    table = zone_flows(load_snapshots(paths, settings.trips, inputs, remarks), resolution)
+    paths = inputs.expand(trips.files, "files")
+    table = zone_flows(load_snapshots(paths, trips, inputs, remarks), resolution)
     _warn(remarks.warnings)
     return table
 
@@ -185,7 +188,7 @@ def _find_docks(
     # A feed's snapshots are too many to read again.
     for place in [*given, *(() if log.in_feed else others)]:
         with suppress(InputError):
-            docks = read_docks(place, Remarks())
+            docks = read_docks(place, trips, Remarks())
             if serves(docks, log.trips):
                 return _relative(folder, str(place)), docks
     return None

@@ -6,7 +6,7 @@ from fleetsweep.core.files import InputFiles
 from fleetsweep.inputs.feeds.movements import log_from_snapshots
 from fleetsweep.inputs.feeds.snapshots import NoSnapshotError, Place, Snapshots, read_snapshots
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.inputs.stations import Stations, read_stations
+from fleetsweep.inputs.stations import Stations, read_station_lists
 from fleetsweep.inputs.tables.sources import is_web_url
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.reading import NoTripTableError, read_trip_files
@@ -32,7 +32,7 @@ def read_log_or_snapshots(
     """Read `trips.files` as trip logs or, if nothing in them looks like one, as snapshots."""
     paths = files.expand(settings.files, "trips.files")
     try:
-        return read_trip_files(paths, settings, load_stations(settings, files, remarks), remarks)
+        return read_trip_files(paths, settings, _station_lists(settings, files, remarks), remarks)
     except NoTripTableError as no_trips:
         if no_trips.partly_recognised:
             raise
@@ -53,17 +53,24 @@ def load_snapshots(
     fallback: Stations | None = None,
 ) -> Snapshots:
     """Read the snapshots of `trips.operator`, and record the other files that they drew on."""
-    stations = load_stations(settings, files, remarks)
-    snapshots = read_snapshots(places, remarks, settings, stations, fallback)
+    lists = _station_lists(settings, files, remarks)
+    snapshots = read_snapshots(places, remarks, settings, lists, fallback)
     files.used.update(dict.fromkeys(snapshots.companions))
     return snapshots.of_operator(settings.operator)
 
 
 def load_stations(settings: TripSettings, files: InputFiles, remarks: Remarks) -> Stations | None:
+    """Return the first list in `trips.stations`, if that is set."""
+    return next(iter(_station_lists(settings, files, remarks)), None)
+
+
+def _station_lists(settings: TripSettings, files: InputFiles, remarks: Remarks) -> list[Stations]:
     if settings.stations is None:
-        return None
-    place = file_or_url(settings.stations, "trips.stations", files)
-    return read_stations(place, remarks, settings.encoding)
+        return []
+    places: Sequence[Place] = [settings.stations]
+    if not is_web_url(settings.stations):
+        places = files.expand([settings.stations], "trips.stations")
+    return read_station_lists(places, remarks, settings.encoding, settings.columns.of("station"))
 
 
 def file_or_url(given: str, setting: str, files: InputFiles) -> Place:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from fleetsweep.cluster.pool import Pool
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.progress import RunProgress
-from fleetsweep.runs.extension import extend, new_manifest, with_new_defaults
+from fleetsweep.runs.extension import extend, new_manifest, with_new_defaults, with_new_remarks
 from fleetsweep.runs.failures import FAILURES, error_text
 from fleetsweep.runs.preparation import PreparedRun
 from fleetsweep.runs.scheduler import Scheduler
@@ -74,7 +74,8 @@ def _open(run: PreparedRun, wanted: Manifest, writer: Writer, *, overwrite: bool
     store = Store(writer.objects)
     store.manifest = wanted
     if earlier is not None:
-        store.manifest = extend(with_new_defaults(earlier.manifest, run), wanted, store.name)
+        stored = with_new_remarks(with_new_defaults(earlier.manifest, run), earlier, run)
+        store.manifest = extend(stored, wanted, store.name)
     writer.check_room(store.manifest)
     if earlier is None:
         writer.clear()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,14 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.runs.keys import flatten, show
 from fleetsweep.runs.preparation import PreparedRun
 from fleetsweep.runs.validation import validate
+from fleetsweep.storage.checks import StorageError
+from fleetsweep.storage.groups import digest
 from fleetsweep.storage.manifest import CaseRecord, Manifest, identity
+from fleetsweep.storage.store import Store
 
 # These say only how many test scenarios there are, so what is stored stays right.
 _MAY_CHANGE = ("scenarios.test", "scenarios.gain_precision", "scenarios.max_test")
+_REMARKS = ("notes", "warnings")
 _MOST_DIFFERENCES = 10
 _FEWEST_JOINED_BLOCKS = 1000
 _MOST_BLOCKS_JOINED = 10
@@ -49,6 +54,25 @@ def with_new_defaults(stored: Manifest, run: PreparedRun) -> Manifest:
         return stored
     pairs = zip(stored.cases, settings, strict=True)
     cases = (replace(case, settings=each.model_dump(mode="json")) for case, each in pairs)
+    return replace(stored, cases=tuple(cases))
+
+
+def with_new_remarks(stored: Manifest, store: Store, run: PreparedRun) -> Manifest:
+    """Return the manifest with the run's inputs in place of those that differ in remarks alone.
+
+    The notes and warnings on the files are part of the inputs, but change no result.
+    """
+    wanted = {_case_identity(case.record): case.record.inputs for case in run.cases}
+    outdated = {case.inputs: case for case in stored.cases if case.inputs not in run.inputs}
+    renamed = {}
+    for old, case in outdated.items():
+        with suppress(StorageError):
+            if new := wanted.get(_case_identity(case)):
+                attributes = store.inputs(case).attrs
+                remarks = {key: attributes[key] for key in _REMARKS if key in attributes}
+                if digest(run.inputs[new].assign_attrs(remarks)) == old:
+                    renamed[old] = new
+    cases = (replace(case, inputs=renamed.get(case.inputs, case.inputs)) for case in stored.cases)
     return replace(stored, cases=tuple(cases))
 
 
@@ -131,8 +155,8 @@ def _setting_differences(stored: CaseRecord, wanted: CaseRecord) -> Iterator[str
 
 
 def _file_differences(stored: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[str]:
-    for path, digest in stored.items():
-        if path in wanted and wanted[path] != digest:
+    for path, checksum in stored.items():
+        if path in wanted and wanted[path] != checksum:
             yield f"the input file {path} has changed"
-        elif path not in wanted and digest not in wanted.values():
+        elif path not in wanted and checksum not in wanted.values():
             yield f"the input file {path} is no longer used"

@@ -17,6 +17,7 @@ from fleetsweep.inputs.fleet import (
 )
 from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.log import TripLog
+from fleetsweep.inputs.trips.renaming import warn_of_split_fleets
 from fleetsweep.inputs.vehicle_types import Labels
 from fleetsweep.scenarios.censoring import CensoringEvidence, corrected_departures
 from fleetsweep.scenarios.censoring_estimators import availability_from_stays
@@ -65,6 +66,7 @@ def fit_log(
     if log.dropped:
         dropped = counted(sum(log.dropped.values()), "row")
         remarks.note(f"Dropped {dropped} of the log. `fleetsweep inspect` says why.")
+    warn_of_split_fleets(log.renamed, labels, remarks)
     sample = sample_of(log.trips, settings, labels, remarks, grouping)
     describe_zones(sample, settings.zones, grouping, remarks)
     overnight, availability = _overnight_and_availability(sample)

@@ -122,7 +122,7 @@ def _station_list(settings: CitySettings, files: InputFiles) -> Stations | None:
     if settings.zones.method != "stations":
         return None
     if given := settings.zones.capacity:
-        return read_docks(file_or_url(given, "zones.capacity", files), Remarks())
+        return read_docks(file_or_url(given, "zones.capacity", files), settings.trips, Remarks())
     return load_stations(settings.trips, files, Remarks())
 
 
@@ -146,7 +146,7 @@ def _read_and_fit(
         city["positions"] = ("vehicle", "zone"), standing
     if settings.zones.capacity:
         place = file_or_url(settings.zones.capacity, "zones.capacity", files)
-        city["capacity"] = "zone", read_capacity(place, zones, remarks)
+        city["capacity"] = "zone", read_capacity(place, zones, settings.trips, remarks)
     for kind, added in (("notes", remarks.notes), ("warnings", remarks.warnings)):
         city.attrs[kind] = [without_folder(text, files) for text in city.attrs[kind] + added]
     return city

@@ -15,6 +15,7 @@ from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.stations import Stations, is_on_globe, stations_in
 from fleetsweep.inputs.tables.opening import TableOpener
 from fleetsweep.inputs.tables.sources import is_web_url, public_name
+from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.inputs.vehicle_types import Labels, type_numbers
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.zones.groups import stations_among
@@ -40,7 +41,6 @@ def read_positions(
     vehicles: Sequence[str],
     *,
     labels: Labels | None = None,
-    stations: Stations | None = None,
 ) -> Ints:
     """Read a feed or a table, and return its vehicles by type and zone.
 
@@ -51,10 +51,9 @@ def read_positions(
         zones: The study's zones.
         vehicles: The names of the study's vehicle types.
         labels: What else each type is called.
-        stations: Coordinates for a feed that only names its stations.
     """
     remarks = Remarks()
-    snapshots = read_snapshots([path], remarks, stations=stations, fallback=as_station_list(zones))
+    snapshots = read_snapshots([path], remarks, fallback=as_station_list(zones))
     named = {name: (labels or {}).get(name, ()) for name in vehicles}
     positions = count_positions(public_name(path), snapshots, zones, named, remarks)
     for text in remarks.warnings:
@@ -101,12 +100,13 @@ def count_positions(
     return positions
 
 
-def read_docks(place: Place, remarks: Remarks) -> Stations:
+def read_docks(place: Place, trips: TripSettings, remarks: Remarks) -> Stations:
     """Return the station list that `zones.capacity` names."""
-    name, opener = public_name(place), TableOpener(remarks)
-    lists = [found for table in opener.tables([place]) if (found := stations_in(table, remarks))]
+    name, opener = public_name(place), TableOpener(remarks, trips.encoding)
+    named = trips.columns.of("station")
+    lists = [found for t in opener.tables([place]) if (found := stations_in(t, remarks, named))]
     if not lists:
-        files = FeedFiles(opener)
+        files = FeedFiles(opener, trips.columns)
         files.read(place)
         if not files.lists:
             files.read_beside(place, "station_information")
@@ -114,15 +114,18 @@ def read_docks(place: Place, remarks: Remarks) -> Stations:
     if not lists or np.isnan(lists[0].capacity).all():
         raise InputError(
             f"zones.capacity: {name} gives no stations with coordinates and a capacity. "
-            "Use a station file with a `capacity` column, or GBFS station_information."
+            "Use GBFS station_information, or name the columns in trips.columns.station_capacity, "
+            "station_lat and station_lon."
         )
     return lists[0]
 
 
-def read_capacity(place: Place, zones: Sequence[str], remarks: Remarks) -> Ints:
+def read_capacity(
+    place: Place, zones: Sequence[str], trips: TripSettings, remarks: Remarks
+) -> Ints:
     """Return the docks in each zone: `NO_LIMIT` if it has no station, or one of unknown size."""
-    name, stations = public_name(place), read_docks(place, remarks)
-    if stations_among(zones):
+    name, stations = public_name(place), read_docks(place, trips, remarks)
+    if stations_among(zones) or stations.since is not None:
         stations = without_repeats(stations)
     zone = locate(stations.lat, stations.lon, zones)
     if (zone < 0).all():

@@ -1,7 +1,7 @@
 """Summaries of a trip log: one that `inspect` prints, and one that `init` takes defaults from."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class TypeSurvey:
     """The estimated number of vehicles."""
     basis: str
     """How `count` was found."""
+    former_labels: tuple[str, ...] = ()
+    """What the log called the type before it was renamed."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,16 @@ def survey(
     weekdays = is_of_kind(fitting_days(seconds_of(trips["start"]), "all", Remarks()), "weekdays")
     resolution, cells, ends = usual_cells(trips, _COMFORTABLE_ZONES)
     labels, codes = trips["vehicle_type"].cat.categories, trips["vehicle_type"].cat.codes.to_numpy()
-    groups = {str(label): codes == code for code, label in enumerate(labels[: MAX_TYPES + 1])}
-    if len(labels) > MAX_TYPES:
+    latest = np.array([log.renamed.get(str(label), str(label)) for label in labels], object)
+    distinct = list(dict.fromkeys(latest))
+    groups = {label: (latest == label)[codes] for label in distinct[:MAX_TYPES]}
+    if len(distinct) > MAX_TYPES:
         groups = {"": codes >= 0}
     types = [
-        fleet_survey(log, label, np.flatnonzero(rows), ends, len(cells))
+        replace(
+            fleet_survey(log, label, np.flatnonzero(rows), ends, len(cells)),
+            former_labels=tuple(old for old, new in log.renamed.items() if new == label),
+        )
         for label, rows in groups.items()
     ]
     return Survey(

@@ -143,17 +143,16 @@ def table_names(
         name = "_".join(re.findall("[a-z0-9]+", unaccented(found.label).lower()))[:40] or untyped
         while normal_label(name) in [normal_label(taken) for taken, *_ in tables]:
             name += "_2"
-        labels = [found.label] * (
-            normal_label(found.label) != normal_label(name) and len(typed) > 1
-        )
-        tables.append((name, labels, found))
+        labels = [found.label] * (normal_label(found.label) != normal_label(name))
+        tables.append((name, [*labels, *found.former_labels] * (len(typed) > 1), found))
     if 1 < len(typed) < len(types):
         tables[0][1].append("")
     return tables
 
 
 def count_setting(found: TypeSurvey) -> str:
-    return setting("count", found.count, f"{ASSUMPTION} {found.basis}")
+    earlier = "".join(f"; earlier called '{label}'" for label in found.former_labels if label)
+    return setting("count", found.count, f"{ASSUMPTION} {found.basis}{earlier}")
 
 
 def _columns_table(survey: Survey, given: dict[str, str]) -> list[str]:

@@ -1,7 +1,6 @@
 """Stations as zones: those of the operator's list, and any others that the trips name."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,23 +66,17 @@ def station_zones(trips: pd.DataFrame, listed: Stations | None, most: int) -> Gr
 
 def serves(listed: Stations, trips: pd.DataFrame) -> bool:
     """Return whether most of the trips start at a station of this list."""
-    starts = (trips[f"start_{axis}"].to_numpy() for axis in ("lat", "lon"))
-    km = nearest_stations(*starts, listed.lat, listed.lon)[1]
+    lat, lon = (trips[f"start_{axis}"].to_numpy() for axis in ("lat", "lon"))
+    km = nearest_stations(lat, lon, listed.lat, listed.lon)[1]
     return bool((km <= STATION_REACH_KM).mean() >= _LEAST_SHARE_AT_STATIONS)
 
 
 def without_repeats(stations: Stations) -> Stations:
-    """Keep the last row of each id, which is the one that trips are matched to."""
+    """Keep each id's latest place, which is where its docks are now."""
     keys = pd.Series(stations.ids[0] if stations.ids else [""] * len(stations.lat))
-    rows = np.flatnonzero(~keys.duplicated(keep="last") | (keys == ""))
-    return replace(
-        stations,
-        lat=stations.lat[rows],
-        lon=stations.lon[rows],
-        capacity=stations.capacity[rows],
-        ids=[[column[row] for row in rows] for column in stations.ids],
-        names=[[column[row] for row in rows] for column in stations.names],
-    )
+    since = np.zeros(len(keys)) if stations.since is None else np.nan_to_num(stations.since)
+    keys = keys.iloc[np.argsort(since, kind="stable")]
+    return stations.take(np.sort(keys.index[~keys.duplicated(keep="last") | (keys == "")]))
 
 
 def as_station_list(zones: Sequence[str]) -> Stations | None:

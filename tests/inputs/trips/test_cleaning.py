@@ -35,7 +35,7 @@ def test_each_fault_is_counted_once(tmp_path):
         "malformed_row": 1,
     }
     assert log.faults["too_long"] == 2
-    assert log.remarks.warnings[0].startswith("43% of the rows were dropped")
+    assert log.remarks.warnings[0].startswith("41% of the rows were dropped")
 
 
 def test_no_usable_rows(tmp_path):

@@ -8,7 +8,8 @@ import pandas as pd
 from fleetsweep.core.arrays import Bools, Floats
 from fleetsweep.core.geo import Projection, distance_km
 from fleetsweep.inputs.cell_lookup import cells_of
-from fleetsweep.inputs.feeds.snapshots import DRIFT_KM, Snapshots, placed_series
+from fleetsweep.inputs.feeds.rides import DRIFT_KM
+from fleetsweep.inputs.feeds.snapshots import Snapshots, placed_series
 
 SAME_SPOT_KM = 0.03
 """Without ids, a vehicle this near to where one stood before is taken to be that one."""

@@ -6,15 +6,19 @@ import pandas as pd
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.geo import distance_km
 from fleetsweep.inputs.clock import to_local
-from fleetsweep.inputs.feeds.snapshots import DRIFT_KM, Snapshots, placed_series
+from fleetsweep.inputs.feeds.rides import DRIFT_KM
+from fleetsweep.inputs.feeds.snapshots import Snapshots, placed_series
 from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.trips.log import TripLog
+from fleetsweep.inputs.trips.places import busiest_point
 
 _RIDING_KMH = 10.0
 """The assumed straight-line speed, because snapshots are too far apart to time a trip."""
 _LONGEST_ABSENCE = 2 * 3600
 _LONGEST_GAP = 4 * 3600
 _MIN_REAPPEARING = 0.1
+_ROUND_TRIP_SIGHTINGS = 3
+"""A vehicle that is seen elsewhere less often, and then back, had a stray GPS fix."""
 
 
 def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) -> TripLog:
@@ -35,9 +39,17 @@ def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) ->
     if len(followed) > 1:
         remarks.warn("The operators are taken as one fleet. Set trips.operator to keep one.")
     moves = pd.concat(followed.values(), ignore_index=True)
+    centre = busiest_point(rows["lat"].to_numpy(), rows["lon"].to_numpy()) or (np.nan, np.nan)
+    elsewhere = distance_km(moves["lat"], moves["lon"], *centre) > max_km
+    if elsewhere.mean() > 0.1:
+        operators = some([f"'{name}'" for name in moves["operator"][elsewhere].unique()])
+        remarks.warn(
+            f"Set aside as another city's: {counted(elsewhere.sum(), 'trip')} of {operators}. "
+            "To study that city, give its files alone."
+        )
     faults = {
         "out_of_service": ~moves["in_service"],
-        "far_away": moves["km"] > max_km,
+        "far_away": (moves["km"] > max_km) | elsewhere,
         "too_long": (moves["absent"] > _LONGEST_ABSENCE) | (moves["gap"] > _LONGEST_GAP),
     }
     reason = pd.Series(np.select(list(faults.values()), list(faults), ""))
@@ -54,7 +66,12 @@ def log_from_snapshots(snapshots: Snapshots, max_km: float, remarks: Remarks) ->
         dropped,
         {name: int(rows.sum()) for name, rows in faults.items() if rows.any()},
         remarks=remarks,
-        in_feed=_mean_fleet(rows[rows["operator"].isin(followed) & rows["in_service"]]),
+        in_feed=_mean_fleet(
+            rows[
+                rows["operator"].isin(followed)
+                & (rows["in_service"] | rows["under_way"] & rows["fit"])
+            ]
+        ),
     )
 
 
@@ -68,10 +85,20 @@ def _movements(rows: pd.DataFrame) -> pd.DataFrame | None:
     """Return each change of place of a vehicle, or None if ids do not survive trips."""
     moments = np.unique(rows["time"])
     rows = rows[rows["vehicle"] != ""].sort_values(["vehicle", "time"])
+    # The sightings during a ride go, and leave their number with the one that follows them.
+    riding = rows["under_way"]
+    away = riding & (
+        distance_km(
+            rows["lat"], rows["lon"], *rows[["lat", "lon"]].mask(riding).ffill().to_numpy().T
+        )
+        > DRIFT_KM
+    )
+    rows = rows.assign(away=away.cumsum(), carried=(riding & ~rows["fit"]).cumsum())[~riding]
     last, then = rows.iloc[:-1].reset_index(drop=True), rows.iloc[1:].reset_index(drop=True)
     km = distance_km(last["lat"], last["lon"], then["lat"], then["lon"])
     same = (last["vehicle"] == then["vehicle"]).to_numpy()
-    moved = same & (km > DRIFT_KM)
+    seen_away = (then["away"] - last["away"]).to_numpy()
+    moved = same & ((km > DRIFT_KM) | (seen_away >= _ROUND_TRIP_SIGHTINGS))
     vanished = np.count_nonzero(~same & (last["time"] < moments[-1]))
     # From version 2, GBFS asks for a new id after each trip. Then ids last only while parked.
     if moved.sum() <= _MIN_REAPPEARING * vanished:
@@ -86,7 +113,8 @@ def _movements(rows: pd.DataFrame) -> pd.DataFrame | None:
         km=km[moved],
         gap=gone_by - last["time"],
         absent=still_gone - gone_by,
-        in_service=last["in_service"] | then["in_service"],
+        tracked=seen_away[moved] > 0,
+        in_service=(last["in_service"] | then["in_service"]) & (last["carried"] == then["carried"]),
     )
 
 
@@ -96,6 +124,7 @@ def _trips(moves: pd.DataFrame, timezone: str) -> pd.DataFrame:
     share = turn / moves.groupby("time")["km"].transform("size")
     start = (moves["time"] + share * moves["gap"]).to_numpy(np.int64)
     riding = np.maximum(moves["km"].to_numpy() / _RIDING_KMH * 3600, moves["absent"].to_numpy())
+    riding = np.where(moves["tracked"], moves["absent"] + moves["gap"], riding)
     end = np.minimum(start + riding.astype(np.int64), moves["seen_again"].to_numpy())
     unnamed = pd.Categorical([""] * len(moves))
     trips = pd.DataFrame(

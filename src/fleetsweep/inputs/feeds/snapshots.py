@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from fleetsweep.core.errors import InputError, suggestion
 from fleetsweep.inputs.clock import to_utc
+from fleetsweep.inputs.feeds.rides import is_under_way
 from fleetsweep.inputs.feeds.sightings import PositionTable, positions_in
+from fleetsweep.inputs.joining.evidence import Visits
+from fleetsweep.inputs.joining.placing import StationJoin
 from fleetsweep.inputs.remarks import Remarks, counted, some
 from fleetsweep.inputs.stations import Stations, cell_texts, is_on_globe, stations_in
 from fleetsweep.inputs.tables import times
@@ -21,17 +24,18 @@ from fleetsweep.inputs.tables.opening import TableOpener
 from fleetsweep.inputs.tables.sources import is_web_url, public_name
 from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.trips.places import busiest_point, city_timezone
-from fleetsweep.inputs.trips.settings import TripSettings
+from fleetsweep.inputs.trips.settings import ColumnSettings, TripSettings
 from fleetsweep.inputs.vehicle_types import normal_label
 
 Place = Path | str
 """A file, or a URL as text."""
 
-DRIFT_KM = 0.15
-"""A parked vehicle's GPS position can wander this far."""
-
 _POSITION_FEEDS = ("free_bike_status", "vehicle_status", "station_status")
 _COMPANION_FEEDS = ("station_information", "vehicle_types")
+_NAME_THE_COLUMNS = (
+    "For counts by station, name the columns in trips.columns.feed_station and feed_count "
+    "(--column)."
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class Snapshots:
     rows: pd.DataFrame
     """The columns of `PositionTable.rows`, sorted by `time` (seconds since 1970 in UTC, or 0).
 
-    `form_factor` is what GBFS's `vehicle_types` says of the type.
+    `form_factor` is what GBFS's `vehicle_types` says of the type. `under_way` marks a vehicle that
+    is seen in the middle of a ride, and `fit` one that is in service or in a customer's hands.
     """
     timezone: str
     companions: tuple[Path, ...]
@@ -68,29 +73,41 @@ class FeedFiles:
     """Reads a feed's files, and sorts them into positions, station lists and vehicle types."""
 
     opener: TableOpener
+    columns: ColumnSettings = field(default_factory=ColumnSettings)
     positions: list[PositionTable] = field(default_factory=list)
     lists: list[Stations] = field(default_factory=list)
     form_factors: dict[str, str] = field(default_factory=dict)
+    others: dict[str, str] = field(default_factory=dict)
+    """Tables of no known kind, each with what it lacks."""
+    device_types: dict[str, str] = field(default_factory=dict)
+    """From MDS's list of vehicles, because a status does not give the type."""
     companions: list[Path] = field(default_factory=list)
 
     def read(self, place: Place, follow: bool = True) -> None:
         """Read a file or URL. With `follow`, also read the feeds that a `gbfs.json` URL lists."""
-        for table in self.opener.tables([place]):
-            kind, columns = table.records_key, set(table.columns)
-            if kind == "feeds" and follow and is_web_url(place):
+        self.read_all([place], follow)
+
+    def read_all(self, places: Sequence[Place], follow: bool = True) -> None:
+        for table in self.opener.tables(places):
+            kind, columns, remarks = table.records_key, set(table.columns), self.opener.remarks
+            if kind == "feeds" and follow and is_web_url(table.name):
                 self._follow(table)
             elif kind == "vehicle_types" and {"vehicle_type_id", "form_factor"} <= columns:
                 self.form_factors |= _pairs(table, "vehicle_type_id", "form_factor")
-            elif found := positions_in(table):
+            elif found := positions_in(table, remarks, self.columns.of("feed")):
                 self.positions.append(found)
-            elif stations := stations_in(table, self.opener.remarks):
+            elif {"device_id", "vehicle_type"} <= columns:
+                self.device_types |= _pairs(table, "device_id", "vehicle_type")
+            elif stations := stations_in(table, remarks, self.columns.of("station")):
                 self.lists.append(stations)
                 self.opener.skipped[table.name] = "lists stations, but not their vehicles"
-            elif kind in ("bikes", "vehicles") and not len(table.sample):
+            elif kind in ("bikes", "vehicles", "vehicles_status") and not len(table.sample):
                 self.opener.skipped[table.name] = "lists no vehicles"
             else:
                 lacks = "has neither latitude and longitude, nor counts by station or zone."
                 self.opener.skip(table, lacks)
+                if not table.header and len(table.sample):  # A feed's other files are expected.
+                    self.others[table.name] = lacks
 
     def read_beside(self, place: Place, feed: str) -> None:
         """Read the GBFS file `feed`, which stands under that fixed name beside `place`."""
@@ -117,36 +134,48 @@ def read_snapshots(
     places: Sequence[Place],
     remarks: Remarks,
     settings: TripSettings | None = None,
-    stations: Stations | None = None,
+    stations: Sequence[Stations] = (),
     fallback: Stations | None = None,
 ) -> Snapshots:
     """Return the vehicle positions in these files or at these URLs.
 
-    `stations` gives coordinates to rows that name only a station. Without it, a station list among
+    `stations` give coordinates to rows that name only a station. Without any, a station list among
     or beside the files is used, or else `fallback`. Raises `NoSnapshotError` if no file has
     positions.
     """
     settings = settings or TripSettings()
-    files = FeedFiles(TableOpener(remarks, settings.encoding))
-    for place in places:
-        files.read(place)
+    files = FeedFiles(TableOpener(remarks, settings.encoding), settings.columns)
+    files.read_all(places)
+    files.opener.check_named(
+        settings.columns.of("feed"), "feed_", some([*map(public_name, places)])
+    )
     if not (found := [each for each in files.positions if len(each.rows)]):
         empty = f"{some([public_name(place) for place in places])} has no rows."
-        raise NoSnapshotError(f"No vehicle positions found. {files.opener.reasons() or empty}")
+        advice = f" {_NAME_THE_COLUMNS}" * bool(files.opener.headings)
+        raise NoSnapshotError(
+            f"No vehicle positions found. {files.opener.reasons() or empty}{advice}"
+        )
     for name in files.opener.unreadable:
         remarks.warn(f"Skipped: {name} {files.opener.skipped[name]}.")
+    for name, reason in list(files.others.items())[:3]:
+        remarks.warn(f"Skipped: {name} {reason}")
     rows = pd.concat([each.rows for each in found], ignore_index=True)
+    if files.device_types:
+        rows["vehicle_type"] = rows["vehicle"].map(files.device_types).fillna(rows["vehicle_type"])
     if (rows["vehicle_type"] != "").any() and not files.form_factors:
         files.read_beside(places[0], "vehicle_types")
     rows["form_factor"] = rows["vehicle_type"].map(lambda label: files.form_factors.get(label, ""))
-    _locate_stations(rows, files, places[0], stations, fallback)
+    _locate_stations(rows, found, files, places[0], stations, fallback)
     centre = busiest_point(rows["lat"].to_numpy(), rows["lon"].to_numpy())
     timezone = city_timezone(centre, settings.timezone, remarks)
     rows["time"] = np.concatenate([_utc(each, settings, timezone, remarks) for each in found])
     folders = [Path(each.name).parent.name for each in found]
     folder = np.repeat(folders, [len(each.rows) for each in found])
     rows["operator"] = rows["operator"].where(rows["operator"] != "", _operators(folder, rows))
-    return Snapshots(_counted_once(rows), timezone, tuple(files.companions))
+    rows = _counted_once(rows)
+    rows["under_way"], rows["fit"] = is_under_way(rows), rows["in_service"] | rows["in_use"]
+    rows["in_service"] &= ~rows["under_way"]
+    return Snapshots(rows, timezone, tuple(files.companions))
 
 
 def placed_series(snapshots: Snapshots) -> pd.DataFrame:
@@ -168,9 +197,10 @@ def _pairs(table: InputTable, key: str, value: str) -> dict[str, str]:
 
 def _locate_stations(
     rows: pd.DataFrame,
+    found: Sequence[PositionTable],
     files: FeedFiles,
     first: Place,
-    given: Stations | None,
+    given: Sequence[Stations],
     fallback: Stations | None,
 ) -> None:
     """Fill in the coordinates of rows that name only a station, in place."""
@@ -180,19 +210,42 @@ def _locate_stations(
         return
     if not given and not files.lists:
         files.read_beside(first, "station_information")
-    lists = [given] if given else files.lists or ([fallback] if fallback else [])
+    lists = given or files.lists or ([fallback] if fallback else [])
     if not lists and not placed.any():
         raise InputError(
             f"{public_name(first)} names stations but has no coordinates for them. Put "
             "station_information beside it, or give a station file in trips.stations (--stations)."
         )
     codes, ids = pd.factorize(rows["station"][bare])
-    points = np.full((len(ids), 2), np.nan)
-    for stations in lists:
-        match = stations.match(list(ids), [""] * len(ids))
-        points[match >= 0] = np.column_stack([stations.lat, stations.lon])[match[match >= 0]]
-    rows.loc[bare, ["lat", "lon"]] = points[codes]
-    if unknown := list(ids[np.isnan(points[:, 0])]):
+    sizes = [len(each.rows) for each in found]
+    table = np.arange(len(found)).repeat(sizes)[bare]
+    time = np.concatenate([each.stamps.seconds for each in found])[bare]
+    # The files of one folder are one system's, so they are joined together.
+    folders = np.array([str(Path(each.name).parent) for each in found])
+    systems = list(map(np.asarray, pd.Series(table).groupby(folders[table]).indices.values()))
+    nowhere, points = np.full(len(ids), np.nan), np.full((2, len(codes)), np.nan)
+    visits = [
+        Visits(
+            each.name,
+            np.bincount(codes[own], minlength=len(ids)),
+            nowhere,
+            nowhere,
+            heading=each.station_heading,
+        )
+        for own in systems
+        for each in [found[table[own[0]]]]
+    ]
+    join = StationJoin([(key, "") for key in ids], lists, visits, files.opener.remarks)
+    for own, seen in zip(systems, visits, strict=True):
+        matches, edges = join.choose(seen)
+        for rows_then in (
+            pd.Series(own).groupby(np.searchsorted(edges, time[own], "right")).indices.values()
+        ):
+            then = own[rows_then]
+            points[:, then] = join.places(matches, seen, int(time[then[0]])).points[:, codes[then]]
+    join.report()
+    rows.loc[bare, ["lat", "lon"]] = points.T
+    if unknown := list(ids[np.unique(codes[np.isnan(points[0])])]):
         files.opener.remarks.warn(
             f"{public_name(first)}: no coordinates for {counted(len(unknown), 'station')} "
             f"({some(unknown)}). Give a newer station file in trips.stations (--stations)."

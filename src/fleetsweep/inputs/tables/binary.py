@@ -23,7 +23,8 @@ from fleetsweep.inputs.tables.table import (
     InputTable,
     UnreadableError,
     column_names,
-    header_row,
+    find_header,
+    numbered_columns,
     table_of_rows,
 )
 
@@ -133,19 +134,20 @@ def _check_workbook_size(source: Source, content: io.BytesIO) -> None:
 
 
 def _sheet_table(source: Source, name: str, sheet: Any, start: list[list[str]]) -> InputTable:
-    top = header_row(start)
+    header, first = find_header(start)
+    top = first - 1 if header else first
     if any(start[top][MAX_COLUMNS:]):
         raise UnreadableError(f"has more than {MAX_COLUMNS:,} columns")
     width = max(number for row in start[top:] for number, cell in enumerate(row, 1) if cell)
-    names = column_names(start[top][:width])
+    names = column_names(header[:width]) if header else numbered_columns([[""] * width])
 
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
-        remaining = (row[: len(names)] for row in islice(_rows(source, name, sheet), top + 1, None))
+        remaining = (row[: len(names)] for row in islice(_rows(source, name, sheet), first, None))
         batch_rows = min(_SHEET_BATCH_ROWS, MAX_BATCH_CELLS // len(names))
         while rows := list(islice(remaining, batch_rows)):
             yield table_of_rows(rows, names).select(columns)
 
-    return InputTable(name, table_of_rows(start[top + 1 :], names), batches)
+    return InputTable(name, table_of_rows(start[first:], names), batches, has_header=bool(header))
 
 
 def _rows(source: Source, name: str, sheet: Any) -> Iterator[list[str]]:

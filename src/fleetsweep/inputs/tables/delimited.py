@@ -19,7 +19,8 @@ from fleetsweep.inputs.tables.table import (
     InputTable,
     UnreadableError,
     column_names,
-    header_row,
+    find_header,
+    numbered_columns,
     table_of_rows,
 )
 
@@ -41,17 +42,17 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
         numbered = [(_split(line, delimiter), n) for n, line in enumerate(lines[:SAMPLE_ROWS], 1)]
     numbered = [(row, line) for row, line in numbered if any(map(str.strip, row))]
     rows = [row for row, _ in numbered]
-    top = header_row(rows)
-    names = column_names(rows[top])
+    header, first = find_header(rows)
+    body = rows[first:]
+    names = column_names(header) if header else numbered_columns(body)
     if len(names) > MAX_COLUMNS:
         raise UnreadableError(f"has more than {MAX_COLUMNS:,} columns")
-    skip = sum(map(len, lines[: numbered[top][1]]))
-    body = rows[top + 1 :]
+    skip = sum(map(len, lines[: numbered[first - 1][1]])) if first else 0
     # R writes row names as a first column with no heading.
-    if body and all(len(row) == len(names) + 1 and row[-1] for row in body[:-1] or body):
+    if header and body and all(len(row) == len(names) + 1 and row[-1] for row in body[:-1] or body):
         numbers = [row[0] for row in body]
         if len(set(numbers)) == len(body) and all(map(str.isdigit, numbers)):
-            names = column_names(["", *rows[top]])
+            names = column_names(["", *header])
 
     def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
         table.malformed = 0
@@ -67,6 +68,7 @@ def delimited_table(name: str, start: str, blocks: Callable[[], Iterator[str]]) 
 
     thousands = "." if delimiter == ";" else ","
     table = InputTable(name, table_of_rows(body, names), batches, thousands=thousands)
+    table.has_header = header is not None
     return table
 
 
@@ -76,13 +78,19 @@ def _delimiter(lines: Sequence[str]) -> str:
         return declared[1] if declared[1].isascii() else ","
     filled = list(islice(filter(str.strip, lines), HEADER_SEARCH_ROWS))
 
-    def regularity(delimiter: str) -> tuple[bool, int]:
+    def regularity(delimiter: str) -> tuple[bool, bool, int]:
         rows = [_split(line, delimiter) for line in filled]
         width, lines_alike = Counter(map(len, rows)).most_common(1)[0] if rows else (1, 0)
         # Decimal commas split every row alike too, but not the header.
         worded = (row for row in rows if all(map(_could_be_heading, row)))
         headed = any(len(row) >= max(width - 1, 2) for row in worded)
-        return headed, (width - 1) * lines_alike + any(len(row) > 1 for row in rows)
+        # With no header, commas are the least likely to be what splits every row.
+        splits_all = delimiter != "," and width > 2 and lines_alike > 0.9 * len(rows)
+        return (
+            headed,
+            splits_all and not headed,
+            (width - 1) * lines_alike + any(len(row) > 1 for row in rows),
+        )
 
     return max(_DELIMITERS, key=regularity)
 

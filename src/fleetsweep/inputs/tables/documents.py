@@ -18,7 +18,7 @@ JsonObject = dict[str, Any]
 _BATCH_RECORDS = 20_000
 _MAX_PREFIX = 200
 """A nested object's key is repeated in the name of each of its columns, so a long one is cut."""
-FEED_KEYS = ("bikes", "vehicles", "stations", "vehicle_types", "feeds")
+FEED_KEYS = ("bikes", "vehicles", "vehicles_status", "stations", "vehicle_types", "feeds")
 _ROW_KEYS = ("trips", *FEED_KEYS, "features", "records", "results")
 _ENVELOPES = ("data", "result", "network", "payload")
 
@@ -127,6 +127,9 @@ def _table(name: str, records: Callable[[], Iterator[Any]], sample_rows: int) ->
 
     sample = [row for row in map(_flat_record, islice(records(), sample_rows)) if row is not None]
     names = list(dict.fromkeys(key for row in sample for key in row))[:MAX_COLUMNS]
+    # MDS makes a trip's type optional, so the first to have one can be beyond the sample.
+    if len(sample) == sample_rows and {"device_id", "trip_id"} <= set(names):
+        names = list(dict.fromkeys([*names, "trip_type"]))
     table = InputTable(name, _columns(sample, names), batches)
     return table
 
@@ -148,8 +151,26 @@ def _flat_record(record: Any) -> dict[str, str] | None:
     if isinstance(record.get("properties"), dict):
         record = {"geometry": record.get("geometry")} | record["properties"]
     flat: dict[str, str] = {}
-    _flatten(record, "", flat)
+    _flatten(_mds_status(record) if "device_id" in record else record, "", flat)
     return flat
+
+
+def _mds_status(record: JsonObject) -> JsonObject:
+    """Reduce an MDS vehicle's status, which has two positions, to its state and the later one."""
+    event, telemetry = (record.get(key) for key in ("last_event", "last_telemetry"))
+    if isinstance(event, dict):
+        reports = [r for r in (telemetry, event) if isinstance(r, dict) and r.get("location")]
+        latest = max(reports, key=_timestamp, default=event)
+        state, place = event.get("vehicle_state"), latest.get("location")
+        time = latest.get("timestamp")
+    elif "last_vehicle_state" in record:  # before 2.0
+        state, time = record["last_vehicle_state"], record.get("last_event_time")
+        place = record.get("current_location") or record.get("last_event_location")
+    else:
+        return record
+    kept = ("device_id", "provider_id", "provider_name", "vehicle_type")
+    status = {"vehicle_state": state, "location": place, "last_reported": time}
+    return {key: record.get(key) for key in kept} | status
 
 
 def _flatten(record: JsonObject, prefix: str, flat: dict[str, str]) -> None:
@@ -193,8 +214,8 @@ def _points(shape: JsonObject) -> list[Any]:
     return []
 
 
-def _timestamp(feature: JsonObject) -> float:
+def _timestamp(record: JsonObject) -> float:
     try:
-        return float(feature["properties"]["timestamp"])
+        return float(record.get("properties", record)["timestamp"])
     except (KeyError, TypeError, ValueError):
         return 0.0

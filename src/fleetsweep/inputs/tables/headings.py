@@ -1,8 +1,10 @@
 """What the words in a column's heading mean, in the languages that operators publish in."""
 
 import re
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
+from fleetsweep.inputs.tables.glossary import in_english
 from fleetsweep.inputs.tables.values import unaccented
 
 # Lower case and without accents. A word may have several meanings.
@@ -33,12 +35,12 @@ _VOCABULARY = {
     "y": "y",
     "station": """station stations stn kiosk dock hub terminal place zone estacion cicloestacion
         emplacement borne standort ort haltestelle estacao stasjon stativ asema aseman stazione
-        stacja stacji""",
+        stacja stacji sno sna""",
     "location": """location loc position point geo geom geometry geolocation coordinates coords
         centroid gps wgs coordonnees ubicacion coordenadas koordinaten""",
     "id": """id ids uuid uid number num no nr code key pk ref numero codigo clave identificador
-        identifiant nummer kennung tunnus numer codice plate vin""",
-    "name": "name names nombre nom libelle bezeichnung nome navn namn nimi naam nazwa title",
+        identifiant nummer kennung tunnus numer codice plate vin sno""",
+    "name": "name names nombre nom libelle bezeichnung nome navn namn nimi naam nazwa title sna",
     "address": "address description direccion adresse endereco osoite adress",
     "vehicle": """vehicle vehicles bike bikes bicycle cycle scooter car moped device rideable asset
         bici bicicleta vehiculo patinete velo vehicule trottinette fahrzeug fahrrad rad roller
@@ -46,15 +48,16 @@ _VOCABULARY = {
     "type": """type types model kind category class form factor mode tipo modelo modele typ art
         modell tyyppi""",
     "trip": """trip trips ride journey booking reservation order viaje recorrido trajet course
-        fahrt fahrten buchung viagem corrida tur resa matka viaggio rit""",
+        fahrt fahrten buchung viagem corrida tur resa matka viaggio rit travel""",
     "operator": """operator provider vendor company brand operador proveedor empresa operateur
         anbieter betreiber operadora operatore""",
     "rider": """user rider member customer client subscriber passholder gender birth age zip usuario
         genero edad utilisateur abonne nutzer kunde kunden bruker home plan membership""",
     "capacity": """capacity docks racks slots stands spaces dpcapacity capacidad anclajes capacite
         kapazitat kapazitaet stellplatze capacidade vagas kapasitet kapacitet kapasiteet
-        kapasiteetti capacita""",
-    "count": "count counts total available openings sessions quantity anzahl cantidad antall n",
+        kapasiteetti capacita bornettes""",
+    "count": """count counts total available openings sessions quantity qty qnty cnt tot nb anzahl
+        cantidad antall n""",
     "milliseconds": "ms millis milliseconds msec",
     "seconds": "s sec secs second seconds seg segundos secondes sek sekunden sekunder sekuntia",
     "minutes": "min mins minute minutes minutos minuten minutter minuter minuuttia minuti",
@@ -76,8 +79,9 @@ _TWO_WORDS = re.compile(r"\b(check|pick|drop) (in|out|up|off)\b")
 
 def words(heading: str) -> list[str]:
     """Split a heading into lower-case words without accents, also where it is in camel case."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unaccented(heading))
-    found = re.findall(r"[a-z]+|[0-9]+", spaced.lower().replace("#", " number "))
+    text = unaccented(in_english(heading))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    found = re.findall(r"[a-z]+|[0-9]+|[^\W\da-z_]{2,}", spaced.lower().replace("#", " number "))
     return _TWO_WORDS.sub(r"\1\2", " ".join(found)).split()
 
 
@@ -99,6 +103,16 @@ def same_heading(one: str, other: str) -> bool:
     return one.strip().casefold() == other.strip().casefold() or (
         one.isascii() and other.isascii() and "".join(words(one)) == "".join(words(other)) != ""
     )
+
+
+def named_columns(headings: Sequence[str], wanted: Mapping[str, str]) -> dict[str, str]:
+    """Return, for each role in `wanted`, the heading that its name stands for, if there is one."""
+    return {
+        role: heading
+        for role, name in wanted.items()
+        for heading in sorted(headings, key=lambda heading: heading == name)
+        if same_heading(heading, name)
+    }
 
 
 def _parts(word: str) -> list[str]:

@@ -17,6 +17,10 @@ ColumnRoles = dict[str, str]
 """The name of the column that plays each role, such as `lat` or `start_time`."""
 
 _CELLS = 300
+_WRITTEN_TIME = (
+    r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})\b|^(\d+ days? )?\d+:\d\d"
+    r"|^(\d+ ?h\w* ?)?\d+ ?m(in\w*)? ?\d+ ?s\w*$|^\d+ min\w*$"
+)
 
 
 @dataclass(eq=False)
@@ -60,7 +64,7 @@ class ColumnSample:
     @cached_property
     def is_date(self) -> bool:
         """Whether the cells are dates, with or without a time of day."""
-        return _mostly(self.stamps.known)
+        return _mostly(self.stamps.known[~self._is_cut])
 
     @cached_property
     def is_stamp(self) -> bool:
@@ -73,7 +77,21 @@ class ColumnSample:
 
     @cached_property
     def is_clock(self) -> bool:
-        return not self.is_date and _mostly(times.read_clocks(self.cells).known)
+        return not self.is_date and _mostly(times.read_clocks(self.cells).known[~self._is_cut])
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the cells are times that a spreadsheet has cut to minutes and seconds."""
+        return _mostly(self._is_cut)
+
+    @cached_property
+    def _is_cut(self) -> Bools:
+        return times.is_cut_to_minutes(self.cells)
+
+    @cached_property
+    def has_times(self) -> bool:
+        """Whether the cells are written as dates, times or durations, and so are no ids."""
+        return _mostly(matches(self.cells, _WRITTEN_TIME))
 
     @cached_property
     def has_digits(self) -> bool:
@@ -85,10 +103,33 @@ class ColumnSample:
 
 
 def column_samples(table: InputTable) -> list[ColumnSample]:
-    """Return a profile of each of the table's columns."""
+    """Return a sample of each of the table's columns."""
+    return _samples(table.sample)
+
+
+def by_heading(columns: Iterable[ColumnSample]) -> list[ColumnSample]:
+    """Sort columns, the shortest heading first, so that no choice depends on a file's order."""
+    return sorted(columns, key=lambda column: (len(column.name), column.name))
+
+
+def same_kinds(one: pa.Table, other: pa.Table) -> bool:
+    """Return whether two tables have dates, times, numbers and text in the same positions."""
+
+    def kind(column: ColumnSample) -> tuple[bool, ...]:
+        precise = _mostly(matches(column.cells, r"^-?\d{1,3}[.,]\d{3,}$"))
+        dated = column.is_date and not column.is_number
+        return dated, column.has_times, precise, column.is_number or column.looks_like_id
+
+    return one.num_columns == other.num_columns and all(
+        a.is_empty or b.is_empty or kind(a) == kind(b)
+        for a, b in zip(_samples(one), _samples(other), strict=True)
+    )
+
+
+def _samples(rows: pa.Table) -> list[ColumnSample]:
     found = []
-    for name in table.columns:
-        cells = texts(table.sample[name])
+    for name in rows.column_names:
+        cells = texts(rows[name])
         filled = cells.filter(~is_blank(cells))
         found.append(ColumnSample(name, filled[:: len(filled) // _CELLS + 1]))
     return found

@@ -1,5 +1,6 @@
 """The table that the reader of every file format returns, and how its header row is found."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -15,6 +16,9 @@ HEADER_SEARCH_ROWS = 100
 MAX_COLUMNS = 2_000
 MAX_BATCH_CELLS = 40_000_000
 """Empty and repeated cells take memory in a batch, though they take next to none in a file."""
+_DATE_TIME_OR_DEGREES = re.compile(
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|.{0,20}\b\d\d?:\d\d|-?\d{1,3}[.,]\d{3,}$|1\d{9}(\d{3})?$"
+)
 
 
 class UnreadableError(Exception):
@@ -38,6 +42,8 @@ class InputTable:
     """Rows that `batches` could not split into the columns."""
     thousands: str = ","
     """The mark that groups digits, if any does. In a file with semicolons it is the point."""
+    has_header: bool = True
+    """Without a header row, the columns are called `column 1` and so on."""
 
     @property
     def columns(self) -> list[str]:
@@ -46,7 +52,19 @@ class InputTable:
     @property
     def column_listing(self) -> str:
         """A sentence for messages, without its full stop."""
-        return f"Its columns are: {some(self.columns, 25)}"
+        start = "Its" if self.has_header else "It has no row of headings, so its"
+        return f"{start} columns are: {some(self.columns, 25)}"
+
+    def take_headings(self, headings: Sequence[str]) -> None:
+        """Give the columns these names, in order."""
+        read, before = self.batches, dict(zip(headings, self.columns, strict=True))
+
+        def batches(columns: Sequence[str]) -> Iterator[pa.Table]:
+            for batch in read([before[name] for name in columns]):
+                yield batch.rename_columns(list(columns))
+
+        self.sample = self.sample.rename_columns(list(headings))
+        self.batches, self.has_header = batches, True
 
     def whole(self, columns: Sequence[str]) -> pa.Table:
         """Read all rows of these columns into memory."""
@@ -54,8 +72,30 @@ class InputTable:
         return pa.concat_tables(parts) if parts else self.sample
 
 
-def header_row(rows: Sequence[Sequence[str]]) -> int:
-    """Return the index of the header row, which may stand below titles.
+def find_header(rows: Sequence[Sequence[str]]) -> tuple[Sequence[str] | None, int]:
+    """Return the header row, or None if there is none, and the index of the first row of data."""
+    top = _header_row(rows)
+    data = _data_cells(rows[top])
+    below = [bool(data & _data_cells(row)) for row in rows[top + 1 : top + 21]]
+    is_data = 2 * sum(below) > len(below) if below else len(data) > 1
+    if len(rows[top]) < 3 or not is_data:
+        return rows[top], top + 1
+    return None, next(index for index, row in enumerate(rows) if data & _data_cells(row))
+
+
+def numbered_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return names for the columns of rows that have no header."""
+    widths = sorted(map(len, rows))
+    return [f"column {number + 1}" for number in range(widths[len(widths) * 3 // 4])]
+
+
+def _data_cells(row: Sequence[str]) -> set[int]:
+    """Return the positions of the cells that no one would use as a heading."""
+    return {index for index, cell in enumerate(row) if _DATE_TIME_OR_DEGREES.match(cell.strip())}
+
+
+def _header_row(rows: Sequence[Sequence[str]]) -> int:
+    """Return the index of the likeliest header row, which may stand below titles.
 
     It is the first row that is about as full as the data and consists of words.
     """

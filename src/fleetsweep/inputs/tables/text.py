@@ -7,6 +7,7 @@ import charset_normalizer
 
 from fleetsweep.core.files import marked_encoding
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.tables.glossary import count_terms
 from fleetsweep.inputs.tables.sources import Source
 from fleetsweep.inputs.tables.table import UnreadableError
 
@@ -72,6 +73,10 @@ def _guess_code_page(block: bytes) -> str:
     broken = as_unicode.count("\ufffd")
     if sum(not letter.isascii() for letter in as_unicode) > 3 * broken:
         return "utf-8"
+    # Known words in the headings are better evidence than how often each letter occurs.
+    terms = {page: count_terms(sample[:1000].decode(page, "replace")) for page in _CODE_PAGES}
+    if terms[page := max(terms, key=terms.__getitem__)] >= 2:
+        return page
     # Station names give detection little to go on, so a close call goes to the commonest page.
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)
     best = matches.best()

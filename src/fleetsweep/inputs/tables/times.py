@@ -41,6 +41,7 @@ _CLOCK = re.compile(
     r"(\d{1,2})[:h.](\d\d?)(?:[:.](\d\d?)(?:[.,:](\d+))?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*"
     r"(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?\s*(?:[a-z]{3,4}|\[.*\]|\(.*\))?"
 )
+_MINUTES_AND_TENTHS = r"^\d\d?:\d\d[.,]\d+$"
 _MONTHS = (
     *("jan|ene|gen|tammi", "feb|fev|helmi", "mar|mrz|maer|maalis", "apr|avr|abr|huhti"),
     *("may|mai|maj|mei|mag|touko", "jun|juin|giu|kesa", "jul|juil|lug|heina", "aug|aou|ago|elo"),
@@ -88,8 +89,21 @@ def read_stamps(column: ArrowColumn, dates: ArrowColumn | None = None) -> Timest
 
 def read_clocks(column: ArrowColumn) -> Timestamps:
     """Parse a column of times of day, as microseconds since midnight."""
-    micros, flags = each_distinct(texts(column), _time_of_day, 2)
+    cells = texts(column)
+    micros, flags = each_distinct(cells, _time_of_day, 2)
+    if (micros == MISSING).any():
+        micros[is_cut_to_minutes(cells)] = MISSING
     return Timestamps(micros, flags.astype(np.uint8))
+
+
+def is_cut_to_minutes(cells: pa.Array) -> Bools:
+    """Mark the times of which a spreadsheet has kept only minutes and seconds, as in `59:32.4`.
+
+    `19:32` is one of them if many like it start with a number that is too high for an hour.
+    """
+    pairs, too_high = matches(cells, r"^\d\d:\d\d$"), matches(cells, r"^[3-5]\d:\d\d$")
+    are_minutes = bool(too_high.sum() > 0.2 * pairs.sum())
+    return matches(cells, _MINUTES_AND_TENTHS) | (pairs & are_minutes)
 
 
 def swap_day_and_month(micros: Ints) -> Ints:
@@ -239,7 +253,7 @@ def _clock(text: str) -> tuple[int, int]:
     if not text:
         return 0, 0
     found = _CLOCK.fullmatch(text.strip().lower())
-    if not found:
+    if not found or re.match(_MINUTES_AND_TENTHS, text):
         return MISSING, 0
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
     fraction, half, utc, sign, offset_hours, offset_minutes = found.groups()[3:]

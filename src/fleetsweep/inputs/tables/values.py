@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,34 @@ def fingerprints(column: ArrowColumn) -> NDArray[np.uint64]:
     return np.asarray(pd.util.hash_array(distinct, categorize=False)[np.asarray(encoded.indices)])
 
 
+def id_hashes(column: ArrowColumn) -> NDArray[np.uint64]:
+    """Return a hash of each id that does not depend on how it is spelled, and 0 for a blank."""
+    cells = texts(column)
+    # A prefix that all ids share, as in T-1001, tells none of them apart.
+    if prefix := re.match(r"\D+(?=\d+$)", cells[0].as_py() if len(cells) else ""):
+        rest = pc.utf8_slice_codeunits(cells, prefix.end())
+        if pc.all(pc.and_(pc.starts_with(cells, prefix[0]), pc.ascii_is_decimal(rest))).as_py():
+            cells = rest
+    if (
+        not pc.all(pc.ascii_is_decimal(cells)).as_py()
+        and pc.any(pc.match_substring(cells, ".0")).as_py()
+    ):
+        cells = pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1")
+    whole = np.asarray(pc.and_(pc.ascii_is_decimal(cells), pc.less(pc.binary_length(cells), 19)))
+    hashes = np.zeros(len(cells), np.uint64)
+    hashes[whole] = pd.util.hash_array(np.asarray(pc.cast(cells.filter(whole), pa.int64())) + 1)
+    if not whole.all() and (other := ~whole & ~is_blank(cells)).any():
+        hashes[other] = fingerprints(pc.ascii_lower(cells.filter(other)))
+    return hashes
+
+
+def id_number(text: str) -> str:
+    """Return an id's number without the letters around it, as 119 for `SPB-0119`."""
+    numbered = re.fullmatch(r"\D*(\d+)\D*", text)
+    return loose_id(numbered[1] if numbered else text)
+
+
+@lru_cache(maxsize=100_000)
 def loose_id(text: str) -> str:
     """Return a form of an id that stays the same if a spreadsheet takes it for a number.
 

@@ -5,19 +5,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleetsweep.inputs.tables.headings import same_heading, words
+from fleetsweep.inputs.tables.headings import named_columns, words
 from fleetsweep.inputs.tables.profile import (
     ColumnRoles,
     ColumnSample,
     best_column,
+    by_heading,
     column_samples,
     coordinate_columns,
 )
 from fleetsweep.inputs.tables.table import InputTable
 from fleetsweep.inputs.tables.times import DAY
+from fleetsweep.inputs.trips.durations import UNITS, with_checked_duration
 
 SIDES = ("start", "end")
-UNITS = ("milliseconds", "seconds", "minutes", "hours")
+CUT_TIMES = (
+    "times such as 59:32.4, which a spreadsheet has cut to minutes and seconds. Use the file as "
+    "the operator published it, without saving it from a spreadsheet"
+)
 _AXES = ("lat", "lon")
 _SIDE_MARKS = {"o": "start", "1": "start", "d": "end", "2": "end"}
 
@@ -28,13 +33,8 @@ def recognise(table: InputTable, overrides: Mapping[str, str]) -> ColumnRoles:
     `overrides` maps roles to headings. Each holds only in a table that has such a column, because
     the files of a log can differ.
     """
-    given = {
-        role: column
-        for role, wanted in overrides.items()
-        for column in sorted(table.columns, key=lambda name: name == wanted)
-        if same_heading(column, wanted)
-    }
-    columns = [c for c in column_samples(table) if not c.says("rider")]
+    given = named_columns(table.columns, overrides)
+    columns = by_heading(c for c in column_samples(table) if not c.says("rider"))
     layout: ColumnRoles = {}
     for side in SIDES:
         own = [c for c in columns if _side(c) == side and not c.says("other")]
@@ -47,6 +47,8 @@ def recognise(table: InputTable, overrides: Mapping[str, str]) -> ColumnRoles:
     replaced = {f"{side}_{axis}" for side in SIDES for axis in _AXES if f"{side}_point" in given}
     layout = {r: n for r, n in layout.items() if n not in given.values() and r not in replaced}
     layout |= given
+    if "duration" not in given:
+        layout = with_checked_duration(table, columns, layout)
     return {role: name for role, name in layout.items() if overrides.get(role) != ""}
 
 
@@ -63,6 +65,9 @@ def what_is_missing(table: InputTable, layout: ColumnRoles) -> str | None:
     listed = table.column_listing
     if not len(table.sample):
         return "has no rows, so no trips"
+    timed = "start_time" in layout and layout.keys() & {"end_time", "duration"}
+    if not timed and any(c.is_cut and _side(c) for c in column_samples(table)):
+        return f"has {CUT_TIMES}"
     if "start_time" not in layout:
         return (
             "has no column with the start time of trips, as a date and a time of day. "
@@ -133,13 +138,21 @@ def _time_columns(columns: list[ColumnSample]) -> ColumnRoles:
 def _station_columns(columns: list[ColumnSample]) -> ColumnRoles:
     unrelated = ("time", "date", "lat", "lon", "x", "y", "type", "vehicle", "capacity")
     columns = [c for c in columns if not (c.says(*unrelated) or c.is_point or c.is_empty)]
+    columns = [column for column in columns if not column.has_times and not column.says("duration")]
     naming = ("station", "location", "id", "name", "address")
     places = [c for c in columns if c.says(*naming) or c.says_only(*SIDES)]
+    # A bare `rent` or `out` beside a `rent_station` is something else.
+    places = [c for c in places if c.says(*naming) or not _is_beside_station(c, places)]
     ids = [c for c in places if c.says("id") or (c.looks_like_id and not c.says("name", "address"))]
     station = best_column(ids, lambda c: c.says("station"))
     names = [column for column in places if column not in ids]
     name = best_column(names, lambda c: not c.says("address"))
     return {role: c.name for role, c in (("station", station), ("name", name)) if c}
+
+
+def _is_beside_station(column: ColumnSample, places: list[ColumnSample]) -> bool:
+    vague = not {"from", "to", "start", "end", "origin", "destination"} & set(words(column.name))
+    return vague and any(other.says("station") for other in places)
 
 
 def _unsided_times(columns: list[ColumnSample], layout: ColumnRoles) -> ColumnRoles:
@@ -165,6 +178,12 @@ def _unsided_coordinates(columns: list[ColumnSample], layout: ColumnRoles) -> Co
 
 
 def _other_columns(columns: list[ColumnSample]) -> ColumnRoles:
+    purposes = [c for c in columns if c.says("type") and c.says("trip", "rental")]
+    purposes = [
+        c
+        for c in purposes
+        if c.says_only("type", "trip", "rental") or c.name.endswith(".trip_type")
+    ]
     columns = [c for c in columns if not c.says("other") and not c.is_empty]
     unsided = [column for column in columns if not _side(column)]
     kind = best_column(
@@ -181,12 +200,14 @@ def _other_columns(columns: list[ColumnSample]) -> ColumnRoles:
         "vehicle_id": best_column(filter(_is_vehicle_id, unsided), lambda c: c.says("id")),
         "trip_id": best_column(trip_ids, lambda c: c.says("trip", "rental")),
         "operator": best_column(operators, lambda c: not c.says("id")),
+        "trip_type": best_column(purposes),
     }
     return {role: column.name for role, column in found.items() if column}
 
 
 def _is_vehicle_id(column: ColumnSample) -> bool:
-    return column.says("vehicle") and column.says_only("vehicle", "id", "name", "rental")
+    is_named = column.says("vehicle") and column.says_only("vehicle", "id", "name", "rental")
+    return is_named and not column.has_times
 
 
 def _is_vehicle_type(column: ColumnSample) -> bool:
@@ -200,6 +221,8 @@ def _is_vehicle_type(column: ColumnSample) -> bool:
 
 def _is_duration(column: ColumnSample) -> bool:
     if not column.has_digits or column.says("id", "date", "type"):
+        return False
+    if column.is_date and not column.is_number:
         return False
     if column.says("duration"):
         return True

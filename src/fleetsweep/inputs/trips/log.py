@@ -30,6 +30,8 @@ class TripLog:
     synthetic: bool = False
     in_feed: dict[str, int] = field(default_factory=dict)
     """Where the trips come from snapshots, the mean number of vehicles in one, by type."""
+    renamed: dict[str, str] = field(default_factory=dict)
+    """The latest name of each vehicle type that was renamed. `trips` keeps the names of the day."""
 
     @property
     def rows(self) -> int:

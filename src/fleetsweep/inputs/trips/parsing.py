@@ -1,6 +1,7 @@
 """Reads a trip table's rows into compact arrays, a batch at a time."""
 
 import mmap
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,11 +18,21 @@ from fleetsweep.inputs.tables import times
 from fleetsweep.inputs.tables.headings import meanings
 from fleetsweep.inputs.tables.profile import ColumnRoles, column_samples
 from fleetsweep.inputs.tables.table import InputTable
-from fleetsweep.inputs.tables.values import fingerprints, labels, loose_id, texts
+from fleetsweep.inputs.tables.values import (
+    fingerprints,
+    id_hashes,
+    labels,
+    loose_id,
+    matches,
+    texts,
+)
 from fleetsweep.inputs.trips.columns import SIDES
 from fleetsweep.inputs.vehicle_types import normal_label
 
 _SMALL_BYTES = 2**17
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_OPERATORS_OWN = "rebalanc|maintenance|relocat|redistribut|^empty$"
+"""MDS's types of trip with no customer aboard, and what operators call such trips."""
 _MAX_VEHICLES = 1_000_000
 """More ids than this are not vehicles: the operator makes up a new one for each trip."""
 
@@ -70,7 +81,17 @@ class ParsedTable:
     batches: list[Arrays] = field(default_factory=list)
     malformed: int = 0
     duration_in_seconds: bool = False
+    duration_has_two_parts: bool = False
+    """Durations are written like 12:30, which can be minutes and seconds or hours and minutes."""
     end_has_no_date: bool = False
+    cut_times: int = 0
+    """The rows with a time that a spreadsheet has cut to minutes and seconds."""
+    is_mds: bool = False
+    """The table is from MDS, where a trip of the type `reservation` is a delivery."""
+
+    @property
+    def rows(self) -> int:
+        return sum(len(batch["start"]) for batch in self.batches)
 
     def stamps(self) -> list[times.Timestamps]:
         """Return views of the batches' timestamps, through which they can be corrected."""
@@ -89,12 +110,15 @@ def parse_table(table: InputTable, layout: ColumnRoles, encoders: LogEncoders) -
         column.name == layout.get("end_time") and column.is_clock
         for column in column_samples(table)
     )
+    part.is_mds = {"device_id", "provider_id"} <= set(table.columns)
     # With no trip id, any other column may be all that tells two trips apart.
-    identifying = [layout["trip_id"]] if "trip_id" in layout else _spare_columns(table, layout)
+    identifying = [] if "trip_id" in layout else _spare_columns(table, layout)
     for batch in table.batches(list(dict.fromkeys([*layout.values(), *identifying]))):
         if len(batch := _without_filler(batch, layout)):
             arrays = _parse_batch(batch, part, encoders, table.thousands)
             arrays["identity"] = np.zeros(len(batch), np.uint64)
+            if "trip_id" in layout:
+                arrays["identity"] = id_hashes(batch[layout["trip_id"]])
             for name in identifying:
                 arrays["identity"] = combine_hashes(arrays["identity"], fingerprints(batch[name]))
             part.batches.append(mapped_copies(arrays))
@@ -122,7 +146,12 @@ def mapped_copies(arrays: Arrays) -> Arrays:
 
 def combine_hashes(hashes: NDArray[np.uint64], values: NDArray[Any]) -> NDArray[np.uint64]:
     """Return a hash of each row's earlier hash and its new value."""
-    return np.asarray(pd.util.hash_array(hashes ^ pd.util.hash_array(values)))
+    bits = values.astype(np.float64).view(np.uint64) if values.dtype.kind == "f" else values
+    mixed = hashes + bits.astype(np.uint64, copy=False) + _ODD
+    for _ in range(2):
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= _ODD
+    return np.asarray(mixed)
 
 
 def _spare_columns(table: InputTable, layout: ColumnRoles) -> list[str]:
@@ -160,6 +189,16 @@ def _parse_batch(
         amounts, spelled = times.read_durations(batch[layout["duration"]], thousands)
         arrays["duration"] = amounts.clip(-1e15, 1e15).astype(np.float32)
         part.duration_in_seconds |= spelled
+        if spelled:
+            first = texts(batch[layout["duration"]])[:1000]
+            part.duration_has_two_parts |= matches(first, r"^\d+:\d\d$").mean() > 0.5
+    part.cut_times += _count_cut_times(batch, layout, arrays)
+    if "trip_type" in layout:
+        codes, purposes = labels(batch[layout["trip_type"]])
+        own = _OPERATORS_OWN + "|^reservation$" * part.is_mds
+        arrays["by_staff"] = np.array([bool(re.search(own, normal_label(p))) for p in purposes])[
+            codes
+        ]
     for role in ("vehicle_id", "vehicle_type", "operator"):
         encoder: LabelEncoder = getattr(encoders, role)
         full = len(encoder.values) > _MAX_VEHICLES
@@ -167,6 +206,14 @@ def _parse_batch(
         numbers = encoder.numbers(distinct)
         arrays[role] = numbers.astype(np.min_scalar_type(len(encoder.values)))[codes]
     return arrays
+
+
+def _count_cut_times(batch: pa.Table, layout: ColumnRoles, arrays: Arrays) -> int:
+    cut = np.zeros(len(batch), bool)
+    for side in SIDES:
+        if side in arrays and (arrays[side] == times.MISSING).any():
+            cut |= times.is_cut_to_minutes(texts(batch[layout[f"{side}_time"]]))
+    return int(cut.sum())
 
 
 def _side_stamps(batch: pa.Table, part: ParsedTable, side: str) -> times.Timestamps:

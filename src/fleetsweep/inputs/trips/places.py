@@ -1,20 +1,22 @@
-"""Gives trips their coordinates, and finds the city that they are in."""
+"""Finds the city that trips are in, and the files that belong to another."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.core.errors import InputError
+from fleetsweep.core.arrays import Arrays, Floats, Ints
+from fleetsweep.core.geo import distance_km
 from fleetsweep.inputs.clock import is_inhabited, timezone_at
 from fleetsweep.inputs.remarks import Remarks, some
-from fleetsweep.inputs.stations import Stations, is_on_globe
-from fleetsweep.inputs.trips.columns import SIDES, has_coordinates
+from fleetsweep.inputs.stations import is_on_globe
+from fleetsweep.inputs.trips.columns import SIDES
 from fleetsweep.inputs.trips.parsing import ParsedTable, all_batches
+from fleetsweep.inputs.trips.settings import USUAL_MAX_KM
 
-Stop = tuple[str, str]
-"""A station's id and name, as a log gives them."""
+_CITY_KM = 25.0
+"""Files whose centres are nearer are of one city, even if their trips never meet."""
+_ROW = 10_000
 
 
 def fix_swapped_axes(part: ParsedTable, remarks: Remarks) -> None:
@@ -23,40 +25,7 @@ def fix_swapped_axes(part: ParsedTable, remarks: Remarks) -> None:
         lat, lon = f"{side}_lat", f"{side}_lon"
         beyond = sum(((np.abs(b[lat]) > 90) & (np.abs(b[lon]) <= 90)).sum() for b in part.batches)
         if 2 * beyond > sum(np.isfinite(batch[lat]).sum() for batch in part.batches):
-            remarks.warn(f"{part.name}: latitude and longitude are swapped, and were swapped back.")
-            for batch in part.batches:
-                batch[lat], batch[lon] = batch[lon], batch[lat]
-
-
-def locate_stops(
-    parts: Sequence[ParsedTable], stops: Sequence[Stop], lists: Sequence[Stations], remarks: Remarks
-) -> list[str]:
-    """Fill in missing coordinates from station lists, in place, and return each stop's name."""
-    ids, names = [key for key, _ in stops], [name for _, name in stops]
-    unlocated = [p for p in parts if not all(has_coordinates(p.layout, side) for side in SIDES)]
-    if unlocated and (learned := _stations_seen(parts, stops)):
-        lists = [*lists, learned]
-    if unlocated and not lists:
-        raise InputError(
-            f"{unlocated[0].name} names stations but has no latitude and longitude for them. "
-            "Give a station file with coordinates in --stations (trips.stations), or name the "
-            "coordinate columns in trips.columns."
-        )
-    uses = _uses(parts, len(stops))
-    lat, lon = np.full((2, len(stops)), np.nan)
-    for stations in lists:
-        rows = stations.match(ids, names, uses)
-        for stop in np.flatnonzero((rows >= 0) & np.isnan(lat)):
-            lat[stop], lon[stop] = stations.lat[rows[stop]], stations.lon[rows[stop]]
-            names[stop] = names[stop] or stations.name(rows[stop])
-    for part in parts if lists else ():
-        _fill(part, lat, lon)
-    lacking = np.where(np.isnan(lat), _uses(unlocated, len(stops)), 0)[1:]
-    if lacking.any():
-        busiest = 1 + np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking)]
-        listed = [f"'{' '.join(filter(None, stops[stop]))}'" for stop in busiest]
-        remarks.note(f"Stations not in {lists[0].source}, the busiest first: {some(listed)}.")
-    return names
+            _swap_axes(part, side, remarks)
 
 
 def centre_of(parts: Sequence[ParsedTable]) -> tuple[float, float] | None:
@@ -100,35 +69,71 @@ def city_timezone(centre: tuple[float, float] | None, given: str | None, remarks
     return given or here
 
 
-def _uses(parts: Sequence[ParsedTable], stops: int) -> Ints:
-    """Count the trips that start or end at each stop."""
-    uses = np.zeros(stops, np.int64)
-    for batch in all_batches(parts):
-        for side in SIDES:
-            uses += np.bincount(batch[f"{side}_stop"], minlength=stops)
-    return uses
+def other_cities(parts: Sequence[ParsedTable], max_km: float, remarks: Remarks) -> set[str]:
+    """Return the files whose trips never meet those of the largest group of files, and warn.
+
+    A file that would belong with its latitude and longitude swapped is corrected instead.
+    """
+    cells = {part.name: _cells(part.batches) for part in parts} if len(parts) > 1 else {}
+    waiting = sorted((p for p in parts if len(cells.get(p.name, ()))), key=lambda p: -p.rows)
+    groups: list[list[ParsedTable]] = []
+    while waiting:
+        group, size = [waiting.pop(0)], 0
+        while size < len(group):
+            size, area = len(group), _area([cells[part.name] for part in group])
+            group += [part for part in waiting if np.isin(cells[part.name], area).mean() >= 0.1]
+            waiting = [part for part in waiting if all(part is not other for other in group[size:])]
+        groups.append(group)
+    groups.sort(key=lambda group: -sum(part.rows for part in group))
+    return {
+        part.name
+        for group in groups[1:]
+        if _is_other_city(group, groups[0], max_km, remarks)
+        for part in group
+    }
 
 
-def _fill(part: ParsedTable, lat: Floats, lon: Floats) -> None:
+def _is_other_city(
+    group: list[ParsedTable], main: list[ParsedTable], max_km: float, remarks: Remarks
+) -> bool:
+    centre, own = centre_of(main), centre_of(group)
+    if centre is None or own is None:
+        return False
+    km, names = float(distance_km(*own, *centre)), some([part.name for part in group])
+    if km > max_km and distance_km(*own[::-1], *centre) <= _CITY_KM:
+        for part in group:
+            for side in SIDES:
+                _swap_axes(part, side, remarks)
+        return False
+    if km <= (max_km if max_km > USUAL_MAX_KM else _CITY_KM):
+        return False
+    one_area = f" If both are one service area, set trips.max_km (--max-km) above {USUAL_MAX_KM:g}."
+    remarks.warn(
+        f"Set aside as another city's trips: {names}, {km:,.0f} km from those in {main[0].name}. "
+        f"To study that city, give its files alone.{one_area * (km <= USUAL_MAX_KM)}"
+    )
+    return True
+
+
+def _swap_axes(part: ParsedTable, side: str, remarks: Remarks) -> None:
+    remarks.warn(f"{part.name}: latitude and longitude are swapped, and were swapped back.")
     for batch in part.batches:
-        for side in SIDES:
-            stop = batch[f"{side}_stop"]
-            rows = ~is_on_globe(batch[f"{side}_lat"], batch[f"{side}_lon"]) & ~np.isnan(lat[stop])
-            batch[f"{side}_lat"][rows] = lat[stop[rows]]
-            batch[f"{side}_lon"][rows] = lon[stop[rows]]
+        batch[f"{side}_lat"], batch[f"{side}_lon"] = batch[f"{side}_lon"], batch[f"{side}_lat"]
 
 
-def _stations_seen(parts: Sequence[ParsedTable], stops: Sequence[Stop]) -> Stations | None:
-    """Build a station list from the rows that have both a station and coordinates."""
-    lat, lon = np.full((2, len(stops)), np.nan)
-    for batch in all_batches(parts):
-        for side in SIDES:
-            rows = is_on_globe(batch[f"{side}_lat"], batch[f"{side}_lon"])
-            lat[batch[f"{side}_stop"][rows]] = batch[f"{side}_lat"][rows]
-            lon[batch[f"{side}_stop"][rows]] = batch[f"{side}_lon"][rows]
-    seen = 1 + np.flatnonzero(~np.isnan(lat[1:]))
-    if not len(seen):
-        return None
-    ids, names = ([stops[stop][half] for stop in seen.tolist()] for half in (0, 1))
-    capacity = np.full(len(seen), np.nan)
-    return Stations("the other trip files", lat[seen], lon[seen], capacity, [ids], [names])
+def _cells(batches: Sequence[Arrays]) -> Ints:
+    """Return the square of a tenth of a degree in which each of a sample of trip ends lies."""
+    step = sum(len(batch["start"]) for batch in batches) // 2_000 + 1
+    lat, lon = (
+        np.concatenate([batch[f"{side}_{axis}"][::step] for batch in batches for side in SIDES])
+        for axis in ("lat", "lon")
+    )
+    usable = is_on_globe(lat, lon)
+    return np.asarray(np.floor(lat[usable] * 10) * _ROW + np.floor(lon[usable] * 10), np.int64)
+
+
+def _area(files: Sequence[Ints]) -> Ints:
+    """Return the squares that hold more than stray trips, and their neighbours."""
+    squares, counts = np.unique(np.concatenate(files), return_counts=True)
+    around = [north * _ROW + east for north in (-1, 0, 1) for east in (-1, 0, 1)]
+    return np.unique(squares[counts >= 0.002 * counts.sum(), None] + around)

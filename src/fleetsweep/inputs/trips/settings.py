@@ -12,6 +12,7 @@ from fleetsweep.core.settings import Section
 DateOrder = Literal["day-first", "month-first"]
 DurationUnit = Literal["milliseconds", "seconds", "minutes", "hours"]
 DayKind = Literal["all", "weekdays", "weekends"]
+USUAL_MAX_KM = 100.0
 
 
 class ColumnSettings(Section):
@@ -55,6 +56,33 @@ class ColumnSettings(Section):
     """Tells two like trips from a duplicate."""
     operator: str | None = None
     """Whose vehicle it was."""
+    trip_type: str | None = None
+    """The trip's purpose. The operator's own trips, such as `rebalance`, are dropped."""
+    station_id: str | None = None
+    """In a station list, the id or name by which trips and feeds refer to a station."""
+    station_name: str | None = None
+    """In a station list, the name."""
+    station_lat: str | None = None
+    """In a station list, the latitude."""
+    station_lon: str | None = None
+    """In a station list, the longitude."""
+    station_capacity: str | None = None
+    """In a station list, the number of docks."""
+    station_since: str | None = None
+    """In a station list that repeats an id, the date or year from which a row holds."""
+    feed_station: str | None = None
+    """In a table of counts by station, the station."""
+    feed_count: str | None = None
+    """In a table of counts, the vehicles that can be rented."""
+    feed_time: str | None = None
+    """In a table of counts or positions, the snapshot's time."""
+
+    def of(self, table: Literal["trip", "station", "feed"]) -> dict[str, str]:
+        """Return the names given for one kind of table, by role without the kind's prefix."""
+        given: dict[str, str] = self.model_dump(exclude_none=True)
+        if table == "trip":
+            return {r: n for r, n in given.items() if not r.startswith(("station_", "feed_"))}
+        return {r.partition("_")[2]: n for r, n in given.items() if r.startswith(f"{table}_")}
 
 
 class TripSettings(Section):
@@ -80,8 +108,9 @@ class TripSettings(Section):
     """Keep this operator's trips only."""
     max_hours: float = Field(24.0, gt=0, le=8784)
     """Trips that last longer are dropped."""
-    max_km: float = Field(100.0, gt=0)
-    """Trips that start or end farther than this from the city's centre are dropped."""
+    max_km: float = Field(USUAL_MAX_KM, gt=0)
+    """Trips that start or end farther than this from the city's centre are dropped. Above
+    100, files whose trips never meet also count as one service area."""
     columns: ColumnSettings = ColumnSettings()
 
     @field_validator("timezone")

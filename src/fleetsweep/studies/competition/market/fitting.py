@@ -48,7 +48,10 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
     market = fit_history(history, settings.demand, remarks)
     if given := settings.zones.capacity:
         place = file_or_url(given, "zones.capacity", files)
-        market["capacity"] = "zone", read_capacity(place, history.zoning.zones, remarks)
+        market["capacity"] = (
+            "zone",
+            read_capacity(place, history.zoning.zones, settings.trips, remarks),
+        )
     covariates = read_covariates(settings.forecast, settings.trips, source.timezone, files, remarks)
     market.update(covariates.to_dataset())
     for kind, texts in (("notes", remarks.notes), ("warnings", remarks.warnings)):
