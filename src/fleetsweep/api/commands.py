@@ -38,7 +38,7 @@ def run_study(
     else:
         from fleetsweep.api.backtesting import backtest_source
 
-        source = backtest_source(study, test_days, changes, sweep)
+        source = backtest_source(study, test_days, changes, sweep, None if overwrite else out)
     return _summary(run_source(source, out, workers, address, overwrite=overwrite, progress=True))
 
 

@@ -32,7 +32,7 @@ from fleetsweep.inputs.tables.values import ArrowColumn, numbers, texts
 from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.inputs.vehicle_types import normal_label
 
-MOST_MEASURES = 20
+MOST_MEASURES = 40
 MOST_CATEGORIES = 12
 _Found = TypeVar("_Found")
 
@@ -170,5 +170,6 @@ def _is_measure(column: ColumnSample) -> bool:
 
 
 def _amounts(column: ArrowColumn, thousands: str) -> Floats:
-    """Numbers, with any unit after them dropped."""
-    return numbers(pc.replace_substring_regex(texts(column), r"(\d)\D+$", r"\1"), thousands)
+    """Numbers, with any unit after them dropped. Weather services write T for a trace of rain."""
+    cells = pc.replace_substring_regex(texts(column), "^T$", "0")
+    return numbers(pc.replace_substring_regex(cells, r"(\d)\D+$", r"\1"), thousands)

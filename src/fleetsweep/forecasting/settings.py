@@ -33,6 +33,9 @@ class ForecastSettings(Section):
     """A file with a time or date, and columns of numbers such as temperature and rain."""
     holidays: str | None = None
     """A file with the date of each holiday."""
+    country: str | None = None
+    """Whose public holidays to add, such as "NO", "US-CA" or "none". Left out, those of the trips'
+    country if `demand.distribution` is `calibrated` and no file gives holidays."""
     points_of_interest: str | None = None
     """A file with coordinates and, if it has one, a column `category`."""
     compare: list[ForecastModel] | None = Field(None, min_length=1)

@@ -170,8 +170,17 @@ def _demand(settings: DemandSettings, inputs: xr.Dataset) -> Demand:
         return HistoryDemand(
             cells, DailyRequests(starts, inputs["trip_cell"].to_numpy()), settings.scale
         )
-    spread = inputs.attrs["day_spread"] if settings.day_spread is None else settings.day_spread
-    return PoissonDemand(cells, rates, spread if settings.distribution == "day-factor" else 0.0)
+    return PoissonDemand(cells, rates, *day_factor(settings, inputs))
+
+
+def day_factor(settings: DemandSettings, inputs: xr.Dataset) -> tuple[float, Floats | None]:
+    """Return the daily factor's spread, and its calibrated values if those are to be drawn."""
+    if settings.distribution == "poisson":
+        return 0.0, None
+    if settings.day_spread is not None:
+        return settings.day_spread, None
+    factors = inputs["day_factor"].to_numpy() if settings.is_calibrated else None
+    return inputs.attrs["day_spread"], factors
 
 
 def _trip_minutes(inputs: xr.Dataset, distances: Floats) -> Floats:

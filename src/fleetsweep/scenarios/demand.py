@@ -87,17 +87,34 @@ def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) ->
 
 @dataclass(frozen=True)
 class PoissonDemand:
-    """A gamma-Poisson mixture: one gamma factor of mean 1 multiplies all of a day's rates."""
+    """A Poisson mixture: one factor of mean 1 multiplies all of a day's rates."""
 
     cells: DemandCells
     rates: Floats
     day_spread: float = 0.0
     """The factor's standard deviation. At 0, cells are independent."""
+    day_factors: Floats | None = None
+    """The factor's equally likely values. Without them it has a gamma distribution."""
 
     def day(self, rng: np.random.Generator, index: int) -> Ints:
-        variance = self.day_spread**2
-        factor = rng.gamma(1 / variance, variance) if variance else 1.0
+        if self.day_factors is not None:
+            factor = self.day_factors[rng.integers(len(self.day_factors))]
+        else:
+            variance = self.day_spread**2
+            factor = rng.gamma(1 / variance, variance) if variance else 1.0
         return self.requests(rng, rng.poisson(factor * self.period_rates))
+
+    def factor_given(self, rng: np.random.Generator, period: int, requests: int) -> float:
+        """Draw the factor from its posterior, given the number of requests before this period."""
+        expected = self.period_rates[:period].sum()
+        if self.day_factors is not None:
+            values = np.maximum(self.day_factors, 1e-300)
+            likelihood = requests * np.log(values) - expected * values
+            return float(values[np.argmax(likelihood + rng.gumbel(size=len(values)))])
+        if not self.day_spread:
+            return 1.0
+        shape = self.day_spread**-2
+        return rng.gamma(shape + requests, 1 / (shape + expected))
 
     def requests(self, rng: np.random.Generator, per_period: Ints) -> Ints:
         """Draw `per_period[p]` requests in each period p, choosing cells by their rates.

@@ -19,6 +19,7 @@ from fleetsweep.inputs.remarks import Remarks, counted
 from fleetsweep.inputs.trips.log import TripLog
 from fleetsweep.inputs.trips.renaming import warn_of_split_fleets
 from fleetsweep.inputs.vehicle_types import Labels
+from fleetsweep.scenarios.calibration import calibrated_total
 from fleetsweep.scenarios.censoring import CensoringEvidence, corrected_departures
 from fleetsweep.scenarios.censoring_estimators import availability_from_stays
 from fleetsweep.scenarios.durations import fit_durations
@@ -26,7 +27,7 @@ from fleetsweep.scenarios.learned_forecast import forecast_planned_day
 from fleetsweep.scenarios.rates import CellCounts, departure_rates, spread_over_destinations
 from fleetsweep.scenarios.sample import TripSample, sample_of
 from fleetsweep.scenarios.settings import LATEST, CitySettings
-from fleetsweep.scenarios.simple_forecast import day_weights, forecast_total
+from fleetsweep.scenarios.simple_forecast import day_weights, forecast_total, planned_day
 from fleetsweep.scenarios.station_lifetimes import allow_for_openings
 from fleetsweep.scenarios.zone_remarks import describe_zones
 from fleetsweep.zones.groups import Grouping, zone_attributes
@@ -143,6 +144,13 @@ def _fit_demand(
         forecast = forecast_planned_day(model, sample, city, covariates, remarks, planned)
         departures = forecast.centred(departures, departure_rates(counts, None, settings.smoothing))
         expected = forecast.total
+    elif settings.is_calibrated:
+        if planned is None:
+            planned = planned_day(int(sample.days[-1]), settings.weekday, city.trips.days)
+        is_known = settings.weekday != "any"
+        expected = calibrated_total(
+            sample.days, day_trips, planned, covariates, remarks, knows_calendar=is_known
+        )
     else:
         holidays = covariates.holidays
         expected = forecast_total(
@@ -157,6 +165,7 @@ def _fit_demand(
         {
             **{name: ("cell", index.astype(np.int32)) for name, index in indices},
             "rate": ("cell", rates),
+            **expected.variables,
             "day_trips": ("day", day_trips),
             "trip_cell": ("trip", np.searchsorted(cells, trip_cells).astype(np.int32)),
         },

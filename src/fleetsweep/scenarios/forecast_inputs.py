@@ -8,11 +8,11 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.forecasting.comparison import ModelComparison
 from fleetsweep.forecasting.forecaster import days_used
-from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.forecasting.series import Series
 from fleetsweep.inputs.clock import timezone_at
+from fleetsweep.inputs.days import DAY
 from fleetsweep.inputs.remarks import Remarks
-from fleetsweep.scenarios.loading import study_grouping, study_log
+from fleetsweep.scenarios.loading import study_covariates, study_grouping, study_log
 from fleetsweep.scenarios.sample import sample_of
 from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.trip_counts import trip_counts
@@ -28,7 +28,8 @@ def comparisons_of(
         counts, timezone = own, trips.timezone or timezone_at(*middle)
     else:
         counts, timezone = _from_trips(settings, files, remarks)
-    covariates = read_covariates(settings.forecast, trips, timezone, files, remarks)
+    first, last = counts[0].seconds(np.array([0, len(counts[0].values)])) // DAY
+    covariates = study_covariates(settings, timezone, (first, last), files, remarks)
     return [
         ModelComparison(
             each, _related_series(each, counts), settings.forecast, covariates, trips.days

@@ -15,6 +15,7 @@ from fleetsweep.forecasting.series import Series
 from fleetsweep.forecasting.settings import ForecastModel, ForecastSettings
 from fleetsweep.inputs.days import DAY, WEEK, dates_of
 from fleetsweep.inputs.remarks import Remarks, counted
+from fleetsweep.scenarios.calibration import ForecastErrors
 from fleetsweep.scenarios.sample import TripSample
 from fleetsweep.scenarios.settings import CitySettings
 from fleetsweep.scenarios.simple_forecast import TotalForecast, error_spread, planned_day
@@ -77,10 +78,16 @@ def forecast_planned_day(
     date = dates_of(np.array([day]))[0]
     if not (expected.any() and earlier.any()):
         raise InputError(f'forecast.model = "{model}" expects no trips on {date}. Choose another.')
+    opening = f"Demand is the {model} forecast for {date}:"
+    if settings.demand.is_calibrated:
+        errors = ForecastErrors(past, totals[past], np.maximum(earlier, 0.5))
+        total = errors.around(float(expected.sum()))
+        note = f"{opening} {total.trips:,.0f} trips. {total.range_sentence()}"
+        return PlannedDayForecast(expected * total.trips / expected.sum(), total.with_note(note))
     spread = error_spread(totals[past], earlier)
     note = (
-        f"Demand is the {model} forecast for {date}: {expected.sum():,.0f} trips. Its errors on "
-        f"the last {counted(len(past), 'day')} give a spread of {spread:.0%}."
+        f"{opening} {expected.sum():,.0f} trips. Its errors on the last "
+        f"{counted(len(past), 'day')} give a spread of {spread:.0%}."
     )
     return PlannedDayForecast(expected, TotalForecast(float(expected.sum()), spread, note))
 

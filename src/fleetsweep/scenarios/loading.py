@@ -1,16 +1,19 @@
 """Reading the files that a study's settings name, and fitting a city to them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.forecasting.covariates import Covariates
+from fleetsweep.forecasting.public_holidays import NO_COUNTRY, country_of, public_holidays
 from fleetsweep.forecasting.reading import read_covariates
-from fleetsweep.forecasting.settings import ForecastSettings
 from fleetsweep.inputs.clock import to_local
+from fleetsweep.inputs.days import DAY, seconds_of
 from fleetsweep.inputs.feeds.openings import read_openings
 from fleetsweep.inputs.feeds.snapshots import Place, placed_series
 from fleetsweep.inputs.loading import (
@@ -33,6 +36,8 @@ from fleetsweep.scenarios.synthetic import synthetic_log
 from fleetsweep.zones.groups import Grouping, cells_in
 from fleetsweep.zones.stations import as_station_list
 from fleetsweep.zones.zoning import group_trips
+
+_DAYS_OF_HOLIDAYS_AHEAD = 366
 
 
 def fit_city(
@@ -74,7 +79,7 @@ def fit_city(
         "city",
         settings.trips.model_dump_json(),
         settings.zones.model_dump_json(),
-        settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
+        settings.demand.fit_key,
         settings.forecast.model_dump_json(exclude={"compare", "horizon", "test_days"}),
         day,
         tuple(labels.items()),
@@ -136,7 +141,7 @@ def _read_and_fit(
 ) -> xr.Dataset:
     remarks = Remarks()
     evidence = _read_evidence(settings, log.timezone, files, remarks)
-    covariates = _read_forecast_files(settings, log.timezone, files, remarks)
+    covariates = _read_forecast_files(settings, log, files, remarks)
     city = fit_log(log, settings, labels, evidence, grouping, covariates, day)
     zones = city.attrs["zones"]
     if positions := settings.fleet.positions:
@@ -153,13 +158,44 @@ def _read_and_fit(
 
 
 def _read_forecast_files(
-    settings: CitySettings, timezone: str, files: InputFiles, remarks: Remarks
+    settings: CitySettings, log: TripLog, files: InputFiles, remarks: Remarks
 ) -> Covariates:
     wanted = settings.forecast
-    if wanted.model is None and (wanted.weather or wanted.points_of_interest):
-        remarks.warn("Weather and points of interest have no effect without forecast.model.")
-        wanted = ForecastSettings(holidays=wanted.holidays)
-    return read_covariates(wanted, settings.trips, timezone, files, remarks)
+    unused = ["points_of_interest", *["weather"] * (not settings.demand.is_calibrated)]
+    if wanted.model is None and any(getattr(wanted, key) for key in unused):
+        remarks.warn(
+            "Points of interest have no effect without forecast.model, and weather none without "
+            'that or demand.distribution = "calibrated".'
+        )
+        wanted = wanted.model_copy(update=dict.fromkeys(unused))
+    settings = settings.model_copy(update={"forecast": wanted})
+    return study_covariates(settings, log.timezone, first_and_last_day(log), files, remarks)
+
+
+def first_and_last_day(log: TripLog) -> tuple[int, int]:
+    first, last = seconds_of(log.trips["start"].iloc[[0, -1]]) // DAY
+    return int(first), int(last)
+
+
+def study_covariates(
+    settings: CitySettings,
+    timezone: str,
+    days: tuple[int, int],
+    files: InputFiles,
+    remarks: Remarks,
+) -> Covariates:
+    """Read what `[forecast]` names, and add public holidays around the first and last `days`."""
+    wanted = settings.forecast
+    covariates = read_covariates(wanted, settings.trips, timezone, files, remarks)
+    place = wanted.country
+    if place is None and settings.demand.is_calibrated and not wanted.holidays:
+        place = country_of(timezone)
+        if place:
+            remarks.note(f"Public holidays are those of {place}. forecast.country changes that.")
+    if place is None or place.lower() == NO_COUNTRY:
+        return covariates
+    public = public_holidays(place, days[0], days[1] + _DAYS_OF_HOLIDAYS_AHEAD)
+    return replace(covariates, holidays=np.union1d(covariates.holidays, public))
 
 
 def _read_evidence(

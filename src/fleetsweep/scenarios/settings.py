@@ -19,8 +19,9 @@ class DemandSettings(Section):
     """Length of a period. It must divide the day."""
     scale: float = Field(1.0, gt=0, le=10_000)
     """Multiplies every rate."""
-    distribution: Literal["day-factor", "poisson", "history"] = "day-factor"
-    """Poisson times a fitted daily factor, plain Poisson, or resampled real days."""
+    distribution: Literal["calibrated", "day-factor", "poisson", "history"] = "day-factor"
+    """Poisson times a daily factor from past forecast errors, Poisson times a gamma factor, plain
+    Poisson, or resampled real days. `init` writes `calibrated`, and `backtest` assumes it."""
     day_spread: float | None = Field(None, ge=0, le=10)
     """The standard deviation of the daily factor, in place of the fitted one."""
     half_life_days: float | None = Field(None, ge=1)
@@ -37,6 +38,16 @@ class DemandSettings(Section):
     """Files of app openings, each with a time and coordinates."""
     openings_per_request: float | None = Field(None, gt=0)
     """Left out, the largest value at which no busy period has fewer requests than trips."""
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.distribution == "calibrated"
+
+    @property
+    def fit_key(self) -> tuple[str, bool]:
+        """Equal for tables that can share one fit."""
+        own = self.model_dump_json(exclude={"scale", "distribution", "day_spread"})
+        return own, self.is_calibrated
 
     @field_validator("period_minutes")
     @classmethod

@@ -4,7 +4,7 @@ It is an exponentially weighted mean of the daily totals, times factors for the 
 for holidays.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -35,6 +35,21 @@ class TotalForecast:
     note: str = ""
     is_plain_mean: bool = False
     """Whether `trips` is the mean of all fitted days, with none left out or weighted."""
+    factors: Floats | None = None
+    """Equally likely values of the daily factor, if its distribution is calibrated."""
+
+    @property
+    def variables(self) -> dict[str, tuple[str, Floats]]:
+        """What a fitted dataset holds of the factor, besides its spread."""
+        return {} if self.factors is None else {"day_factor": ("quantile", self.factors)}
+
+    def with_note(self, note: str) -> "TotalForecast":
+        return replace(self, note=note)
+
+    def range_sentence(self) -> str:
+        assert self.factors is not None
+        low, high = np.quantile(self.factors, [0.05, 0.95])
+        return f"By past errors, nine days in ten bring {low:.0%} to {high:.0%} of that."
 
 
 def day_weights(days: Ints, half_life: float | None) -> Floats:
@@ -114,7 +129,7 @@ def _best_levels(
 ) -> tuple[Floats, float]:
     """Choose the half-life with the least one-day-ahead error. Return its levels and that error."""
     weights = day_weights(days, _ERROR_HALF_LIFE)[_WARM_UP_DAYS:]
-    forecasts = [_smoothed_levels(days, totals / usual, each) for each in _half_lives(settings)]
+    forecasts = [smoothed_levels(days, totals / usual, each) for each in _half_lives(settings)]
     spreads = [
         error_spread(totals[_WARM_UP_DAYS:], (usual * levels[:-1])[_WARM_UP_DAYS:], weights)
         for levels in forecasts
@@ -150,7 +165,7 @@ def _half_lives(settings: DemandSettings) -> list[float | None]:
     return [longest, *shorter]
 
 
-def _smoothed_levels(days: Ints, totals: Floats, half_life: float | None) -> Floats:
+def smoothed_levels(days: Ints, totals: Floats, half_life: float | None) -> Floats:
     """Return exponentially weighted means. Entry n is that of the days before day n."""
     levels, weighted, weight = np.full(len(days) + 1, totals[0]), 0.0, 0.0
     for number, gap in enumerate(np.diff(days, prepend=days[0])):

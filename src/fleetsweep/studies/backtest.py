@@ -110,6 +110,8 @@ class BacktestCase(Case, Generic[DayCase]):
     def decide(self, context: Context) -> Decision:
         import pandas as pd
 
+        from fleetsweep.forecasting.interval_scores import calibration_sentences, calibration_table
+
         rows, solves = [], []
         plans: dict[str, list[pd.DataFrame]] = {}
         stocks: dict[str, Ints] = {}
@@ -125,8 +127,12 @@ class BacktestCase(Case, Generic[DayCase]):
             solves += [done.solve] if done.solve else []
         tables = {name: pd.concat(days, ignore_index=True) for name, days in plans.items()}
         tables["backtest"] = pd.DataFrame(rows)
+        tables["calibration"] = calibration_table(tables["backtest"], self.layout.baseline)
         dates = self._inputs.attrs["dates"]
-        summary = (f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",)
+        summary = (
+            f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",
+            *calibration_sentences(tables["calibration"], self.layout.recommended),
+        )
         charts = (self.glossary, *done.charts)
         unsolved = Decision("not_solved", None, None, None, {}, tables, summary, {}, charts)
         return _with_mean_solve(unsolved, solves) if solves else unsolved
@@ -173,6 +179,7 @@ def _row(day: HeldOutDay, name: str, policy: PolicyDay) -> dict[str, Any]:
         "predicted_mean": policy.predicted.mean(),
         "predicted_low": low,
         "predicted_high": high,
+        "predicted_below": np.mean(np.sign(policy.profit - policy.predicted) + 1) / 2,
         "requests": len(day.trips.start),
         **policy.metrics,
     }

@@ -82,7 +82,7 @@ def city_tables(
         *(zones or zone_settings_table(survey)),
         "[demand]",
         *demand,
-        setting("distribution", "day-factor", "day-factor | poisson | history"),
+        setting("distribution", "calibrated", "calibrated | day-factor | poisson | history"),
         *[setting("snapshots", survey.trips.files)] * bool(survey.log.in_feed),
         "",
         "[fleet]",

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
+from fleetsweep.forecasting.interval_scores import calibration_table
 from fleetsweep.reports.page import grids, plotting, words
 from fleetsweep.reports.page.parts import LegendEntry, Panel, Plot, Spec
 from fleetsweep.reports.page.plotting import LineStyle, axis, layout, tip
@@ -45,7 +48,7 @@ def backtest_panels(case: CaseResults) -> list[Panel]:
         for policy, rows in table.groupby("policy", sort=False)
     }
     replay = _Replay(case, days, by_policy)
-    return [_days(replay), *_running_gain(replay), _coverage(replay)]
+    return [_days(replay), *_running_gain(replay), *_reliability(replay), _coverage(replay)]
 
 
 def _days(replay: _Replay) -> Panel:
@@ -115,28 +118,53 @@ def _running_gain(replay: _Replay) -> list[Panel]:
     return [Panel(f"Running total against {quoted(baseline)}", caption, [plot], keys, half=True)]
 
 
-def _coverage(replay: _Replay) -> Panel:
-    judged = [
-        rows.dropna(subset=["profit", "predicted_low", "predicted_high"])
-        for rows in replay.by_policy.values()
+def _reliability(replay: _Replay) -> list[Panel]:
+    """Draw the share of days below each predicted quantile, where the store has their ranks."""
+    chosen = replay.case.record.recommended
+    if "predicted_below" not in replay.by_policy[chosen]:
+        return []
+    ranks = 100 * np.sort(replay.by_policy[chosen]["predicted_below"].dropna().to_numpy())
+    levels = np.linspace(0, 100, 21)
+    shares = 100 * np.searchsorted(ranks, levels, side="right") / len(ranks)
+    low, high = 100 * stats.binom.ppf([[0.025], [0.975]], len(ranks), levels / 100) / len(ranks)
+    texts = (
+        tip(f"Predicted: {level:.0f}% of days or fewer", f"Replayed: {share:.0f}%")
+        for level, share in zip(levels, shares, strict=True)
+    )
+    style = replay.styles[chosen]
+    traces = [
+        plotting.area([*levels, *levels[::-1]], [*low, *high[::-1]], _BAND),
+        plotting.line(levels.tolist(), shares.tolist(), style, texts),
     ]
+    axes = axis("Predicted quantile of profit (%)"), axis("Days at or below it (%)")
+    keys = [style.legend(chosen), LegendEntry("Within chance of a sound prediction", _BAND)]
+    caption = "A line above the band means that days were worse than predicted."
+    return [Panel("Calibration", caption, [Plot(traces, layout(*axes), 280)], keys, half=True)]
+
+
+def _coverage(replay: _Replay) -> Panel:
+    rows = pd.concat(replay.by_policy.values()).reset_index()
+    table = calibration_table(rows, replay.case.record.baseline)
     columns = {
-        "Policy": list(replay.by_policy),
-        "Predicted": words.amounts([rows["predicted_mean"].mean() for rows in judged]),
-        "Replayed": words.amounts([rows["profit"].mean() for rows in judged]),
+        "Policy": list(table["policy"]),
+        "Predicted": words.amounts(list(table["predicted"])),
+        "Replayed": words.amounts(list(table["replayed"])),
         "Days inside": [
-            f"{_inside(rows).sum()} of {len(rows)} ({_inside(rows).mean():.0%})"
-            if len(rows)
-            else words.UNKNOWN
-            for rows in judged
+            f"{round(share * days)} of {days} ({share:.0%})"
+            for share, days in zip(table["coverage"], table["days"], strict=True)
         ],
+        "Days below VaR": [str(count) for count in table["breaches"]],
+        "Kupiec's p": [f"{p:.2f}" for p in table["kupiec_p"]],
+        "Winkler score": words.amounts(list(table["winkler"])),
     }
-    chosen = list(replay.by_policy).index(replay.case.record.recommended)
     return Panel(
         "Did the prediction hold?",
-        "Mean profit a day. A sound 90% interval holds about nine days in ten.",
-        grid=grids.text_grid(columns, highlighted=chosen),
-        half=True,
+        "Mean profit a day. A sound 90% interval holds about nine days in ten, and one in twenty "
+        "falls below the 95% VaR. A p under 0.05 says that the VaR is wrong. The Winkler score is "
+        "the interval's width plus a penalty for misses, so lower is better.",
+        grid=grids.text_grid(
+            columns, highlighted=list(replay.by_policy).index(replay.case.record.recommended)
+        ),
     )
 
 

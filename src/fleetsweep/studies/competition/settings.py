@@ -79,6 +79,6 @@ class CompetitionSettings(CitySettings):
             )
         if self.demand.distribution == "history":
             raise ValueError(
-                'the competition study cannot resample days; set demand.distribution = "day-factor"'
+                'the competition study cannot resample days; set demand.distribution = "calibrated"'
             )
         return self

@@ -12,7 +12,7 @@ from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.core.geo import distance_km
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.inputs.remarks import Remarks, counted, some
-from fleetsweep.scenarios.city import FEW_DAYS, NO_LIMIT, apportion
+from fleetsweep.scenarios.city import FEW_DAYS, NO_LIMIT, apportion, day_factor
 from fleetsweep.studies.competition.market.demand import MarketDemand
 from fleetsweep.studies.competition.model import OWN, RIVAL
 from fleetsweep.studies.competition.observations import COUNTS, ObservedCounts
@@ -177,7 +177,7 @@ def _market(
     """Return the market's demand, scaled by the settings and by any assumed rival."""
     demand = settings.demand
     scale = demand.scale * (1 + (settings.competition.assumed_rival or 0))
-    spread = inputs.attrs["day_spread"] if demand.day_spread is None else demand.day_spread
+    spread, factors = day_factor(demand, inputs)
     market = MarketDemand(
         period_minutes=demand.period_minutes,
         now=inputs.attrs["now"],
@@ -185,7 +185,8 @@ def _market(
         arrivals=inputs["arrival_rate"].to_numpy() * scale,
         routes=routes,
         rental_minutes=minutes,
-        day_spread=spread if demand.distribution == "day-factor" else 0.0,
+        day_spread=spread,
+        day_factors=factors,
     )
     requests = market.usual(market.departures, market.periods_per_week).sum()
     what = f"demand.scale = {demand.scale:g} gives {{}} requests a week"

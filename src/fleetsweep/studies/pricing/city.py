@@ -66,7 +66,7 @@ def _from_paper(settings: PricingSettings, zones: int) -> PricingCity:
     rates = paper_city.request_rates(zones, demand.period_minutes) * demand.scale
     period, origin, destination = np.indices(rates.shape, np.int32).reshape(3, -1)
     cells = DemandCells(len(rates), period, origin, destination, np.zeros_like(period))
-    spread = demand.day_spread if demand.distribution == "day-factor" else None
+    spread = None if demand.distribution == "poisson" else demand.day_spread
     vehicles = paper_city.VEHICLES_PER_ZONE * settings.fleet.scale
     if model.noise is None and vehicles % 1:
         raise InputError(

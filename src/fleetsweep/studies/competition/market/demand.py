@@ -50,6 +50,7 @@ class MarketDemand:
     rental_minutes: Floats
     """By origin."""
     day_spread: float
+    day_factors: Floats | None = None
 
     @property
     def periods_per_day(self) -> int:
@@ -106,7 +107,8 @@ class MarketDemand:
             rates = route_rates(self.routes, departures, arrivals)
             period, origin, destination = (part.astype(np.int32) for part in np.nonzero(rates))
             cells = DemandCells(len(rates), period, origin, destination, np.zeros_like(period))
-            demands.append(PoissonDemand(cells, rates[rates > 0], self.day_spread))
+            factor = self.day_spread, self.day_factors
+            demands.append(PoissonDemand(cells, rates[rates > 0], *factor))
         return demands
 
 

@@ -9,14 +9,14 @@ from fleetsweep.core.arithmetic import ratio
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.errors import InputError
 from fleetsweep.core.files import InputFiles
-from fleetsweep.forecasting.reading import read_covariates
 from fleetsweep.inputs.days import MINUTES_PER_DAY, day_spread, is_of_kind
 from fleetsweep.inputs.loading import file_or_url, without_folder
 from fleetsweep.inputs.remarks import Remarks, counted
-from fleetsweep.scenarios.loading import with_start_resolved
+from fleetsweep.scenarios.calibration import ForecastErrors
+from fleetsweep.scenarios.loading import study_covariates, with_start_resolved
 from fleetsweep.scenarios.positions import read_capacity
 from fleetsweep.scenarios.settings import CitySettings, DemandSettings
-from fleetsweep.scenarios.simple_forecast import day_weights
+from fleetsweep.scenarios.simple_forecast import TotalForecast, day_weights, smoothed_levels
 from fleetsweep.studies.competition.market.history import MarketHistory
 from fleetsweep.studies.competition.market.sources import read_history, read_source, with_positions
 from fleetsweep.studies.competition.observations import COUNTS
@@ -32,8 +32,10 @@ def fit_market(settings: CitySettings, files: InputFiles) -> xr.Dataset:
     key = (
         "fitted market",
         *(table.model_dump_json() for table in (settings.trips, settings.zones)),
-        settings.demand.model_dump_json(exclude={"scale", "distribution", "day_spread"}),
-        settings.forecast.model_dump_json(include={"weather", "holidays", "points_of_interest"}),
+        settings.demand.fit_key,
+        settings.forecast.model_dump_json(
+            include={"weather", "holidays", "country", "points_of_interest"}
+        ),
         settings.fleet.start,
     )
     return files.shared(key, lambda: _fit(settings, files))
@@ -52,7 +54,9 @@ def _fit(settings: CitySettings, files: InputFiles) -> xr.Dataset:
             "zone",
             read_capacity(place, history.zoning.zones, settings.trips, remarks),
         )
-    covariates = read_covariates(settings.forecast, settings.trips, source.timezone, files, remarks)
+    first = history.first_period * settings.demand.period_minutes // MINUTES_PER_DAY
+    last = history.now * settings.demand.period_minutes // MINUTES_PER_DAY
+    covariates = study_covariates(settings, source.timezone, (first, last), files, remarks)
     market.update(covariates.to_dataset())
     for kind, texts in (("notes", remarks.notes), ("warnings", remarks.warnings)):
         market.attrs[kind] = [without_folder(text, files) for text in texts]
@@ -78,9 +82,10 @@ def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remar
         )
     calendar = _Calendar(history.first_period, len(outflow), settings)
     calendar.remark_on(outflow, remarks)
-    zoning = history.zoning
+    zoning, factor = history.zoning, calendar.day_factor(outflow)
     return xr.Dataset(
         {
+            **factor.variables,
             **{name: (_COUNT_DIMS, a) for name, a in zip(COUNTS, history.counts, strict=True)},
             "standing": (("operator", "zone"), history.standing),
             "departure_rate": (_RATE_DIMS, calendar.usual(requests, outflow)),
@@ -97,7 +102,7 @@ def fit_history(history: MarketHistory, settings: DemandSettings, remarks: Remar
             "now": history.now,
             "hours": float(history.hours),
             "supply_is_seen": history.supply_is_seen,
-            "day_spread": calendar.spread(outflow),
+            "day_spread": factor.spread,
         },
     )
 
@@ -109,7 +114,7 @@ class _Calendar:
         self.per_day = MINUTES_PER_DAY // settings.period_minutes
         self.day, self.of_day = np.divmod(first + np.arange(periods), self.per_day)
         self.weekend = is_of_kind(self.day, "weekends").astype(np.int64)
-        self.weight = np.ones(periods)
+        self.settings, self.weight = settings, np.ones(periods)
         if settings.half_life_days:
             self.weight = np.maximum(day_weights(self.day, settings.half_life_days), 1e-9)
 
@@ -129,15 +134,25 @@ class _Calendar:
             level = ratio(total.sum(axis=(0, 1)), exposure, level)
         return np.asarray((totals + level * shape) / (seen + 1))
 
-    def spread(self, outflow: Floats) -> float:
-        """Return the spread of the daily demand factor, over the days that were seen in full."""
+    def day_factor(self, outflow: Floats) -> TotalForecast:
+        """Return the distribution of a day's total, over the days that were seen in full."""
         totals = outflow.sum(axis=1)
         days, day, periods = np.unique(self.day, return_inverse=True, return_counts=True)
         daily = np.where(periods == self.per_day, np.bincount(day, totals), np.nan)
         weekend = is_of_kind(days, "weekends")
-        kinds = [daily[(daily > 0) & (weekend == kind)].round().astype(int) for kind in (0, 1)]
+        seen = [(daily > 0) & (weekend == kind) for kind in (0, 1)]
+        if self.settings.is_calibrated:
+            forecasts = np.full(len(days), np.nan)
+            for kind in filter(np.any, seen):
+                means = smoothed_levels(days[kind], daily[kind], self.settings.half_life_days)
+                forecasts[np.flatnonzero(kind)[1:]] = means[1:-1]
+            scored = ~np.isnan(forecasts)
+            errors = ForecastErrors(days[scored], daily[scored], forecasts[scored])
+            return errors.around(float(np.nanmean(totals)) * self.per_day)
+        kinds = [daily[kind].round().astype(int) for kind in seen]
         squares = sum(len(kind) * day_spread(kind) ** 2 for kind in kinds)
-        return float(np.sqrt(squares / max(sum(map(len, kinds)), 1)))
+        spread = float(np.sqrt(squares / max(sum(map(len, kinds)), 1)))
+        return TotalForecast(float(np.nanmean(totals)) * self.per_day, spread)
 
     def remark_on(self, outflow: Floats, remarks: Remarks) -> None:
         """Note the periods of the day and the kinds of day that the files never show."""

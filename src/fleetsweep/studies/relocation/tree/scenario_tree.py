@@ -117,12 +117,8 @@ def _next_period(demand: Demand, rng: np.random.Generator, period: int, so_far: 
     """Extend the requests so far by one period, drawn conditionally on them."""
     if isinstance(demand, PoissonDemand):
         per_period = np.zeros(demand.cells.periods, np.int64)
-        factor = 1.0
-        if demand.day_spread:
-            # A busy morning makes a busy day likelier: this is the factor's gamma posterior.
-            shape = demand.day_spread**-2
-            expected = demand.period_rates[:period].sum()
-            factor = rng.gamma(shape + len(so_far), 1 / (shape + expected))
+        # A busy morning makes a busy day likelier.
+        factor = demand.factor_given(rng, period, len(so_far))
         per_period[period] = rng.poisson(factor * demand.period_rates[period])
         return np.concatenate([so_far, demand.requests(rng, per_period)])
     day = demand.day(rng, 0)
