@@ -13,6 +13,8 @@ class Stream(IntEnum):
     TREE = 2
     POLICY = 3
     WALKS = 4
+    VALIDATION = 5
+    HIDDEN_REQUESTS = 6
     REPLICATION = 1000
     """Replication r of a certificate uses `REPLICATION + r`."""
 

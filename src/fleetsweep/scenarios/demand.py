@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -83,6 +83,19 @@ def draw_days(demand: Demand, seed: int, stream: int, indices: Iterable[int]) ->
     return DailyRequests.of(
         demand.day(scenario_rng(seed, stream, index), index) for index in indices
     )
+
+
+def draw_days_in_a_row(
+    demand: Demand, seed: int, stream: int, indices: Sequence[int], days: int
+) -> list[DailyRequests]:
+    """Draw scenarios of several days, day by day. The first is that of `draw_days`.
+
+    A list of scenarios starts again where it ends.
+    """
+    rngs = [scenario_rng(seed, stream, index) for index in indices]
+    if isinstance(demand, ListedDemand):
+        indices = [index % len(demand.days) for index in indices]
+    return [DailyRequests.of(map(demand.day, rngs, indices)) for _ in range(days)]
 
 
 @dataclass(frozen=True)

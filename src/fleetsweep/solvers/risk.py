@@ -37,6 +37,20 @@ def risk_adjusted(values: Floats, probabilities: Floats, risk: RiskSettings) -> 
     return (1 - risk.weight) * mean + risk.weight * measure(values, probabilities, risk.alpha)
 
 
+def scenario_weights(values: Floats, probabilities: Floats, risk: RiskSettings) -> Floats:
+    """Return the slope of `risk_adjusted` in each scenario's value.
+
+    For CVaR that is exact. VaR rests on one scenario, so its weight is spread over those nearby.
+    """
+    if risk.weight == 0:
+        return probabilities
+    order, tail = np.argsort(values, kind="stable"), 1 - risk.alpha
+    low, high = (tail / 2, 3 * tail / 2) if risk.measure == "var" else (0, tail)
+    in_tail = np.empty(len(values))
+    in_tail[order] = np.diff(np.append(0, probabilities[order].cumsum()).clip(low, high))
+    return np.asarray((1 - risk.weight) * probabilities + risk.weight * in_tail / in_tail.sum())
+
+
 def weighted_sum(values: Floats, weights: Floats) -> float:
     # A BLAS dot product rounds differently with the processor and the number of threads.
     return float((values * weights).sum())

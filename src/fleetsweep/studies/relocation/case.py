@@ -13,13 +13,13 @@ from fleetsweep.core.errors import InputError
 from fleetsweep.core.results import Decision, Layout, Metric, Outcome
 from fleetsweep.core.streams import Stream, scenario_rng
 from fleetsweep.core.workers import Context
-from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days
+from fleetsweep.scenarios.demand import DailyRequests, ListedDemand, draw_days, draw_days_in_a_row
 from fleetsweep.solvers.risk import thin_tail_warning
 from fleetsweep.solvers.two_stage import Deadline
 from fleetsweep.studies import service
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.relocation.building import RelocationInputs
-from fleetsweep.studies.relocation.decision import as_decision
+from fleetsweep.studies.relocation.decision import as_decision, with_break_even
 from fleetsweep.studies.relocation.planning import RelocationTask
 from fleetsweep.studies.relocation.policies import (
     BASELINE,
@@ -28,7 +28,7 @@ from fleetsweep.studies.relocation.policies import (
     plan_optimized,
     rule_of,
 )
-from fleetsweep.studies.relocation.simulator import RelocationSimulation
+from fleetsweep.studies.relocation.simulator import RelocationSimulation, simulate_in_a_row
 from fleetsweep.studies.relocation.walks import NO_WALKS, Walks, walks_within
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ METRICS = (
     service.LOST_REQUESTS,
     Metric("moves", "vehicles per day", "Vehicles moved by the operator", higher_is_better=False),
     service.SERVICE_LEVEL,
+)
+_PROFIT_AHEAD = Metric(
+    "profit_ahead", "in all", "The profit of all relocation.days_ahead days, with no further moves"
 )
 _REQUESTS_PER_BLOCK = 5_000_000
 _COMPARISON_SHARE_OF_TIME = 0.25
@@ -60,7 +63,7 @@ class RelocationCase(Case):
             policies,
             BASELINE,
             RECOMMENDED if RECOMMENDED in policies else policies[-1],
-            METRICS,
+            METRICS + (_PROFIT_AHEAD,) * (task.days_ahead > 1),
             profiles=service.loss_profiles(self.names.zones, task.problem.periods),
             probabilities=demand.probabilities if isinstance(demand, ListedDemand) else None,
             block_size=_block_size(task),
@@ -70,7 +73,6 @@ class RelocationCase(Case):
         )
 
     def decide(self, context: Context) -> Decision:
-
         deadline = Deadline(self.task.solve.time_limit)
         plan, states = None, {}
         for policy in self.layout.policies:
@@ -85,10 +87,18 @@ class RelocationCase(Case):
             for policy, arrays in states.items()
             for name, array in arrays.items()
         }
-        return as_decision(self.task, self.names, plan, states[self.layout.recommended], state)
+        decision = as_decision(self.task, self.names, plan, states[self.layout.recommended], state)
+        is_free = self.task.plans_tonight_alone and self.task.problem.limits.max_moves > 0
+        if plan is None or not is_free or len(plan.state["tonight"]):
+            return decision
+        from fleetsweep.studies.relocation.refinement.search import best_single_move
+
+        task = self.task.with_end_value(plan.state.get("end_value"))
+        return with_break_even(decision, task, self.names, *best_single_move(task, context.workers))
 
     def evaluate(self, decision: Decision, scenarios: range) -> Outcome:
-        problem, days = self.task.problem, self._test_days(scenarios)
+        problem, seed, count = self.task.problem, self.task.seed, self.task.days_ahead
+        days, *later = draw_days_in_a_row(problem.demand, seed, Stream.TEST, scenarios, count)
         weights = np.ones(len(days))
         if self.layout.probabilities is not None:
             weights = self.layout.probabilities[scenarios.start : scenarios.stop]
@@ -104,6 +114,9 @@ class RelocationCase(Case):
             for name in ("profit", "trips", "moves")
         )
         metrics = day_metrics(profit, trips, np.diff(days.starts).astype(np.float64), moves)
+        if later:
+            ahead = (simulate_in_a_row(problem, later, run.stock) for run in runs)
+            metrics[_PROFIT_AHEAD.name] = profit + [sum(day.profit for day in run) for run in ahead]
         lost = np.array([run.lost_by_place for run in runs])
         return Outcome(metrics, service.summed_losses(lost))
 
@@ -177,6 +190,13 @@ def model_notes(task: RelocationTask) -> tuple[str, ...]:
             f"Test customers walk up to {task.model.walk_km:g} km. The plan, its objective and its "
             "bound assume that they reach all of their own zone and no other."
         )
+    if task.days_ahead > 1:
+        notes.append(
+            f"Tonight's moves are chosen for {task.days_ahead} days, and `profit` charges all their "
+            "cost to the first."
+        )
+    elif task.model.days_ahead > 1:
+        notes.append("relocation.days_ahead is not used: it needs `refine` and `two-stage`.")
     if 0 not in task.problem.move_before:
         notes.append("No moves are allowed before period 0, so `proportional` makes none.")
     return tuple(notes)
@@ -194,4 +214,4 @@ def _block_size(task: RelocationTask) -> int:
         return 50
     if task.model.model != "two-stage":
         return 250
-    return block_size(task.problem.demand.rates.sum(), _REQUESTS_PER_BLOCK, (100, 1000))
+    return block_size(task.problem.demand.rates.sum() * task.days_ahead, _REQUESTS_PER_BLOCK, (100, 1000))

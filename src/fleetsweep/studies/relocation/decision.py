@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fleetsweep.core.arrays import Arrays
+from fleetsweep.core.arrays import Arrays, Ints
 from fleetsweep.core.results import Decision
 from fleetsweep.solvers.two_stage import relative_gap
+from fleetsweep.studies.places import route_words
 from fleetsweep.studies.relocation.figures import report_figures
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
@@ -61,6 +62,22 @@ def with_plan(decision: Decision, plan: RelocationPlan) -> Decision:
     return replace(decision, bound=plan.bound, gap=gap) if np.isfinite(gap) else decision
 
 
+def with_break_even(
+    decision: Decision, task: RelocationTask, names: ProblemNames, move: Ints, gain: float
+) -> Decision:
+    """Add to a plan with no moves at what cost the most promising move would be made."""
+    [row] = moves_table(task.problem, names, move, period=0).to_dict("records")
+    share = max(gain, 0) / row["cost"] if row["cost"] else 0.0
+    sentence = (
+        f"The most promising move, {route_words(row)}, gains about {gain:,.2f} {_span(task)} in "
+        f"the simulator and costs {row['cost']:,.2f}. So moving starts to pay at {share:.0%} of "
+        "these move costs."
+    )
+    sentence = sentence if share > 0 else "No single move gains anything, whatever it costs."
+    summary = decision.summary[0], sentence, *decision.summary[1:]
+    return replace(decision, summary=summary, figures={**decision.figures, "break_even": share})
+
+
 def _describe_model(task: RelocationTask, plan: RelocationPlan) -> list[str]:
     later = ", ".join(str(period) for period in task.problem.move_before if period)
     if task.model.foresight:
@@ -88,4 +105,21 @@ def _describe_model(task: RelocationTask, plan: RelocationPlan) -> list[str]:
             "`backtest` shows and these single days do not."
         )
     branches = f"Moves before period {later} depend on the day so far; `plan` lists them all."
-    return [branches, value] if later else [value]
+    return [branches] * bool(later) + _describe_refinement(task, plan) + [value]
+
+
+def _describe_refinement(task: RelocationTask, plan: RelocationPlan) -> list[str]:
+    if "simulated_gain" not in plan.figures:
+        return []
+    before, after = (plan.figures[f"simulated_gain{each}"] for each in ("_unrefined", ""))
+    if after == before:
+        return ["No change to the model's plan was clearly better in the simulator."]
+    return [
+        f"The plan was refined in the simulator, by a local search. On fresh scenarios it gains "
+        f"{after:,.2f} {_span(task)}, where the model's best plan gains {before:,.2f}. The gap is "
+        "measured in the model, so refining widens it."
+    ]
+
+
+def _span(task: RelocationTask) -> str:
+    return f"over {task.days_ahead} days" if task.days_ahead > 1 else "a day"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsweep.core.arrays import Floats, Ints
-from fleetsweep.solvers.backends import Model
+from fleetsweep.solvers.backends import Model, load_model
 from fleetsweep.solvers.linear import LinearProgram, ProgramBuilder
+from fleetsweep.solvers.sifting import sift
 from fleetsweep.studies.relocation.problem import RelocationProblem
 
 TYPE, ORIGIN, DESTINATION, COUNT = range(4)
@@ -104,6 +105,16 @@ def add_move_round(
         in_zone = builder.rows(problem.zones, limits.min_per_zone, limits.max_per_zone)
         builder.entries(in_zone, stock)
     return MoveRound(routes, moved, stock, staying)
+
+
+def best_moves(problem: RelocationProblem, program: LinearProgram, round_: MoveRound) -> Ints:
+    """Solve a program with one round of moves, by sifting if it has many long routes."""
+    far = np.isin(np.arange(program.columns), round_.far(problem))
+    if far.any():
+        solution = sift(program, far, "highs").require("The plan within the limits")
+        if round_.is_integral(solution):
+            return round_.listed(solution)
+    return round_.best(load_model(program, "highs"))
 
 
 def first_stage(problem: RelocationProblem) -> tuple[LinearProgram, MoveRound]:

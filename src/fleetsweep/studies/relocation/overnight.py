@@ -48,14 +48,18 @@ def plan_overnight(task: RelocationTask, context: Context, deadline: Deadline) -
         solved = _solve_extensive(task, two_stage, round_, context, deadline)
     else:
         solved = decompose(two_stage, task.risk, task.solve, context, deadline)
-    figures = {
-        "model_mean": weighted_sum(solved.values, task.probabilities),
-        "model_var": value_at_risk(solved.values, task.probabilities, task.risk.alpha),
-    }
+    figures = model_figures(task, solved.values)
     state["tonight"] = integer_moves(two_stage, round_, solved.solution)
     return RelocationPlan(
         solved.status, solved.objective, solved.bound, state, figures, solved.history
     )
+
+
+def model_figures(task: RelocationTask, values: Floats) -> dict[str, float]:
+    return {
+        "model_mean": weighted_sum(values, task.probabilities),
+        "model_var": value_at_risk(values, task.probabilities, task.risk.alpha),
+    }
 
 
 def _end_value(task: RelocationTask, context: Context, deadline: Deadline) -> Floats:

@@ -31,6 +31,19 @@ class RelocationTask:
             return self.problem.demand.probabilities
         return np.full(self.scenarios, 1 / self.scenarios)
 
+    @property
+    def plans_tonight_alone(self) -> bool:
+        is_two_stage = self.model.model == "two-stage" and not self.model.foresight
+        return is_two_stage and 0 in self.problem.move_before
+
+    @property
+    def refines(self) -> bool:
+        return self.model.refine and self.plans_tonight_alone
+
+    @property
+    def days_ahead(self) -> int:
+        return self.model.days_ahead if self.refines else 1
+
     def with_end_value(self, end_value: Floats | None) -> "RelocationTask":
         return replace(self, problem=replace(self.problem, end_value=end_value))
 

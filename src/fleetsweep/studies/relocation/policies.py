@@ -4,6 +4,7 @@ from fleetsweep.core.arrays import Arrays
 from fleetsweep.core.workers import Context
 from fleetsweep.scenarios.demand import DailyRequests
 from fleetsweep.solvers.two_stage import Deadline
+from fleetsweep.studies.backtest import OPERATOR
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.planning import RelocationPlan, RelocationTask
@@ -12,6 +13,7 @@ from fleetsweep.studies.relocation.simulator import MoveRule, OvernightRule
 # The planners are imported where they are used, so that a worker loads only what its model needs.
 
 BASELINE, RECOMMENDED = "none", "optimized"
+_SHARE_OF_TIME_TO_SOLVE = 0.8
 
 
 def chosen_policies(task: RelocationTask, asked: list[str] | None) -> tuple[str, ...]:
@@ -21,6 +23,7 @@ def chosen_policies(task: RelocationTask, asked: list[str] | None) -> tuple[str,
         "proportional": "",
         "type-by-type": _type_by_type_obstacle(task),
         "overnight": "" if model.model == "policy" else 'needs relocation.model = "policy"',
+        OPERATOR: "needs a backtest",
         RECOMMENDED: "",
     }
     is_moot = 0 not in problem.move_before or model.foresight
@@ -52,7 +55,12 @@ def plan_optimized(task: RelocationTask, context: Context, deadline: Deadline) -
         return plan_policy(task, context, deadline)
     from fleetsweep.studies.relocation.overnight import plan_overnight
 
-    return plan_overnight(task, context, deadline)
+    if not task.refines:
+        return plan_overnight(task, context, deadline)
+    from fleetsweep.studies.relocation.refinement.search import refine
+
+    plan = plan_overnight(task, context, Deadline(_SHARE_OF_TIME_TO_SOLVE * deadline.left))
+    return refine(task, plan, context, deadline)
 
 
 def plan_comparison(

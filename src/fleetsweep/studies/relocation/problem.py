@@ -138,7 +138,9 @@ class RelocationProblem:
         The zones' limits are dropped if the allowed moves cannot meet them from that stock.
         """
         now, limits = stock.sum(axis=0), self.limits
-        if limits.moves_needed(now) > (limits.max_moves if 0 in self.move_before else 0):
+        fits = limits.min_per_zone.sum() <= now.sum() <= limits.max_per_zone.sum()
+        allowed = limits.max_moves if 0 in self.move_before else 0
+        if not fits or limits.moves_needed(now) > allowed:
             limits = replace(OperatorLimits.none(self.zones), max_moves=limits.max_moves)
         return replace(self, initial=stock, limits=limits)
 

@@ -5,10 +5,8 @@ from numpy.typing import ArrayLike
 
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.scenarios.city import apportion
-from fleetsweep.solvers.backends import load_model
 from fleetsweep.solvers.linear import ProgramBuilder
-from fleetsweep.solvers.sifting import sift
-from fleetsweep.studies.relocation.moves import NO_MOVES, add_move_round
+from fleetsweep.studies.relocation.moves import NO_MOVES, add_move_round, best_moves
 from fleetsweep.studies.relocation.problem import RelocationProblem
 
 
@@ -39,10 +37,4 @@ def cheapest_moves_towards(problem: RelocationProblem, shares: ArrayLike) -> Int
     reached = builder.rows(target.shape, lower=target)
     builder.entries(reached, round_.stock)
     builder.entries(reached, shortfall)
-    program = builder.build()
-    far = np.isin(np.arange(program.columns), round_.far(problem))
-    if far.any():
-        solution = sift(program, far, "highs").require("The plan within the limits")
-        if round_.is_integral(solution):
-            return round_.listed(solution)
-    return round_.best(load_model(program, "highs"))
+    return best_moves(problem, builder.build(), round_)

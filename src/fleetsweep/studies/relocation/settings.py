@@ -66,6 +66,10 @@ class RelocationModelSettings(Section):
     """How far test customers walk. Left out, each reaches all of her own zone and no other."""
     end_value: float = Field(0.0, ge=0, lt=1)
     """For `two-stage`: count this share of what a vehicle's place at midnight is worth tomorrow."""
+    refine: bool = False
+    """For `two-stage`: go on to improve the plan in the simulator. `init` turns it on."""
+    days_ahead: int = Field(1, ge=1, le=28)
+    """With `refine`: how many days in a row, with no further moves, tonight's stock is judged on."""
     branching: int = Field(2, ge=1, le=100)
     """For `tree`: the number of outcomes that follow each node."""
     tree_scenarios: int = Field(4, ge=1, le=1000)
@@ -103,6 +107,8 @@ class RelocationSettings(CitySettings):
                 "the two-stage model moves vehicles only before period 0; for the later periods in "
                 'relocation.move_before, set relocation.model to "tree" or "policy"'
             )
+        if model.days_ahead > 1 and self.instance is not None:
+            raise ValueError("an instance file has one day; remove relocation.days_ahead")
         if self.backtest.days and self.instance is not None:
             raise ValueError("a backtest replays a trip log, and an instance file has none")
         if self.backtest.days and (model.model == "tree" or model.foresight):

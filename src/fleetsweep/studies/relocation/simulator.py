@@ -1,6 +1,6 @@
 """Simulates days under a policy, with requests served first come, first served."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -62,7 +62,7 @@ class RelocationSimulation:
         """
         count = len(days)
         self._walks = (*walks, np.empty(0) if walk_draws is None else walk_draws)
-        self._problem, self._days = problem, days
+        self._problem, self.days = problem, days
         self._weights = np.ones(count) if weights is None else weights
         self._next = days.starts[:-1].astype(np.int64)
         self.period = 0
@@ -77,7 +77,7 @@ class RelocationSimulation:
 
     @property
     def trips(self) -> Ints:
-        return np.asarray(self._next - self._days.starts[:-1] - self.lost)
+        return np.asarray(self._next - self.days.starts[:-1] - self.lost)
 
     def run(self, rule: MoveRule) -> "RelocationSimulation":
         for period in rule.periods:
@@ -94,8 +94,8 @@ class RelocationSimulation:
         problem, cells = self._problem, self._problem.demand.cells
         _serve(
             (self.period, end),
-            self._days.requests,
-            self._days.starts,
+            self.days.requests,
+            self.days.starts,
             (cells.period_starts, cells.origin, cells.destination, cells.vehicle),
             (problem.trip_profit, problem.parking_cost),
             problem.substitution,
@@ -107,8 +107,20 @@ class RelocationSimulation:
         self.period = end
 
     def _seen(self) -> DailyRequests:
-        spans = zip(self._days.starts, self._next, strict=False)
-        return DailyRequests.of(self._days.requests[start:end] for start, end in spans)
+        spans = zip(self.days.starts, self._next, strict=False)
+        return DailyRequests.of(self.days.requests[start:end] for start, end in spans)
+
+
+def simulate_in_a_row(
+    problem: RelocationProblem, days: Sequence[DailyRequests], stock: Ints
+) -> list[RelocationSimulation]:
+    """Simulate days with no moves, the first from `stock` and each other from the last one's end."""
+    runs = [RelocationSimulation(problem, day) for day in days]
+    for run in runs:
+        run.stock[:] = stock
+        run.serve_until(problem.periods)
+        stock = run.stock
+    return runs
 
 
 @compiled

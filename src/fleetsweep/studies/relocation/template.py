@@ -7,6 +7,17 @@ from fleetsweep.studies.template_prices import priced_vehicle_tables
 from fleetsweep.studies.template_tables import SCALE, setting
 
 
+_TRIPS_AHEAD = 8
+_MOST_DAYS_AHEAD = 7
+
+
+def days_ahead(survey: Survey) -> int:
+    """Return the days in which a vehicle makes enough trips for tonight's place not to matter."""
+    days = survey.log.trips["start"].dt.floor("D").nunique()
+    daily = len(survey.log.trips) / days / max(sum(found.count for found in survey.types), 1)
+    return min(max(round(_TRIPS_AHEAD / daily), 1), _MOST_DAYS_AHEAD)
+
+
 def study_file(survey: Survey) -> str:
     demand = (
         setting("period_minutes", 30, "a vehicle makes at most one trip in a period"),
@@ -23,6 +34,8 @@ def study_file(survey: Survey) -> str:
         "",
         "[relocation]",
         setting("model", "two-stage", "two-stage | tree | policy"),
+        setting("refine", True, "go on to improve the plan in the simulator"),
+        setting("days_ahead", days_ahead(survey), "the days that tonight's moves have to repay"),
         setting("# max_moves", 100, "the most that the crew can move in a night"),
         "",
         "[risk]",

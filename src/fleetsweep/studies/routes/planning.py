@@ -13,11 +13,10 @@ import numpy as np
 
 from fleetsweep.core.arrays import Floats
 from fleetsweep.core.results import Status
-from fleetsweep.core.settings import RiskSettings
 from fleetsweep.core.streams import Stream
 from fleetsweep.core.workers import Context, Progress, Workers
 from fleetsweep.scenarios.city import NO_LIMIT
-from fleetsweep.solvers.risk import risk_adjusted
+from fleetsweep.solvers.risk import risk_adjusted, scenario_weights
 from fleetsweep.solvers.routing.problem import Route, plan_value
 from fleetsweep.solvers.two_stage import Deadline, relative_gap
 from fleetsweep.studies.routes.curves import concave
@@ -96,20 +95,6 @@ def plan_half_full(night: Night, context: Context, deadline: Deadline) -> VanPla
     return VanPlan.of(night.routing(), max(found, key=lambda routes: plan_value(problem, routes)))
 
 
-def scenario_weights(profits: Floats, risk: RiskSettings) -> Floats:
-    """Return the slope of the risk-adjusted objective in each scenario's profit.
-
-    For CVaR that is exact. VaR rests on one scenario, so its weight is spread over those nearby.
-    """
-    count = len(profits)
-    rank = np.argsort(np.argsort(profits, kind="stable"), kind="stable")
-    tail = (1 - risk.alpha) * count
-    in_tail = np.clip(tail - rank, 0, 1)
-    if risk.measure == "var":
-        in_tail = np.abs(rank - min(int(tail), count - 1)) <= tail / 2
-    return np.asarray((1 - risk.weight) / count + risk.weight * in_tail / in_tail.sum())
-
-
 class _Planner:
     """The steps of a solve. Each is a question to the workers, so that a run can resume."""
 
@@ -140,7 +125,7 @@ class _Planner:
     def curves(self, around: _Candidate) -> Floats:
         if self._last_curves and self._last_curves[0] is around:
             return self._last_curves[1]
-        weights = scenario_weights(around.profits, self._night.risk)
+        weights = scenario_weights(around.profits, self._chances, self._night.risk)
         request = {"stocks": around.plan.morning[None], "weights": weights}
         blocks, total = self._scenarios.blocks, np.zeros(())
         # A few blocks at a time, so that the driver's memory does not grow with the scenarios.

@@ -1,0 +1,1 @@
+"""Improving an overnight plan against the simulator, in which customers are not picked."""
