@@ -1,6 +1,6 @@
 """The relocation study on real data, as whole commands with Ray's start included.
 
-    python benchmarks/relocation.py DATA CASES [defaults] [tree] [los-angeles] [backtest]
+    python benchmarks/relocation.py DATA CASES [defaults] [tree] [los-angeles]
 
 DATA has the folders `oslo` and `la-metro` with the operators' trip files, and CASES has
 `thesis-size.json`. Nothing else should be running.
@@ -49,27 +49,6 @@ def los_angeles(bench: Bench) -> list[dict]:
     ]
 
 
-def backtest(bench: Bench) -> list[dict]:
-    command = ("backtest", bench.study, "--test-days", 20)
-    plain = "demand.distribution=poisson"
-    pooled = (
-        "vehicles={bike={count=309,fare=1,fare_per_km=0.9,move_cost=0.3,move_cost_per_km=0.25}}"
-    )
-    runs = {
-        "Oslo": ("oslo/trips-*",),
-        "Oslo, Poisson": ("oslo/trips-*", plain),
-        "Oslo, end value": ("oslo/trips-*", "relocation.end_value=0.9"),
-        "Los Angeles, one type": ("la-metro/*", pooled),
-        "Los Angeles, one type, Poisson": ("la-metro/*", pooled, plain),
-        "Los Angeles, three types": ("la-metro/*", "fleet.scale=0.3"),
-    }
-    rows = []
-    for name, (pattern, *changes) in runs.items():
-        bench.init(pattern)
-        rows.append(bench.timed(name, *changes, command=command) | bench.gains())
-    return rows
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -80,7 +59,6 @@ def main() -> None:
         "defaults": defaults,
         "tree": partial(tree, arguments.cases),
         "los-angeles": los_angeles,
-        "backtest": backtest,
     }
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(arguments.data, Path(folder))

@@ -9,7 +9,7 @@ from fleetsweep import InputError
 from fleetsweep.core.files import InputFiles
 from fleetsweep.runs.study_file import assemble
 from fleetsweep.scenarios.city import build_city
-from fleetsweep.scenarios.holdout import held_out_day, hold_out
+from fleetsweep.scenarios.holdout import Holdout, held_out_day, hold_out
 from fleetsweep.scenarios.learned_forecast import PlannedDayForecast
 from fleetsweep.scenarios.loading import fit_city
 from fleetsweep.studies.relocation.settings import RelocationSettings
@@ -75,7 +75,7 @@ def test_a_backtest_forecasts_each_day_without_seeing_it(tmp_path):
     for factor in (1, 3):
         values[24 * PER_DAY :] *= factor
         write_study(tmp_path, values)
-        inputs = hold_out(settings, settings.vehicles, InputFiles(tmp_path), 2)
+        inputs = hold_out(settings, settings.vehicles, InputFiles(tmp_path), Holdout(2))
         fits.append([held_out_day(inputs, number).city for number in (0, 1)])
     (first, second), (first_again, second_again) = fits
     assert "forecast for 2024-01-25" in first.attrs["outlook"]

@@ -13,7 +13,7 @@ import fleetsweep
 from fleetsweep.core.files import InputFiles
 from fleetsweep.reports.page.geometry import CellProjection
 from fleetsweep.scenarios.city import build_city
-from fleetsweep.scenarios.holdout import held_out_day, hold_out
+from fleetsweep.scenarios.holdout import Holdout, held_out_day, hold_out
 from fleetsweep.scenarios.loading import fit_city
 from fleetsweep.scenarios.positions import read_positions
 from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
@@ -95,7 +95,9 @@ def test_positions_docks_and_openings_count_for_the_whole_group(folder):
 def test_a_backtest_keeps_its_first_zones_and_leaves_out_the_dropped_trips(folder):
     late = trips_of([(street(4)[3], JOBS[2], 24 * 7 + 12)]).iloc[:, [0, 1, 3, 4, 6, 7]]
     late.to_csv(folder / "trips.csv", mode="a", header=False, index=False)
-    inputs = decode_dataset(encode_dataset(hold_out(settings_of(), BIKES, InputFiles(folder), 3)))
+    inputs = decode_dataset(
+        encode_dataset(hold_out(settings_of(), BIKES, InputFiles(folder), Holdout(3)))
+    )
     days = [held_out_day(inputs, number) for number in range(3)]
     assert days[0].city.attrs["zone_cells"] == days[2].city.attrs["zone_cells"]
     assert [len(day.trips.start) for day in days] == [10, 9, 9]

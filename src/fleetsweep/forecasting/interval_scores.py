@@ -44,11 +44,11 @@ def score_intervals(actual: Floats, low: Floats, high: Floats) -> IntervalScores
     )
 
 
-def calibration_table(days: pd.DataFrame, baseline: str) -> pd.DataFrame:
+def calibration_table(days: pd.DataFrame, metric: str, baseline: str) -> pd.DataFrame:
     """Return each policy's scores, from a backtest's rows for each day and policy."""
     rows = []
     for policy, own in days.groupby("policy", sort=False):
-        actual, low, high = own[["profit", "predicted_low", "predicted_high"]].to_numpy(float).T
+        actual, low, high = own[[metric, "predicted_low", "predicted_high"]].to_numpy(float).T
         means = {"predicted": own["predicted_mean"].mean(), "replayed": actual.mean()}
         rows.append({"policy": policy, **means, **asdict(score_intervals(actual, low, high))})
     table = pd.DataFrame(rows)
@@ -64,7 +64,7 @@ def calibration_sentences(table: pd.DataFrame, policy: str) -> list[str]:
     sentences = [
         f"The 90% intervals of '{policy}' held {row['coverage']:.0%} of them (95% interval "
         f"{row['coverage_low']:.0%} to {row['coverage_high']:.0%}), with a Winkler score of "
-        f"{row['winkler']:,.0f}. Profit fell below its 95% VaR on {row['breaches']} of them, which "
+        f"{row['winkler']:,.0f}. It fell below its 95% VaR on {row['breaches']} of them, which "
         f"is {verdict} (Kupiec's p = {row['kupiec_p']:.2f})."
     ]
     if abs(row["predicted_gain"]) > 0:

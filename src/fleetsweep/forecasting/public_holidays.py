@@ -60,9 +60,7 @@ def public_holidays(place: str, first: int, last: int) -> Ints:
 
 
 def is_year_end(days: Ints, holidays: Ints) -> Bools:
-    """Mark 24 to 31 December, apart from holidays, in each year whose Christmas Day is one."""
+    """Mark 24 to 31 December, in each year whose Christmas Day is a holiday."""
     new_year = days.astype("datetime64[D]").astype("datetime64[Y]") + 1
     christmas = new_year.astype("datetime64[D]").astype(np.int64) - _DAYS_FROM_CHRISTMAS_TO_NEW_YEAR
-    return np.asarray(
-        (days >= christmas - 1) & np.isin(christmas, holidays) & ~np.isin(days, holidays)
-    )
+    return np.asarray((days >= christmas - 1) & np.isin(christmas, holidays))

@@ -13,7 +13,7 @@ from fleetsweep.reports.formats import (
     tail_share,
 )
 
-COVERAGE_WORDS = "Coverage is the share of days whose profit fell in their predicted 90% interval."
+COVERAGE_WORDS = "Coverage is the share of days whose result fell in their predicted 90% interval."
 
 
 def with_case_columns(swept: Row, row: Row) -> dict[str, Any]:

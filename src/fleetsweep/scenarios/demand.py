@@ -127,7 +127,7 @@ class PoissonDemand:
         if not self.day_spread:
             return 1.0
         shape = self.day_spread**-2
-        return rng.gamma(shape + requests, 1 / (shape + expected))
+        return float(rng.gamma(shape + requests, 1 / (shape + expected)))
 
     def requests(self, rng: np.random.Generator, per_period: Ints) -> Ints:
         """Draw `per_period[p]` requests in each period p, choosing cells by their rates.

@@ -14,7 +14,7 @@ _DRIFTS = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1.0])
 """The variances of the level's daily step that are tried, as shares of the noise's."""
 _FIRST_NOISE = 0.2**2
 _FIRST_NOISE_DAYS = 2.0
-_UNKNOWN_LEVEL = 1e4
+_UNKNOWN_LEVEL = 100.0
 _OUTLIER = 2.0
 """An error counts for at most this many standard deviations, so one storm is not a new level."""
 
@@ -43,26 +43,24 @@ def rolling_forecasts(days: Ints, totals: Floats, predictors: Predictors) -> Rol
     """
     design = np.column_stack([np.ones(len(days)), predictors.values])
     state = np.tile(np.append(np.log(totals[0]), predictors.prior_mean), (len(_DRIFTS), 1))
-    prior = np.append(_UNKNOWN_LEVEL, predictors.prior_spread**2 / _FIRST_NOISE)
+    prior = np.append(_UNKNOWN_LEVEL, predictors.prior_spread**2)
     covariance = np.tile(np.diag(prior), (len(_DRIFTS), 1, 1))
     squares = np.full(len(_DRIFTS), _FIRST_NOISE * _FIRST_NOISE_DAYS)
-    log_variances = np.zeros(len(_DRIFTS))
-    forecasts = np.empty((2, len(days)))
+    likelihood, forecasts = np.zeros(len(_DRIFTS)), np.empty((2, len(days)))
     for seen, (row, gap) in enumerate(zip(design, np.diff(days, prepend=days[0]), strict=True)):
-        covariance[:, 0, 0] += gap * _DRIFTS
+        noise = squares / (_FIRST_NOISE_DAYS + max(seen - 1, 0))
+        covariance[:, 0, 0] += gap * _DRIFTS * noise
         shared = (covariance * row).sum(axis=2)
-        mean, variance = (state * row).sum(axis=1), 1 + (shared * row).sum(axis=1)
-        count = _FIRST_NOISE_DAYS + max(seen - 1, 0)
-        likelihood = -(log_variances + count * np.log(squares)) / 2
+        mean, variance = (state * row).sum(axis=1), noise + (shared * row).sum(axis=1)
         weights = np.exp(likelihood - likelihood.max())
-        forecasts[:, seen] = np.average([mean, variance], axis=1, weights=weights)
+        forecasts[:, seen] = np.average([mean, variance / noise], axis=1, weights=weights)
         if seen == len(totals):
             break
-        error = np.log(totals[seen]) - mean
-        limit = _OUTLIER * np.sqrt(variance * squares / count)
-        # Wider for the noise, which would otherwise take weeks to follow a real rise.
-        squares += np.clip(error, -2 * limit, 2 * limit) ** 2 / variance
-        log_variances += np.log(variance)
+        error, limit = np.log(totals[seen]) - mean, _OUTLIER * np.sqrt(variance)
+        # The limit is wider here, or the noise would take weeks to follow a real rise.
+        surprise = np.clip(error, -2 * limit, 2 * limit) ** 2 / variance
+        squares += surprise * noise
+        likelihood -= (np.log(variance) + surprise) / 2
         state += shared * (np.clip(error, -limit, limit) / variance)[:, None]
         covariance -= shared[:, :, None] * shared[:, None, :] / variance[:, None, None]
     return RollingForecasts(np.exp(forecasts[0]), forecasts[1])

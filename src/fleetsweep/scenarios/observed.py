@@ -79,8 +79,11 @@ def _requests(city: City, level: float, rng: np.random.Generator) -> Trips:
     cells = city.demand.cells
     drawn = np.repeat(np.arange(len(cells)), rng.poisson(level * city.demand.rates))
     origin, destination, kind = (
-        column[drawn].astype(np.int64) for column in (cells.origin, cells.destination, cells.vehicle)
+        column[drawn].astype(np.int64)
+        for column in (cells.origin, cells.destination, cells.vehicle)
     )
-    start = ((cells.period[drawn] + rng.random(len(drawn))) * (DAY // cells.periods)).astype(np.int64)
+    start = ((cells.period[drawn] + rng.random(len(drawn))) * (DAY // cells.periods)).astype(
+        np.int64
+    )
     seconds = (60 * city.trip_minutes[kind, origin, destination]).astype(np.int64)
     return Trips(start, start + 1 + seconds, origin, destination, kind)

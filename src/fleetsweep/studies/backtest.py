@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -13,8 +13,10 @@ from pydantic import Field
 from fleetsweep.core.arrays import Floats, Ints
 from fleetsweep.core.figures import Figure, Glossary
 from fleetsweep.core.results import COVERED, Decision, Metric, Outcome, Status
-from fleetsweep.core.settings import Section
+from fleetsweep.core.settings import Section, StudySettings
+from fleetsweep.core.streams import Stream
 from fleetsweep.core.workers import Context, Progress
+from fleetsweep.scenarios.demand import Demand, draw_days
 from fleetsweep.solvers.two_stage import relative_gap
 from fleetsweep.studies.interface import Case
 from fleetsweep.studies.service import service_metrics
@@ -23,17 +25,32 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from fleetsweep.core.files import InputFiles
     from fleetsweep.scenarios.holdout import HeldOutDay
+    from fleetsweep.scenarios.settings import CitySettings, VehicleSettings
 
 DayCase = TypeVar("DayCase", bound=Case)
+_Settings = TypeVar("_Settings", bound=StudySettings)
 
+OPERATOR = "operator"
 _INTERVAL = (0.05, 0.95)
 _WORST_FIRST: tuple[Status, ...] = ("time_limit", "feasible", "optimal")
-_NOTES = (
+_OPERATORS_PREDICTED_DAYS = 500
+_SERVED_ONLY = (
     "A log holds only the requests that were served, from where the real operator had put its "
-    "vehicles. Demand elsewhere is missing from the replay.",
-    "Each day is planned on earlier days only, and each policy keeps its own fleet overnight. "
-    "Intervals allow for dependence between days.",
+    "vehicles. Demand elsewhere is missing from the replay."
+)
+_HIDDEN = (
+    "The replay has drawn requests, besides the real ones, where and when vehicle ids show an "
+    "empty zone. Those are estimates and not data."
+)
+_STARTS = {
+    "carried": "each policy keeps its own fleet overnight",
+    "observed": "starts from the real fleet, so all policies gain from the operator's earlier work",
+}
+_OF_THE_OPERATOR = (
+    "`operator` serves every trip in the log, since its own moves made them possible. That favours "
+    "it. It also moves by day, and it pays for every move that the ids show, repairs included."
 )
 
 
@@ -42,19 +59,68 @@ class BacktestSettings(Section):
     """Replay this many of the log's last days, in place of sampled ones. `backtest` sets it."""
     train: int = Field(100, ge=1, le=1_000_000)
     """The most scenarios that each of those days is planned on."""
+    start: Literal["carried", "observed"] = "carried"
+    """Each policy starts a day where its own fleet ended the last, or where the log's vehicle ids
+    show the real one. `observed` also adds the policy `operator`."""
+    hidden_demand: bool = False
+    """Add drawn requests where and when the ids show an empty zone, and plan for them too."""
+
+
+def replays_operator(settings: StudySettings, backtest: BacktestSettings) -> bool:
+    if settings.policies is None:
+        return backtest.start == "observed"
+    return OPERATOR in settings.policies
+
+
+def without_operator(settings: _Settings) -> _Settings:
+    """Return the settings for a single day's case, which has only the policies that are planned."""
+    if settings.policies is None:
+        return settings
+    planned = [name for name in settings.policies if name != OPERATOR]
+    return settings.model_copy(update={"policies": planned or ["none"]})
+
+
+def load_days(
+    settings: CitySettings,
+    backtest: BacktestSettings,
+    vehicles: Mapping[str, VehicleSettings],
+    files: InputFiles,
+    extend: Callable[[xr.Dataset], xr.Dataset] = lambda city: city,
+) -> xr.Dataset:
+    """Return a backtest's inputs. `extend` adds to each day's city what a study reads itself."""
+    # Workers import this module, and never read a file.
+    from fleetsweep.scenarios.holdout import Holdout, hold_out
+
+    follows = backtest.start == "observed" or replays_operator(settings, backtest)
+    wanted = Holdout(backtest.days or 0, follows, backtest.hidden_demand)
+    return hold_out(settings, vehicles, files, wanted, extend)
 
 
 @dataclass(frozen=True)
 class PolicyDay:
     """How one policy fared on one real day."""
 
-    profit: float
+    result: float
+    """The study's main metric."""
     predicted: Floats
-    """The profits that the policy expected, one for each sampled day."""
+    """The results that the policy expected, one for each sampled day."""
     metrics: dict[str, float]
     """`trips`, and the study's other metrics that do not follow from it."""
     stock: Ints
     """By type and zone, where its vehicles stand once the day's last trip has ended."""
+
+
+def operators_day(
+    day: HeldOutDay, earnings: float, cost: float, metrics: dict[str, float], demand: Demand
+) -> PolicyDay:
+    """Return the real operator's day, in which every logged trip is served.
+
+    Its prediction knows the day's moves and earnings per request, and forecasts only their number.
+    """
+    assert day.stock is not None
+    sampled = draw_days(demand, 0, Stream.TEST, range(_OPERATORS_PREDICTED_DAYS))
+    predicted = np.diff(sampled.starts) * earnings / max(len(day.trips.start), 1)
+    return PolicyDay(earnings - cost, predicted - cost, {"trips": day.logged, **metrics}, day.stock)
 
 
 @dataclass(frozen=True)
@@ -80,21 +146,34 @@ class BacktestCase(Case, Generic[DayCase]):
     metrics: tuple[Metric, ...]
     glossary: Glossary
 
-    def __init__(self, inputs: xr.Dataset, case_of: Callable[[xr.Dataset], DayCase]) -> None:
-        """Take the days from `hold_out`, and a function that builds a case for one day's city."""
-        self._inputs, self._case_of = inputs, case_of
+    def __init__(
+        self,
+        inputs: xr.Dataset,
+        case_of: Callable[[xr.Dataset], DayCase],
+        settings: BacktestSettings,
+        with_operator: bool = False,
+    ) -> None:
+        """Take the days from `load_days`, and a function that builds a case for one day's city."""
+        self._inputs, self._case_of, self._settings = inputs, case_of, settings
         self._count = len(inputs.attrs["dates"])
         city = self._day(0).city
         first = case_of(city)
+        notes = (
+            _HIDDEN if settings.hidden_demand else _SERVED_ONLY,
+            f"Each day is planned on earlier days only, and {_STARTS[settings.start]}. Intervals "
+            "allow for dependence between days.",
+            *[_OF_THE_OPERATOR] * with_operator,
+        )
         self.layout = replace(
             first.layout,
+            policies=first.layout.policies + (OPERATOR,) * with_operator,
             metrics=(*self.metrics, COVERED),
             profiles=(),
             probabilities=np.full(self._count, 1 / self._count),
             serial=True,
             # The first day's notes on its demand do not hold for the other days. Those on the log
             # and the model do.
-            notes=(*city.attrs["notes"], *self.model_notes(first, city), *_NOTES),
+            notes=(*city.attrs["notes"], *self.model_notes(first, city), *notes),
         )
 
     @abstractmethod
@@ -103,31 +182,34 @@ class BacktestCase(Case, Generic[DayCase]):
 
     @abstractmethod
     def plan_and_replay(
-        self, case: DayCase, day: HeldOutDay, yesterday: Mapping[str, Ints], context: Context
+        self, case: DayCase, day: HeldOutDay, stocks: Mapping[str, Ints], context: Context
     ) -> BacktestDay:
-        """Plan and replay one day. `yesterday` has each policy's final stock, after the first."""
+        """Plan and replay one day. A policy that is not in `stocks` starts from the case's own."""
 
     def decide(self, context: Context) -> Decision:
         import pandas as pd
 
         from fleetsweep.forecasting.interval_scores import calibration_sentences, calibration_table
 
-        rows, solves = [], []
+        rows, solves, main = [], [], self.metrics[0].name
         plans: dict[str, list[pd.DataFrame]] = {}
         stocks: dict[str, Ints] = {}
         for number in range(self._count):
             day = self._day(number)
             today = _with_stage(context, f"day {number + 1} of {self._count}")
+            stocks = {name: day.in_todays_zones(stock) for name, stock in stocks.items()}
+            if self._settings.start == "observed" and day.stock is not None:
+                stocks = dict.fromkeys(self.layout.policies, day.stock)
             done = self.plan_and_replay(self._case_of(day.city), day, stocks, today)
             stocks = {name: policy.stock for name, policy in done.policies.items()}
-            rows += [_row(day, name, policy) for name, policy in done.policies.items()]
+            rows += [_row(day, name, main, done.policies[name]) for name in self.layout.policies]
             for name, table in {"decisions": done.decisions, **done.tables}.items():
                 table.insert(0, "day", day.date)
                 plans.setdefault(name, []).append(table)
             solves += [done.solve] if done.solve else []
         tables = {name: pd.concat(days, ignore_index=True) for name, days in plans.items()}
         tables["backtest"] = pd.DataFrame(rows)
-        tables["calibration"] = calibration_table(tables["backtest"], self.layout.baseline)
+        tables["calibration"] = calibration_table(tables["backtest"], main, self.layout.baseline)
         dates = self._inputs.attrs["dates"]
         summary = (
             f"Replayed the log's {self._count} days from {dates[0]} to {dates[-1]}.",
@@ -143,8 +225,8 @@ class BacktestCase(Case, Generic[DayCase]):
         columns = dict(
             zip(map(str, table), by_day[scenarios.start : scenarios.stop].T, strict=True)
         )
-        profit = columns["profit"]
-        covered = (columns["predicted_low"] <= profit) & (profit <= columns["predicted_high"])
+        result = columns[self.metrics[0].name]
+        covered = (columns["predicted_low"] <= result) & (result <= columns["predicted_high"])
         columns |= service_metrics(columns["trips"], columns["requests"])
         columns[COVERED.name] = covered.astype(np.float64)
         return Outcome({metric.name: columns[metric.name] for metric in self.layout.metrics})
@@ -170,16 +252,16 @@ def _with_stage(context: Context, stage: str) -> Context:
     return Context(context.workers, lambda progress: context.report(Progress(stage)))
 
 
-def _row(day: HeldOutDay, name: str, policy: PolicyDay) -> dict[str, Any]:
+def _row(day: HeldOutDay, name: str, metric: str, policy: PolicyDay) -> dict[str, Any]:
     low, high = np.quantile(policy.predicted, _INTERVAL)
     return {
         "day": day.date,
         "policy": name,
-        "profit": policy.profit,
+        metric: policy.result,
         "predicted_mean": policy.predicted.mean(),
         "predicted_low": low,
         "predicted_high": high,
-        "predicted_below": np.mean(np.sign(policy.profit - policy.predicted) + 1) / 2,
+        "predicted_below": np.mean(np.sign(policy.result - policy.predicted) + 1) / 2,
         "requests": len(day.trips.start),
         **policy.metrics,
     }

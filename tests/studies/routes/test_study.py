@@ -7,8 +7,7 @@ import xarray as xr
 import fleetsweep
 from fleetsweep.core.settings import RiskSettings
 from fleetsweep.results.cases import stored_cases
-from fleetsweep.solvers.risk import risk_adjusted
-from fleetsweep.studies.routes.planning import scenario_weights
+from fleetsweep.solvers.risk import risk_adjusted, scenario_weights
 from tests.studies.routes.oracle import check_sheet
 from tests.studies.routes.towns import CREW, Town
 
@@ -139,7 +138,7 @@ def test_scenario_weights_are_the_slopes_of_the_risk_adjusted_profit(seed):
     risk = RiskSettings(alpha=0.85, weight=0.6)
     nudged = [risk_adjusted(profits + 1e-6 * unit, chances, risk) for unit in np.eye(30)]
     slopes = (np.array(nudged) - risk_adjusted(profits, chances, risk)) / 1e-6
-    assert scenario_weights(profits, risk) == pytest.approx(slopes, abs=1e-6)
+    assert scenario_weights(profits, chances, risk) == pytest.approx(slopes, abs=1e-6)
 
 
 def test_a_solve_cut_by_the_time_limit_keeps_its_best_plan_and_says_so(tmp_path, cli):

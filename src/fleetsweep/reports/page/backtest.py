@@ -13,6 +13,7 @@ from fleetsweep.reports.page.plotting import LineStyle, axis, layout, tip
 from fleetsweep.reports.page.results import BACKTEST, CaseResults
 from fleetsweep.reports.page.words import amount, quoted
 
+_RESULT = "result"
 _BAND = plotting.faded(plotting.BLUE, 0.14)
 
 
@@ -22,6 +23,11 @@ class _Replay:
     days: list[str]
     by_policy: dict[str, pd.DataFrame]
     """Each has one row a day."""
+
+    @property
+    def name(self) -> str:
+        """The main metric in words."""
+        return self.case.record.metrics[0].name.replace("_", " ")
 
     @property
     def places(self) -> list[float | None]:
@@ -42,6 +48,7 @@ def backtest_panels(case: CaseResults) -> list[Panel]:
     table = case.table(BACKTEST)
     if table is None or table.empty:
         return []
+    table = table.rename(columns={case.record.metrics[0].name: _RESULT, "relocations": "moves"})
     days = sorted(table["day"].unique())
     by_policy = {
         str(policy): rows.set_index("day").reindex(days)
@@ -52,38 +59,40 @@ def backtest_panels(case: CaseResults) -> list[Panel]:
 
 
 def _days(replay: _Replay) -> Panel:
-    chosen = replay.case.record.recommended
+    chosen, name = replay.case.record.recommended, replay.name.capitalize()
     own = replay.by_policy[chosen].reset_index()
     predicted = own.dropna(subset=["predicted_low", "predicted_high"])
-    missed = predicted[~_inside(predicted) & predicted["profit"].notna()]
+    missed = predicted[~_inside(predicted) & predicted[_RESULT].notna()]
     band = plotting.area(
         [*predicted.index, *predicted.index[::-1]],
         [*predicted["predicted_low"], *predicted["predicted_high"][::-1]],
         _BAND,
     )
     lines = [
-        plotting.line(replay.places, rows["profit"].tolist(), replay.styles[p], _day_tips(p, rows))
+        plotting.line(
+            replay.places, rows[_RESULT].tolist(), replay.styles[p], _day_tips(p, name, rows)
+        )
         for p, rows in replay.by_policy.items()
     ]
     ring = {"symbol": "circle-open", "size": 15, "color": plotting.VERMILION, "line": {"width": 2}}
     rings = {"type": "scatter", "mode": "markers", "marker": ring, "hoverinfo": "skip"}
-    rings |= {"x": missed.index.tolist(), "y": missed["profit"].tolist()}
+    rings |= {"x": missed.index.tolist(), "y": missed[_RESULT].tolist()}
     keys = [style.legend(policy) for policy, style in replay.styles.items()]
     keys.append(LegendEntry(f"90% interval predicted for {quoted(chosen)}", _BAND))
     keys += [LegendEntry("Outside it", plotting.VERMILION, "ring")] if len(missed) else []
-    plot = Plot([band, *lines, rings], layout(replay.day_axis(), axis("Profit (per day)")), 360)
+    plot = Plot([band, *lines, rings], layout(replay.day_axis(), axis(f"{name} (per day)")), 360)
     caption = (
         "Each day is planned from earlier days only, and its trips are then replayed. A log holds "
         "only the requests that were served, so demand that went unmet that day is not in it."
     )
-    return Panel("Profit, day by day", caption, [plot], keys)
+    return Panel(f"{name}, day by day", caption, [plot], keys)
 
 
-def _day_tips(policy: str, rows: pd.DataFrame) -> list[str]:
+def _day_tips(policy: str, name: str, rows: pd.DataFrame) -> list[str]:
     return [
         tip(
             f"{pd.Timestamp(str(day)):%a} {day}, {policy}",
-            f"Profit {amount(row['profit'])}",
+            f"{name} {amount(row[_RESULT])}",
             f"Predicted {amount(row['predicted_mean'])} "
             f"({amount(row['predicted_low'])} to {amount(row['predicted_high'])})",
             f"{amount(row['trips'], 0)} of {amount(row['requests'], 0)} requests served",
@@ -100,7 +109,7 @@ def _running_gain(replay: _Replay) -> list[Panel]:
         return []
     traces = []
     for policy, style in styles.items():
-        gains = replay.by_policy[policy]["profit"] - replay.by_policy[baseline]["profit"]
+        gains = replay.by_policy[policy][_RESULT] - replay.by_policy[baseline][_RESULT]
         totals = gains.cumsum()
         texts = (
             tip(
@@ -111,7 +120,7 @@ def _running_gain(replay: _Replay) -> list[Panel]:
             for day, gain, total in zip(replay.days, gains, totals, strict=True)
         )
         traces.append(plotting.line(replay.places, totals.tolist(), style, texts))
-    y = axis("Difference in profit, added up", rangemode="tozero")
+    y = axis(f"Difference in {replay.name}, added up", rangemode="tozero")
     plot = Plot(traces, layout(replay.day_axis(), y), 280)
     keys = [style.legend(policy) for policy, style in styles.items()]
     caption = "A line falls on a day when its policy did worse."
@@ -136,7 +145,7 @@ def _reliability(replay: _Replay) -> list[Panel]:
         plotting.area([*levels, *levels[::-1]], [*low, *high[::-1]], _BAND),
         plotting.line(levels.tolist(), shares.tolist(), style, texts),
     ]
-    axes = axis("Predicted quantile of profit (%)"), axis("Days at or below it (%)")
+    axes = axis(f"Predicted quantile of {replay.name} (%)"), axis("Days at or below it (%)")
     keys = [style.legend(chosen), LegendEntry("Within chance of a sound prediction", _BAND)]
     caption = "A line above the band means that days were worse than predicted."
     return [Panel("Calibration", caption, [Plot(traces, layout(*axes), 280)], keys, half=True)]
@@ -144,7 +153,7 @@ def _reliability(replay: _Replay) -> list[Panel]:
 
 def _coverage(replay: _Replay) -> Panel:
     rows = pd.concat(replay.by_policy.values()).reset_index()
-    table = calibration_table(rows, replay.case.record.baseline)
+    table = calibration_table(rows, _RESULT, replay.case.record.baseline)
     columns = {
         "Policy": list(table["policy"]),
         "Predicted": words.amounts(list(table["predicted"])),
@@ -159,9 +168,9 @@ def _coverage(replay: _Replay) -> Panel:
     }
     return Panel(
         "Did the prediction hold?",
-        "Mean profit a day. A sound 90% interval holds about nine days in ten, and one in twenty "
-        "falls below the 95% VaR. A p under 0.05 says that the VaR is wrong. The Winkler score is "
-        "the interval's width plus a penalty for misses, so lower is better.",
+        f"Mean {replay.name} a day. A sound 90% interval holds about nine days in ten, and one "
+        "in twenty falls below the 95% VaR. A p under 0.05 says that the VaR is wrong. The Winkler "
+        "score is the interval's width plus a penalty for misses, so lower is better.",
         grid=grids.text_grid(
             columns, highlighted=list(replay.by_policy).index(replay.case.record.recommended)
         ),
@@ -169,4 +178,4 @@ def _coverage(replay: _Replay) -> Panel:
 
 
 def _inside(rows: pd.DataFrame) -> "pd.Series[bool]":
-    return rows["profit"].between(rows["predicted_low"], rows["predicted_high"])
+    return rows[_RESULT].between(rows["predicted_low"], rows["predicted_high"])

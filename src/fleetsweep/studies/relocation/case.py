@@ -192,8 +192,8 @@ def model_notes(task: RelocationTask) -> tuple[str, ...]:
         )
     if task.days_ahead > 1:
         notes.append(
-            f"Tonight's moves are chosen for {task.days_ahead} days, and `profit` charges all their "
-            "cost to the first."
+            f"Tonight's moves are chosen for {task.days_ahead} days, and `profit` charges all "
+            "their cost to the first."
         )
     elif task.model.days_ahead > 1:
         notes.append("relocation.days_ahead is not used: it needs `refine` and `two-stage`.")
@@ -214,4 +214,6 @@ def _block_size(task: RelocationTask) -> int:
         return 50
     if task.model.model != "two-stage":
         return 250
-    return block_size(task.problem.demand.rates.sum() * task.days_ahead, _REQUESTS_PER_BLOCK, (100, 1000))
+    return block_size(
+        task.problem.demand.rates.sum() * task.days_ahead, _REQUESTS_PER_BLOCK, (100, 1000)
+    )

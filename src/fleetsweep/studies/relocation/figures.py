@@ -24,6 +24,7 @@ POLICY_GLOSSARY = Glossary(
         "proportional": "spreads the fleet like the morning's demand",
         "type-by-type": "plans each vehicle type on its own",
         "overnight": "plans tonight's moves only",
+        "operator": "is what the real crews did",
         "optimized": "is the plan",
     }
 )

@@ -114,7 +114,7 @@ class RelocationSimulation:
 def simulate_in_a_row(
     problem: RelocationProblem, days: Sequence[DailyRequests], stock: Ints
 ) -> list[RelocationSimulation]:
-    """Simulate days with no moves, the first from `stock` and each other from the last one's end."""
+    """Simulate days with no moves, the first from `stock` and each other from the one before."""
     runs = [RelocationSimulation(problem, day) for day in days]
     for run in runs:
         run.stock[:] = stock

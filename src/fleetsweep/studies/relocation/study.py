@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import require_solver
+from fleetsweep.studies.backtest import load_days, replays_operator, without_operator
 from fleetsweep.studies.interface import Case, Study
 from fleetsweep.studies.relocation.backtest.case import RelocationBacktest
 from fleetsweep.studies.relocation.building import build_problem
@@ -39,11 +40,10 @@ class Relocation(Study[RelocationSettings]):
 
     def load(self, settings: RelocationSettings, files: InputFiles) -> xr.Dataset:
         # Workers import this module, and never read a file.
-        from fleetsweep.scenarios.holdout import hold_out
         from fleetsweep.scenarios.loading import fit_city
 
         if settings.backtest.days:
-            return hold_out(settings, settings.vehicles, files, settings.backtest.days)
+            return load_days(settings, settings.backtest, settings.vehicles, files)
         if settings.instance is None:
             return fit_city(settings, settings.vehicles, files)
         path = files.one(settings.instance, "instance")
@@ -52,7 +52,10 @@ class Relocation(Study[RelocationSettings]):
     def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            return RelocationBacktest(inputs, partial(_build_case, settings))
+            case_of, backtest = partial(_build_case, without_operator(settings)), settings.backtest
+            return RelocationBacktest(
+                inputs, case_of, backtest, replays_operator(settings, backtest)
+            )
         return _build_case(settings, inputs)
 
     def demo(self) -> dict[str, Any]:

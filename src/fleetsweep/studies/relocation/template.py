@@ -6,7 +6,6 @@ from fleetsweep.studies.relocation.settings import PricedVehicle
 from fleetsweep.studies.template_prices import priced_vehicle_tables
 from fleetsweep.studies.template_tables import SCALE, setting
 
-
 _TRIPS_AHEAD = 8
 _MOST_DAYS_AHEAD = 7
 

@@ -17,6 +17,7 @@ POLICY_GLOSSARY = Glossary(
     meanings={
         "none": "moves nothing",
         "half-full": "brings stations nearest to half full, with the same crews",
+        "operator": "is what the real crews did",
         "optimized": "is the plan",
     }
 )

@@ -10,6 +10,7 @@ import numpy as np
 from fleetsweep.core.tuning import Range, Tuning
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.solvers.backends import require_solver
+from fleetsweep.studies.backtest import OPERATOR, load_days, replays_operator, without_operator
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.interface import Case, Study
 from fleetsweep.studies.routes.backtest import RoutesBacktest
@@ -29,20 +30,18 @@ class Routes(Study[RoutesSettings]):
 
     def load(self, settings: RoutesSettings, files: InputFiles) -> xr.Dataset:
         # Workers import this module, and never read a file.
-        from fleetsweep.scenarios.holdout import hold_out
         from fleetsweep.scenarios.loading import fit_city
 
         with_driving = partial(_with_driving, settings, files)
         if settings.backtest.days:
-            return hold_out(
-                settings, settings.vehicles, files, settings.backtest.days, with_driving
-            )
+            return load_days(settings, settings.backtest, settings.vehicles, files, with_driving)
         return with_driving(fit_city(settings, settings.vehicles, files))
 
     def case(self, settings: RoutesSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            return RoutesBacktest(inputs, partial(_one_night, settings))
+            case_of, backtest = partial(_one_night, without_operator(settings)), settings.backtest
+            return RoutesBacktest(inputs, case_of, backtest, replays_operator(settings, backtest))
         return _one_night(settings, inputs)
 
     def template(self, survey: Survey) -> str:
@@ -88,7 +87,8 @@ def _one_night(settings: RoutesSettings, inputs: xr.Dataset) -> RoutesCase:
     has_docks = ((docks > 0) & (docks < NO_LIMIT)).any()
     no_docks = "" if has_docks else "needs docks; set zones.capacity"
     policies = choose_policies(
-        settings.policies, {BASELINE: "", HALF_FULL: no_docks, RECOMMENDED: ""}
+        settings.policies,
+        {BASELINE: "", HALF_FULL: no_docks, OPERATOR: "needs a backtest", RECOMMENDED: ""},
     )
     if (days := settings.routes.days_ahead) > 1:
         remarks.note(

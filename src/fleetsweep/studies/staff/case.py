@@ -57,7 +57,10 @@ _CEILING_NOTE = (
 class StaffCase(Case):
     def __init__(self, settings: StaffSettings, city: City, problem: StaffProblem) -> None:
         self.settings, self.city, self.problem = settings, city, problem
-        policies = choose_policies(settings.policies, dict.fromkeys(POLICIES, ""), _SOLVER_POLICIES)
+        obstacles = dict.fromkeys(POLICIES, "")
+        if settings.backtest.days:
+            obstacles["foresight"] = "gives no orders, so a backtest cannot replay it"
+        policies = choose_policies(settings.policies, obstacles, _SOLVER_POLICIES)
         followed = [name for name in POLICIES[:-1] if name in policies]
         days = block_size(problem.demand.rates.sum(), _BLOCK_REQUESTS, _BLOCK_SIZES)
         self.layout = Layout(
@@ -76,7 +79,8 @@ class StaffCase(Case):
         from fleetsweep.studies.staff.decision import as_decision
 
         context.report(Progress("training"))
-        days = self._training_days(self.settings.scenarios.train or TRAINING_DAYS)
+        count, backtest = self.settings.scenarios.train or TRAINING_DAYS, self.settings.backtest
+        days = self._training_days(min(count, backtest.train) if backtest.days else count)
         state: Arrays = {}
         figures: dict[str, float] = {}
         if {"ranking", "local-mip"} & set(self.layout.policies):
@@ -94,7 +98,7 @@ class StaffCase(Case):
         days = draw_days(self.problem.demand, self.settings.seed, Stream.TEST, scenarios)
         tallies = [self._simulate(name, decision.state, days) for name in self.layout.policies]
         profiles = service.summed_losses(np.array([tally.lost for tally in tallies]))
-        return Outcome(_metrics(tallies, np.diff(days.starts).astype(np.float64)), profiles)
+        return Outcome(day_metrics(tallies, np.diff(days.starts).astype(np.float64)), profiles)
 
     def moves_now(self, decision: Decision, period: int, positions: str) -> pd.DataFrame:
         raise InputError("Orders are for staff. Add --staff with a file of where they are.")
@@ -163,7 +167,7 @@ def _slow_warnings(policies: tuple[str, ...], days: int) -> tuple[str, ...]:
     )
 
 
-def _metrics(tallies: list[DayTotals], requests: Floats) -> dict[str, Floats]:
+def day_metrics(tallies: list[DayTotals], requests: Floats) -> dict[str, Floats]:
     journeys = np.stack([tally.journeys for tally in tallies], axis=1)
     hours = np.stack([tally.hours for tally in tallies], axis=1)
     return {

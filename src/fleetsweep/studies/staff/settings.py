@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from fleetsweep.core.settings import Section
 from fleetsweep.inputs.days import MINUTES_PER_DAY
 from fleetsweep.scenarios.settings import CitySettings, DemandSettings, VehicleSettings
+from fleetsweep.studies.backtest import BacktestSettings
 from fleetsweep.studies.checks import require_trips_and_fleet
 
 PredictorName = Literal["last", "ma4", "ma6", "lasso", "ridge", "boosted-trees"]
@@ -43,6 +44,7 @@ class StaffSettings(CitySettings):
     vehicles: dict[str, VehicleSettings] = {}
     """One table. With no `labels` it takes every trip of the log."""
     staff: StaffingSettings = StaffingSettings()
+    backtest: BacktestSettings = BacktestSettings()
 
     _refused = {
         "risk.weight": "its policies aim at the mean only",

@@ -54,11 +54,14 @@ class DayTotals:
     """By day."""
     lost: Floats
     """Lost requests by period and zone, summed over the days."""
+    ending: Ints
+    """By day and zone, where the vehicles stand once every journey has ended."""
 
     @classmethod
     def empty(cls, problem: StaffProblem, days: int) -> DayTotals:
         lost = np.zeros((problem.periods, problem.zones))
-        return cls(np.zeros((3, days)), np.zeros((3, days)), np.zeros(days), lost)
+        ending = np.zeros((days, problem.zones), np.int64)
+        return cls(np.zeros((3, days)), np.zeros((3, days)), np.zeros(days), lost, ending)
 
 
 class Trace:
@@ -106,6 +109,7 @@ def simulate(
             if trace:
                 np.add.at(trace.routes, tuple(orders[:, KIND:].T), 1 / count)
         arriving[:] = 0
+    tally.ending[:] = now.vehicles + due[:, [TRIP, RELOCATION]].sum(axis=(0, 1))
     return tally
 
 

@@ -13,14 +13,22 @@ from fleetsweep.core.streams import Stream
 from fleetsweep.core.workers import Context, ResidentCache
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.scenarios.demand import draw_days
-from fleetsweep.scenarios.events import network_of
+from fleetsweep.scenarios.events import LOST, network_of
 from fleetsweep.solvers.two_stage import Deadline
-from fleetsweep.studies.backtest import BacktestCase, BacktestDay, PolicyDay
+from fleetsweep.studies.backtest import (
+    OPERATOR,
+    BacktestCase,
+    BacktestDay,
+    PolicyDay,
+    operators_day,
+)
 from fleetsweep.studies.relocation import policies
-from fleetsweep.studies.relocation.backtest.replay import replay
+from fleetsweep.studies.relocation.backtest.replay import earnings, replay
 from fleetsweep.studies.relocation.case import METRICS, RelocationCase, model_notes
 from fleetsweep.studies.relocation.figures import POLICY_GLOSSARY
+from fleetsweep.studies.relocation.moves import COUNT, cost_of
 from fleetsweep.studies.relocation.planning import RelocationTask
+from fleetsweep.studies.relocation.problem import RelocationProblem
 from fleetsweep.studies.relocation.simulator import RelocationSimulation
 from fleetsweep.studies.relocation.tables import moves_table
 
@@ -43,14 +51,13 @@ class RelocationBacktest(BacktestCase[RelocationCase]):
         return model_notes(case.task) + (_DOCKS_NOTE,) * ("capacity" in city)
 
     def plan_and_replay(
-        self, case: RelocationCase, day: HeldOutDay, yesterday: Mapping[str, Ints], context: Context
+        self, case: RelocationCase, day: HeldOutDay, stocks: Mapping[str, Ints], context: Context
     ) -> BacktestDay:
         tasks, states, solve = {}, {}, None
         for name in case.layout.policies:
             task = case.task
-            if name in yesterday:
-                stock = day.in_todays_zones(yesterday[name])
-                task = replace(task, problem=task.problem.starting_from(stock))
+            if name in stocks:
+                task = replace(task, problem=task.problem.starting_from(stocks[name]))
             tasks[name], deadline = task, Deadline(task.solve.time_limit)
             if name == policies.RECOMMENDED:
                 plan = policies.plan_optimized(task, context, deadline)
@@ -69,8 +76,18 @@ class RelocationBacktest(BacktestCase[RelocationCase]):
             real = replay(task.problem, network, day.trips, policies.rule_of(task, states[name]))
             counts: dict[str, float] = {"trips": real.trips, "moves": real.moves}
             days[name] = PolicyDay(real.profit, prediction["profit"], counts, real.stock)
+        if OPERATOR in self.layout.policies:
+            days[OPERATOR] = _operators_day(problem, day)
         tonight = states[self.layout.recommended]["tonight"]
         return BacktestDay(days, moves_table(problem, case.names, tonight, 0), solve)
+
+
+def _operators_day(problem: RelocationProblem, day: HeldOutDay) -> PolicyDay:
+    assert day.stock is not None and day.moves is not None
+    served_by = np.where(np.arange(len(day.trips.start)) < day.logged, day.trips.vehicle, LOST)
+    earned = earnings(problem.starting_from(day.stock), day.trips, served_by)
+    moves = {"moves": float(day.moves[:, COUNT].sum())}
+    return operators_day(day, earned, cost_of(problem, day.moves), moves, problem.demand)
 
 
 @dataclass(frozen=True)

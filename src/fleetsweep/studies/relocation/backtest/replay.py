@@ -53,12 +53,16 @@ def replay(
         stock = stock_after(stock, moves)
         profit, moved = profit - cost_of(problem, moves), moved + int(moves[:, COUNT].sum())
     play(network, trips, events[played:], stock, rides)
+    profit += earnings(problem, trips, rides.served_by)
+    return ReplayedDay(profit, int((rides.served_by != LOST).sum()), moved, stock)
 
-    served = rides.served_by != LOST
-    kinds = rides.served_by[served]
+
+def earnings(problem: RelocationProblem, trips: Trips, served_by: Ints) -> float:
+    """Return the fares less the cost of parking, given the type that served each trip."""
+    served, length = served_by != LOST, DAY // problem.periods
+    kinds = served_by[served]
     busy = np.zeros((problem.periods, problem.types))
     np.add.at(busy, (trips.start[served] // length, kinds), 1)
     parking = (np.maximum(problem.fleet - busy, 0) * problem.parking_cost).sum()
     fares = problem.trip_profit[kinds, trips.origin[served], trips.destination[served]]
-    profit += float(fares.sum() - parking)
-    return ReplayedDay(profit, int(served.sum()), moved, stock)
+    return float(fares.sum() - parking)

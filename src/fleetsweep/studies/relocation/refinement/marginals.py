@@ -90,7 +90,11 @@ def _go_back(
 
 @compiled
 def _undo_request(
-    request: tuple[int, int, int], served: int, effects: Floats, idle: Ints, value: Floats
+    request: tuple[np.int64, np.int64, np.int64],
+    served: np.int64,
+    effects: Floats,
+    idle: Ints,
+    value: Floats,
 ) -> None:
     zone, first_type, last_type = request
     # The types that the request passed over had no vehicle. With one, they would have served it.

@@ -1,0 +1,184 @@
+"""Whether the relocation study's gains and risks come true, on every log that is long enough.
+
+    python benchmarks/real_days.py DATA [intervals] [gains] [operator] [refinement]
+
+DATA has a folder for each of `LOGS`. Each study is the one that `init` writes, with its assumed
+prices. Each backtest runs in one process, and two run at a time.
+"""
+
+import argparse
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from plain_search import plain_search, simulated_profit
+
+import fleetsweep
+from fleetsweep.core.workers import Context, InProcess
+from fleetsweep.forecasting.interval_scores import score_intervals
+from fleetsweep.reports.formats import print_table
+from fleetsweep.runs.study_file import read_study_file
+from fleetsweep.studies import InputFiles
+from fleetsweep.studies.relocation.moves import NO_MOVES
+from fleetsweep.studies.relocation.study import Relocation
+
+_BIKE = {"count": 1030, "fare": 1.0, "fare_per_km": 0.9, "move_cost": 0.3, "move_cost_per_km": 0.25}
+
+
+@dataclass(frozen=True)
+class Log:
+    folder: str
+    days: int
+    has_ids: bool = False
+    changes: dict = field(default_factory=dict)
+
+
+LOGS = {
+    "Oslo": Log("oslo", 40),
+    "Los Angeles": Log("la-metro", 40, True, {"vehicles": {"bike": _BIKE}, "fleet.scale": 0.3}),
+    "Bay Area": Log("bay-area", 40, True),
+    "Edinburgh": Log("edinburgh", 25),
+    "Pittsburgh": Log("healthyride", 40, True),
+}
+THREE_TYPES = Log("la-metro", 20, True, {"fleet.scale": 0.3, "backtest.train": 20})
+BEFORE = {"demand.distribution": "day-factor"}
+
+
+@dataclass(frozen=True)
+class Replayed:
+    days: pd.DataFrame
+    gains: dict[str, pd.DataFrame]
+    """The rows of `aggregate`, by baseline and policy."""
+
+    def of(self, policy: str) -> pd.DataFrame:
+        return self.days[self.days["policy"] == policy].set_index("day")
+
+    def gain(self, baseline: str) -> str:
+        row = self.gains[baseline].loc["optimized"]
+        return f"{row['gain']:+.1f} ± {row['gain_ci_high'] - row['gain']:.1f}"
+
+
+def study_file(data: Path, log: Log, folder: str) -> Path:
+    warnings.simplefilter("ignore")
+    return fleetsweep.init([data / log.folder], Path(folder) / "study.toml")
+
+
+def replay(data: Path, log: Log, changes: dict, days: int | None = None) -> Replayed:
+    with tempfile.TemporaryDirectory() as folder:
+        study, store = study_file(data, log, folder), Path(folder) / "out.zarr"
+        options = {"test_days": days or log.days, "set": log.changes | changes, "workers": 0}
+        policies = fleetsweep.backtest(study, store, **options)["policy"]
+        gains = {
+            name: fleetsweep.aggregate(store, baseline=name).set_index("policy")
+            for name in policies
+        }
+        return Replayed(fleetsweep.plan(store, table="backtest").decisions[0], gains)
+
+
+def scores(name: str, days: pd.DataFrame) -> dict:
+    found = score_intervals(*days[["profit", "predicted_low", "predicted_high"]].to_numpy(float).T)
+    return {"log": name, **asdict(found)}
+
+
+def intervals(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
+    """Compare the distributions under `proportional`, whose moves hardly depend on them."""
+    jobs = {}
+    for name, log in LOGS.items():
+        variants = {"day-factor": BEFORE, "calibrated": {}}
+        for weather in (data / log.folder).glob("weather*"):
+            variants["with observed weather"] = {"forecast.weather": str(weather)}
+        for variant, changes in variants.items():
+            changes = changes | {"policies": ["none", "proportional"]}
+            jobs[variant, name] = pool.submit(replay, data, log, changes)
+    days = pd.concat({key: job.result().of("proportional") for key, job in jobs.items()})
+    rows = [{"demand": key[0]} | scores(key[1], days.loc[key]) for key in jobs]
+    return rows + [
+        {"demand": v} | scores("pooled", days.loc[v]) for v in ("day-factor", "calibrated")
+    ]
+
+
+def gains(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
+    logs = {"Los Angeles, three types": THREE_TYPES} | LOGS
+    jobs = {name: pool.submit(replay, data, log, {}) for name, log in logs.items()}
+    rows, pooled = [], []
+    for name, job in jobs.items():
+        found = job.result()
+        days = found.of("optimized")
+        for column in ("predicted_mean", "profit"):
+            days[f"gain in {column}"] = days[column] - found.of("none")[column]
+        pooled += [days] * (name in LOGS)
+        over = {f"over {each}": found.gain(each) for each in ("none", "proportional")}
+        rows.append(_gain_row(name, days) | over)
+    return [*rows, dict.fromkeys(rows[0]) | _gain_row("pooled", pd.concat(pooled))]
+
+
+def _gain_row(name: str, days: pd.DataFrame) -> dict:
+    kept = ("log", "days", "coverage", "breaches")
+    ratio = days["gain in predicted_mean"].sum() / days["gain in profit"].sum()
+    row = {key: value for key, value in scores(name, days).items() if key in kept}
+    return row | {"moves": days["moves"].mean(), "predicted over realised gain": ratio}
+
+
+def operator(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
+    jobs = {
+        (name, hidden): pool.submit(
+            replay, data, log, {"backtest.start": "observed", "backtest.hidden_demand": hidden}, 20
+        )
+        for name, log in LOGS.items()
+        for hidden in (False, True)
+        if log.has_ids
+    }
+    return [
+        {"log": name, "hidden demand": hidden}
+        | {f"moves of {each}": found.of(each)["moves"].mean() for each in ("operator", "optimized")}
+        | {f"over {each}": found.gain(each) for each in ("operator", "none")}
+        for (name, hidden), found in ((key, job.result()) for key, job in jobs.items())
+    ]
+
+
+def refined(data: Path, log: Log) -> dict:
+    """Compare three plans for one day, on 4,000 fresh scenarios. Times are of planning alone."""
+    changes = log.changes | {"relocation.days_ahead": 1, "policies": ["optimized"]}
+    changes["scenarios.train"] = 100 if log == THREE_TYPES else 1000
+    plans, seconds = {}, {}
+    with tempfile.TemporaryDirectory() as folder:
+        study, files = study_file(data, log, folder), InputFiles(Path(folder))
+        # The first run loads compiled code, and is done again.
+        for name, refine in (("refined", True), ("model", False), ("refined", True)):
+            given = read_study_file(study, changes | {"relocation.refine": refine}).settings
+            settings = Relocation.settings.model_validate(given)
+            case = Relocation().case(settings, Relocation().load(settings, files))
+            began = time.process_time()
+            plans[name] = case.decide(Context(InProcess())).state["optimized__tonight"]
+            seconds[name] = time.process_time() - began
+    began = time.process_time()
+    plans["plain search"] = plain_search(case.task, plans["model"])
+    seconds["plain search"] = seconds["model"] + time.process_time() - began
+    nothing = simulated_profit(case.task, NO_MOVES)
+    row = {name: simulated_profit(case.task, moves) - nothing for name, moves in plans.items()}
+    return row | {f"{name}, seconds": spent for name, spent in seconds.items()}
+
+
+def refinement(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
+    logs = {"Los Angeles, three types": THREE_TYPES} | LOGS
+    jobs = {name: pool.submit(refined, data, log) for name, log in logs.items()}
+    return [{"log": name} | job.result() for name, job in jobs.items()]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (intervals, gains, operator, refinement)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    options = parser.parse_args()
+    with ProcessPoolExecutor(2) as pool:
+        for name in options.parts or parts:
+            print_table(parts[name](options.data.resolve(), pool), title=f"\n{name}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""The search in the simulator, against finite differences and brute force."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import fleetsweep
+from fleetsweep.core.streams import Stream
+from fleetsweep.scenarios.demand import draw_days_in_a_row
+from fleetsweep.solvers.risk import risk_adjusted
+from fleetsweep.studies.relocation.moves import cost_of, stock_after
+from fleetsweep.studies.relocation.proportional import cheapest_moves_towards
+from fleetsweep.studies.relocation.refinement.marginals import REACH, change_values
+from fleetsweep.studies.relocation.simulator import simulate_in_a_row
+from tests.studies.relocation.instances import build, case_of, decide, random_instance
+
+ORDERS = 400
+"""Each listed scenario is judged in so many orders of arrival that the search has not met."""
+REFINE = {"relocation.refine": True, "policies": ["optimized"]}
+CITY = {
+    "trips": {"synthetic": True, "days": "weekdays"},
+    "zones": {"resolution": 7},
+    "demand": {"period_minutes": 120, "scale": 0.02},
+    "vehicles": {"bike": {"count": 70, "fare": 2.0, "move_cost": 3.0}},
+    "scenarios": {"train": 30},
+}
+
+
+def differences(problem, days):
+    """Yield the estimated and the simulated change in profit, for each change of one vehicle."""
+
+    def profit(stock):
+        return sum(day.profit for day in simulate_in_a_row(problem, days, stock))
+
+    values = change_values(problem, simulate_in_a_row(problem, days, problem.initial))
+    for place, change in product(np.ndindex(problem.initial.shape), (-1, 1)):
+        stock = problem.initial.copy()
+        stock[place] += change
+        if stock.min() >= 0:
+            yield values[:, *place, REACH + change], profit(stock) - profit(problem.initial)
+
+
+@pytest.mark.parametrize(("types", "days"), [(1, 1), (1, 3), (3, 2)])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_vehicles_value_is_exact_where_types_do_not_compete(tmp_path, seed, types, days):
+    instance = random_instance(seed, zones=4, types=types, periods=4)
+    problem = case_of(tmp_path, instance, {"relocation.substitution": False}).task.problem
+    drawn = draw_days_in_a_row(problem.demand, seed, Stream.TEST, range(10), days)
+    estimated, simulated = np.transpose(list(differences(problem, drawn)), (1, 0, 2))
+    assert np.abs(simulated).max() > 1
+    assert estimated == pytest.approx(simulated)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_is_exact_with_substitution_in_one_period(tmp_path, seed):
+    problem = case_of(tmp_path, random_instance(seed, types=2, periods=1, rate=2)).task.problem
+    drawn = draw_days_in_a_row(problem.demand, seed, Stream.TEST, range(20), 1)
+    estimated, simulated = np.transpose(list(differences(problem, drawn)), (1, 0, 2))
+    assert estimated == pytest.approx(simulated)
+
+
+def objective(task, days, moves):
+    problem, chances = task.problem, np.tile(task.probabilities, ORDERS) / ORDERS
+    [run] = simulate_in_a_row(problem, days, stock_after(problem.initial, moves))
+    return risk_adjusted(run.profit - cost_of(problem, moves), chances, task.risk)
+
+
+@pytest.mark.parametrize("risk", [{}, {"risk.weight": 0.7, "risk.alpha": 0.7}])
+def test_refining_closes_most_of_the_way_to_the_best_simulated_plan(tmp_path, risk):
+    lacking = []
+    for seed in range(8):
+        instance = random_instance(seed, rate=1.5, scenarios=4)
+        cases = [
+            case_of(tmp_path, instance, REFINE | risk | {"relocation.refine": on})
+            for on in (False, True)
+        ]
+        task, (plain, refined) = cases[0].task, map(decide, cases)
+        days = draw_days_in_a_row(task.problem.demand, 1, Stream.TEST, range(4 * ORDERS), 1)
+        stocks = ([[a, b, 6 - a - b]] for a in range(7) for b in range(7 - a))
+        best = max(objective(task, days, cheapest_moves_towards(task.problem, s)) for s in stocks)
+        found = [
+            objective(task, days, each.state["optimized__tonight"]) for each in (plain, refined)
+        ]
+        lacking.append(best - np.array(found))
+        assert found[1] >= found[0] - 1e-9
+        assert refined.objective <= plain.objective + 1e-6
+        assert refined.bound == pytest.approx(plain.bound)
+        assert (refined.status == "optimal") == (refined.objective > plain.objective - 1e-6)
+    before, after = np.sum(lacking, axis=0)
+    assert before > 0.5
+    # A local search: with a risk weight, two of these eight end one exchange short of the best.
+    assert after < before / 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_refined_plan_keeps_to_the_limits(tmp_path, seed):
+    instance = random_instance(seed, zones=4, types=2, fleet=5, rate=1.5)
+    limits = {"relocation.max_moves": 7, "relocation.max_per_zone": 3, "relocation.min_per_zone": 1}
+    case = case_of(tmp_path, instance, REFINE | limits)
+    moves = decide(case).state["optimized__tonight"]
+    stock = stock_after(case.task.problem.initial, moves)
+    assert moves[:, -1].sum() <= 7
+    assert stock.min() >= 0
+    assert set(stock.sum(axis=0)) <= {1, 2, 3}
+
+
+def test_a_slow_drift_is_worth_moves_only_over_several_days(tmp_path):
+    tonight = decide(build(tmp_path, CITY, REFINE))
+    assert tonight.summary[0] == "Move nothing tonight."
+    case = build(tmp_path, CITY, {"relocation.refine": True, "relocation.days_ahead": 10})
+    metrics = case.evaluate(decide(case), range(300)).metrics
+    first_day, in_all = (metrics[name].mean(axis=1) for name in ("profit", "profit_ahead"))
+    assert first_day[-1] < first_day[0]
+    assert in_all[-1] > in_all[0]
+
+
+def test_moves_begin_at_the_stated_share_of_their_cost(tmp_path):
+    scarce = REFINE | {"vehicles.bike.count": 25, "vehicles.bike.move_cost": 20.0}
+    decision = decide(build(tmp_path, CITY, scarce))
+    share = decision.figures["break_even"]
+    assert f"starts to pay at {share:.0%}" in decision.summary[1]
+    for factor, moves in ((0.7, True), (1.3, False)):
+        cheaper = scarce | {"vehicles.bike.move_cost": 20 * share * factor}
+        assert decide(build(tmp_path, CITY, cheaper)).tables["decisions"].empty != moves
+
+
+@pytest.mark.cluster
+def test_workers_give_the_same_bits(tmp_path, cluster):
+    changes = {"relocation.refine": True, "relocation.days_ahead": 2, "demand.scale": 0.2}
+    changes |= {"scenarios.train": 40, "scenarios.test": 50, "demand.distribution": "calibrated"}
+    alone = fleetsweep.demo(out=tmp_path / "a.zarr", set=changes, workers=0)
+    spread = fleetsweep.demo(out=tmp_path / "b.zarr", set=changes, address=cluster.address)
+    assert alone.load().equals(spread.load())
