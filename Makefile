@@ -7,7 +7,7 @@ PYTEST := pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 .PHONY: demo check test test-lowest lint install install-lowest
 
 demo: $(VENV)/.runtime
-	$(BIN)/fleetsweep demo --out demo.zarr --overwrite
+	$(BIN)/fleetsweep demo routes --out demo.zarr --overwrite
 
 # For use while working. tests/support/slow.py says which tests are slow.
 check: lint

@@ -60,6 +60,9 @@ def test_names_stay_text(trips):
 def test_init_writes_a_study_that_keeps_every_trip(trips, tmp_path):
     study = tmp_path / "studies" / "city.toml"
     assert "fleetsweep run" in printed("init", trips, "--out", study)
+    # Calibrated rates are a forecast, and these are the log's own means.
+    assert 'distribution = "calibrated"' in study.read_text()
+    study.write_text(study.read_text().replace('= "calibrated"', '= "day-factor"'))
     city = city_in(study)
     assert len(city.vehicles) == 4
     assert city.demand.rates.sum() * 5 == pytest.approx(sum(r.start.weekday() < 5 for r in RIDES))

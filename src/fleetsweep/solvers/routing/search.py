@@ -17,6 +17,8 @@ from fleetsweep.solvers.two_stage import Deadline
 
 # Temperatures are shares of what one stop is worth on average.
 _HOTTEST, _WARM, _COLDEST = 0.3, 0.1, 0.005
+_HOTTER_WITH_FIXED_LOADS = 4.0
+"""There a stop is worth only its cost, and no loads can give way when the order changes."""
 _ITERATIONS_PER_STEP = 250
 _PENALTY_STEP = 1.1
 _LAG_BEHIND_CLOCK = 0.05
@@ -108,5 +110,7 @@ def _worth(problem: RoutingProblem, state: Annealing) -> tuple[float, float]:
         return problem.minute_cost * float(problem.minutes[-1].mean()), 0.0
     minutes = sum(departure_minutes(problem, route)[-1] for route in routes)
     stops = sum(len(route.stations) - 2 for route in routes)
-    gain = 0.0 if problem.fixed_loads else state.values[1]
+    if problem.fixed_loads:
+        return _HOTTER_WITH_FIXED_LOADS * problem.minute_cost * minutes / stops, 0.0
+    gain = state.values[1]
     return (gain + problem.minute_cost * minutes) / stops, gain / minutes if minutes else 0.0
