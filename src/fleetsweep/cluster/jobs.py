@@ -196,6 +196,8 @@ class JobClient:
     def _clear_errors(self, kind: type[FleetsweepError] = FleetsweepError) -> Iterator[None]:
         try:
             yield
+        except FleetsweepError:
+            raise
         except AuthenticationError as error:
             raise InputError(f"{self.address} refused access. {TOKEN_ADVICE}") from error
         except (OSError, RuntimeError, ValueError, KeyError) as error:
