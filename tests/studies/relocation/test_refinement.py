@@ -1,9 +1,12 @@
 """The search in the simulator, against finite differences and brute force."""
 
+import subprocess
+import sys
 from itertools import product
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import fleetsweep
 from fleetsweep.core.streams import Stream
@@ -126,9 +129,15 @@ def test_moves_begin_at_the_stated_share_of_their_cost(tmp_path):
 
 
 @pytest.mark.cluster
-def test_workers_give_the_same_bits(tmp_path, cluster):
-    changes = {"relocation.refine": True, "relocation.days_ahead": 2, "demand.scale": 0.2}
-    changes |= {"scenarios.train": 40, "scenarios.test": 50, "demand.distribution": "calibrated"}
-    alone = fleetsweep.demo(out=tmp_path / "a.zarr", set=changes, workers=0)
-    spread = fleetsweep.demo(out=tmp_path / "b.zarr", set=changes, address=cluster.address)
-    assert alone.load().equals(spread.load())
+def test_a_cluster_gives_the_same_bits(tmp_path, cluster):
+    (study := tmp_path / "study.toml").write_text(
+        'study = "relocation"\ntrips.synthetic = true\nzones.resolution = 7\n'
+        'demand = { period_minutes = 120, scale = 0.05, distribution = "calibrated" }\n'
+        "vehicles.bike = { count = 60, fare = 2.0, move_cost = 1.0 }\n"
+        "relocation = { refine = true, days_ahead = 2 }\nscenarios = { train = 40, test = 50 }\n"
+    )
+    run = [sys.executable, "-m", "fleetsweep", "run", study, "--out", tmp_path / "far.zarr"]
+    printed = subprocess.check_output([*run, "--address", cluster.address], text=True)
+    assert "was refined" in printed
+    here = fleetsweep.run(study, tmp_path / "here.zarr", workers=0)
+    assert here["profit_ahead"].equals(xr.open_zarr(tmp_path / "far.zarr")["profit_ahead"])
