@@ -12,16 +12,25 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from plain_search import plain_search, simulated_profit
 
 import fleetsweep
 from fleetsweep.core.workers import Context, InProcess
 from fleetsweep.forecasting.interval_scores import score_intervals
+from fleetsweep.inputs.days import DAY, fitting_days, seconds_of
+from fleetsweep.inputs.loading import load_log
+from fleetsweep.inputs.remarks import Remarks
 from fleetsweep.reports.formats import print_table
 from fleetsweep.runs.study_file import read_study_file
+from fleetsweep.scenarios.calibration import calibrated_total
+from fleetsweep.scenarios.loading import study_covariates
+from fleetsweep.scenarios.settings import CitySettings
+from fleetsweep.scenarios.simple_forecast import forecast_total
 from fleetsweep.studies import InputFiles
 from fleetsweep.studies.relocation.moves import NO_MOVES
 from fleetsweep.studies.relocation.study import Relocation
@@ -45,7 +54,7 @@ LOGS = {
     "Pittsburgh": Log("healthyride", 40, True),
 }
 THREE_TYPES = Log("la-metro", 20, True, {"fleet.scale": 0.3, "backtest.train": 20})
-BEFORE = {"demand.distribution": "day-factor"}
+OBSERVED = {"backtest.start": "observed", "backtest.train": 30}
 
 
 @dataclass(frozen=True)
@@ -84,20 +93,43 @@ def scores(name: str, days: pd.DataFrame) -> dict:
     return {"log": name, **asdict(found)}
 
 
+def total_intervals(data: Path, log: Log) -> dict[str, np.ndarray]:
+    """Return for each distribution the real total and its interval, from the 16th weekday on."""
+    folder, files = data / log.folder, InputFiles(data)
+    trips, demand = {"files": [log.folder]}, {"weekday": "next", "half_life_days": 28}
+    settings = CitySettings(study="", trips=trips, demand=demand | {"distribution": "calibrated"})
+    found = load_log(settings.trips, files)
+    starts = seconds_of(found.trips["start"])
+    days = fitting_days(starts, "weekdays", Remarks())
+    totals = np.bincount(starts // DAY)[days]
+    variants = {"day-factor": settings, "calibrated": settings}
+    for path in folder.glob("weather*"):
+        forecast = settings.forecast.model_copy(update={"weather": str(path)})
+        variants["with observed weather"] = settings.model_copy(update={"forecast": forecast})
+    rows, rng = {name: [] for name in variants}, np.random.default_rng(0)
+    for name, each in variants.items():
+        known = study_covariates(each, found.timezone, (days[0], days[-1]), files, Remarks())
+        for seen in range(15, len(days)):
+            past, day = (days[:seen], totals[:seen]), int(days[seen])
+            if name == "day-factor":
+                total = forecast_total(*past, settings.demand, "weekdays", day=day)
+                factors = rng.gamma(total.spread**-2, total.spread**2, 1000)
+            else:
+                total = calibrated_total(*past, day, known, Remarks(), knows_calendar=True)
+                factors = total.factors
+            drawn = rng.poisson(total.trips * factors)
+            rows[name].append([totals[seen], *np.quantile(drawn, [0.05, 0.95])])
+    return {name: np.array(own) for name, own in rows.items()}
+
+
 def intervals(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
-    """Compare the distributions under `proportional`, whose moves hardly depend on them."""
-    jobs = {}
-    for name, log in LOGS.items():
-        variants = {"day-factor": BEFORE, "calibrated": {}}
-        for weather in (data / log.folder).glob("weather*"):
-            variants["with observed weather"] = {"forecast.weather": str(weather)}
-        for variant, changes in variants.items():
-            changes = changes | {"policies": ["none", "proportional"]}
-            jobs[variant, name] = pool.submit(replay, data, log, changes)
-    days = pd.concat({key: job.result().of("proportional") for key, job in jobs.items()})
-    rows = [{"demand": key[0]} | scores(key[1], days.loc[key]) for key in jobs]
-    return rows + [
-        {"demand": v} | scores("pooled", days.loc[v]) for v in ("day-factor", "calibrated")
+    found = dict(zip(LOGS, pool.map(partial(total_intervals, data), LOGS.values()), strict=True))
+    both = ("day-factor", "calibrated")
+    found["pooled"] = {name: np.vstack([own[name] for own in found.values()]) for name in both}
+    return [
+        {"log": log, "demand": name, **asdict(score_intervals(*days.T))}
+        for log, variants in found.items()
+        for name, days in variants.items()
     ]
 
 
@@ -126,7 +158,7 @@ def _gain_row(name: str, days: pd.DataFrame) -> dict:
 def operator(data: Path, pool: ProcessPoolExecutor) -> list[dict]:
     jobs = {
         (name, hidden): pool.submit(
-            replay, data, log, {"backtest.start": "observed", "backtest.hidden_demand": hidden}, 20
+            replay, data, log, OBSERVED | {"backtest.hidden_demand": hidden}, 10
         )
         for name, log in LOGS.items()
         for hidden in (False, True)

@@ -21,6 +21,7 @@ from fleetsweep.results.cases import stored_cases
 
 PRICES = ("vehicles.bike.fare=4.0", "vehicles.bike.fare_per_km=0", "routes.full_dock_cost=2.0")
 PLAN_ALONE = 'policies=["none","optimized"]'
+SHORTER = "routes.iterations=10000"
 DEMAND_CHOICES = {
     "The defaults": (),
     "Periods of an hour": ("demand.period_minutes=60",),
@@ -99,7 +100,7 @@ def _backtested(bench: Bench, name: str, *settings: str) -> dict:
 
 def backtest(bench: Bench) -> list[dict]:
     return [
-        _backtested(bench, city.__name__, *city(bench)) | bench.against("half-full")
+        _backtested(bench, city.__name__, *city(bench), SHORTER) | bench.against("half-full")
         for city in (san_francisco, oslo)
     ]
 
@@ -107,7 +108,7 @@ def backtest(bench: Bench) -> list[dict]:
 def demand(bench: Bench) -> list[dict]:
     rows = []
     for city in (san_francisco, oslo):
-        settings = (*city(bench), PLAN_ALONE, "routes.iterations=10000")
+        settings = (*city(bench), PLAN_ALONE, SHORTER)
         for name, changes in DEMAND_CHOICES.items():
             rows.append(_backtested(bench, f"{city.__name__}: {name}", *settings, *changes))
     return rows
