@@ -11,6 +11,8 @@ from pathlib import Path
 import psutil
 
 MEMORY_POLL_SECONDS = 0.5
+MODEL_ALONE = ("demand.distribution=day-factor", "relocation.refine=false")
+"""Takes back what `init` adds to the two-stage model."""
 
 
 def fleetsweep(*arguments: object) -> str:

@@ -12,7 +12,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from commands import Bench
+from commands import MODEL_ALONE, Bench
 
 from fleetsweep.reports.formats import print_table
 
@@ -20,7 +20,7 @@ from fleetsweep.reports.formats import print_table
 def defaults(bench: Bench) -> list[dict]:
     bench.init("oslo/trips-*")
     return [
-        bench.timed("Oslo as `init` writes it") | bench.gains(),
+        bench.timed("Oslo", *MODEL_ALONE) | bench.gains(),
         bench.timed("demo", command=("demo",)) | bench.gains(),
     ]
 
@@ -38,7 +38,7 @@ def tree(cases: Path, bench: Bench) -> list[dict]:
 
 def los_angeles(bench: Bench) -> list[dict]:
     bench.init("la-metro/*.zip")
-    size = ("scenarios.train=1000", "demand.period_minutes=120")
+    size = ("scenarios.train=1000", "demand.period_minutes=120", *MODEL_ALONE)
     overnight = 'policies=["none","proportional","optimized"]'
     policy = ("relocation.model=policy", f"relocation.move_before={list(range(12))}")
     return [

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import Bench, fleetsweep
+from commands import MODEL_ALONE, Bench, fleetsweep
 from large_city import write_log
 
 from fleetsweep.reports.formats import print_table
@@ -74,8 +74,8 @@ def planned(bench: Bench, name: str, *settings: str) -> dict:
 
 def speed(bench: Bench) -> list[dict]:
     bench.init("oslo/trips-*")
-    bench.timed("Compiling")
-    rows = [bench.timed("Oslo's `relocation`, as `init` writes it")]
+    bench.timed("Compiling", *MODEL_ALONE)
+    rows = [bench.timed("Oslo's `relocation`", *MODEL_ALONE)]
     settings = (*oslo(bench), "crew.vans=3", "scenarios.train=1000")
     rows.append(planned(bench, "Oslo, 3 vans", *settings))
     generated(bench, 600, 10_000)
