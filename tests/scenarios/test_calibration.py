@@ -6,11 +6,15 @@ import pytest
 from scipy import stats
 
 from fleetsweep import InputError
+from fleetsweep.core.files import InputFiles
 from fleetsweep.forecasting.covariates import Covariates
 from fleetsweep.forecasting.interval_scores import score_intervals
 from fleetsweep.forecasting.public_holidays import country_of, is_year_end, public_holidays
+from fleetsweep.forecasting.reading import read_covariates
+from fleetsweep.forecasting.settings import ForecastSettings
 from fleetsweep.inputs.days import DAY, dates_of, weekdays_of
 from fleetsweep.inputs.remarks import Remarks
+from fleetsweep.inputs.trips.settings import TripSettings
 from fleetsweep.scenarios.calibration import calibrated_total
 from fleetsweep.scenarios.demand import DemandCells, PoissonDemand
 from fleetsweep.scenarios.dynamic_model import Predictors, rolling_forecasts
@@ -136,3 +140,10 @@ def test_scores_equal_values_worked_by_hand():
     assert [scores.coverage_low, scores.coverage_high] == pytest.approx([0.9155, 0.9897], abs=1e-4)
     ratio = 2 * (2 * np.log(0.02 / 0.05) + 98 * np.log(0.98 / 0.95))
     assert scores.kupiec_p == pytest.approx(2 * stats.norm.sf(np.sqrt(ratio)))
+
+
+def test_weather_as_services_and_spreadsheets_write_it(tmp_path):
+    rows = ["2024-01-01,T,(2.5)", "2024-01-02,1.5 mm,3-", "2024-01-03,0,4"]
+    (tmp_path / "weather.csv").write_text("\n".join(["date,rain,temperature", *rows]))
+    given = ForecastSettings(weather="weather.csv"), TripSettings(), "UTC", InputFiles(tmp_path)
+    assert read_covariates(*given, Remarks()).weather.tolist() == [[0, -2.5], [1.5, -3], [0, 4]]

@@ -172,4 +172,7 @@ def _is_measure(column: ColumnSample) -> bool:
 def _amounts(column: ArrowColumn, thousands: str) -> Floats:
     """Numbers, with any unit after them dropped. Weather services write T for a trace of rain."""
     cells = pc.replace_substring_regex(texts(column), "^T$", "0")
+    # Accounting formats write a negative number in brackets, or with the minus after it.
+    cells = pc.replace_substring_regex(cells, r"^\(([\d.,]+)\)$", r"-\1")
+    cells = pc.replace_substring_regex(cells, r"^([\d.,]+)-$", r"-\1")
     return numbers(pc.replace_substring_regex(cells, r"(\d)\D+$", r"\1"), thousands)

@@ -20,7 +20,9 @@ def test_clean_logs_raise_nothing(tmp_path, seed):
     rng = np.random.default_rng(seed)
     trips = town.trips(days=70, daily=int(rng.integers(4, 120)), seed=seed, bikes=60)
     day = trips["start_time"].dt.dayofyear
-    weather = rng.uniform(0.3, 1, 366)[day] * np.where(trips["start_time"].dt.day_of_week > 4, 0.5, 1)
+    weather = rng.uniform(0.3, 1, 366)[day] * np.where(
+        trips["start_time"].dt.day_of_week > 4, 0.5, 1
+    )
     trips = trips[rng.random(len(trips)) < weather]
     trips = changed(trips, TIMES, lambda time: time.floor(["s", "min", "15min", "h"][seed % 4]))
     files = {f"{n}.csv": part.drop(columns=POINTS) for n, part in trips.groupby(day // 14)}
