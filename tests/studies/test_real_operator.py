@@ -54,6 +54,15 @@ def test_the_operator_pays_for_its_moves_and_every_policy_starts_where_it_did(tm
     assert "Predicted quantile of profit" in page
 
 
+def test_an_observed_start_plans_for_one_day_only(tmp_path):
+    changes = {"relocation.refine": True, "relocation.days_ahead": 7, "policies": ["optimized"]}
+    changes |= {"vehicles.bike": {"count": 6, "fare": 3.0, "move_cost": 7.0}}
+    changes |= {"demand.period_minutes": 240, "fleet.start": "latest"}
+    days = backtest(tmp_path, "relocation", changes | {"backtest.start": "observed"})
+    assert days.loc["optimized", "moves"] == 0
+    assert not any("7 days" in note for note in xr.open_zarr(tmp_path / "out.zarr").attrs["notes"])
+
+
 def test_the_operators_vans_are_charged_the_least_time_that_they_could_have_taken(tmp_path):
     days = backtest(tmp_path, "routes", {"policies": ["operator", "none"]})
     minutes = 5.644 * 1.3 * 3 + 2 * 3 + 4 * 0.5

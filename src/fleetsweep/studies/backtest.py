@@ -72,12 +72,18 @@ def replays_operator(settings: StudySettings, backtest: BacktestSettings) -> boo
     return OPERATOR in settings.policies
 
 
-def without_operator(settings: _Settings) -> _Settings:
-    """Return the settings for a single day's case, which has only the policies that are planned."""
-    if settings.policies is None:
-        return settings
-    planned = [name for name in settings.policies if name != OPERATOR]
-    return settings.model_copy(update={"policies": planned or ["none"]})
+def for_one_day(settings: _Settings, backtest: BacktestSettings, model: str) -> _Settings:
+    """Return the settings for a single day's case, which has only the policies that are planned.
+
+    A start from the observed stock discards what a plan did for later days, so the study's table
+    `model` then looks one day ahead.
+    """
+    changes: dict[str, Any] = {}
+    if settings.policies is not None:
+        changes["policies"] = [name for name in settings.policies if name != OPERATOR] or ["none"]
+    if backtest.start == "observed":
+        changes[model] = getattr(settings, model).model_copy(update={"days_ahead": 1})
+    return settings.model_copy(update=changes)
 
 
 def load_days(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fleetsweep.core.errors import InputError, check_limit
 from fleetsweep.scenarios.demand import ListedDemand
 from fleetsweep.solvers.backends import require_solver
-from fleetsweep.studies.backtest import load_days, replays_operator, without_operator
+from fleetsweep.studies.backtest import for_one_day, load_days, replays_operator
 from fleetsweep.studies.interface import Case, Study
 from fleetsweep.studies.relocation.backtest.case import RelocationBacktest
 from fleetsweep.studies.relocation.building import build_problem
@@ -52,7 +52,8 @@ class Relocation(Study[RelocationSettings]):
     def case(self, settings: RelocationSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            case_of, backtest = partial(_build_case, without_operator(settings)), settings.backtest
+            backtest = settings.backtest
+            case_of = partial(_build_case, for_one_day(settings, backtest, "relocation"))
             return RelocationBacktest(
                 inputs, case_of, backtest, replays_operator(settings, backtest)
             )

@@ -10,7 +10,7 @@ import numpy as np
 from fleetsweep.core.tuning import Range, Tuning
 from fleetsweep.scenarios.city import NO_LIMIT
 from fleetsweep.solvers.backends import require_solver
-from fleetsweep.studies.backtest import OPERATOR, load_days, replays_operator, without_operator
+from fleetsweep.studies.backtest import OPERATOR, for_one_day, load_days, replays_operator
 from fleetsweep.studies.choosing import choose_policies
 from fleetsweep.studies.interface import Case, Study
 from fleetsweep.studies.routes.backtest import RoutesBacktest
@@ -40,7 +40,8 @@ class Routes(Study[RoutesSettings]):
     def case(self, settings: RoutesSettings, inputs: xr.Dataset) -> Case:
         require_solver(settings.solve.solver)
         if settings.backtest.days:
-            case_of, backtest = partial(_one_night, without_operator(settings)), settings.backtest
+            backtest = settings.backtest
+            case_of = partial(_one_night, for_one_day(settings, backtest, "routes"))
             return RoutesBacktest(inputs, case_of, backtest, replays_operator(settings, backtest))
         return _one_night(settings, inputs)
 
